@@ -1,0 +1,110 @@
+"""Dissolved nutrients and detritus on the grid."""
+
+import numpy as np
+from pydantic import Field
+
+from eulerian_fields.budget import Budget
+from eulerian_fields.transport import GridTransport, Tracers
+from forcing.compiled import kernel
+from forcing.environment import Environment
+from forcing.grid import Mesh
+from forcing.parameters import SECONDS_PER_DAY, Parameters
+from forcing.workers import Workers
+
+# Dissolved pools, then detrital ones, each in the order carbon, nitrogen, silicon.
+POOLS = ("net_dic", "din", "drsi", "detritus_c", "detritus_n", "detritus_si")
+NET_DIC, DIN, DRSI, DETRITUS = range(4)
+
+
+class Detritus(Parameters):
+    """Dead organic matter."""
+
+    decay_per_day: float = Field(0.05, ge=0, le=100)
+    """Remineralisation of its carbon and nitrogen."""
+    silicon_decay_per_day: float = Field(0.0006, ge=0, le=100)
+    """Dissolution of its silicon at 20 C."""
+    silicon_q10: float = Field(2.0, ge=1, le=10)
+    """The factor by which dissolution quickens in 10 C."""
+    sinking_m_per_day: float = Field(3.0, ge=0, le=1000)
+    """It sinks as far as the bottom cell, and stays there."""
+
+
+class Initial(Parameters):
+    """The initial state, which is also held in the open boundary strips."""
+
+    seeded_depth_m: float = Field(60.0, ge=0.01)
+    """Cells are seeded evenly to this depth, or to the bed."""
+    nutricline_depth_m: float = Field(60.0, ge=0)
+    """Nutrients take their deep values below this."""
+    din_mg_per_m3: float = Field(10.0, ge=0, le=1e9)
+    """Dissolved inorganic nitrogen above the nutricline."""
+    deep_din_mg_per_m3: float = Field(100.0, ge=0, le=1e9)
+    """And below it."""
+    drsi_mg_per_m3: float = Field(60.0, ge=0, le=1e9)
+    """Dissolved reactive silicon above the nutricline."""
+    deep_drsi_mg_per_m3: float = Field(110.0, ge=0, le=1e9)
+    """And below it."""
+    detritus_c_mg_per_m3: float = Field(1520.0, ge=0, le=1e9)
+    """Detrital carbon at all depths."""
+    detritus_n_mg_per_m3: float = Field(205.0, ge=0, le=1e9)
+    """Detrital nitrogen."""
+    detritus_si_mg_per_m3: float = Field(334.0, ge=0, le=1e9)
+    """Detrital silicon."""
+
+
+@kernel
+def _remineralise(mesh: Mesh, pools: np.ndarray, decayed: np.ndarray) -> None:
+    for element in range(3):
+        for column in range(len(mesh.layers)):
+            for k in range(mesh.layers[column]):
+                released = pools[DETRITUS + element, column, k] * decayed[element, column, k]
+                pools[DETRITUS + element, column, k] -= released
+                pools[element, column, k] += released
+
+
+class Chemistry:
+    """The six pools (pool, column, layer) in mg/m3."""
+
+    def __init__(self, environment: Environment, initial: Initial, detritus: Detritus, workers: Workers) -> None:
+        self._environment, self._detritus = environment, detritus
+        grid = self._grid = environment.grid
+        upper = grid.fraction_above(initial.nutricline_depth_m)
+        self.pools = np.zeros((len(POOLS), *upper.shape))
+        self.pools[DIN] = upper * initial.din_mg_per_m3 + (1 - upper) * initial.deep_din_mg_per_m3
+        self.pools[DRSI] = upper * initial.drsi_mg_per_m3 + (1 - upper) * initial.deep_drsi_mg_per_m3
+        detrital = [initial.detritus_c_mg_per_m3, initial.detritus_n_mg_per_m3, initial.detritus_si_mg_per_m3]
+        self.pools[DETRITUS:] = np.array(detrital)[:, None, None]
+        self.pools *= grid.volume_m3 > 0
+
+        down_m_per_s = np.zeros_like(self.pools)
+        down_m_per_s[DETRITUS:] = detritus.sinking_m_per_day / SECONDS_PER_DAY
+        self.transport = GridTransport(grid, Tracers(self.pools, down_m_per_s), workers)
+        self._strips = np.flatnonzero(grid.mesh.is_strip)
+        self._boundary = self.pools[:, self._strips]
+        self._decayed = np.zeros((3, *upper.shape))
+        self._decayed_at: np.ndarray | None = None
+
+    def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
+        if celsius is not self._decayed_at:
+            detritus, days = self._detritus, step_s / SECONDS_PER_DAY
+            silicon_per_day = detritus.silicon_decay_per_day * detritus.silicon_q10 ** ((celsius - 20) / 10)
+            self._decayed[:2] = -np.expm1(-detritus.decay_per_day * days)
+            self._decayed[2] = -np.expm1(-silicon_per_day * days)
+            self._decayed_at = celsius
+        _remineralise(self._grid.mesh, self.pools, self._decayed)
+
+    def add_sources(self, time_s: float, step_s: float, budget: Budget) -> None:
+        loads = self._environment.loads
+        if len(loads.columns):
+            added_mg = loads.mg_per_s(self._environment.moment(time_s)) * step_s
+            for pool, mg in zip((DIN, DRSI), added_mg, strict=True):
+                np.add.at(self.pools[pool, :, 0], loads.columns, mg / self._grid.volume_m3[loads.columns, 0])
+                budget.sources[pool] += mg.sum()
+
+    def reset_strips(self, budget: Budget) -> None:
+        gain = self._boundary - self.pools[:, self._strips]
+        budget.book_boundary((gain[:DETRITUS] + gain[DETRITUS:]) * self._grid.volume_m3[self._strips])
+        self.pools[:, self._strips] = self._boundary
+
+    def stock_mg(self) -> np.ndarray:
+        return ((self.pools[:DETRITUS] + self.pools[DETRITUS:]) * self._grid.volume_m3).sum(axis=(1, 2))

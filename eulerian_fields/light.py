@@ -1,0 +1,45 @@
+"""Underwater light in two bands, shaded by the phytoplankton (Broekhuizen et al. 2003)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from forcing.grid import Grid
+from forcing.parameters import Parameters
+
+
+class Light(Parameters):
+    """Sunlight, and its attenuation by water."""
+
+    cloud_fraction: float = Field(0.6, ge=0, le=1)
+    """The share of the sky under cloud."""
+    red_fraction: float = Field(0.5, ge=0, le=1)
+    """The share of surface PAR that is red; the rest is green."""
+    red_attenuation_per_m: float = Field(0.4, ge=0, le=100)
+    """Background attenuation of red light."""
+    green_attenuation_per_m: float = Field(0.08, ge=0, le=100)
+    """Background attenuation of green light."""
+
+
+class Bands(NamedTuple):
+    """Red and green PAR at the surface (umol/m2/s), and their background attenuation."""
+
+    red: float
+    green: float
+    red_per_m: float
+    green_per_m: float
+
+
+def split_into_bands(light: Light, surface_par: float) -> Bands:
+    red = surface_par * light.red_fraction
+    return Bands(red, surface_par - red, light.red_attenuation_per_m, light.green_attenuation_per_m)
+
+
+def par_in_layers(grid: Grid, bands: Bands, shading_per_m: np.ndarray, fraction: float) -> np.ndarray:
+    """PAR (column, layer) at a fraction of the way down each layer; within a layer each band decays exponentially."""
+    thickness_m = grid.mesh.thickness_m
+    depth_m = grid.mesh.interface_m[:-1] + fraction * thickness_m
+    shade = shading_per_m * thickness_m
+    unshaded = bands.red * np.exp(-bands.red_per_m * depth_m) + bands.green * np.exp(-bands.green_per_m * depth_m)
+    return unshaded * np.exp((1 - fraction) * shade - np.cumsum(shade, axis=1))

@@ -1,0 +1,47 @@
+"""phytowalk's public API. Each command of the command line is one call here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from forcing.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from experiments.builtin import list_scenarios
+    from experiments.comparison import compare, compare_results
+    from experiments.preview import check
+    from experiments.runner import run
+    from experiments.scenario_reader import load_scenario
+    from experiments.scenario_writer import new_scenario
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "check",
+    "compare",
+    "compare_results",
+    "list_scenarios",
+    "load_scenario",
+    "new_scenario",
+    "run",
+]
+
+_HOMES = {
+    "check": "experiments.preview",
+    "compare": "experiments.comparison",
+    "compare_results": "experiments.comparison",
+    "list_scenarios": "experiments.builtin",
+    "load_scenario": "experiments.scenario_reader",
+    "new_scenario": "experiments.scenario_writer",
+    "run": "experiments.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `phytowalk --help` does not wait for numba.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'experiments' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

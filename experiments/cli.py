@@ -1,0 +1,117 @@
+"""The command line. Exit status: 0 on success, 2 for bad input, 1 for a failed run."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import experiments
+from forcing.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from experiments.scenario import Scenario
+
+app = typer.Typer(
+    help="An individual-based phytoplankton model, run beside the same biology averaged per grid cell.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a built-in scenario.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
+Threads = Annotated[int | None, typer.Option(help="Default: every core. Results do not depend on it.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
+
+
+def _scenario(source: str, settings: list[str] | None) -> "Scenario":
+    from experiments.scenario_reader import parse_settings
+
+    return experiments.load_scenario(source, parse_settings(settings or []))
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """Name the built-in scenarios."""
+    for name, summary in experiments.list_scenarios().items():
+        print(f"{name:<8} {summary}")
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="A built-in scenario.")],
+    file: Annotated[Path | None, typer.Argument(help="Default: NAME.toml.")] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a built-in scenario as a commented file to edit."""
+    from experiments.scenario_reader import parse_settings
+
+    print(experiments.new_scenario(name, file, overrides=parse_settings(settings or []), overwrite=overwrite))
+
+
+@app.command()
+def check(scenario: Source, settings: Settings = None) -> None:
+    """Validate a scenario and its input files, and print its size. Runs nothing."""
+    print(experiments.check(_scenario(scenario, settings)))
+
+
+@app.command()
+def run(
+    scenario: Source,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: results/SCENARIO.h5.")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run one scenario into an HDF5 file."""
+    path = output or Path("results", f"{Path(scenario).stem}.h5")
+    print(experiments.run(_scenario(scenario, settings), path, threads=threads, overwrite=overwrite, progress=True))
+
+
+@app.command()
+def compare(
+    sources: Annotated[list[str], typer.Argument(metavar="SCENARIO | A.h5 B.h5 ...")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: results/SCENARIO.")] = None,
+    variants: Annotated[
+        str | None, typer.Option(help="Any of le, lae, bo-le, bo-lae and eulerian. Default: le,lae.")
+    ] = None,
+    replicates: Annotated[int | None, typer.Option(help="Seeds to run. Default: 1.")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run variants of a scenario, or take finished runs, and show their ratios to LE."""
+    folder = output or Path("results", Path(sources[0]).stem)
+    if len(sources) > 1 or Path(sources[0]).suffix == ".h5":
+        if any(option is not None for option in (variants, replicates, threads)) or settings:
+            raise InputError(
+                f"{' '.join(sources)} are taken as finished runs, to which --variants, --replicates, --threads and"
+                " --set do not apply. To run a scenario give only that, and join variants with commas."
+            )
+        comparison = experiments.compare_results(sources, folder, overwrite=overwrite)
+    else:
+        comparison = experiments.compare(
+            _scenario(sources[0], settings),
+            folder,
+            variants="le,lae" if variants is None else variants,
+            replicates=1 if replicates is None else replicates,
+            threads=threads,
+            overwrite=overwrite,
+            progress=True,
+        )
+        print()
+    print(comparison, f"Wrote {', '.join(map(str, comparison.files))}", sep="\n\n")
+
+
+def main() -> None:
+    logging.basicConfig(format="note: %(message)s")
+    try:
+        app(prog_name="phytowalk")
+    except (InputError, OSError, MemoryError, RunError) as error:
+        print(f"error: {str(error) or 'Out of memory.'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

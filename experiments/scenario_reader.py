@@ -1,0 +1,154 @@
+"""Reads a scenario, applies overrides, and turns whatever is wrong into one message."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from experiments.builtin import BUILTIN
+from experiments.scenario import PATH_KEYS, Scenario
+from forcing.errors import InputError
+from forcing.parameters import Parameters
+from forcing.tables import read_text
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = get_close_matches(word, list(choices), n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE texts as overrides. A value is TOML, or failing that bare text."""
+    overrides: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--set {setting}: write KEY=VALUE, as in --set time.days=10.")
+        overrides.pop(key, None)
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text
+    return overrides
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    first, dot, rest = key.partition(".")
+    return {first: _nested(rest, value) if dot else _plain(value)}
+
+
+def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(under)
+    for key, value in over.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
+
+
+def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for table, name in (key.split(".") for key in PATH_KEYS):
+        if isinstance(keys.get(table), dict) and isinstance(keys[table].get(name), str):
+            path = os.path.abspath(folder / os.path.expanduser(keys[table][name]))
+            keys = _merged(keys, {table: {name: path}})
+    return keys
+
+
+def _read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
+    """The keys that a source gives, and its name for messages."""
+    if isinstance(source, Scenario):
+        return source.model_dump(), source.base
+    if isinstance(source, str) and source in BUILTIN:
+        return {"base": source}, source
+    path = Path(source)
+    if not path.is_file():
+        raise InputError(
+            f"{path} is neither a file nor a built-in scenario ({', '.join(BUILTIN)}).{suggestion(str(path), BUILTIN)}"
+        )
+    try:
+        keys = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    if not keys:
+        raise InputError(f"{path} sets no keys. `phytowalk new column` writes a scenario to start from.")
+    return _anchored(keys, path.parent), str(path)
+
+
+def _known_keys(table: type[Parameters], given: Any, prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in table.model_fields.items():
+        keys.append(prefix + name)
+        inner = given.get(name) if isinstance(given, Mapping) else None
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Parameters):
+                if name not in ("taxa", "sources"):
+                    keys += _known_keys(kind, inner, f"{prefix}{name}.")
+                elif isinstance(inner, Mapping):
+                    keys += [key for label in inner for key in _known_keys(kind, inner[label], f"{name}.{label}.")]
+    return keys
+
+
+def _explain(error: ValidationError, keys: dict[str, Any], base: Scenario) -> str:
+    faults = error.errors()
+    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+    place, value = [str(part) for part in fault["loc"]], fault["input"]
+    key = ".".join(place)
+    if fault["type"] == "extra_forbidden":
+        while isinstance(value, dict) and value:
+            name, value = next(iter(value.items()))
+            key += f".{name}"
+        known = _known_keys(Scenario, keys)
+        elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+        lengthened = [other for other in known if other.startswith(key + "_")]
+        hint = f" Did you mean {(elsewhere + lengthened)[0]}?" if elsewhere or lengthened else suggestion(key, known)
+        return f"unknown key {key}.{hint or ' `phytowalk new` writes a file that has every key.'}"
+    if fault["type"] == "missing":
+        missing = [".".join(map(str, f["loc"][2:])) for f in faults if f["type"] == "missing"]
+        hint = "" if place[1] in base.value_of(place[0]) else suggestion(place[1], base.value_of(place[0]))
+        return f"{'.'.join(place[:2])} needs {', '.join(missing)}.{hint}"
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{key} is a table of keys, not a value; set {key}.KEY."
+    problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if isinstance(value, dict):
+        return f"{key}: {problem}." if key else f"{problem}."
+    return f"{key} is {value!r}; {problem[0].lower()}{problem[1:]}."
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A validated scenario from a built-in name, a TOML file or another scenario.
+
+    `overrides` maps dotted keys to values, as in `{"time.days": 10}`; its paths are relative to the working directory.
+    """
+    keys, name = _read(source)
+    for key, value in (overrides or {}).items():
+        keys = _merged(keys, _anchored(_nested(key, value), Path.cwd()))
+    base = BUILTIN.get(str(keys.get("base", "column")), BUILTIN["column"])
+    keys = _merged(base.model_dump(), keys)
+    try:
+        scenario = Scenario.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{name}: {_explain(error, keys, base)}") from None
+    for key in scenario.foreign_keys():
+        if scenario.value_of(key) != base.value_of(key):
+            other = next(other for other in BUILTIN if other != scenario.base)
+            key = "forcing.path" if key == "forcing" else key
+            raise InputError(f'{name}: {key} applies only to the {other} scenario (base = "{other}").')
+    for key in PATH_KEYS:
+        path = scenario.value_of(key)
+        if path is not None and not os.path.isfile(path):
+            raise InputError(f"{name}: {key} is {path}, and there is no such file.")
+    return scenario

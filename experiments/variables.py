@@ -1,0 +1,78 @@
+"""Every variable of the result file, declared once."""
+
+from typing import NamedTuple
+
+from eulerian_fields.budget import ELEMENTS
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    units: str
+    long_name: str
+    dtype: str = "f8"
+    land: float = 0.0  # amounts are 0 where there is no water, so that they sum with cell_volume
+
+
+_CELL = ("time", "depth", "y", "x")
+_TAXON_CELL = ("time", "taxon", "depth", "y", "x")
+_TAXON = ("time", "taxon")
+_ROW = ("row",)
+
+
+def _diagnostic(dimensions: tuple[str, ...], units: str, long_name: str) -> Variable:
+    return Variable(dimensions, units, long_name, "f4", float("nan"))
+
+
+_TRAITS = {"weight": ("mg", "carbon per cell"), "n_quota": ("mg mg-1", "N:C"), "si_quota": ("mg mg-1", "Si:C")}
+_BUDGET_TERMS = {
+    "stock": "{} in the domain: dissolved, detrital and living",
+    "sources": "cumulative {} from rivers and sewage",
+    "boundary_in": "cumulative {} added by resetting the open boundary strips",
+    "boundary_out": "cumulative {} removed by resetting the open boundary strips",
+    "residual": "change in the stock of {} less the booked inputs and outputs",
+}
+
+RECORD_VARIABLES = {
+    "fields": {
+        "net_dic": Variable(_CELL, "mg m-3", "change in dissolved inorganic carbon since the start; may be negative"),
+        "din": Variable(_CELL, "mg m-3", "dissolved inorganic nitrogen"),
+        "drsi": Variable(_CELL, "mg m-3", "dissolved reactive silicon"),
+        "detritus_c": Variable(_CELL, "mg m-3", "detrital carbon"),
+        "detritus_n": Variable(_CELL, "mg m-3", "detrital nitrogen"),
+        "detritus_si": Variable(_CELL, "mg m-3", "detrital silicon"),
+        "temperature": _diagnostic(_CELL, "degree_Celsius", "temperature at the cell's centre"),
+        "diffusivity": _diagnostic(_CELL, "m2 s-1", "vertical diffusivity at the cell's centre"),
+        "light": _diagnostic(_CELL, "umol m-2 s-1", "instantaneous PAR at the cell's centre"),
+        "cells": Variable(_TAXON_CELL, "m-3", "phytoplankton cells"),
+        **{element: Variable(_TAXON_CELL, "mg m-3", f"phytoplankton {element}") for element in ELEMENTS},
+        "ensembles": Variable(_TAXON_CELL, "1", "ensembles in the control volume", "i4"),
+        **{
+            f"{trait}_{suffix}": _diagnostic(_TAXON_CELL, units, f"cell-weighted {moment} of {meaning}")
+            for trait, (units, meaning) in _TRAITS.items()
+            for suffix, moment in (("mean", "mean"), ("sd", "standard deviation"))
+        },
+    },
+    "totals": {
+        "cells": Variable(_TAXON, "1", "cells in the domain"),
+        "carbon": Variable(_TAXON, "mg", "phytoplankton carbon in the domain"),
+        "ensembles": Variable(_TAXON, "1", "ensembles in the domain", "i8"),
+        "production": Variable(_TAXON, "1", "cumulative cells born"),
+        "starvation": Variable(_TAXON, "1", "cumulative cells lost to starvation"),
+    },
+    "budget": {
+        f"{element}_{term}": Variable(("time",), "mg", meaning.format(element))
+        for element in ELEMENTS
+        for term, meaning in _BUDGET_TERMS.items()
+    },
+}
+
+ENSEMBLE_VARIABLES = {
+    "id": Variable(_ROW, "1", "identifier, kept for life; a split gives one half a new one", "i8"),
+    "taxon": Variable(_ROW, "1", "index into /taxon", "i2"),
+    "x": Variable(_ROW, "m", "distance east of the grid's corner"),
+    "y": Variable(_ROW, "m", "distance north of the grid's corner"),
+    "depth": Variable(_ROW, "m", "depth, positive down", "f4"),
+    "cells": Variable(_ROW, "1", "cells in the ensemble"),
+    **{element: Variable(_ROW, "mg", f"{element} per cell") for element in ELEMENTS},
+    "motion": Variable(_ROW, "1", "motion state: -1 up, 0 holding, 1 down", "i1"),
+}

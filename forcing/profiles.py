@@ -1,0 +1,82 @@
+"""Vertical profiles, linear between their nodes and in time, and the conductance of a mixing profile."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from forcing.compiled import inlined, kernel
+
+
+class Profiles(NamedTuple):
+    """Nodes (profile, node) at rising depths: one profile for each column, or one for all. End values extend."""
+
+    depth_m: np.ndarray
+    value: np.ndarray
+
+    def at(self, depth_m: np.ndarray) -> np.ndarray:
+        """The values at depths (column, layer)."""
+        if len(self.value) == 1:
+            return np.interp(depth_m, self.depth_m[0], self.value[0])
+        return np.array([np.interp(*column) for column in zip(depth_m, self.depth_m, self.value, strict=True)])
+
+
+def single_profile(depth_m: Sequence[float] | np.ndarray, value: Sequence[float] | np.ndarray) -> Profiles:
+    return Profiles(np.array([depth_m], float), np.array([value], float))
+
+
+class ProfileSeries:
+    """Profiles at times since the start of the run. A series of one is steady."""
+
+    def __init__(self, records: Sequence[Profiles], times_s: Sequence[float] | np.ndarray = (0.0,)) -> None:
+        self.records = records
+        self.times_s = np.asarray(times_s, float)
+        self.is_steady = len(records) == 1
+
+    def at(self, time_s: float) -> Profiles:
+        if self.is_steady:
+            return self.records[0]
+        first = min(max(int(np.searchsorted(self.times_s, time_s)) - 1, 0), len(self.records) - 2)
+        before, after = self.records[first], self.records[first + 1]
+        weight = (time_s - self.times_s[first]) / (self.times_s[first + 1] - self.times_s[first])
+        weight = min(max(weight, 0.0), 1.0)
+        depth_m = np.union1d(before.depth_m, after.depth_m)[None]
+        return Profiles(depth_m, (1 - weight) * before.at(depth_m) + weight * after.at(depth_m))
+
+
+@inlined
+def _linear_resistance(length_m: float, upper: float, lower: float) -> float:
+    if min(upper, lower) <= 0.0:
+        return math.inf
+    if abs(upper - lower) < 1e-4 * upper:
+        return 2.0 * length_m / (upper + lower)
+    return length_m * math.log(lower / upper) / (lower - upper)
+
+
+@kernel
+def integrate_conductance(mixing: Profiles, column: int, centre_m: np.ndarray, conductance: np.ndarray) -> None:
+    """Fill the faces around rising centres with 1 / (integral of dz / K between centres), in m/s; 0 at both ends.
+
+    The integral is exact, so a barrier thinner than the spacing still resists in full.
+    """
+    profile = min(column, len(mixing.value) - 1)
+    node_m, kz = mixing.depth_m[profile], mixing.value[profile]
+    below = 0  # the first node below the depth reached
+    for face in range(1, len(centre_m)):
+        top_m, resistance = centre_m[face - 1], 0.0
+        while top_m < centre_m[face]:
+            while below < len(node_m) and node_m[below] <= top_m:
+                below += 1
+            end_m = centre_m[face] if below == len(node_m) else min(node_m[below], centre_m[face])
+            if below == 0 or below == len(node_m):
+                upper = lower = kz[max(below - 1, 0)]
+            else:
+                span_m = node_m[below] - node_m[below - 1]
+                start, end = (top_m - node_m[below - 1]) / span_m, (end_m - node_m[below - 1]) / span_m
+                upper = kz[below - 1] * (1.0 - start) + kz[below] * start
+                lower = kz[below - 1] * (1.0 - end) + kz[below] * end
+            resistance += _linear_resistance(end_m - top_m, upper, lower)
+            top_m = end_m
+        conductance[face] = 1.0 / resistance
+    conductance[0] = conductance[len(centre_m)] = 0.0

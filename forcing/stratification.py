@@ -1,0 +1,67 @@
+"""Idealised mixing and temperature: a mixed layer over a pycnocline, with tidal stirring in the shallows."""
+
+import numpy as np
+from pydantic import Field
+
+from forcing.parameters import Parameters
+from forcing.profiles import Profiles, single_profile
+
+_VON_KARMAN = 0.4
+_BED_DRAG = 0.0025
+_NODES = np.linspace(0.0, 1.0, 401)
+
+
+class Mixing(Parameters):
+    """Turbulent diffusivity."""
+
+    constant_m2_per_s: float | None = Field(None, ge=0, le=100, examples=[0.001])
+    """One vertical diffusivity everywhere, in place of the scenario's or the forcing file's."""
+    table: str | None = Field(None, examples=["mixing.csv"])
+    """A table of depth_m, kz_m2_per_s and optionally time, in place of the scenario's or the forcing file's."""
+    mixed_layer_depth_m: float = Field(60.0, gt=0, le=11_000)
+    """The base of the idealised mixed layer."""
+    transition_m: float = Field(10.0, ge=0.1, le=1000)
+    """The tanh scale over which mixing falls above that depth, and temperature below it."""
+    mixed_layer_m2_per_s: float = Field(1e-2, ge=0, le=100)
+    """Vertical diffusivity in the mixed layer."""
+    deep_m2_per_s: float = Field(1e-5, ge=0, le=100)
+    """Vertical diffusivity below it."""
+    tidal_speed_m_per_s: float = Field(0.25, ge=0, le=5)
+    """The tide-averaged current that stirs the shallowest water."""
+    tidal_depth_m: float = Field(25.0, gt=0)
+    """That current falls off with the depth of the bed H as exp(-(H / this)^2)."""
+    horizontal_m2_per_s: float = Field(10.0, ge=0, le=10_000)
+    """Horizontal diffusivity."""
+
+
+class Temperature(Parameters):
+    """The idealised temperature, used unless a forcing file supplies one."""
+
+    mixed_layer_celsius: float = Field(17.0, ge=-2, le=40)
+    """In the mixed layer."""
+    deep_celsius: float = Field(13.0, ge=-2, le=40)
+    """Below the thermocline."""
+
+
+def _step_down(depth_m: np.ndarray, middle_m: float, scale_m: float) -> np.ndarray:
+    return 0.5 * (1 - np.tanh((depth_m - middle_m) / scale_m))
+
+
+def _varying_depth_m(mixing: Mixing) -> float:
+    return mixing.mixed_layer_depth_m + 10 * mixing.transition_m
+
+
+def idealised_mixing(mixing: Mixing, bed_m: np.ndarray) -> Profiles:
+    """K (m2/s) in each column: a tanh step, plus the tidal parabola 0.4 u* z (1 - z / H) with u* = sqrt(Cd) U."""
+    bed = bed_m[:, None]
+    depth_m = np.minimum(bed, max(_varying_depth_m(mixing), 4 * mixing.tidal_depth_m)) * _NODES
+    mixed = _step_down(depth_m, mixing.mixed_layer_depth_m - mixing.transition_m, mixing.transition_m)
+    shear_m_per_s = np.sqrt(_BED_DRAG) * mixing.tidal_speed_m_per_s * np.exp(-((bed / mixing.tidal_depth_m) ** 2))
+    tidal = _VON_KARMAN * shear_m_per_s * depth_m * (1 - depth_m / bed)
+    return Profiles(depth_m, mixing.mixed_layer_m2_per_s * mixed + mixing.deep_m2_per_s * (1 - mixed) + tidal)
+
+
+def idealised_temperature(temperature: Temperature, mixing: Mixing) -> Profiles:
+    depth_m = _varying_depth_m(mixing) * _NODES
+    mixed = _step_down(depth_m, mixing.mixed_layer_depth_m + mixing.transition_m, mixing.transition_m)
+    return single_profile(depth_m, temperature.mixed_layer_celsius * mixed + temperature.deep_celsius * (1 - mixed))

@@ -1,0 +1,58 @@
+"""The taxa of a run and the variant's rules, laid out for kernels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eulerian_fields.light import Bands
+from forcing.environment import Water
+from forcing.parameters import SECONDS_PER_DAY
+from lagrangian.physiology import Tick, pack_constants
+from lagrangian.taxa import Biology, Taxon
+
+PRODUCTION, STARVATION = range(2)
+
+
+class Community(NamedTuple):
+    """Arrays have a row for each taxon."""
+
+    constants: np.ndarray
+    initial_cells_per_m3: np.ndarray
+    initial_cell_mg: np.ndarray  # (taxon, element)
+    fission_mg: np.ndarray
+    starvation_mg: np.ndarray
+    survival: np.ndarray  # over one step
+    attenuation_m2_per_mg: np.ndarray
+    swim_m: np.ndarray  # (taxon, upward and downward), in one step
+    biomass_only: bool
+    averages_carbon: bool
+    averages_nutrients: bool
+
+
+class Conditions(NamedTuple):
+    """What cells meet in one step, beside the nutrients."""
+
+    tick: Tick
+    bands: Bands
+    water: Water
+    warmth: np.ndarray  # (column, layer): the Q10 factor
+
+
+def assemble_community(taxa: list[Taxon], biology: Biology, variant: str, step_s: float) -> Community:
+    days = step_s / SECONDS_PER_DAY
+    averaged = variant in ("lae", "bo-lae")
+    return Community(
+        constants=np.array([pack_constants(taxon, biology) for taxon in taxa]),
+        initial_cells_per_m3=np.array([taxon.initial_cells_per_m3 for taxon in taxa]),
+        initial_cell_mg=np.array([taxon.initial_cell_mg() for taxon in taxa]),
+        fission_mg=np.array([taxon.fission_mg_c for taxon in taxa]),
+        starvation_mg=np.array([taxon.starvation_mg_c for taxon in taxa]),
+        survival=np.array([math.exp(-taxon.mortality_per_day * days) for taxon in taxa]),
+        attenuation_m2_per_mg=np.array([taxon.attenuation_m2_per_mg_c for taxon in taxa]),
+        swim_m=np.array([(taxon.upward_m_per_day, taxon.downward_m_per_day) for taxon in taxa])
+        * (days if biology.enabled else 0.0),
+        biomass_only=variant not in ("le", "lae"),
+        averages_carbon=averaged and biology.equilibrate != "nutrients",
+        averages_nutrients=averaged and biology.equilibrate != "carbon",
+    )

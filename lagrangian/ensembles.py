@@ -1,0 +1,114 @@
+"""Storage: a structure of arrays, in which each column and taxon owns a segment with room to spare."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forcing.compiled import inlined
+
+EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
+_SPARE_SHARE, _SPARE_ROWS = 0.3, 32
+
+
+class Ensembles(NamedTuple):
+    """Rows `start[column, taxon]` onward hold `count[column, taxon]` ensembles."""
+
+    start: np.ndarray
+    count: np.ndarray
+    id: np.ndarray
+    x: np.ndarray  # share of the way across the column, eastward
+    y: np.ndarray  # and northward
+    depth_m: np.ndarray
+    cells: np.ndarray
+    carbon_mg: np.ndarray  # per cell
+    nitrogen_mg: np.ndarray
+    silicon_mg: np.ndarray
+    daylight_fixed: np.ndarray
+    motion: np.ndarray
+    has_grown: np.ndarray  # its cells multiplied in this step
+
+
+class Picks(NamedTuple):
+    """Ensembles that a pass picked out of each segment. Lists start at the segment's start, and count from it."""
+
+    count: np.ndarray
+    row: np.ndarray
+    to_column: np.ndarray
+    to_row: np.ndarray
+
+
+_ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8, np.bool_]
+_PICK_TYPES = [np.int32] * 3
+BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, *_PICK_TYPES])
+
+
+def first_id(step: int) -> int:
+    """Ids born in a step count up from here, so that one variant's births do not renumber another's."""
+    return step << 32
+
+
+@inlined
+def copy_row(e: Ensembles, source: int, target: int) -> None:
+    i, j = np.uint64(source), np.uint64(target)
+    e.id[j], e.x[j], e.y[j], e.depth_m[j] = e.id[i], e.x[i], e.y[i], e.depth_m[i]
+    e.cells[j], e.carbon_mg[j] = e.cells[i], e.carbon_mg[i]
+    e.nitrogen_mg[j], e.silicon_mg[j] = e.nitrogen_mg[i], e.silicon_mg[i]
+    e.daylight_fixed[j], e.motion[j], e.has_grown[j] = e.daylight_fixed[i], e.motion[i], e.has_grown[i]
+
+
+@inlined
+def drop_empty(e: Ensembles, column: int, taxon: int) -> None:
+    """Remove a segment's ensembles that have no cells."""
+    start = e.start[column, taxon]
+    end = start + e.count[column, taxon]
+    for row in range(end - 1, start - 1, -1):
+        if e.cells[row] == 0.0:
+            end -= 1
+            copy_row(e, end, row)
+    e.count[column, taxon] = end - start
+
+
+def segment_rows(start: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The first `count` rows of every segment, in order."""
+    counts = count.ravel()
+    return np.repeat(start.ravel() - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+class Store:
+    """Owns the arrays, and lays them out afresh when a segment would overflow."""
+
+    def __init__(self, needed: np.ndarray) -> None:
+        start, count = np.zeros_like(needed), np.zeros_like(needed)
+        self.ensembles = Ensembles(start, count, *(np.zeros(0, kind) for kind in _ROW_TYPES))
+        self.picks = Picks(np.zeros_like(needed), *(np.zeros(0, kind) for kind in _PICK_TYPES))
+        self.capacity = np.zeros_like(needed)
+        self._least = needed
+        self._lay_out(needed)
+
+    def rows(self) -> np.ndarray:
+        return segment_rows(self.ensembles.start, self.ensembles.count)
+
+    def segments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The column and the taxon of each of `rows()`."""
+        count = self.ensembles.count
+        return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
+
+    def make_room(self, extra: np.ndarray) -> None:
+        needed = self.ensembles.count + extra
+        if (needed > self.capacity).any():
+            self._lay_out(np.maximum(needed, self._least))
+
+    def _lay_out(self, needed: np.ndarray) -> None:
+        self.capacity = (needed * (1 + _SPARE_SHARE)).astype(np.int64) + _SPARE_ROWS
+        start = np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
+        old_start = self.ensembles.start
+
+        def moved(arrays: tuple[np.ndarray, ...], count: np.ndarray) -> list[np.ndarray]:
+            source, target = segment_rows(old_start, count), segment_rows(start, count)
+            fresh = [np.zeros(self.capacity.sum(), array.dtype) for array in arrays]
+            for new, old in zip(fresh, arrays, strict=True):
+                new[target] = old[source]
+            return fresh
+
+        self.picks = Picks(self.picks.count, *moved(self.picks[1:], self.picks.count))
+        self.ensembles = Ensembles(start, self.ensembles.count, *moved(self.ensembles[2:], self.ensembles.count))

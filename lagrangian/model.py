@@ -1,0 +1,129 @@
+"""The coupled model: a population, the nutrients and detritus around it, and the order of a step."""
+
+from typing import Protocol
+
+import numpy as np
+
+from eulerian_fields.budget import ELEMENTS, Budget
+from eulerian_fields.chemistry import POOLS, Chemistry
+from eulerian_fields.light import Light, par_in_layers, split_into_bands
+from eulerian_fields.transport import horizontal_substeps
+from forcing.environment import Environment, Water
+from forcing.profiles import Profiles
+from forcing.transports import Transports
+from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
+from lagrangian.physiology import DayClock
+from lagrangian.taxa import Biology
+
+Arrays = dict[str, np.ndarray]
+
+
+class Population(Protocol):
+    """Phytoplankton, as ensembles or as grid fields."""
+
+    tallies: np.ndarray  # (..., taxon, production and starvation), cumulative cells
+
+    def grow(self, conditions: Conditions, pools: np.ndarray) -> None: ...
+    def resample(self, mixed_layer_m: np.ndarray, step: int) -> None: ...
+    def move_vertically(self, mixing: Profiles, step: int) -> None: ...
+    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None: ...
+    def reset_strips(self, budget: Budget, substep: int) -> None: ...
+    def fields(self) -> Arrays: ...
+    def snapshot(self) -> Arrays: ...
+    def counters(self) -> dict[str, int]: ...
+
+
+class PlanktonModel:
+    """Conserves carbon, nitrogen and silicon, apart from what its budget books."""
+
+    def __init__(
+        self,
+        environment: Environment,
+        chemistry: Chemistry,
+        population: Population,
+        community: Community,
+        biology: Biology,
+        light: Light,
+        step_s: float,
+    ) -> None:
+        self.environment, self.chemistry, self.population = environment, chemistry, population
+        self._community, self._biology, self._light = community, biology, light
+        self.step_s, self.steps_done = step_s, 0
+        self._substeps = horizontal_substeps(environment, step_s)
+        self._has_strips = bool(environment.grid.mesh.is_strip.any())
+        self._clock = DayClock()
+        self._water: Water | None = None
+        self._warmth = np.empty(0)
+        self._budget = Budget()
+        self._initial_mg = self._stock_mg(population.fields())
+
+    @property
+    def time_s(self) -> float:
+        return self.steps_done * self.step_s
+
+    def step(self) -> None:
+        """Biology, then vertical and horizontal transport, each with the forcing of the middle of the step."""
+        environment, chemistry, population = self.environment, self.chemistry, self.population
+        start_s, step = self.time_s, self.steps_done + 1
+        middle_s = start_s + self.step_s / 2
+        if self._biology.enabled:
+            conditions = self._conditions(middle_s)
+            population.grow(conditions, chemistry.pools)
+            population.resample(conditions.water.mixed_layer_depth_m, step)
+            chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
+        chemistry.add_sources(middle_s, self.step_s, self._budget)
+
+        mixing = environment.mixing.at(middle_s)
+        population.move_vertically(mixing, step)
+        chemistry.transport.move_vertically(mixing, self.step_s)
+
+        if environment.flow is not None:
+            substep_s = self.step_s / self._substeps
+            for index in range(self._substeps):
+                substep = self.steps_done * self._substeps + index + 1
+                flow = environment.flow.at(start_s + (index + 0.5) * substep_s)
+                for mover in (population, chemistry.transport):
+                    mover.move_horizontally(flow, environment.horizontal_mixing_m2_per_s, substep_s, substep)
+                if self._has_strips:
+                    population.reset_strips(self._budget, substep)
+                    chemistry.reset_strips(self._budget)
+        self.steps_done = step
+
+    def _conditions(self, time_s: float) -> Conditions:
+        water = self.environment.water(time_s)
+        if water is not self._water:
+            above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
+            self._water, self._warmth = water, self._biology.q10 ** (above_reference / 10)
+        par = self.environment.surface_par_umol_per_m2_per_s(time_s)
+        tick = self._clock.tick(par > 0, self.step_s)
+        return Conditions(tick, split_into_bands(self._light, par), water, self._warmth)
+
+    def _domain_total(self, per_m3: np.ndarray) -> np.ndarray:
+        return (per_m3 * self.environment.grid.volume_m3).sum(axis=(-2, -1))
+
+    def _stock_mg(self, plankton: Arrays) -> np.ndarray:
+        return self.chemistry.stock_mg() + [self._domain_total(plankton[element]).sum() for element in ELEMENTS]
+
+    def record(self) -> dict[str, Arrays]:
+        """The present `fields` (..., column, layer), `totals` (taxon) and `budget`."""
+        environment, grid, plankton = self.environment, self.environment.grid, self.population.fields()
+        shading_per_m = (self._community.attenuation_m2_per_mg[:, None, None] * plankton["carbon"]).sum(axis=0)
+        bands = split_into_bands(self._light, environment.surface_par_umol_per_m2_per_s(self.time_s))
+        physics = {
+            "temperature": environment.water(self.time_s).temperature_celsius,
+            "diffusivity": environment.mixing.at(self.time_s).at(grid.centre_m),
+            "light": par_in_layers(grid, bands, shading_per_m, 0.5),
+        }
+        tallies = self.population.tallies.sum(axis=0)
+        totals = {
+            "cells": self._domain_total(plankton["cells"]),
+            "carbon": self._domain_total(plankton["carbon"]),
+            "ensembles": plankton["ensembles"].sum(axis=(1, 2)),
+            "production": tallies[:, PRODUCTION],
+            "starvation": tallies[:, STARVATION],
+        }
+        return {
+            "fields": dict(zip(POOLS, self.chemistry.pools, strict=True)) | physics | plankton,
+            "totals": totals,
+            "budget": self._budget.entries(self._stock_mg(plankton), self._initial_mg),
+        }

@@ -1,0 +1,236 @@
+"""The cell, written once for ensembles and for the Eulerian twin. docs/model.md has the equations.
+
+Rates are per unit carbon and in single precision. Callers apply them to double-precision masses, and give the grid
+exactly what the cells lose, so conservation does not depend on the rates' precision.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from forcing.compiled import inlined, kernel
+from forcing.parameters import SECONDS_PER_DAY
+from lagrangian.fast_math import HALF, LANES, ONE, ZERO, exp32, whole_vectors
+from lagrangian.taxa import Biology, Nutrient, Taxon
+
+UP, HOLDING, DOWN = np.int8(-1), np.int8(0), np.int8(1)
+HOLDING_HEIGHT_M = 1.0
+_HOLDING_SATURATION = np.float32(0.9)
+
+
+class Use(NamedTuple):
+    """One nutrient's constants."""
+
+    min_quota: np.float32
+    per_quota: np.float32  # 1 / (Qmax - Qmin)
+    uptake_per_day: np.float32
+    half_saturation: np.float32
+    excretion_per_day: np.float32
+
+
+class Cell(NamedTuple):
+    """The other constants. With e = exp(-curvature (x - 1/2)), each sigmoid is 1 / (1 + e times its shift)."""
+
+    photosynthesis_per_day: np.float32
+    light_scale_squared: np.float32
+    basal_per_day: np.float32  # at the growth reference temperature
+    day_respiration: np.float32
+    night_respiration: np.float32
+    curvature: np.float32
+    photosynthesis_shift: np.float32
+    uptake_shift: np.float32
+    excretion_shift: np.float32
+    descend_below: np.float32
+    ascend_above: np.float32
+
+
+_USE_SIZE, _CELL_SIZE = len(Use._fields), len(Cell._fields)
+
+
+def _use(nutrient: Nutrient | None, regulated: bool) -> list[float]:
+    if nutrient is None:
+        return [-100.0, 1.0, 0.0, 1.0, 0.0]  # always replete
+    return [
+        nutrient.min_quota_mg_per_mg_c,
+        regulated / nutrient.quota_range,
+        nutrient.max_uptake_per_day,
+        nutrient.half_saturation_mg_per_m3,
+        regulated * nutrient.max_excretion_per_day,
+    ]
+
+
+def pack_constants(taxon: Taxon, biology: Biology) -> np.ndarray:
+    """A taxon as one row of numbers: its `Cell`, then its `Use` of nitrogen and of silicon."""
+    regulated = biology.quota_dependence
+    shifts = [math.exp(biology.sigmoid_curvature * (midpoint - 0.5)) for midpoint in (*biology.midpoints(), 1.0)]
+    warmer_celsius = biology.growth_reference_celsius - biology.respiration_reference_celsius
+    cell = [
+        taxon.max_photosynthesis_per_day,
+        3 * taxon.half_saturation_umol_per_m2_per_s**2,
+        taxon.basal_respiration_per_day * biology.q10 ** (warmer_celsius / 10),
+        taxon.day_respiration_fraction,
+        taxon.night_respiration_fraction,
+        biology.sigmoid_curvature,
+        *(shifts if regulated else [0.0, 1e12, 1.0]),
+        taxon.descend_below_relative_quota if regulated else -math.inf,
+        taxon.ascend_above_relative_quota,
+    ]
+    return np.array(cell + _use(taxon.nitrogen, regulated) + _use(taxon.silicon, regulated), np.float32)
+
+
+def fastest_rate_per_day(taxon: Taxon, biology: Biology, celsius: float) -> float:
+    """A bound on how fast a cell's state relaxes; the step must be shorter than twice its inverse."""
+    warmth = biology.q10 ** ((celsius - biology.growth_reference_celsius) / 10)
+    basal = taxon.basal_respiration_per_day * biology.q10 ** ((celsius - biology.respiration_reference_celsius) / 10)
+    rates = [4 * (taxon.max_photosynthesis_per_day * warmth + basal)]
+    for use in (taxon.nitrogen, taxon.silicon):
+        if use and biology.quota_dependence:
+            flux = max(use.max_uptake_per_day, use.max_excretion_per_day)
+            flux = max(flux, taxon.max_photosynthesis_per_day * use.min_quota_mg_per_mg_c)
+            rates.append(biology.sigmoid_curvature / 4 * flux * warmth / use.quota_range)
+    return max(rates)
+
+
+@inlined
+def unpack_constants(row: np.ndarray) -> tuple[Cell, Use, Use]:
+    nitrogen, silicon = row[_CELL_SIZE:], row[_CELL_SIZE + _USE_SIZE :]
+    return (
+        Cell(*to_fixed_tuple(row, _CELL_SIZE)),
+        Use(*to_fixed_tuple(nitrogen, _USE_SIZE)),
+        Use(*to_fixed_tuple(silicon, _USE_SIZE)),
+    )
+
+
+class Tick(NamedTuple):
+    """One step, as the cells see it."""
+
+    days: np.float32
+    remembered: np.float32  # 0 when the last daylight is forgotten, else 1
+    per_daylight_day: np.float32  # by night, 1 / the length of the last daylight; by day, 0
+
+
+class DayClock:
+    """Tells day from night, and how long the last daylight was. It is forgotten at dawn or after a day of dark."""
+
+    def __init__(self) -> None:
+        self._light_s = self._dark_s = 0.0
+
+    def tick(self, is_day: bool, step_s: float) -> Tick:
+        forget = self._dark_s > 0 if is_day else self._dark_s >= SECONDS_PER_DAY
+        self._light_s = (0.0 if forget else self._light_s) + (step_s if is_day else 0.0)
+        self._dark_s = 0.0 if is_day else self._dark_s + step_s
+        per_daylight_day = 0.0 if is_day or not self._light_s else SECONDS_PER_DAY / self._light_s
+        return Tick(np.float32(step_s / SECONDS_PER_DAY), np.float32(not forget), np.float32(per_daylight_day))
+
+
+class Batch(NamedTuple):
+    """Scratch arrays for many cells: their state and surroundings in, and one step's changes per unit carbon out."""
+
+    n_quota: np.ndarray
+    si_quota: np.ndarray
+    daylight_fixed: np.ndarray  # the integral of photosynthesis since dawn; updated
+    light_saturation: np.ndarray
+    din_saturation: np.ndarray
+    drsi_saturation: np.ndarray
+    warmth: np.ndarray  # the Q10 factor
+    growth: np.ndarray
+    n_uptake: np.ndarray
+    n_excretion: np.ndarray
+    si_uptake: np.ndarray
+    si_excretion: np.ndarray
+
+
+def new_batches(taxa: int, size: int) -> np.ndarray:
+    """Memory (taxon, field, cell) for a batch of each taxon. An odd number of vectors keeps rows on separate lines."""
+    return np.zeros((taxa, len(Batch._fields), (size // LANES + 1 | 1) * LANES), np.float32)
+
+
+@inlined
+def batch_of(m: np.ndarray) -> Batch:
+    return Batch(m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8], m[9], m[10], m[11])
+
+
+@inlined
+def light_saturation(cell: Cell, par: np.float32) -> np.float32:
+    """Smith's curve, I / sqrt(I^2 + 3 Ih^2), which is a half at Ih."""
+    return par / np.sqrt(par * par + cell.light_scale_squared)
+
+
+@inlined
+def nutrient_saturation(use: Use, mg_per_m3: np.float32) -> np.float32:
+    return mg_per_m3 / (mg_per_m3 + use.half_saturation)
+
+
+@inlined
+def _relative(use: Use, quota: np.float32) -> np.float32:
+    return (quota - use.min_quota) * use.per_quota
+
+
+@inlined
+def _exchange(cell: Cell, use: Use, quota: np.float32, saturation: np.float32) -> tuple[np.float32, ...]:
+    """Uptake and excretion per day at the reference temperature, and the sigmoids' shared exponential."""
+    hunger = exp32(cell.curvature * (HALF - _relative(use, quota)))
+    appetite = hunger * cell.uptake_shift
+    uptake = use.uptake_per_day * saturation * (appetite / (ONE + appetite))
+    return uptake, use.excretion_per_day / (ONE + hunger * cell.excretion_shift), hunger
+
+
+@kernel
+def advance_cells(constants: np.ndarray, tick: Tick, batch: Batch, count: int) -> None:
+    """One midpoint (RK2) step of C, N and Si, in surroundings held for the step."""
+    cell, nitrogen, silicon = unpack_constants(constants)
+    kept = ONE - cell.day_respiration
+    for i in range(whole_vectors(count)):
+        warm_days = batch.warmth[i] * tick.days
+        fixed_before = batch.daylight_fixed[i] * tick.remembered
+        night = cell.night_respiration * fixed_before * tick.per_daylight_day
+        upkeep = cell.basal_per_day * warm_days + night * tick.days
+        unlimited = cell.photosynthesis_per_day * batch.light_saturation[i] * warm_days
+        n_quota, si_quota = batch.n_quota[i], batch.si_quota[i]
+        din, drsi = batch.din_saturation[i], batch.drsi_saturation[i]
+
+        n_in, n_out, n_hunger = _exchange(cell, nitrogen, n_quota, din)
+        si_in, si_out, si_hunger = _exchange(cell, silicon, si_quota, drsi)
+        fixed = unlimited / (ONE + max(n_hunger, si_hunger) * cell.photosynthesis_shift)
+        carbon = ONE + HALF * (kept * fixed - upkeep)
+        per_carbon = ONE / carbon
+
+        n_midway = (n_quota + HALF * warm_days * (n_in - n_out)) * per_carbon
+        si_midway = (si_quota + HALF * warm_days * (si_in - si_out)) * per_carbon
+        n_in, n_out, n_hunger = _exchange(cell, nitrogen, n_midway, din)
+        si_in, si_out, si_hunger = _exchange(cell, silicon, si_midway, drsi)
+        fixed = unlimited / (ONE + max(n_hunger, si_hunger) * cell.photosynthesis_shift)
+
+        batch.daylight_fixed[i] = fixed_before + fixed
+        batch.growth[i] = carbon * (kept * fixed - upkeep)
+        batch.n_uptake[i] = carbon * warm_days * n_in
+        batch.si_uptake[i] = carbon * warm_days * si_in
+        batch.n_excretion[i] = min(carbon * warm_days * n_out, HALF * n_quota)
+        batch.si_excretion[i] = min(carbon * warm_days * si_out, HALF * si_quota)
+
+
+@inlined
+def available_share(stock_mg: float, demand_mg: float) -> float:
+    """The factor on every uptake in a control volume, so that together they leave a trace of what is there."""
+    return min(1.0, (1.0 - 1e-12) * stock_mg / demand_mg) if demand_mg > 0.0 else 1.0
+
+
+@inlined
+def next_motion(constants: tuple[Cell, Use, Use], motion: np.int8, batch: Batch, i: int, near_bed: bool) -> np.int8:
+    """Rise until a quota runs low; then sink until all are full, but hold at the bed or where uptake is saturated."""
+    cell, nitrogen, silicon = constants
+    n, si = _relative(nitrogen, batch.n_quota[i]), _relative(silicon, batch.si_quota[i])
+    wants_n, wants_si = n <= cell.ascend_above, si <= cell.ascend_above
+    rises = (min(n, si) >= cell.descend_below) if motion == UP else not (wants_n | wants_si)
+    seeks_n = wants_n & (batch.din_saturation[i] <= _HOLDING_SATURATION)
+    seeks_si = wants_si & (batch.drsi_saturation[i] <= _HOLDING_SATURATION)
+    sinks = (seeks_n | seeks_si) & (not near_bed)
+    return UP if rises else DOWN if sinks else HOLDING
+
+
+@inlined
+def speed(motion: np.int8, upward: np.float32, downward: np.float32) -> np.float32:
+    """The speed through the water, positive down."""
+    return -upward if motion == UP else downward if motion == DOWN else ZERO

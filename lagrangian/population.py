@@ -1,0 +1,143 @@
+"""Phytoplankton as ensembles: the four Lagrangian variants."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from eulerian_fields.budget import Budget
+from forcing.grid import Grid
+from forcing.parameters import Parameters
+from forcing.profiles import Profiles
+from forcing.transports import Transports
+from forcing.workers import Workers
+from lagrangian.community import Community, Conditions
+from lagrangian.drift import DriftShare, drift
+from lagrangian.ensembles import Store, first_id
+from lagrangian.growth import GrowthShare, grow, growth_share
+from lagrangian.merging import merge
+from lagrangian.moments import ensemble_fields
+from lagrangian.random_numbers import Purpose, stream_key
+from lagrangian.regroup import regroup
+from lagrangian.seeding import Seeding, restock
+from lagrangian.splitting import Splitter
+from lagrangian.vertical_walk import VerticalWalk
+
+
+class Sampling(Parameters):
+    """How many ensembles stand for the cells."""
+
+    per_metre: float = Field(100.0, gt=0, le=1e7)
+    """Per taxon and column, per metre of the seeded layer; every seeded layer gets at least one."""
+    cap_factor: float = Field(2.0, ge=1, le=1000)
+    """Splitting stops while a taxon has this many times its initial ensembles."""
+    merge: bool = False
+    """Join small ensembles that are nearly alike, while a taxon has more than it began with."""
+    merge_tolerance: float = Field(0.05, ge=1e-6, le=1)
+    """The most by which their weight, N:C and Si:C may differ, as a share."""
+    merge_every_hours: float = Field(6.0, gt=0)
+    """How often."""
+    strips: Literal["held", "growing"] = "held"
+    """Whether cells in open boundary strips are held at the initial state, or grow until replaced, as in the paper."""
+
+
+class EnsemblePopulation:
+    """Each method is one pass over the ensembles; `step` numbers the random draws and the new ids."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        community: Community,
+        sampling: Sampling,
+        seeding: Seeding,
+        walk: VerticalWalk,
+        step_s: float,
+        seed: int,
+        workers: Workers,
+    ) -> None:
+        self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
+        self._seed, self._workers, self.walk = seed, workers, walk
+        taxa, layers = len(community.survival), grid.shape[0]
+        columns = np.arange(grid.columns)
+        self._holds_strips = sampling.strips == "held"
+        self._everywhere = workers.share(columns)
+        self._strips = columns[grid.mesh.is_strip]
+        self._growing = workers.share(columns[~(grid.mesh.is_strip & self._holds_strips)])
+        self._strip_shares = workers.share(self._strips)
+        self._growth_shares: list[GrowthShare] = []
+        self._drift_shares = [DriftShare(share, np.zeros((layers, 6))) for share in self._everywhere]
+
+        initial = np.outer(seeding.wanted.sum(axis=1), community.initial_cells_per_m3 > 0)
+        self.store = Store(initial)
+        self._initial_count = initial.sum(axis=0)
+        cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
+        self._splitter = Splitter(grid, cap, community.biomass_only, workers)
+        self._merge_every = max(round(sampling.merge_every_hours * 3600 / step_s), 1)
+        self._arrivals = np.zeros_like(initial)
+        self._present = np.zeros((grid.columns, 2, layers), np.int64)
+        self._gain_mg = np.zeros((grid.columns, 3))
+        self.tallies = np.zeros((grid.columns, taxa, 2))
+        self._ensemble_steps = 0
+        self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
+
+    def grow(self, conditions: Conditions, pools: np.ndarray) -> None:
+        most = int(self.store.capacity.max())
+        if not self._growth_shares or self._growth_shares[0].layer.shape[1] < most:
+            taxa = len(self._initial_count)
+            self._growth_shares = [growth_share(share, self._grid, most, taxa) for share in self._growing]
+        common = (self._grid.mesh, self._community, conditions, self.store.ensembles, pools, self.tallies)
+        self._workers.run(grow, self._growth_shares, *common)
+
+    def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
+        # Splits take the upper half of the step's ids, and the strips the lower.
+        new_id = (first_id(step) + first_id(step + 1)) // 2
+        self._splitter.split(self.store, mixed_layer_m, stream_key(self._seed, step, Purpose.SPLITTING), new_id)
+        if self._sampling.merge and step % self._merge_every == 0:
+            key = stream_key(self._seed, step, Purpose.MERGING)
+            merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
+
+    def move_vertically(self, mixing: Profiles, step: int) -> None:
+        key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
+        self.walk.step(mixing, self._community.swim_m, key, self.store.ensembles)
+        self._ensemble_steps += int(self.store.ensembles.count.sum())
+
+    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
+        key = stream_key(self._seed, substep, Purpose.HORIZONTAL_WALK)
+        common = (self._grid.mesh, flow, step_s, mixing_m2_per_s, key, self.store.ensembles, self.store.picks)
+        self._workers.run(drift, self._drift_shares, *common)
+        regroup(self.store, self._arrivals, self._workers, self._everywhere)
+
+    def reset_strips(self, budget: Budget, substep: int) -> None:
+        self._restock(self._strip_shares, stream_key(self._seed, substep, Purpose.BOUNDARY), first_id(substep))
+        budget.book_boundary(self._gain_mg[self._strips].T)
+
+    def _restock(self, shares: list[np.ndarray], key: np.uint64, new_id: int) -> None:
+        given = (self._grid.mesh, self._seeding, self._community, self._holds_strips, key, new_id)
+        self._workers.run(restock, shares, *given, self.store.ensembles, self._present, self._gain_mg)
+
+    def fields(self) -> dict[str, np.ndarray]:
+        return ensemble_fields(self._grid, self.store.ensembles)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        e, rows, grid = self.store.ensembles, self.store.rows(), self._grid
+        column, taxon = self.store.segments()
+        return {
+            "id": e.id[rows],
+            "taxon": taxon,
+            "x": (grid.col[column] + e.x[rows]) * grid.width_m,
+            "y": (grid.row[column] + e.y[rows]) * grid.width_m,
+            "depth": e.depth_m[rows],
+            "cells": e.cells[rows],
+            "carbon": e.carbon_mg[rows],
+            "nitrogen": e.nitrogen_mg[rows],
+            "silicon": e.silicon_mg[rows],
+            "motion": e.motion[rows],
+        }
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "ensemble_steps": self._ensemble_steps,
+            "column_steps": self.walk.column_steps,
+            "implicit_column_steps": self.walk.implicit_column_steps,
+            "steps_at_cap": self._splitter.steps_at_cap,
+        }

@@ -1,0 +1,65 @@
+"""Counter-based random numbers: a hash of seed, step, purpose and ensemble id.
+
+Nothing depends on the order of drawing, so results are the same on any number of threads, and an ensemble meets the
+same turbulence in every variant.
+"""
+
+import hashlib
+from enum import IntEnum
+
+import numpy as np
+
+from forcing.compiled import inlined
+
+_U64 = np.uint64
+_GOLDEN_64, _MIX_A, _MIX_B = _U64(0x9E3779B97F4A7C15), _U64(0xBF58476D1CE4E5B9), _U64(0x94D049BB133111EB)
+_SCALE_32 = np.float32(2.0**-31)
+
+
+class Purpose(IntEnum):
+    SEEDING = 0
+    VERTICAL_WALK = 1
+    HORIZONTAL_WALK = 2
+    BOUNDARY = 3
+    SPLITTING = 4
+    MERGING = 5
+
+
+def stream_key(seed: int, step: int, purpose: Purpose) -> np.uint64:
+    digest = hashlib.blake2b(b"%d %d %d" % (seed, step, purpose), digest_size=8).digest()
+    return _U64(int.from_bytes(digest, "little"))
+
+
+@inlined
+def random_bits(key: np.uint64, counter: int) -> np.uint64:
+    """64 bits, by the SplitMix64 generator."""
+    bits = key + _U64(counter) * _GOLDEN_64
+    bits = (bits ^ (bits >> _U64(30))) * _MIX_A
+    bits = (bits ^ (bits >> _U64(27))) * _MIX_B
+    return bits ^ (bits >> _U64(31))
+
+
+@inlined
+def high_half(bits: np.uint64) -> np.uint32:
+    return np.uint32(bits >> _U64(32))
+
+
+@inlined
+def next_bits_32(stream: np.uint32, draw: int) -> np.uint32:
+    """Further 32-bit draws from one stream, cheap enough for every sub-step (MurmurHash3's finaliser)."""
+    bits = np.uint32(stream + np.uint32(draw * 0x9E3779B9))
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0x85EBCA6B))
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35))
+    return np.uint32(bits ^ (bits >> np.uint32(16)))
+
+
+@inlined
+def symmetric(bits: np.uint32) -> np.float32:
+    """Uniform on [-1, 1]."""
+    return np.float32(np.int32(bits)) * _SCALE_32
+
+
+@inlined
+def unit(bits: np.uint32) -> float:
+    """Uniform on (0, 1), ends excluded."""
+    return (np.float64(bits) + 0.5) * 2.0**-32

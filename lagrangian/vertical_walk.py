@@ -1,0 +1,145 @@
+"""Chooses each column's vertical walk and sub-steps, and runs it."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from forcing.compiled import kernel
+from forcing.grid import Grid, Mesh
+from forcing.parameters import Parameters
+from forcing.profiles import Profiles, integrate_conductance
+from forcing.workers import Workers
+from lagrangian.ensembles import Ensembles
+from lagrangian.fast_math import ZERO
+from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
+from lagrangian.physiology import speed
+from lagrangian.random_numbers import high_half, random_bits
+from lagrangian.visser import fit_spline, longest_substep_s, tabulate_spline, walk_visser
+
+IMPLICIT = 0  # in place of a number of sub-steps
+_FEWEST_BINS = 40
+_BLOCK = 512  # ensembles walked together, few enough to stay in the first-level cache
+
+
+class Transport(Parameters):
+    """The vertical random walk."""
+
+    walk: Literal["visser", "implicit"] = "visser"
+    """Visser's scheme, or one that is exact for any profile and step."""
+    max_substeps: int = Field(1000, ge=1, le=100_000)
+    """A column that would need more Visser sub-steps takes the implicit walk for that step."""
+    uniformity_tolerance: float = Field(0.01, ge=1e-5, le=1)
+    """Sub-steps are chosen so that inert particles depart from uniform by this share, peak to trough."""
+    bin_m: float = Field(0.1, ge=0.001, le=100)
+    """The resolution at which the walks see the mixing profile; every column has at least 40 bins."""
+
+
+class _Tables(NamedTuple):
+    bins: np.ndarray  # (column)
+    start: np.ndarray  # (column): where its bins + 1 faces begin
+    substeps: np.ndarray  # (column)
+    spline: np.ndarray  # (face, 4)
+    jumps: np.ndarray  # (face, 4)
+
+
+class _Share(NamedTuple):
+    columns: np.ndarray
+    profile_work: np.ndarray
+    streams: np.ndarray
+    work: np.ndarray
+
+
+def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
+    return np.maximum(np.ceil(np.round(bed_m / bin_m, 6)), _FEWEST_BINS).astype(np.int64)
+
+
+@kernel
+def _tabulate(
+    share: _Share, mesh: Mesh, mixing: Profiles, step_s: float, max_substeps: int, tolerance: float, tables: _Tables
+) -> None:
+    work = share.profile_work
+    centre_m, conductance, target, weights, bias = work[0], work[1], work[2], work[3], work[4]
+    for column in share.columns:
+        bins, start = tables.bins[column], tables.start[column]
+        bin_m = mesh.bed_m[column] / bins
+        for i in range(bins):
+            centre_m[i] = (i + 0.5) * bin_m
+        integrate_conductance(mixing, column, centre_m[:bins], conductance)
+        for face in range(1, bins):
+            target[face] = conductance[face] * bin_m
+        target[0] = max(2.0 * target[1] - target[2], 0.0)
+        target[bins] = max(2.0 * target[bins - 1] - target[bins - 2], 0.0)
+        needed = np.inf
+        if max_substeps != IMPLICIT and fit_spline(target, bins, weights):
+            needed = max(np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, bias)), 1.0)
+        if needed <= max_substeps:
+            tables.substeps[column] = int(needed)
+            tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
+        else:
+            tables.substeps[column] = IMPLICIT
+            tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
+
+
+@kernel
+def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: np.uint64, e: Ensembles) -> None:
+    origin, swim, moved, streams = share.work[0], share.work[1], share.work[2], share.streams
+    for column in share.columns:
+        bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
+        bin_m, deepest_m = np.float32(mesh.bed_m[column] / bins), mesh.deepest_m[column]
+        per_m = np.float32(bins / mesh.bed_m[column])
+        for taxon in range(e.count.shape[1]):
+            upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
+            downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
+            end = e.start[column, taxon] + e.count[column, taxon]
+            for start in range(e.start[column, taxon], end, _BLOCK):
+                count = min(_BLOCK, end - start)
+                depth_m, motion, ids = e.depth_m[start:], e.motion[start:], e.id[start:]
+                for i in range(count):
+                    origin[i], swim[i] = depth_m[i] * per_m, speed(motion[i], upward, downward)
+                    streams[i] = high_half(random_bits(key, ids[i]))
+                if substeps == IMPLICIT:
+                    walk_implicitly(tables.jumps[first:], bins, count, streams, share.work)
+                else:
+                    walk_visser(tables.spline[first:], bins, substeps, count, streams, share.work)
+                for i in range(count):
+                    depth_m[i] = min(max(depth_m[i] + moved[i] * bin_m, ZERO), deepest_m)
+
+
+class VerticalWalk:
+    """Mixing and swimming. Ensembles in the boundary strips move only sideways, as in the paper."""
+
+    def __init__(self, grid: Grid, transport: Transport, step_s: float, workers: Workers) -> None:
+        self._mesh, self._transport, self._step_s, self._workers = grid.mesh, transport, step_s, workers
+        self._columns = np.flatnonzero(~grid.mesh.is_strip)
+        bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
+        faces = int((bins + 1).sum())
+        start = np.cumsum(bins + 1) - (bins + 1)
+        self._tables = _Tables(bins, start, np.ones_like(bins), np.zeros((faces, 4), np.float32), np.zeros((faces, 4)))
+        self._shares = [
+            _Share(
+                columns, np.zeros((5, bins.max() + 1)), np.zeros(_BLOCK, np.uint32), np.zeros((7, _BLOCK), np.float32)
+            )
+            for columns in workers.share(self._columns)
+        ]
+        self._mixing: Profiles | None = None
+        self._implicit_columns = 0
+        self.column_steps = self.implicit_column_steps = 0
+
+    def prepare(self, mixing: Profiles) -> np.ndarray:
+        """Tabulate a profile, and return each walked column's Visser sub-steps, or `IMPLICIT`."""
+        transport = self._transport
+        max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
+        common = (self._mesh, mixing, self._step_s, max_substeps, transport.uniformity_tolerance, self._tables)
+        self._workers.run(_tabulate, self._shares, *common)
+        substeps = self._tables.substeps[self._columns]
+        self._mixing, self._implicit_columns = mixing, int((substeps == IMPLICIT).sum())
+        return substeps
+
+    def step(self, mixing: Profiles, swim_m: np.ndarray, key: np.uint64, ensembles: Ensembles) -> None:
+        """`swim_m` (taxon, 2) is the distance swum in a step, upward and downward."""
+        if mixing is not self._mixing:
+            self.prepare(mixing)
+        self._workers.run(_walk, self._shares, self._mesh, self._tables, swim_m, key, ensembles)
+        self.column_steps += len(self._columns)
+        self.implicit_column_steps += self._implicit_columns
