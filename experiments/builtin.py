@@ -2,6 +2,7 @@
 
 from experiments.scenario import Domain, Output, Scenario
 from forcing.sources import Source
+from forcing.stratification import Mixing
 from lagrangian.population import Sampling
 from lagrangian.taxa import DIATOM, DINOFLAGELLATE
 from lagrangian.vertical_walk import Transport
@@ -35,7 +36,8 @@ def _sewage(longitude_deg: float, latitude_deg: float, flow_m3_per_s: float) -> 
 _TAXA = {"diatom": DIATOM, "dinoflagellate": DINOFLAGELLATE}
 
 BUILTIN = {
-    "column": Scenario(base="column", taxa=_TAXA),
+    # Under the shelf's tenfold mixing, dinoflagellates in so deep a layer lack the light to grow.
+    "column": Scenario(base="column", mixing=Mixing(mixed_layer_m2_per_s=1e-3), taxa=_TAXA),
     "shelf": Scenario(
         base="shelf",
         output=Output(every_hours=24.0, ensembles_every_hours=360.0),
@@ -55,7 +57,7 @@ BUILTIN = {
 }
 
 _SUMMARIES = {
-    "column": "Diatoms and dinoflagellates for 30 days in a closed 120 m column with a 60 m mixed layer",
+    "column": "Diatoms and dinoflagellates for 30 days in a closed 120 m column with a weakly mixed 60 m layer",
     "shelf": "The same for 60 days on an idealised north-east New Zealand shelf (Broekhuizen et al. 2003)",
 }
 

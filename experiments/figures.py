@@ -82,7 +82,9 @@ def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None
         ratio = np.where(np.fmax(own, theirs) < faint, 1.0, np.maximum(theirs, 1e-30) / np.maximum(own, 1e-30))
         image = panels[2].pcolormesh(across, up, ratio, norm=LogNorm(0.25, 4), cmap="RdBu_r")
         panels[2].set_title(f"{name}, {other.label} / {reference.label}")
-        bar = figure.colorbar(image, ax=panels[2], label="ratio", extend="both", ticks=[0.25, 0.5, 1, 2, 4], format="%g")
+        bar = figure.colorbar(
+            image, ax=panels[2], label="ratio", extend="both", ticks=[0.25, 0.5, 1, 2, 4], format="%g"
+        )
         bar.minorticks_off()
         panels[0].set_ylabel("depth (m)" if is_column else "north (km)")
         for panel in panels:

@@ -13,7 +13,7 @@ import numba
 _ROOT = Path(__file__).resolve().parent.parent
 _OWN_IMPORT = re.compile(r"^from ((?:forcing|eulerian_fields|lagrangian)\.\w+) import", re.MULTILINE)
 
-# Fused multiply-add only: reordering sums would tie results to the vector width.
+# Not all of fastmath: reordered arithmetic would spoil `exp32`, and infinities are used.
 # Without numba's reference counting a kernel cannot allocate, and threads share no counters.
 _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
 
@@ -37,7 +37,7 @@ def _cache_folder(module: str) -> str:
     return os.path.join(numba.config.CACHE_DIR or user_cache, "phytowalk", source_digest(module) + checked)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that releases the GIL, and cache it on disk.
 
     numba notices an edit only in the function's own file, so the cache folder is named after all that it imports.
@@ -45,9 +45,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     folder = _cache_folder(function.__module__)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **(_OPTIONS | options))(function)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel whose sums may be vectorised. Their order then depends on the processor, but not on the threads."""
+    return kernel(function, fastmath={"contract", "nsz", "reassoc"})
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

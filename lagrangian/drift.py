@@ -13,15 +13,27 @@ from forcing.compiled import inlined, kernel
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST, Mesh, layer_at
 from forcing.transports import Transports
 from lagrangian.ensembles import EDGE, Ensembles, Picks
-from lagrangian.fast_math import HALF, ONE, ZERO
+from lagrangian.fast_math import HALF, ONE, ZERO, whole_vectors
+from lagrangian.memory_access import copy_four, prefetch_rows
 from lagrangian.random_numbers import high_half, random_bits, symmetric
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
+_BLOCK = 240
 
 
 class DriftShare(NamedTuple):
     columns: np.ndarray
-    motion: np.ndarray  # (layer, 6): per direction, the step's displacement at the lower face and its gradient
+    level: np.ndarray  # (layer, 4): a step in x is [0] + [1] x, and in y [2] + [3] y
+    vertical: np.ndarray  # (layer, 4): a step down is [0] + [1] (depth - top); then the top and the bottom
+    gathered: np.ndarray  # those two rows for each ensemble of a block
+    is_plain: np.ndarray  # the ensemble stayed in its cell, and has been moved
+    others: np.ndarray
+
+
+def drift_share(columns: np.ndarray, layers: int) -> DriftShare:
+    level, vertical = np.zeros((2, layers, 4), np.float32)
+    gathered = np.zeros((2, 4 * _BLOCK), np.float32)
+    return DriftShare(columns, level, vertical, gathered, np.zeros(_BLOCK, np.int32), np.zeros(_BLOCK, np.int32))
 
 
 @inlined
@@ -47,6 +59,13 @@ def _advanced(position: float, low: float, high: float, steps: float) -> float:
 
 
 @inlined
+def _linear_step(low: float, high: float) -> tuple[float, float]:
+    """A whole step of `_advanced`, as its displacement at 0 and the gradient of that."""
+    second_order = 1.0 + 0.5 * (high - low)
+    return low * second_order, (high - low) * second_order
+
+
+@inlined
 def _steps_to_face(position: float, reached: float, low: float, high: float) -> float:
     here = low + (high - low) * position
     if reached > 1.0 and high > 0.0:
@@ -58,10 +77,11 @@ def _steps_to_face(position: float, reached: float, low: float, high: float) -> 
 
 @inlined
 def _through_faces(
-    mesh: Mesh, flow: Transports, step_s: float, column: int, k: int, x: float, y: float, z: float
+    mesh: Mesh, flow: Transports, step_s: float, column: int, x: float, y: float, depth_m: float
 ) -> tuple[int, float, float, float]:
-    """Follow a path that leaves its cell, restarting at each face. z is a share of the layer, and returns in metres."""
-    left = 1.0
+    """Follow a path that may leave its cell, restarting at each face. Returns the column, x, y and depth reached."""
+    k = np.int64(layer_at(mesh, depth_m))
+    z, left = (depth_m - mesh.interface_m[k]) / mesh.thickness_m[column, k], 1.0
     for _ in range(_MOST_CROSSINGS):
         west, east, south, north, upper, lower = _face_speeds(mesh, flow, column, k, step_s)
         x_end, y_end = _advanced(x, west, east, left), _advanced(y, south, north, left)
@@ -98,6 +118,56 @@ def _wander(mesh: Mesh, column: int, back: int, position: np.float32, depth_m: n
     return column, min(max(position, EDGE), ONE - EDGE)
 
 
+@inlined
+def _tabulate_steps(mesh: Mesh, flow: Transports, column: int, step_s: float, share: DriftShare) -> None:
+    for k in range(mesh.layers[column]):
+        west, east, south, north, upper, lower = _face_speeds(mesh, flow, column, k, step_s)
+        top_m, thickness_m = mesh.interface_m[k], mesh.thickness_m[column, k]
+        level, vertical = share.level[k], share.vertical[k]
+        level[0], level[1] = _linear_step(west, east)
+        level[2], level[3] = _linear_step(south, north)
+        at_top, vertical[1] = _linear_step(upper, lower)
+        vertical[0], vertical[2], vertical[3] = (
+            at_top * thickness_m,
+            top_m,
+            min(top_m + thickness_m, mesh.deepest_m[column]),
+        )
+
+
+@inlined
+def _random_step(key: np.uint64, ensemble_id: int, reach: np.float32) -> tuple[np.float32, np.float32]:
+    bits = random_bits(key, ensemble_id)
+    return reach * symmetric(np.uint32(bits)), reach * symmetric(high_half(bits))
+
+
+@kernel
+def _move_within_cells(
+    share: DriftShare, mesh: Mesh, reach: np.float32, key: np.uint64, e: Ensembles, start: int, count: int
+) -> int:
+    """Move, in vectors, the many ensembles that meet no face. List the others, untouched, and return their number."""
+    xs, ys, depths_m, ids = e.x[start:], e.y[start:], e.depth_m[start:], e.id[start:]
+    level, vertical = share.gathered[0], share.gathered[1]
+    for i in range(count):
+        layer = layer_at(mesh, depths_m[i])
+        copy_four(share.level, layer, level, i)
+        copy_four(share.vertical, layer, vertical, i)
+    for i in range(whole_vectors(count)):  # rows past the count are spare, and stay as they are
+        x = xs[i] + (level[4 * i] + level[4 * i + 1] * xs[i])
+        y = ys[i] + (level[4 * i + 2] + level[4 * i + 3] * ys[i])
+        top_m, bottom_m = vertical[4 * i + 2], vertical[4 * i + 3]
+        depth_m = depths_m[i] + (vertical[4 * i] + vertical[4 * i + 1] * (depths_m[i] - top_m))
+        east, north = _random_step(key, ids[i], reach)
+        off_centre = max(abs(x - HALF), abs(y - HALF), abs(x + east - HALF), abs(y + north - HALF))
+        is_plain = (off_centre < HALF - EDGE) & (depth_m >= top_m) & (depth_m <= bottom_m) & (i < count)
+        xs[i], ys[i] = (x + east if is_plain else xs[i]), (y + north if is_plain else ys[i])
+        depths_m[i], share.is_plain[i] = (depth_m if is_plain else depths_m[i]), is_plain
+    others = 0
+    for i in range(count):
+        share.others[np.uint32(others)] = i
+        others += 1 - share.is_plain[i]
+    return others
+
+
 @kernel
 def drift(
     share: DriftShare,
@@ -111,34 +181,23 @@ def drift(
 ) -> None:
     """Move every ensemble by one sub-step, and list those that end in another column."""
     reach = np.float32(np.sqrt(6.0 * mixing_m2_per_s * step_s) / mesh.width_m)
-    motion = share.motion
-    for home in share.columns:
-        for k in range(mesh.layers[home]):
-            speeds = _face_speeds(mesh, flow, home, k, step_s)
-            for axis in range(3):
-                low, high = speeds[2 * axis], speeds[2 * axis + 1]
-                second_order = 1.0 + 0.5 * (high - low)
-                motion[k, 2 * axis], motion[k, 2 * axis + 1] = low * second_order, (high - low) * second_order
+    for place, home in enumerate(share.columns):
+        following = share.columns[min(place + 1, len(share.columns) - 1)]
+        _tabulate_steps(mesh, flow, home, step_s, share)
         for taxon in range(e.count.shape[1]):
+            for single in (e.x, e.y, e.depth_m):
+                prefetch_rows(single, e.start[following, taxon], e.count[following, taxon])
+            prefetch_rows(e.id, e.start[following, taxon], e.count[following, taxon])
             start, leaving = e.start[home, taxon], 0
-            for offset in range(e.count[home, taxon]):
-                row = np.uint64(start + offset)
-                layer = layer_at(mesh, e.depth_m[row])
-                top_m, thickness_m = mesh.interface_m[layer], mesh.thickness_m[home, layer]
-                x0, y0, below_top_m = np.float64(e.x[row]), np.float64(e.y[row]), e.depth_m[row] - top_m
-                x = x0 + motion[layer, 0] + motion[layer, 1] * x0
-                y = y0 + motion[layer, 2] + motion[layer, 3] * y0
-                z_m = below_top_m + motion[layer, 4] * thickness_m + motion[layer, 5] * below_top_m
-                column, depth_m = np.int64(home), top_m + z_m
-                if min(x, y, z_m, 1.0 - x, 1.0 - y, thickness_m - z_m) < 0.0:
-                    z0 = below_top_m / thickness_m
-                    column, x, y, depth_m = _through_faces(mesh, flow, step_s, column, np.int64(layer), x0, y0, z0)
-                depth = e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
-
-                bits = random_bits(key, e.id[row])
-                east, north = reach * symmetric(np.uint32(bits)), reach * symmetric(high_half(bits))
-                column, e.x[row] = _wander(mesh, column, WEST, np.float32(x) + east, depth)
-                column, e.y[row] = _wander(mesh, column, SOUTH, np.float32(y) + north, depth)
-                leavers.row[start + leaving], leavers.to_column[start + leaving] = offset, column
-                leaving += column != home
+            end = start + e.count[home, taxon]
+            for first in range(start, end, _BLOCK):
+                for other in range(_move_within_cells(share, mesh, reach, key, e, first, min(_BLOCK, end - first))):
+                    row = np.uint64(first + share.others[other])
+                    column, x, y, depth_m = _through_faces(mesh, flow, step_s, home, e.x[row], e.y[row], e.depth_m[row])
+                    depth = e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
+                    east, north = _random_step(key, e.id[row], reach)
+                    column, e.x[row] = _wander(mesh, column, WEST, np.float32(x) + east, depth)
+                    column, e.y[row] = _wander(mesh, column, SOUTH, np.float32(y) + north, depth)
+                    leavers.row[start + leaving], leavers.to_column[start + leaving] = np.int64(row) - start, column
+                    leaving += column != home
             leavers.count[home, taxon] = leaving

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.compiled import inlined
+from lagrangian.fast_math import LANES
+from lagrangian.memory_access import prefetch
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
-_SPARE_SHARE, _SPARE_ROWS = 0.3, 32
+_SPARE_SHARE, _SPARE_ROWS = 0.3, 3 * LANES
 
 
 class Ensembles(NamedTuple):
@@ -25,7 +27,6 @@ class Ensembles(NamedTuple):
     silicon_mg: np.ndarray
     daylight_fixed: np.ndarray
     motion: np.ndarray
-    has_grown: np.ndarray  # its cells multiplied in this step
 
 
 class Picks(NamedTuple):
@@ -37,7 +38,7 @@ class Picks(NamedTuple):
     to_row: np.ndarray
 
 
-_ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8, np.bool_]
+_ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
 _PICK_TYPES = [np.int32] * 3
 BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, *_PICK_TYPES])
 
@@ -53,7 +54,17 @@ def copy_row(e: Ensembles, source: int, target: int) -> None:
     e.id[j], e.x[j], e.y[j], e.depth_m[j] = e.id[i], e.x[i], e.y[i], e.depth_m[i]
     e.cells[j], e.carbon_mg[j] = e.cells[i], e.carbon_mg[i]
     e.nitrogen_mg[j], e.silicon_mg[j] = e.nitrogen_mg[i], e.silicon_mg[i]
-    e.daylight_fixed[j], e.motion[j], e.has_grown[j] = e.daylight_fixed[i], e.motion[i], e.has_grown[i]
+    e.daylight_fixed[j], e.motion[j] = e.daylight_fixed[i], e.motion[i]
+
+
+@inlined
+def prefetch_row(e: Ensembles, row: int) -> None:
+    for single in (e.x, e.y, e.depth_m, e.daylight_fixed):
+        prefetch(single, row)
+    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
+        prefetch(double, row)
+    prefetch(e.id, row)
+    prefetch(e.motion, row)
 
 
 @inlined
@@ -72,6 +83,15 @@ def segment_rows(start: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The first `count` rows of every segment, in order."""
     counts = count.ravel()
     return np.repeat(start.ravel() - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+def _one_block(rows: int, kinds: list[np.dtype]) -> list[np.ndarray]:
+    """Arrays cut from one allocation, which is then large enough for the system to map it in huge pages."""
+    rows = (rows // 64 + 1 | 1) * 64  # an odd multiple, so that the arrays do not compete for cache sets
+    ends = np.cumsum([rows * kind.itemsize for kind in kinds])
+    return [
+        part.view(kind) for part, kind in zip(np.split(np.zeros(ends[-1], np.uint8), ends[:-1]), kinds, strict=True)
+    ]
 
 
 class Store:
@@ -94,8 +114,9 @@ class Store:
         return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
 
     def make_room(self, extra: np.ndarray) -> None:
+        """Make every segment hold `extra` more, and a vector beyond that for loops to overrun into."""
         needed = self.ensembles.count + extra
-        if (needed > self.capacity).any():
+        if (needed > self.capacity - LANES).any():
             self._lay_out(np.maximum(needed, self._least))
 
     def _lay_out(self, needed: np.ndarray) -> None:
@@ -105,7 +126,7 @@ class Store:
 
         def moved(arrays: tuple[np.ndarray, ...], count: np.ndarray) -> list[np.ndarray]:
             source, target = segment_rows(old_start, count), segment_rows(start, count)
-            fresh = [np.zeros(self.capacity.sum(), array.dtype) for array in arrays]
+            fresh = _one_block(int(self.capacity.sum()), [array.dtype for array in arrays])
             for new, old in zip(fresh, arrays, strict=True):
                 new[target] = old[source]
             return fresh

@@ -8,7 +8,8 @@ from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
 from forcing.compiled import inlined, kernel
 from forcing.grid import Grid, Mesh, layer_at
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
-from lagrangian.ensembles import Ensembles, drop_empty
+from lagrangian.ensembles import Ensembles, Picks, drop_empty
+from lagrangian.memory_access import add_four, prefetch_rows
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,
     Batch,
@@ -22,7 +23,7 @@ from lagrangian.physiology import (
 from lagrangian.surroundings import ROW_LENGTH, gather, tabulate_column
 
 _CELLS, _CARBON, _NITROGEN, _SILICON = range(4)
-_N_UPTAKE, _SI_UPTAKE, _N_EXCRETION, _SI_EXCRETION, _GROWTH = range(5)
+_N_UPTAKE, _SI_UPTAKE, _N_EXCRETION, _SI_EXCRETION = range(4)
 _MOTIONS = 3
 
 
@@ -35,7 +36,8 @@ class GrowthShare(NamedTuple):
     census: np.ndarray  # (layer and motion, 4): cells, and their C, N and Si
     shading_per_m: np.ndarray  # (layer)
     table: np.ndarray
-    exchange: np.ndarray  # (layer, 5), mg
+    exchange: np.ndarray  # (layer, 4): uptake and excretion, mg
+    growth_mg: np.ndarray  # (layer)
     allowed: np.ndarray  # (layer, 2): the factors on uptake
 
 
@@ -49,7 +51,8 @@ def growth_share(columns: np.ndarray, grid: Grid, most_in_segment: int, taxa: in
         np.zeros((layers * _MOTIONS, 4)),
         np.zeros(layers),
         np.zeros((2 * layers, ROW_LENGTH), np.float32),
-        np.zeros((layers, 5)),
+        np.zeros((layers, 4)),
+        np.zeros(layers),
         np.zeros((layers, 2)),
     )
 
@@ -64,7 +67,6 @@ class Segment(NamedTuple):
     silicon_mg: np.ndarray
     daylight_fixed: np.ndarray
     motion: np.ndarray
-    has_grown: np.ndarray
     layer: np.ndarray
 
 
@@ -80,10 +82,18 @@ def _segment(e: Ensembles, column: int, taxon: int, share: GrowthShare) -> tuple
         e.silicon_mg[start:end],
         e.daylight_fixed[start:end],
         e.motion[start:end],
-        e.has_grown[start:end],
         share.layer[taxon],
     )
     return segment, batch_of(share.batches[taxon])
+
+
+@inlined
+def _prefetch(e: Ensembles, column: int, taxon: int) -> None:
+    start, count = e.start[column, taxon], e.count[column, taxon]
+    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
+        prefetch_rows(double, start, count)
+    for single in (e.depth_m, e.daylight_fixed):
+        prefetch_rows(single, start, count)
 
 
 @kernel
@@ -91,12 +101,9 @@ def _take_census(mesh: Mesh, s: Segment, census: np.ndarray) -> None:
     census[:] = 0.0
     for i in range(len(s.cells)):
         layer = s.layer[i] = layer_at(mesh, s.depth_m[i])
-        group, cells = census[np.uint32(layer * _MOTIONS + s.motion[i] + 1)], s.cells[i]
-        carbon, nitrogen, silicon = cells * s.carbon_mg[i], cells * s.nitrogen_mg[i], cells * s.silicon_mg[i]
-        group[_CELLS] += cells
-        group[_CARBON] += carbon
-        group[_NITROGEN] += nitrogen
-        group[_SILICON] += silicon
+        cells = s.cells[i]
+        amounts = cells, cells * s.carbon_mg[i], cells * s.nitrogen_mg[i], cells * s.silicon_mg[i]
+        add_four(census, layer * _MOTIONS + s.motion[i] + 1, amounts)
 
 
 @kernel
@@ -125,25 +132,22 @@ def _load(s: Segment, survival: float, batch: Batch) -> None:
 
 
 @kernel
-def _sum_exchange(s: Segment, batch: Batch, exchange: np.ndarray) -> None:
+def _sum_exchange(s: Segment, batch: Batch, exchange: np.ndarray, growth_mg: np.ndarray) -> None:
     for i in range(len(s.cells)):
-        total, biomass_mg = exchange[s.layer[i]], s.cells[i] * s.carbon_mg[i]
-        n_in, si_in, growth = batch.n_uptake[i], batch.si_uptake[i], batch.growth[i]
-        n_out, si_out = batch.n_excretion[i], batch.si_excretion[i]
-        total[_N_UPTAKE] += biomass_mg * n_in
-        total[_SI_UPTAKE] += biomass_mg * si_in
-        total[_N_EXCRETION] += biomass_mg * n_out
-        total[_SI_EXCRETION] += biomass_mg * si_out
-        total[_GROWTH] += biomass_mg * growth
+        layer, biomass_mg = s.layer[i], s.cells[i] * s.carbon_mg[i]
+        taken = biomass_mg * batch.n_uptake[i], biomass_mg * batch.si_uptake[i]
+        excreted = biomass_mg * batch.n_excretion[i], biomass_mg * batch.si_excretion[i]
+        add_four(exchange, layer, taken + excreted)
+        growth_mg[layer] += biomass_mg * batch.growth[i]
 
 
 @kernel
-def _pay_grid(mesh: Mesh, column: int, exchange: np.ndarray, pools: np.ndarray, allowed: np.ndarray) -> bool:
+def _pay_grid(mesh: Mesh, column: int, scratch: GrowthShare, pools: np.ndarray) -> bool:
     """Settle the column's exchange with the dissolved pools. True if any uptake had to be scaled down."""
-    rationed = False
+    exchange, allowed, rationed = scratch.exchange, scratch.allowed, False
     for k in range(mesh.layers[column]):
         volume_m3 = mesh.thickness_m[column, k] * mesh.width_m**2
-        pools[NET_DIC, column, k] -= exchange[k, _GROWTH] / volume_m3
+        pools[NET_DIC, column, k] -= scratch.growth_mg[k] / volume_m3
         for pool, uptake, excretion in ((DIN, _N_UPTAKE, _N_EXCRETION), (DRSI, _SI_UPTAKE, _SI_EXCRETION)):
             share = allowed[k, uptake] = available_share(pools[pool, column, k] * volume_m3, exchange[k, uptake])
             pools[pool, column, k] += (exchange[k, excretion] - share * exchange[k, uptake]) / volume_m3
@@ -178,33 +182,41 @@ def _steer(s: Segment, row: np.ndarray, bed_m: float, batch: Batch) -> None:
 
 
 @kernel
-def _divide(s: Segment, fission_mg: float, tally: np.ndarray) -> None:
+def _divide(s: Segment, fission_mg: float, tally: np.ndarray, parent_rows: np.ndarray) -> int:
+    ready = parents = 0
     for i in range(len(s.cells)):
-        s.has_grown[i] = s.carbon_mg[i] >= fission_mg
-    for i in range(len(s.cells)):
-        if s.has_grown[i]:
+        ready += s.carbon_mg[i] >= fission_mg
+    for i in range(len(s.cells) if ready else 0):
+        if s.carbon_mg[i] >= fission_mg:
             tally[PRODUCTION] += s.cells[i]
             s.cells[i] *= 2.0
             s.carbon_mg[i] /= 2.0
             s.nitrogen_mg[i] /= 2.0
             s.silicon_mg[i] /= 2.0
+            parent_rows[parents] = i
+            parents += 1
+    return parents
 
 
 @kernel
-def _turn_growth_into_cells(s: Segment, weight_mg: float, growth: np.ndarray, tally: np.ndarray) -> None:
+def _turn_growth_into_cells(s: Segment, weight_mg: float, tally: np.ndarray, parent_rows: np.ndarray) -> int:
     """Biomass-only, eq. 1 of the paper: the weight is fixed, and net growth changes the number of cells."""
-    born = died = 0.0
+    born_mg = lost_mg = 0.0
+    parents = 0
     for i in range(len(s.cells)):
-        change = s.cells[i] * growth[i]
-        born, died = born + max(change, 0.0), died - min(change, 0.0)
-    tally[PRODUCTION] += born
-    tally[STARVATION] += died
+        growth_mg = s.cells[i] * (s.carbon_mg[i] - weight_mg)
+        born_mg, lost_mg = born_mg + max(growth_mg, 0.0), lost_mg - min(growth_mg, 0.0)
+        parent_rows[parents] = i
+        parents += growth_mg > 0.0
+    tally[PRODUCTION] += born_mg / weight_mg
+    tally[STARVATION] += lost_mg / weight_mg
     for i in range(len(s.cells)):
         shrink = weight_mg / s.carbon_mg[i]
         s.cells[i] /= shrink
         s.nitrogen_mg[i] *= shrink
         s.silicon_mg[i] *= shrink
-        s.carbon_mg[i], s.has_grown[i] = weight_mg, growth[i] > 0.0
+        s.carbon_mg[i] = weight_mg
+    return parents
 
 
 @kernel
@@ -232,10 +244,15 @@ def grow(
     e: Ensembles,
     pools: np.ndarray,
     tallies: np.ndarray,
+    parents: Picks,
 ) -> None:
-    """Averaging (LAE), mortality, physiology, exchange, then the step's events. `tallies` is (column, taxon, 2)."""
+    """Averaging (LAE), mortality, physiology, exchange, then the step's events.
+
+    `tallies` is (column, taxon, 2). `parents` returns the ensembles whose cells multiplied.
+    """
     taxa = e.count.shape[1]
-    for column in share.columns:
+    for place, column in enumerate(share.columns):
+        following = share.columns[min(place + 1, len(share.columns) - 1)]
         layers = mesh.layers[column]
         census = share.census[: layers * _MOTIONS]
         share.shading_per_m[:layers] = 0.0
@@ -255,22 +272,28 @@ def grow(
 
         tabulate_column(mesh, column, pools, conditions.warmth, share.shading_per_m, share.table)
         share.exchange[:layers] = 0.0
+        share.growth_mg[:layers] = 0.0
         for taxon in range(taxa):
             s, batch = _segment(e, column, taxon, share)
             _load(s, community.survival[taxon], batch)
             gather(share.table, community.constants[taxon], conditions.bands, s.depth_m, s.layer, batch)
+            _prefetch(e, following, taxon)
             advance_cells(community.constants[taxon], conditions.tick, batch, len(s.cells))
-            _sum_exchange(s, batch, share.exchange)
-        rationed = _pay_grid(mesh, column, share.exchange, pools, share.allowed)
+            _sum_exchange(s, batch, share.exchange, share.growth_mg)
+        rationed = _pay_grid(mesh, column, share, pools)
 
         for taxon in range(taxa):
             s, batch = _segment(e, column, taxon, share)
             tally = tallies[column, taxon]
             _update_masses(s, batch, share.allowed, rationed)
             _steer(s, community.constants[taxon], mesh.bed_m[column], batch)
-            if community.biomass_only:
-                _turn_growth_into_cells(s, community.initial_cell_mg[taxon, 0], batch.growth, tally)
-            else:
-                _divide(s, community.fission_mg[taxon], tally)
-            if _starve(s, community.starvation_mg[taxon], mesh, column, pools, tally):
+            starvation_mg = 0.0 if community.biomass_only else community.starvation_mg[taxon]
+            if _starve(s, starvation_mg, mesh, column, pools, tally):
                 drop_empty(e, column, taxon)
+                s, _ = _segment(e, column, taxon, share)
+            parent_rows = parents.row[e.start[column, taxon] :]
+            if community.biomass_only:
+                weight_mg = community.initial_cell_mg[taxon, 0]
+                parents.count[column, taxon] = _turn_growth_into_cells(s, weight_mg, tally, parent_rows)
+            else:
+                parents.count[column, taxon] = _divide(s, community.fission_mg[taxon], tally, parent_rows)

@@ -12,7 +12,7 @@ from forcing.profiles import Profiles
 from forcing.transports import Transports
 from forcing.workers import Workers
 from lagrangian.community import Community, Conditions
-from lagrangian.drift import DriftShare, drift
+from lagrangian.drift import drift, drift_share
 from lagrangian.ensembles import Store, first_id
 from lagrangian.growth import GrowthShare, grow, growth_share
 from lagrangian.merging import merge
@@ -65,7 +65,7 @@ class EnsemblePopulation:
         self._growing = workers.share(columns[~(grid.mesh.is_strip & self._holds_strips)])
         self._strip_shares = workers.share(self._strips)
         self._growth_shares: list[GrowthShare] = []
-        self._drift_shares = [DriftShare(share, np.zeros((layers, 6))) for share in self._everywhere]
+        self._drift_shares = [drift_share(share, layers) for share in self._everywhere]
 
         initial = np.outer(seeding.wanted.sum(axis=1), community.initial_cells_per_m3 > 0)
         self.store = Store(initial)
@@ -81,12 +81,13 @@ class EnsemblePopulation:
         self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
 
     def grow(self, conditions: Conditions, pools: np.ndarray) -> None:
+        self.store.picks.count[:] = 0
         most = int(self.store.capacity.max())
         if not self._growth_shares or self._growth_shares[0].layer.shape[1] < most:
             taxa = len(self._initial_count)
             self._growth_shares = [growth_share(share, self._grid, most, taxa) for share in self._growing]
         common = (self._grid.mesh, self._community, conditions, self.store.ensembles, pools, self.tallies)
-        self._workers.run(grow, self._growth_shares, *common)
+        self._workers.run(grow, self._growth_shares, *common, self.store.picks)
 
     def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
         # Splits take the upper half of the step's ids, and the strips the lower.

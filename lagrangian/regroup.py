@@ -4,7 +4,7 @@ import numpy as np
 
 from forcing.compiled import kernel
 from forcing.workers import Workers
-from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
+from lagrangian.ensembles import Ensembles, Picks, Store, copy_row, prefetch_row
 
 
 @kernel
@@ -26,6 +26,8 @@ def _send(columns: np.ndarray, e: Ensembles, leavers: Picks) -> None:
         for taxon in range(e.count.shape[1]):
             start = e.start[column, taxon]
             for pick in range(start, start + leavers.count[column, taxon]):
+                prefetch_row(e, start + leavers.row[pick])
+            for pick in range(start, start + leavers.count[column, taxon]):
                 copy_row(e, start + leavers.row[pick], e.start[leavers.to_column[pick], taxon] + leavers.to_row[pick])
 
 
@@ -34,6 +36,8 @@ def _close_gaps(columns: np.ndarray, e: Ensembles, leavers: Picks, arrivals: np.
     for column in columns:
         for taxon in range(e.count.shape[1]):
             start, count = e.start[column, taxon], e.count[column, taxon] + arrivals[column, taxon]
+            for pick in range(start, start + leavers.count[column, taxon]):
+                prefetch_row(e, start + leavers.row[pick])
             for pick in range(start + leavers.count[column, taxon] - 1, start - 1, -1):
                 count -= 1
                 copy_row(e, start + count, start + leavers.row[pick])

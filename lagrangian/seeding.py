@@ -45,7 +45,7 @@ def _add_amounts(e: Ensembles, row: int, sign: float, total_mg: np.ndarray) -> N
 
 @inlined
 def _set_seeded_state(e: Ensembles, row: int, cells: float, cell_mg: np.ndarray) -> None:
-    e.cells[row], e.motion[row], e.daylight_fixed[row], e.has_grown[row] = cells, UP, 0.0, False
+    e.cells[row], e.motion[row], e.daylight_fixed[row] = cells, UP, 0.0
     e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row] = cell_mg[0], cell_mg[1], cell_mg[2]
 
 

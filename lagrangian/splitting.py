@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcing.compiled import inlined, kernel
+from forcing.compiled import inlined, kernel, summing_kernel
 from forcing.grid import LAND, Grid
 from forcing.workers import Workers
 from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
@@ -10,18 +10,18 @@ from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
 _CELLS, _ENSEMBLES = range(2)
 
 
-@kernel
+@summing_kernel
 def _count_zones(columns: np.ndarray, mixed_layer_m: np.ndarray, e: Ensembles, zones: np.ndarray) -> None:
     for column in columns:
         for taxon in range(e.count.shape[1]):
             start, count = e.start[column, taxon], e.count[column, taxon]
-            cells, depth_m, base_m = e.cells[start:], e.depth_m[start:], mixed_layer_m[column]
+            cells, depth_m, base_m = e.cells[start:], e.depth_m[start:], np.float32(mixed_layer_m[column])
             cells_above = cells_below = 0.0
             below = 0
             for i in range(count):
                 is_below = depth_m[i] > base_m
-                deep_cells = cells[i] * is_below
-                cells_above, cells_below = cells_above + (cells[i] - deep_cells), cells_below + deep_cells
+                cells_above += 0.0 if is_below else cells[i]
+                cells_below += cells[i] if is_below else 0.0
                 below += is_below
             zone = zones[column, taxon]
             zone[0, _CELLS], zone[0, _ENSEMBLES] = cells_above, count - below
@@ -39,7 +39,7 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
 
 
 @kernel
-def _pick_parents(
+def _keep_oversized(
     columns: np.ndarray,
     blocks: np.ndarray,
     mixed_layer_m: np.ndarray,
@@ -53,11 +53,10 @@ def _pick_parents(
             above = factor * _mean_size(blocks[column], zones, taxon, 0)
             below = factor * _mean_size(blocks[column], zones, taxon, 1)
             start, picked = e.start[column, taxon], 0
-            has_grown, cells, depth_m = e.has_grown[start:], e.cells[start:], e.depth_m[start:]
-            for i in range(e.count[column, taxon]):
-                if has_grown[i] and cells[i] > (below if depth_m[i] > mixed_layer_m[column] else above):
-                    parents.row[start + picked] = i
-                    picked += 1
+            for pick in range(start, start + parents.count[column, taxon]):
+                row = start + parents.row[pick]
+                parents.row[start + picked] = parents.row[pick]
+                picked += e.cells[row] > (below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above)
             parents.count[column, taxon] = picked
 
 
@@ -93,9 +92,13 @@ class Splitter:
         self.steps_at_cap = 0
 
     def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> None:
+        """Split those of the parents in `store.picks` that are large enough."""
+        if not store.picks.count.any():
+            return
         run, shares = self._workers.run, self._everywhere
         run(_count_zones, shares, mixed_layer_m, store.ensembles, self._zones)
-        run(_pick_parents, shares, self._blocks, mixed_layer_m, self._zones, self._factor, store.ensembles, store.picks)
+        limits = self._blocks, mixed_layer_m, self._zones, self._factor
+        run(_keep_oversized, shares, *limits, store.ensembles, store.picks)
         room = np.maximum(self._cap - store.ensembles.count.sum(axis=0), 0)
         self.steps_at_cap += bool((store.picks.count.sum(axis=0) > room).any())
         store.make_room(store.picks.count)

@@ -13,13 +13,14 @@ from forcing.workers import Workers
 from lagrangian.ensembles import Ensembles
 from lagrangian.fast_math import ZERO
 from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
+from lagrangian.memory_access import prefetch_rows
 from lagrangian.physiology import speed
 from lagrangian.random_numbers import high_half, random_bits
 from lagrangian.visser import fit_spline, longest_substep_s, tabulate_spline, walk_visser
 
 IMPLICIT = 0  # in place of a number of sub-steps
 _FEWEST_BINS = 40
-_BLOCK = 512  # ensembles walked together, few enough to stay in the first-level cache
+_BLOCK = 368  # ensembles walked together, few enough to stay in the first-level cache
 
 
 class Transport(Parameters):
@@ -48,6 +49,7 @@ class _Share(NamedTuple):
     profile_work: np.ndarray
     streams: np.ndarray
     work: np.ndarray
+    pieces: np.ndarray
 
 
 def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
@@ -83,14 +85,17 @@ def _tabulate(
 
 @kernel
 def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: np.uint64, e: Ensembles) -> None:
-    origin, swim, moved, streams = share.work[0], share.work[1], share.work[2], share.streams
-    for column in share.columns:
+    origin, swim, moved, streams = share.work[0], share.work[1], share.work[2], share.streams[0]
+    for place, column in enumerate(share.columns):
+        following = share.columns[min(place + 1, len(share.columns) - 1)]
         bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
         bin_m, deepest_m = np.float32(mesh.bed_m[column] / bins), mesh.deepest_m[column]
         per_m = np.float32(bins / mesh.bed_m[column])
         for taxon in range(e.count.shape[1]):
             upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
             downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
+            prefetch_rows(e.id, e.start[following, taxon], e.count[following, taxon])
+            prefetch_rows(e.depth_m, e.start[following, taxon], e.count[following, taxon])
             end = e.start[column, taxon] + e.count[column, taxon]
             for start in range(e.start[column, taxon], end, _BLOCK):
                 count = min(_BLOCK, end - start)
@@ -101,7 +106,7 @@ def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: n
                 if substeps == IMPLICIT:
                     walk_implicitly(tables.jumps[first:], bins, count, streams, share.work)
                 else:
-                    walk_visser(tables.spline[first:], bins, substeps, count, streams, share.work)
+                    walk_visser(tables.spline[first:], bins, substeps, count, share.streams, share.work, share.pieces)
                 for i in range(count):
                     depth_m[i] = min(max(depth_m[i] + moved[i] * bin_m, ZERO), deepest_m)
 
@@ -118,7 +123,11 @@ class VerticalWalk:
         self._tables = _Tables(bins, start, np.ones_like(bins), np.zeros((faces, 4), np.float32), np.zeros((faces, 4)))
         self._shares = [
             _Share(
-                columns, np.zeros((5, bins.max() + 1)), np.zeros(_BLOCK, np.uint32), np.zeros((7, _BLOCK), np.float32)
+                columns,
+                np.zeros((5, bins.max() + 1)),
+                np.zeros((2, _BLOCK), np.uint32),
+                np.zeros((3, _BLOCK), np.float32),
+                np.zeros(4 * _BLOCK, np.float32),
             )
             for columns in workers.share(self._columns)
         ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from forcing.compiled import inlined, kernel
 from lagrangian.fast_math import HALF, TWO, ZERO, whole_vectors
+from lagrangian.memory_access import copy_four
 from lagrangian.random_numbers import next_bits_32, symmetric
 
 _RESISTANCE_TOLERANCE = 0.05
@@ -89,10 +90,11 @@ def longest_substep_s(weights: np.ndarray, bins: int, bin_m: float, tolerance: f
 
 @kernel
 def tabulate_spline(weights: np.ndarray, bins: int, scale: float, spline: np.ndarray) -> None:
-    """Store each piece times dt / bin^2."""
+    """Store each piece times dt / bin^2, and its face."""
     for face in range(bins + 1):
         a, b, c = _piece(weights, face, bins)
         spline[face, 0], spline[face, 1], spline[face, 2] = a * scale, b * scale, c * scale
+        spline[face, 3] = face
 
 
 @inlined
@@ -103,28 +105,29 @@ def reflected(position: np.float32, bottom: np.float32) -> np.float32:
 
 @kernel
 def walk_visser(
-    spline: np.ndarray, bins: int, substeps: int, count: int, streams: np.ndarray, work: np.ndarray
+    spline: np.ndarray, bins: int, substeps: int, count: int, streams: np.ndarray, work: np.ndarray, piece: np.ndarray
 ) -> None:
     """z += (w + K'(z)) dt + R sqrt(6 K(z + K'(z) dt / 2) dt), with R uniform on [-1, 1], reflecting at both ends.
 
     Rows of `work`: the start, w dt, and (returned) the displacement, which is summed apart to keep its precision.
-    K at the offset point comes from the piece that holds z.
+    K at the offset point comes from the piece that holds z. `streams[1]` and `piece` are scratch.
     """
-    origin, swim, moved, nearest, a, b, c = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    origin, swim, moved = work[0], work[1], work[2]
+    stream, face = streams[0], streams[1]
     bottom, padded = np.float32(bins), whole_vectors(count)
     for i in range(padded):
-        moved[i], nearest[i] = ZERO, min(np.rint(origin[i]), bottom)
+        moved[i], face[i] = ZERO, np.int32(min(np.rint(origin[i]), bottom))
     for substep in range(substeps):
         for i in range(count):
-            face = np.uint32(nearest[i])
-            a[i], b[i], c[i] = spline[face, 0], spline[face, 1], spline[face, 2]
+            copy_four(spline, face[i], piece, i)
         for i in range(padded):
-            t = (origin[i] - nearest[i]) + moved[i]
-            gradient = b[i] + TWO * c[i] * t
+            a, b, c, centre = piece[4 * i], piece[4 * i + 1], piece[4 * i + 2], piece[4 * i + 3]
+            t = (origin[i] - centre) + moved[i]
+            gradient = b + TWO * c * t
             t += HALF * gradient
-            spread = np.sqrt(_SIX * max(a[i] + t * (b[i] + t * c[i]), ZERO))
-            total = moved[i] + (swim[i] + gradient + spread * symmetric(next_bits_32(streams[i], substep)))
+            spread = np.sqrt(_SIX * max(a + t * (b + t * c), ZERO))
+            total = moved[i] + (swim[i] + gradient + spread * symmetric(next_bits_32(stream[i], substep)))
             free = origin[i] + total
             inside = reflected(free, bottom)
             moved[i] = total if inside == free else inside - origin[i]
-            nearest[i] = min(np.rint(inside), bottom)
+            face[i] = np.int32(min(np.rint(inside), bottom))
