@@ -6,7 +6,7 @@ from scipy import ndimage
 from forcing.grid import MapFrame
 
 FRAME = MapFrame(west_deg=174.3, south_deg=-37.3, central_latitude_deg=-36.35)
-_EAST_KM, _NORTH_KM = 215.0, 210.0
+_EAST_KM, _NORTH_KM = 215.0, 215.0
 
 # The mainland, from the north-west round the gulf, the firth and the peninsula, in km east and north.
 _MAINLAND_KM = [

@@ -52,12 +52,12 @@ def _varying_depth_m(mixing: Mixing) -> float:
 
 
 def idealised_mixing(mixing: Mixing, bed_m: np.ndarray) -> Profiles:
-    """K (m2/s) in each column: a tanh step, plus the tidal parabola 0.4 u* z (1 - z / H) with u* = sqrt(Cd) U."""
+    """K (m2/s) in each column: a tanh step, plus the depth mean of tidal mixing, 0.4 u* H / 6 with u* = sqrt(Cd) U."""
     bed = bed_m[:, None]
-    depth_m = np.minimum(bed, max(_varying_depth_m(mixing), 4 * mixing.tidal_depth_m)) * _NODES
+    depth_m = np.minimum(bed, _varying_depth_m(mixing)) * _NODES
     mixed = _step_down(depth_m, mixing.mixed_layer_depth_m - mixing.transition_m, mixing.transition_m)
     shear_m_per_s = np.sqrt(_BED_DRAG) * mixing.tidal_speed_m_per_s * np.exp(-((bed / mixing.tidal_depth_m) ** 2))
-    tidal = _VON_KARMAN * shear_m_per_s * depth_m * (1 - depth_m / bed)
+    tidal = _VON_KARMAN * shear_m_per_s * bed / 6
     return Profiles(depth_m, mixing.mixed_layer_m2_per_s * mixed + mixing.deep_m2_per_s * (1 - mixed) + tidal)
 
 

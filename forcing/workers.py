@@ -15,7 +15,7 @@ class Workers:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
 
-    def share(self, items: np.ndarray, block: int = 8) -> list[np.ndarray]:
+    def share(self, items: np.ndarray, block: int = 16) -> list[np.ndarray]:
         """Deal items out in blocks: neighbours cost alike, so dealing balances, and blocks keep cache lines apart."""
         owner = np.arange(len(items)) // block % self.count
         shares = [items[owner == worker] for worker in range(self.count)]

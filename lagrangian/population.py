@@ -31,6 +31,8 @@ class Sampling(Parameters):
     """Per taxon and column, per metre of the seeded layer; every seeded layer gets at least one."""
     cap_factor: float = Field(2.0, ge=1, le=1000)
     """Splitting stops while a taxon has this many times its initial ensembles."""
+    refill: bool = True
+    """Replace ensembles that starve or leave by splitting ordinary ones as they divide; false is the paper's rule."""
     merge: bool = False
     """Join small ensembles that are nearly alike, while a taxon has more than it began with."""
     merge_tolerance: float = Field(0.05, ge=1e-6, le=1)
@@ -71,7 +73,8 @@ class EnsemblePopulation:
         self.store = Store(initial)
         self._initial_count = initial.sum(axis=0)
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
-        self._splitter = Splitter(grid, cap, community.biomass_only, workers)
+        fewest = self._initial_count * (sampling.refill and not community.biomass_only)
+        self._splitter = Splitter(grid, fewest, cap, community.biomass_only, workers)
         self._merge_every = max(round(sampling.merge_every_hours * 3600 / step_s), 1)
         self._arrivals = np.zeros_like(initial)
         self._present = np.zeros((grid.columns, 2, layers), np.int64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcing.compiled import kernel
+from forcing.compiled import inlined, kernel
 from forcing.workers import Workers
 from lagrangian.ensembles import Ensembles, Picks, Store, copy_row, prefetch_row
 
@@ -20,24 +20,29 @@ def _book_rows(e: Ensembles, leavers: Picks, arrivals: np.ndarray) -> None:
                 arrivals[target, taxon] += 1
 
 
+@inlined
+def _prefetch_leavers(e: Ensembles, leavers: Picks, column: int, taxon: int) -> None:
+    start = e.start[column, taxon]
+    for pick in range(start, start + leavers.count[column, taxon]):
+        prefetch_row(e, start + leavers.row[pick])
+
+
 @kernel
 def _send(columns: np.ndarray, e: Ensembles, leavers: Picks) -> None:
-    for column in columns:
+    for place, column in enumerate(columns):
         for taxon in range(e.count.shape[1]):
+            _prefetch_leavers(e, leavers, columns[min(place + 1, len(columns) - 1)], taxon)
             start = e.start[column, taxon]
-            for pick in range(start, start + leavers.count[column, taxon]):
-                prefetch_row(e, start + leavers.row[pick])
             for pick in range(start, start + leavers.count[column, taxon]):
                 copy_row(e, start + leavers.row[pick], e.start[leavers.to_column[pick], taxon] + leavers.to_row[pick])
 
 
 @kernel
 def _close_gaps(columns: np.ndarray, e: Ensembles, leavers: Picks, arrivals: np.ndarray) -> None:
-    for column in columns:
+    for place, column in enumerate(columns):
         for taxon in range(e.count.shape[1]):
+            _prefetch_leavers(e, leavers, columns[min(place + 1, len(columns) - 1)], taxon)
             start, count = e.start[column, taxon], e.count[column, taxon] + arrivals[column, taxon]
-            for pick in range(start, start + leavers.count[column, taxon]):
-                prefetch_row(e, start + leavers.row[pick])
             for pick in range(start + leavers.count[column, taxon] - 1, start - 1, -1):
                 count -= 1
                 copy_row(e, start + count, start + leavers.row[pick])

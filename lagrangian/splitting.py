@@ -1,4 +1,8 @@
-"""Splits an ensemble as its cells divide, if it is over twice its neighbours' size (Broekhuizen et al. 2003)."""
+"""Splits an ensemble as its cells divide, if it is over twice its neighbours' size (Broekhuizen et al. 2003).
+
+That rule alone never replaces ensembles that starve, so a sample can also be refilled: while a taxon is short,
+dividing ensembles of ordinary size split too.
+"""
 
 import numpy as np
 
@@ -39,67 +43,80 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
 
 
 @kernel
-def _keep_oversized(
+def _keep_large(
     columns: np.ndarray,
     blocks: np.ndarray,
     mixed_layer_m: np.ndarray,
     zones: np.ndarray,
-    factor: float,
+    oversized: float,
+    shortfall: np.ndarray,
     e: Ensembles,
     parents: Picks,
 ) -> None:
+    """Shorten the list of parents to those that may split; `to_row` marks the ones that the paper's rule picks."""
     for column in columns:
         for taxon in range(e.count.shape[1]):
-            above = factor * _mean_size(blocks[column], zones, taxon, 0)
-            below = factor * _mean_size(blocks[column], zones, taxon, 1)
-            start, picked = e.start[column, taxon], 0
+            above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
+            least = 1.0 if shortfall[taxon] > 0 else oversized
+            start, kept = e.start[column, taxon], 0
             for pick in range(start, start + parents.count[column, taxon]):
                 row = start + parents.row[pick]
-                parents.row[start + picked] = parents.row[pick]
-                picked += e.cells[row] > (below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above)
-            parents.count[column, taxon] = picked
+                mean = below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above
+                parents.row[start + kept] = parents.row[pick]
+                parents.to_row[start + kept] = e.cells[row] > oversized * mean
+                kept += e.cells[row] > least * mean
+            parents.count[column, taxon] = kept
 
 
 @kernel
-def _split(first_column: int, room: np.ndarray, new_id: int, e: Ensembles, parents: Picks) -> None:
-    """Serial, from a random column onward, so that under the cap no region is always served first."""
+def _split(first: int, room: np.ndarray, shortfall: np.ndarray, new_id: int, e: Ensembles, parents: Picks) -> bool:
+    """Serial, from a random column on, so that no region is always served first. True if the cap held any back."""
     columns, taxa = e.count.shape
+    held_back = False
     for turn in range(columns):
-        column = (first_column + turn) % columns
+        column = (first + turn) % columns
         for taxon in range(taxa):
             start = e.start[column, taxon]
-            for pick in range(min(parents.count[column, taxon], room[taxon])):
-                parent, child = start + parents.row[start + pick], start + e.count[column, taxon]
-                e.cells[parent] /= 2.0
-                copy_row(e, parent, child)
-                e.id[child] = new_id
-                new_id += 1
-                e.count[column, taxon] += 1
-                room[taxon] -= 1
+            for pick in range(start, start + parents.count[column, taxon]):
+                is_oversized = parents.to_row[pick] == 1
+                held_back |= is_oversized and room[taxon] <= 0
+                if (room[taxon] if is_oversized else shortfall[taxon]) > 0:
+                    parent, child = start + parents.row[pick], start + e.count[column, taxon]
+                    e.cells[parent] /= 2.0
+                    copy_row(e, parent, child)
+                    e.id[child] = new_id
+                    new_id += 1
+                    e.count[column, taxon] += 1
+                    room[taxon] -= 1
+                    shortfall[taxon] -= 1
+    return held_back
 
 
 class Splitter:
-    """The neighbourhood is the 3 by 3 block of columns, on the ensemble's side of the mixed layer's base."""
+    """The neighbourhood is the 3 by 3 block of columns, on the ensemble's side of the mixed layer's base.
 
-    def __init__(self, grid: Grid, cap: np.ndarray, biomass_only: bool, workers: Workers) -> None:
+    `fewest` and `most` are each taxon's count to refill to, and its cap.
+    """
+
+    def __init__(self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, workers: Workers) -> None:
         number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)
         self._blocks = np.stack([number[grid.row + j, grid.col + i] for j in range(3) for i in range(3)], axis=1)
-        self._zones = np.zeros((grid.columns, len(cap), 2, 2))
-        self._cap, self._workers = cap, workers
+        self._zones = np.zeros((grid.columns, len(most), 2, 2))
+        self._fewest, self._most, self._workers = fewest, most, workers
         self._everywhere = workers.share(np.arange(grid.columns))
-        self._factor = 2.0 if biomass_only else 4.0  # a parent is judged by its size before it doubled
+        self._oversized = 2.0 if biomass_only else 4.0  # a parent is judged by its size before it doubled
         self.steps_at_cap = 0
 
     def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> None:
         """Split those of the parents in `store.picks` that are large enough."""
         if not store.picks.count.any():
             return
-        run, shares = self._workers.run, self._everywhere
-        run(_count_zones, shares, mixed_layer_m, store.ensembles, self._zones)
-        limits = self._blocks, mixed_layer_m, self._zones, self._factor
-        run(_keep_oversized, shares, *limits, store.ensembles, store.picks)
-        room = np.maximum(self._cap - store.ensembles.count.sum(axis=0), 0)
-        self.steps_at_cap += bool((store.picks.count.sum(axis=0) > room).any())
+        present = store.ensembles.count.sum(axis=0)
+        room, shortfall = self._most - present, self._fewest - present
+        self._workers.run(_count_zones, self._everywhere, mixed_layer_m, store.ensembles, self._zones)
+        limits = self._blocks, mixed_layer_m, self._zones, self._oversized, shortfall
+        self._workers.run(_keep_large, self._everywhere, *limits, store.ensembles, store.picks)
         store.make_room(store.picks.count)
-        _split(int(key) % len(self._blocks), room, new_id, store.ensembles, store.picks)
+        first = int(key) % len(self._blocks)
+        self.steps_at_cap += _split(first, room, shortfall, new_id, store.ensembles, store.picks)
