@@ -19,36 +19,36 @@ NET_DIC, DIN, DRSI, DETRITUS = range(4)
 class Detritus(Parameters):
     """Dead organic matter."""
 
-    decay_per_day: float = Field(0.05, ge=0, le=100)
+    decay_per_day: float = Field(default=0.05, ge=0, le=100)
     """Remineralisation of its carbon and nitrogen."""
-    silicon_decay_per_day: float = Field(0.0006, ge=0, le=100)
+    silicon_decay_per_day: float = Field(default=0.0006, ge=0, le=100)
     """Dissolution of its silicon at 20 C."""
-    silicon_q10: float = Field(2.0, ge=1, le=10)
+    silicon_q10: float = Field(default=2.0, ge=1, le=10)
     """The factor by which dissolution quickens in 10 C."""
-    sinking_m_per_day: float = Field(3.0, ge=0, le=1000)
+    sinking_m_per_day: float = Field(default=3.0, ge=0, le=1000)
     """It sinks as far as the bottom cell, and stays there."""
 
 
 class Initial(Parameters):
     """The initial state, which is also held in the open boundary strips."""
 
-    seeded_depth_m: float = Field(60.0, ge=0.01)
+    seeded_depth_m: float = Field(default=60.0, ge=0.01)
     """Cells are seeded evenly to this depth, or to the bed."""
-    nutricline_depth_m: float = Field(60.0, ge=0)
+    nutricline_depth_m: float = Field(default=60.0, ge=0)
     """Nutrients take their deep values below this."""
-    din_mg_per_m3: float = Field(10.0, ge=0, le=1e9)
+    din_mg_per_m3: float = Field(default=10.0, ge=0, le=1e9)
     """Dissolved inorganic nitrogen above the nutricline."""
-    deep_din_mg_per_m3: float = Field(100.0, ge=0, le=1e9)
+    deep_din_mg_per_m3: float = Field(default=100.0, ge=0, le=1e9)
     """And below it."""
-    drsi_mg_per_m3: float = Field(60.0, ge=0, le=1e9)
+    drsi_mg_per_m3: float = Field(default=60.0, ge=0, le=1e9)
     """Dissolved reactive silicon above the nutricline."""
-    deep_drsi_mg_per_m3: float = Field(110.0, ge=0, le=1e9)
+    deep_drsi_mg_per_m3: float = Field(default=110.0, ge=0, le=1e9)
     """And below it."""
-    detritus_c_mg_per_m3: float = Field(1520.0, ge=0, le=1e9)
+    detritus_c_mg_per_m3: float = Field(default=1520.0, ge=0, le=1e9)
     """Detrital carbon at all depths."""
-    detritus_n_mg_per_m3: float = Field(205.0, ge=0, le=1e9)
+    detritus_n_mg_per_m3: float = Field(default=205.0, ge=0, le=1e9)
     """Detrital nitrogen."""
-    detritus_si_mg_per_m3: float = Field(334.0, ge=0, le=1e9)
+    detritus_si_mg_per_m3: float = Field(default=334.0, ge=0, le=1e9)
     """Detrital silicon."""
 
 

@@ -12,13 +12,13 @@ from forcing.parameters import Parameters
 class Light(Parameters):
     """Sunlight, and its attenuation by water."""
 
-    cloud_fraction: float = Field(0.6, ge=0, le=1)
+    cloud_fraction: float = Field(default=0.6, ge=0, le=1)
     """The share of the sky under cloud."""
-    red_fraction: float = Field(0.5, ge=0, le=1)
+    red_fraction: float = Field(default=0.5, ge=0, le=1)
     """The share of surface PAR that is red; the rest is green."""
-    red_attenuation_per_m: float = Field(0.4, ge=0, le=100)
+    red_attenuation_per_m: float = Field(default=0.4, ge=0, le=100)
     """Background attenuation of red light."""
-    green_attenuation_per_m: float = Field(0.08, ge=0, le=100)
+    green_attenuation_per_m: float = Field(default=0.08, ge=0, le=100)
     """Background attenuation of green light."""
 
 

@@ -38,11 +38,11 @@ DEFAULT_DEPTH_M = 120.0
 class Time(Parameters):
     """The period and the step."""
 
-    start: datetime | None = Field(None, examples=[DEFAULT_START])
+    start: datetime | None = Field(default=None, examples=[DEFAULT_START])
     """In UTC. Unset: the forcing file's first record, or 1 October 2000."""
-    days: float | None = Field(None, gt=0, le=36_600, examples=[10.0])
+    days: float | None = Field(default=None, gt=0, le=36_600, examples=[10.0])
     """Unset: to the end of the forcing file, or 30 for a column and 60 for the shelf."""
-    step_minutes: float = Field(15.0, ge=0.01, le=180)
+    step_minutes: float = Field(default=15.0, ge=0.01, le=180)
     """The step of the biology; transport takes sub-steps where it must."""
 
     @field_validator("start", mode="before")
@@ -61,37 +61,38 @@ class Time(Parameters):
 class Output(Parameters):
     """How often to write. The first and last states are always written."""
 
-    every_hours: float = Field(6.0, gt=0, le=1e9)
+    every_hours: float = Field(default=6.0, gt=0, le=1e9)
     """Fields, totals and budgets."""
-    ensembles_every_hours: float = Field(120.0, gt=0, le=1e9)
+    ensembles_every_hours: float = Field(default=120.0, gt=0, le=1e9)
     """Snapshots of every ensemble."""
 
 
 class Domain(Parameters):
     """The water."""
 
-    depth_m: float | None = Field(None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
+    depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
     """A column's depth. Unset: the forcing file's, or 120."""
-    bathymetry: str | None = Field(None, examples=["bathymetry.nc"])
+    bathymetry: str | None = Field(default=None, examples=["bathymetry.nc"])
     """A table or netCDF file of elevation by longitude and latitude, in place of the built-in sea bed."""
-    column_width_m: float = Field(5000.0, ge=10, le=50_000)
+    column_width_m: float = Field(default=5000.0, ge=10, le=50_000)
     """The side of the shelf's square columns."""
     layers_m: list[Annotated[float, Field(ge=0.01, le=11_000)]] = Field(
-        [2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 100.0, 100.0, 200.0, 200.0, 200.0, 500.0, 1000.0], min_length=1
+        default=[2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 100.0, 100.0, 200.0, 200.0, 200.0, 500.0, 1000.0],
+        min_length=1,
     )
     """Layer thicknesses from the surface; the last repeats to the bed. LAE averages within these."""
     boundaries: Literal["open", "closed"] = "closed"
     """closed lets nothing enter or leave, rivers included."""
-    longitude_deg: float | None = Field(None, ge=-180, le=360, examples=[175.5])
+    longitude_deg: float | None = Field(default=None, ge=-180, le=360, examples=[175.5])
     """For the sun. Unset: the forcing file's, or the middle of the map."""
-    latitude_deg: float | None = Field(None, ge=-90, le=90, examples=[-36.35])
+    latitude_deg: float | None = Field(default=None, ge=-90, le=90, examples=[-36.35])
     """For the sun and the Ekman transport. Unset: the forcing file's, or the middle of the map."""
 
 
 class Forcing(Parameters):
     """Output of another model."""
 
-    path: str | None = Field(None, examples=["gotm.nc"])
+    path: str | None = Field(default=None, examples=["gotm.nc"])
     """A GOTM netCDF file, which supplies the column's depth, place, period, temperature, salinity and mixing."""
 
 
@@ -100,7 +101,7 @@ class Scenario(Parameters):
 
     base: Literal["column", "shelf"] = "column"
     """The built-in scenario that sets the geometry, and every key, taxon and source not given here."""
-    seed: int = Field(1, ge=0, le=2**62)
+    seed: int = Field(default=1, ge=0, le=2**62)
     """Fixes every random number."""
     variant: Variant = "le"
     """le keeps each ensemble's state, lae averages it per control volume, bo- is biomass-only, eulerian is gridded."""
@@ -117,8 +118,8 @@ class Scenario(Parameters):
     transport: Transport = Transport()
     biology: Biology = Biology()
     detritus: Detritus = Detritus()
-    taxa: dict[str, Taxon] = {}
-    sources: dict[str, Source] = {}
+    taxa: dict[str, Taxon] = Field(default_factory=dict)
+    sources: dict[str, Source] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

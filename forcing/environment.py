@@ -12,7 +12,7 @@ from forcing.profiles import Profiles, ProfileSeries
 from forcing.seawater import mixed_layer_depth_m
 from forcing.shelf_flow import ShelfFlow
 from forcing.sources import Loads
-from forcing.sunlight import surface_par_umol_per_m2_per_s
+from forcing.sunlight import sun_height, surface_par_umol_per_m2_per_s
 
 
 class Water(NamedTuple):
@@ -39,9 +39,11 @@ class Environment:
     def moment(self, time_s: float) -> datetime:
         return self.start + timedelta(seconds=time_s)
 
+    def sun_height(self, time_s: float) -> float:
+        return sun_height(self.moment(time_s), self.longitude_deg, self.latitude_deg)
+
     def surface_par_umol_per_m2_per_s(self, time_s: float) -> float:
-        moment = self.moment(time_s)
-        return surface_par_umol_per_m2_per_s(moment, self.longitude_deg, self.latitude_deg, self.cloud_fraction)
+        return surface_par_umol_per_m2_per_s(self.sun_height(time_s), self.cloud_fraction)
 
     def water(self, time_s: float) -> Water:
         if self.temperature.is_steady and self.salinity.is_steady:

@@ -1,15 +1,18 @@
 """Vertical diffusivity from a user's table."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from forcing.errors import InputError
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles, ProfileSeries, single_profile
 from forcing.tables import Table, read_table
 
 _JUMP_M = 1e-9
+_TIMELIKE = re.compile(r"(time|date|datetime|timestamp|days?|hours?)(_|$)")
 
 
 def _times_s(table: Table, start: datetime) -> np.ndarray:
@@ -39,6 +42,8 @@ def _profile(table: Table, rows: np.ndarray, depth_m: np.ndarray, kz: np.ndarray
 def read_mixing_table(path: Path, start: datetime) -> ProfileSeries:
     """Read depth_m, kz_m2_per_s and optionally time: ISO dates, or days since `start`."""
     table = read_table(path, {"depth": ["depth_m"], "kz": ["kz_m2_per_s"]}, {"time": ["time", "time_days", "date"]})
+    if "time" not in table.cells and (timelike := [name for name in table.others if _TIMELIKE.match(name)]):
+        raise InputError(f"{path} has a column {timelike[0]}. Name it `time`, with ISO dates or days since the start.")
     depth_m, kz = table.numbers("depth"), table.numbers("kz")
     if np.any(depth_m < 0):
         raise table.fault(int(np.argmax(depth_m < 0)), "depth", "but depth is positive down")

@@ -24,15 +24,15 @@ _ESTUARY_LENGTH_M = 40_000.0
 class Currents(Parameters):
     """The shelf's idealised flow."""
 
-    tide_m_per_s: float = Field(0.2, ge=0, le=5)
+    tide_m_per_s: float = Field(default=0.2, ge=0, le=5)
     """Amplitude of the M2 current in water up to 50 m deep, before the coast deflects it."""
-    wind_m_per_s: float = Field(5.0, ge=0, le=50)
+    wind_m_per_s: float = Field(default=5.0, ge=0, le=50)
     """Speed of the wind, which blows from the north-west or the south-east."""
-    wind_change_days: float = Field(40.0, ge=0)
+    wind_change_days: float = Field(default=40.0, ge=0)
     """Until this day four tidal cycles of north-west wind alternate with two of south-east; then two with four."""
-    ekman_depth_m: float = Field(10.0, ge=1, le=500)
+    ekman_depth_m: float = Field(default=10.0, ge=1, le=500)
     """The e-folding depth of the wind-driven flow."""
-    estuarine_m_per_s: float = Field(0.03, ge=0, le=2)
+    estuarine_m_per_s: float = Field(default=0.03, ge=0, le=2)
     """The fastest seaward surface flow off the river mouths."""
 
 

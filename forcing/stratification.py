@@ -14,32 +14,32 @@ _NODES = np.linspace(0.0, 1.0, 401)
 class Mixing(Parameters):
     """Turbulent diffusivity."""
 
-    constant_m2_per_s: float | None = Field(None, ge=0, le=100, examples=[0.001])
+    constant_m2_per_s: float | None = Field(default=None, ge=0, le=100, examples=[0.001])
     """One vertical diffusivity everywhere, in place of the scenario's or the forcing file's."""
-    table: str | None = Field(None, examples=["mixing.csv"])
+    table: str | None = Field(default=None, examples=["mixing.csv"])
     """A table of depth_m, kz_m2_per_s and optionally time, in place of the scenario's or the forcing file's."""
-    mixed_layer_depth_m: float = Field(60.0, gt=0, le=11_000)
+    mixed_layer_depth_m: float = Field(default=60.0, gt=0, le=11_000)
     """The base of the idealised mixed layer."""
-    transition_m: float = Field(10.0, ge=0.1, le=1000)
+    transition_m: float = Field(default=10.0, ge=0.1, le=1000)
     """The tanh scale over which mixing falls above that depth, and temperature below it."""
-    mixed_layer_m2_per_s: float = Field(1e-2, ge=0, le=100)
+    mixed_layer_m2_per_s: float = Field(default=1e-2, ge=0, le=100)
     """Vertical diffusivity in the mixed layer."""
-    deep_m2_per_s: float = Field(1e-5, ge=0, le=100)
+    deep_m2_per_s: float = Field(default=1e-5, ge=0, le=100)
     """Vertical diffusivity below it."""
-    tidal_speed_m_per_s: float = Field(0.25, ge=0, le=5)
+    tidal_speed_m_per_s: float = Field(default=0.25, ge=0, le=5)
     """The tide-averaged current that stirs the shallowest water."""
-    tidal_depth_m: float = Field(25.0, gt=0)
+    tidal_depth_m: float = Field(default=25.0, gt=0)
     """That current falls off with the depth of the bed H as exp(-(H / this)^2)."""
-    horizontal_m2_per_s: float = Field(10.0, ge=0, le=10_000)
+    horizontal_m2_per_s: float = Field(default=10.0, ge=0, le=10_000)
     """Horizontal diffusivity."""
 
 
 class Temperature(Parameters):
     """The idealised temperature, used unless a forcing file supplies one."""
 
-    mixed_layer_celsius: float = Field(17.0, ge=-2, le=40)
+    mixed_layer_celsius: float = Field(default=17.0, ge=-2, le=40)
     """In the mixed layer."""
-    deep_celsius: float = Field(13.0, ge=-2, le=40)
+    deep_celsius: float = Field(default=13.0, ge=-2, le=40)
     """Below the thermocline."""
 
 

@@ -12,8 +12,8 @@ _PAR_UMOL_PER_JOULE = 0.45 * 4.57  # PAR's share of the energy, times photons pe
 _EPOCH = datetime(2000, 1, 1, 12)
 
 
-def surface_par_umol_per_m2_per_s(utc: datetime, longitude_deg: float, latitude_deg: float, cloud: float) -> float:
-    """Clear-sky PAR from the sun's elevation and distance, times 1 - 0.75 cloud^3.4."""
+def sun_height(utc: datetime, longitude_deg: float, latitude_deg: float) -> float:
+    """The sine of the sun's elevation, over its squared distance in astronomical units; negative at night."""
     days = (utc - _EPOCH).total_seconds() / SECONDS_PER_DAY
     anomaly = math.radians(357.528 + 0.9856003 * days)
     ecliptic = math.radians(280.460 + 0.9856474 * days + 1.915 * math.sin(anomaly) + 0.020 * math.sin(2 * anomaly))
@@ -24,6 +24,10 @@ def surface_par_umol_per_m2_per_s(utc: datetime, longitude_deg: float, latitude_
     latitude = math.radians(latitude_deg)
     sine_elevation = math.sin(latitude) * math.sin(declination)
     sine_elevation += math.cos(latitude) * math.cos(declination) * math.cos(hour_angle)
-    distance_au = 1.00014 - 0.01671 * math.cos(anomaly)
-    clear_w_per_m2 = _SOLAR_CONSTANT_W_PER_M2 * _CLEAR_SKY_TRANSMISSION * max(sine_elevation, 0.0) / distance_au**2
+    return sine_elevation / (1.00014 - 0.01671 * math.cos(anomaly)) ** 2
+
+
+def surface_par_umol_per_m2_per_s(height: float, cloud: float) -> float:
+    """Clear-sky PAR at a `sun_height`, times 1 - 0.75 cloud^3.4."""
+    clear_w_per_m2 = _SOLAR_CONSTANT_W_PER_M2 * _CLEAR_SKY_TRANSMISSION * max(height, 0.0)
     return clear_w_per_m2 * (1 - 0.75 * cloud**3.4) * (1 - _ALBEDO) * _PAR_UMOL_PER_JOULE

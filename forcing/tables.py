@@ -51,6 +51,7 @@ class Table:
     header: dict[str, str]  # the name asked for -> the name found
     cells: dict[str, list[str]]
     lines: list[int]
+    others: list[str]  # the names of the columns not asked for
 
     def fault(self, row: int, name: str, problem: str) -> InputError:
         value = self.cells[name][row]
@@ -133,4 +134,5 @@ def _rows_under(
     if not rows:
         raise InputError(f"{path} has a header but no rows.")
     header = {name: headings[place] for name, place in position.items()}
-    return Table(path, header, {name: [row[place] for row in rows] for name, place in position.items()}, line_numbers)
+    columns = {name: [row[place] for row in rows] for name, place in position.items()}
+    return Table(path, header, columns, line_numbers, [name for name in headings if name not in header.values()])

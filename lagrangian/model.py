@@ -95,7 +95,8 @@ class PlanktonModel:
             above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
             self._water, self._warmth = water, self._biology.q10 ** (above_reference / 10)
         par = self.environment.surface_par_umol_per_m2_per_s(time_s)
-        tick = self._clock.tick(par > 0, self.step_s)
+        before, after = (self.environment.sun_height(time_s + half * self.step_s) for half in (-0.5, 0.5))
+        tick = self._clock.tick(before, after, self.step_s)
         return Conditions(tick, split_into_bands(self._light, par), water, self._warmth)
 
     def _domain_total(self, per_m3: np.ndarray) -> np.ndarray:

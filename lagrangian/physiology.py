@@ -107,22 +107,27 @@ class Tick(NamedTuple):
     """One step, as the cells see it."""
 
     days: np.float32
-    remembered: np.float32  # 0 when the last daylight is forgotten, else 1
-    per_daylight_day: np.float32  # by night, 1 / the length of the last daylight; by day, 0
+    remembered: np.float32  # 0 if the last daylight is forgotten in this step, else 1
+    dark_per_daylight: np.float32  # the dark part of the step, over the length of the last daylight
 
 
 class DayClock:
-    """Tells day from night, and how long the last daylight was. It is forgotten at dawn or after a day of dark."""
+    """Times the daylight. The last one is forgotten at dawn, or after a whole day of dark."""
 
     def __init__(self) -> None:
         self._light_s = self._dark_s = 0.0
 
-    def tick(self, is_day: bool, step_s: float) -> Tick:
-        forget = self._dark_s > 0 if is_day else self._dark_s >= SECONDS_PER_DAY
-        self._light_s = (0.0 if forget else self._light_s) + (step_s if is_day else 0.0)
-        self._dark_s = 0.0 if is_day else self._dark_s + step_s
-        per_daylight_day = 0.0 if is_day or not self._light_s else SECONDS_PER_DAY / self._light_s
-        return Tick(np.float32(step_s / SECONDS_PER_DAY), np.float32(not forget), np.float32(per_daylight_day))
+    def tick(self, sun_before: float, sun_after: float, step_s: float) -> Tick:
+        """Dawn and dusk are placed within the step: rounding them to it costs 0.2% of a cell's carbon a day."""
+        above = max(sun_before, 0.0) + max(sun_after, 0.0)
+        light_s = step_s * above / (abs(sun_before) + abs(sun_after)) if above else 0.0
+        is_dawn = sun_before <= 0 < sun_after
+        last_daylight_s = self._light_s + (0.0 if is_dawn else light_s)
+        self._dark_s = 0.0 if light_s else self._dark_s + step_s
+        forget = is_dawn or self._dark_s > SECONDS_PER_DAY
+        self._light_s = light_s if forget else last_daylight_s
+        dark_per_daylight = (step_s - light_s) / last_daylight_s if last_daylight_s else 0.0
+        return Tick(np.float32(step_s / SECONDS_PER_DAY), np.float32(not forget), np.float32(dark_per_daylight))
 
 
 class Batch(NamedTuple):
@@ -184,9 +189,8 @@ def advance_cells(constants: np.ndarray, tick: Tick, batch: Batch, count: int) -
     kept = ONE - cell.day_respiration
     for i in range(whole_vectors(count)):
         warm_days = batch.warmth[i] * tick.days
-        fixed_before = batch.daylight_fixed[i] * tick.remembered
-        night = cell.night_respiration * fixed_before * tick.per_daylight_day
-        upkeep = cell.basal_per_day * warm_days + night * tick.days
+        night = cell.night_respiration * batch.daylight_fixed[i] * tick.dark_per_daylight
+        upkeep = cell.basal_per_day * warm_days + night
         unlimited = cell.photosynthesis_per_day * batch.light_saturation[i] * warm_days
         n_quota, si_quota = batch.n_quota[i], batch.si_quota[i]
         din, drsi = batch.din_saturation[i], batch.drsi_saturation[i]
@@ -203,7 +207,7 @@ def advance_cells(constants: np.ndarray, tick: Tick, batch: Batch, count: int) -
         si_in, si_out, si_hunger = _exchange(cell, silicon, si_midway, drsi)
         fixed = unlimited / (ONE + max(n_hunger, si_hunger) * cell.photosynthesis_shift)
 
-        batch.daylight_fixed[i] = fixed_before + fixed
+        batch.daylight_fixed[i] = batch.daylight_fixed[i] * tick.remembered + fixed
         batch.growth[i] = carbon * (kept * fixed - upkeep)
         batch.n_uptake[i] = carbon * warm_days * n_in
         batch.si_uptake[i] = carbon * warm_days * si_in

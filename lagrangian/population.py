@@ -27,17 +27,17 @@ from lagrangian.vertical_walk import VerticalWalk
 class Sampling(Parameters):
     """How many ensembles stand for the cells."""
 
-    per_metre: float = Field(100.0, gt=0, le=1e7)
+    per_metre: float = Field(default=100.0, gt=0, le=1e7)
     """Per taxon and column, per metre of the seeded layer; every seeded layer gets at least one."""
-    cap_factor: float = Field(2.0, ge=1, le=1000)
+    cap_factor: float = Field(default=2.0, ge=1, le=1000)
     """Splitting stops while a taxon has this many times its initial ensembles."""
     refill: bool = True
     """Replace ensembles that starve or leave by splitting ordinary ones as they divide; false is the paper's rule."""
     merge: bool = False
     """Join small ensembles that are nearly alike, while a taxon has more than it began with."""
-    merge_tolerance: float = Field(0.05, ge=1e-6, le=1)
+    merge_tolerance: float = Field(default=0.05, ge=1e-6, le=1)
     """The most by which their weight, N:C and Si:C may differ, as a share."""
-    merge_every_hours: float = Field(6.0, gt=0)
+    merge_every_hours: float = Field(default=6.0, gt=0)
     """How often."""
     strips: Literal["held", "growing"] = "held"
     """Whether cells in open boundary strips are held at the initial state, or grow until replaced, as in the paper."""

@@ -16,21 +16,21 @@ class Biology(Parameters):
     """false makes ensembles inert and neutrally buoyant, with no splitting or merging, and the fields passive."""
     sigmoids: Literal["limits", "midway"] = "limits"
     """Where quotas regulate photosynthesis and uptake: at their limits (0 and 1), or both midway (0.5)."""
-    photosynthesis_midpoint: float | None = Field(None, ge=0, le=1, examples=[0.0])
+    photosynthesis_midpoint: float | None = Field(default=None, ge=0, le=1, examples=[0.0])
     """The relative quota at which photosynthesis is halved, in place of that reading's."""
-    uptake_midpoint: float | None = Field(None, ge=0, le=1, examples=[1.0])
+    uptake_midpoint: float | None = Field(default=None, ge=0, le=1, examples=[1.0])
     """The relative quota at which uptake is halved, in place of that reading's."""
-    sigmoid_curvature: float = Field(20.0, ge=1, le=60)
+    sigmoid_curvature: float = Field(default=20.0, ge=1, le=60)
     """The steepness of those sigmoids, and of excretion's."""
     quota_dependence: bool = True
     """false frees photosynthesis, uptake and motion from the quotas, and stops excretion."""
     equilibrate: Literal["all", "carbon", "nutrients"] = "all"
     """Which of C, N and Si per cell the lae and bo-lae variants average."""
-    q10: float = Field(2.0, ge=1, le=10)
+    q10: float = Field(default=2.0, ge=1, le=10)
     """The factor by which physiological rates quicken in 10 C."""
-    growth_reference_celsius: float = Field(20.0, ge=-2, le=40)
+    growth_reference_celsius: float = Field(default=20.0, ge=-2, le=40)
     """The temperature at which the maximum rates of photosynthesis, uptake and excretion hold."""
-    respiration_reference_celsius: float = Field(15.0, ge=-2, le=40)
+    respiration_reference_celsius: float = Field(default=15.0, ge=-2, le=40)
     """The temperature at which basal respiration holds."""
 
     def midpoints(self) -> tuple[float, float]:
@@ -69,11 +69,11 @@ class Nutrient(Parameters):
 class Taxon(Parameters):
     """One kind of phytoplankton."""
 
-    initial_cells_per_m3: float = Field(3e8, ge=0, le=1e15)
+    initial_cells_per_m3: float = Field(default=3e8, ge=0, le=1e15)
     """In the seeded layer, at the start and in the boundary strips; 0 leaves the taxon out."""
-    fission_mg_c: float = Field(675e-9, ge=1e-15, le=1)
+    fission_mg_c: float = Field(default=675e-9, ge=1e-15, le=1)
     """A cell divides at this weight, and starts at three quarters of it."""
-    starvation_mg_c: float = Field(270e-9, gt=0)
+    starvation_mg_c: float = Field(default=270e-9, gt=0)
     """It dies below this weight."""
     max_photosynthesis_per_day: float = Field(ge=0, le=100)
     """mg C per mg C."""
@@ -93,9 +93,9 @@ class Taxon(Parameters):
     """Speed when replete; 0 is neutral buoyancy."""
     downward_m_per_day: float = Field(ge=0, le=1000)
     """Speed when short of a nutrient."""
-    descend_below_relative_quota: float = Field(0.25, ge=0, le=1)
+    descend_below_relative_quota: float = Field(default=0.25, ge=0, le=1)
     """A cell turns downward when any relative quota is below this."""
-    ascend_above_relative_quota: float = Field(0.75, ge=0, le=1)
+    ascend_above_relative_quota: float = Field(default=0.75, ge=0, le=1)
     """And upward again when all are above this."""
     nitrogen: Nutrient
     silicon: Nutrient | None = None

@@ -28,11 +28,11 @@ class Transport(Parameters):
 
     walk: Literal["visser", "implicit"] = "visser"
     """Visser's scheme, or one that is exact for any profile and step."""
-    max_substeps: int = Field(1000, ge=1, le=100_000)
+    max_substeps: int = Field(default=1000, ge=1, le=100_000)
     """A column that would need more Visser sub-steps takes the implicit walk for that step."""
-    uniformity_tolerance: float = Field(0.01, ge=1e-5, le=1)
+    uniformity_tolerance: float = Field(default=0.01, ge=1e-5, le=1)
     """Sub-steps are chosen so that inert particles depart from uniform by this share, peak to trough."""
-    bin_m: float = Field(0.1, ge=0.001, le=100)
+    bin_m: float = Field(default=0.1, ge=0.001, le=100)
     """The resolution at which the walks see the mixing profile; every column has at least 40 bins."""
 
 

@@ -1,0 +1,57 @@
+"""Helpers of the tests. Those that read results use only h5py and numpy, as an outside script would."""
+
+import numpy as np
+from scipy import stats
+
+from experiments.assembly import build_model, prepare
+from experiments.scenario_reader import load_scenario
+from forcing.workers import Workers
+
+VARIANTS = ["le", "lae", "bo-le", "bo-lae", "eulerian"]
+COARSE_SHELF = {"domain.column_width_m": 15_000, "ensembles.per_metre": 1}
+INERT = {"biology.enabled": False, "initial.seeded_depth_m": 11_000, "output.every_hours": 1e4}
+ONE_TAXON = {"taxa.dinoflagellate.initial_cells_per_m3": 0}
+FALSE_ALARM = 1e-4  # the chance that a correct model fails one statistical check
+SIGMAS = stats.norm.isf(FALSE_ALARM / 2)
+
+
+def model_of(base, overrides):
+    return build_model(*prepare(load_scenario(base, overrides)), Workers())
+
+
+def snapshot(file, index=-1):
+    ends = np.cumsum(file["ensembles/count"][:])
+    rows = slice(ends[index] - file["ensembles/count"][index], ends[index])
+    names = "id", "taxon", "x", "y", "depth", "cells", "carbon", "nitrogen", "silicon", "motion"
+    return {name: file["ensembles"][name][rows] for name in names}
+
+
+def total_mg(file, element, index):
+    """An element in the grid's pools and the ensembles, at the first (0) or last (-1) time."""
+    pools = {"carbon": ("net_dic", "detritus_c"), "nitrogen": ("din", "detritus_n"), "silicon": ("drsi", "detritus_si")}
+    fields, rows = file["fields"], snapshot(file, index)
+    volume = fields["cell_volume"][:]
+    gridded = sum((fields[pool][index] * volume).sum() for pool in pools[element])
+    if file.attrs["variant"] == "eulerian":
+        return gridded + (fields[element][index] * volume).sum()
+    return gridded + (rows["cells"] * rows[element]).sum()
+
+
+def assert_counts_match(counts, weights):
+    """Pearson's test that counts are a random sample in proportion to the weights."""
+    expected = weights / weights.sum() * counts.sum()
+    assert expected.min() > 5
+    assert ((counts - expected) ** 2 / expected).sum() < stats.chi2.isf(FALSE_ALARM, counts.size - 1)
+
+
+def write_mixing_table(path, depth_m, kz):
+    np.savetxt(path, np.c_[depth_m, kz], delimiter=",", header="depth_m,kz_m2_per_s", comments="")
+    return path
+
+
+def place(model, column=0, taxon=0, **values):
+    """Overwrite the state of one column's ensembles of one taxon."""
+    e = model.population.store.ensembles
+    start = e.start[column, taxon]
+    for name, value in values.items():
+        getattr(e, name)[start : start + e.count[column, taxon]] = value

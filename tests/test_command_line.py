@@ -1,0 +1,188 @@
+"""The commands, the scenario files and the result file, as users meet them."""
+
+import csv
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from support import COARSE_SHELF, snapshot
+
+import experiments
+from experiments.cli import main
+
+SHORT = ["--set", "time.days=1", "--set", "ensembles.per_metre=5"]
+
+
+@pytest.fixture
+def phytowalk(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder; return its exit status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["phytowalk", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_list_names_the_scenarios_and_check_sizes_them(phytowalk):
+    assert [line.split()[0] for line in phytowalk("list")[1].splitlines()] == ["column", "shelf"]
+    status, out, _ = phytowalk("check", "column", "--set", "ensembles.per_metre=7")
+    assert status == 0 and "840" in out and "sub-steps" in out and "MB" in out
+    assert experiments.check("shelf").ensembles == pytest.approx(420_000, rel=0.03)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("name", ["column", "shelf"])
+def test_new_writes_a_file_that_loads_as_the_built_in_scenario(phytowalk, name):
+    assert phytowalk("new", name)[0] == 0
+    file = Path(f"{name}.toml")
+    text = file.read_text()
+    assert experiments.load_scenario(file) == experiments.load_scenario(name)
+    assert phytowalk("new", name)[0] == 2
+    file.write_bytes(text.replace("# days = 10.0", "days = 2").replace("\n", "\r\n").encode("utf-16"))
+    assert experiments.load_scenario(file).time.days == 2
+
+
+def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_directory(phytowalk):
+    Path("study").mkdir()
+    Path("study/kz.csv").write_text("depth_m,kz_m2_per_s\n0,0.01\n")
+    Path("study/a.toml").write_text('[mixing]\ntable = "kz.csv"\n')
+    assert phytowalk("check", "study/a.toml")[0] == 0
+    assert phytowalk("check", "study/a.toml", "--set", "mixing.table=kz.csv")[0] == 2
+    assert phytowalk("check", "study/a.toml", "--set", "mixing.table=study/kz.csv")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("column --set time.dayz=3", "unknown key time.dayz. Did you mean time.days?"),
+        ("column --set tiem.days=3", "Did you mean time.days?"),
+        ("column --set days=3", "Did you mean time.days?"),
+        ("column --set domain.depth=3", "Did you mean domain.depth_m?"),
+        ("column --set taxa.diatom.nitrogen.max_uptak_per_day=1", "taxa.diatom.nitrogen.max_uptake_per_day?"),
+        ("column --set taxa.diatoms.mortality_per_day=1", "Did you mean diatom?"),
+        ("column --set time.days=-1", "time.days is -1; it must be greater than 0"),
+        ("column --set time.days=nan", "finite"),
+        ("column --set time.days=ten", "time.days is 'ten'"),
+        ("column --set time.days=true", "time.days is True"),
+        ("column --set time=3", "time is a table"),
+        ("column --set time.days", "KEY=VALUE"),
+        ("column --set time.start=03/04/2020", "write a date as"),
+        ("column --set variant=LAE", "'le', 'lae'"),
+        ("column --set taxa.diatom.starvation_mg_c=1e-6", "below half of fission_mg_c"),
+        ("column --set taxa.diatom.nitrogen.min_quota_mg_per_mg_c=0.5", "must be below max_quota"),
+        ("column --set taxa.diatom.nitrogen.max_uptake_per_day=50", "too long for the rates of taxa.diatom"),
+        ("column --set domain.depth_m=11000 --set initial.seeded_depth_m=1e4 --set ensembles.per_metre=1e7", "GB"),
+        ("column --set mixing.table=none.csv", "no such file"),
+        ("column --set domain.bathymetry=a.csv", "applies only to the shelf"),
+        ("shelf --set domain.depth_m=10", "applies only to the column"),
+        ("colum", "Did you mean column?"),
+        ("none.toml", "neither a file nor a built-in"),
+        ("column --threads 0", "--threads"),
+    ],
+)
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_bad_input_gets_one_message_before_anything_is_written(phytowalk, command, arguments, words):
+    status, out, err = phytowalk(command, *arguments.split(), "-o", "out/result")
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert words in err
+    assert not list(Path().iterdir())
+
+
+def test_a_broken_scenario_file_is_refused_with_its_line(phytowalk):
+    Path("a.toml").write_text("seed = 1\n[time\n")
+    status, _, err = phytowalk("check", "a.toml")
+    assert status == 2 and "a.toml" in err and "line 2" in err
+
+
+def test_nothing_is_overwritten_unasked(phytowalk):
+    Path("out").mkdir()
+    Path("out/lae.h5").write_text("precious")
+    for arguments in (["run", "column", "-o", "out/lae.h5"], ["compare", "column", "-o", "out"]):
+        status, _, err = phytowalk(*arguments, *SHORT)
+        assert status == 2 and "--overwrite" in err
+        assert phytowalk(*arguments, "--overwrite", "--set", "seed=-1")[0] == 2
+    assert [path.read_text() for path in Path("out").iterdir()] == ["precious"]
+    assert phytowalk("run", "column", "-o", "out/lae.h5", "--overwrite", *SHORT)[0] == 0
+    assert h5py.is_hdf5("out/lae.h5")
+
+
+def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
+    status, out, err = phytowalk("compare", "column", "-o", "out", "--variants", "lae,le", "--replicates", "2", *SHORT)
+    assert status == 0 and "Ratios to le" in out and "100%" in err
+    names = {"le.h5", "lae.h5", "le-2.h5", "lae-2.h5", "summary.csv", "totals.png", "biomass.png"}
+    assert {path.name for path in Path("out").iterdir()} == names
+    with open("out/summary.csv") as file:
+        rows = {(row["run"], row["seed"], row["taxon"]): row for row in csv.DictReader(file)}
+    with h5py.File("out/lae-2.h5") as lae, h5py.File("out/le-2.h5") as le:
+        expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
+    assert float(rows["lae", "2", "diatom"]["production_ratio"]) == expected
+
+    status, out, _ = phytowalk("compare", "out/lae-2.h5", "out/le-2.h5", "-o", "again")
+    assert status == 0 and f"{expected:.3f}" in out
+    phytowalk("run", "column", "-o", "longer.h5", *SHORT, "--set", "time.days=2")
+    status, _, err = phytowalk("compare", "out/le.h5", "longer.h5", "-o", "no")
+    assert status == 2 and "period" in err
+
+
+def test_compare_draws_the_shelf_and_keeps_an_odd_name_as_text(tmp_path):
+    third = experiments.load_scenario("shelf").taxa["dinoflagellate"].model_dump()
+    scenario = experiments.load_scenario("shelf", COARSE_SHELF | {"time.days": 0.5, "taxa": {"=$x^$": third}})
+    comparison = experiments.compare(scenario, tmp_path, variants=["le", "eulerian"])
+    assert all(file.stat().st_size > 500 for file in comparison.files)
+    assert ",'=$x^$," in comparison.files[0].read_text()
+    assert comparison.rows[2]["final_cells"] == pytest.approx(comparison.rows[1]["final_cells"], rel=0.01)
+
+
+@pytest.mark.parametrize("variant", ["le", "eulerian"])
+def test_the_result_opens_with_other_peoples_tools(tmp_path, variant):
+    keys = {"time.days": 1.25, "output.ensembles_every_hours": 12, "variant": variant}
+    path = experiments.run(experiments.load_scenario("shelf", COARSE_SHELF | keys), tmp_path / "a.h5").path
+    for engine in ("netcdf4", "h5netcdf"):
+        with xr.open_datatree(path, engine=engine) as tree:
+            assert tree["fields/din"].dims == ("time", "depth", "y", "x")
+            assert tree["time"].values[-1] == np.datetime64("2000-10-02T06:00")
+            carbon = (tree["fields/carbon"] * tree["fields/cell_volume"]).sum(("depth", "y", "x"))
+            np.testing.assert_allclose(carbon.sel(taxon="diatom"), tree["totals/carbon"][:, 0], rtol=1e-12)
+            assert tree["ensembles/count"].sum() == tree["ensembles/id"].size
+    with netCDF4.Dataset(path) as file:
+        assert (file.status, file.format_version) == ("complete", 1)
+        assert file["time"][:].tolist() == [0, 1, 1.25] and file["ensembles/time"][:].tolist() == [0, 0.5, 1, 1.25]
+        for group in (file, *file.groups.values()):
+            assert all(variable.units and variable.long_name for variable in group.variables.values())
+
+
+def test_gridded_statistics_match_the_ensembles(run):
+    file = run("column", {"time.days": 3})
+    rows = snapshot(file)
+    own = (rows["taxon"] == 0) & (rows["depth"] >= 10) & (rows["depth"] < 20)
+    cells, quota = rows["cells"][own], (rows["nitrogen"] / rows["carbon"])[own]
+    found = [file["fields"][name][-1, 0, 3, 0, 0] for name in ("cells", "ensembles", "n_quota_mean", "n_quota_sd")]
+    expected = [
+        cells.sum() / 10,
+        own.sum(),
+        np.average(quota, weights=cells),
+        np.cov(quota, aweights=cells, ddof=0) ** 0.5,
+    ]
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_the_stored_scenario_reruns_the_same(run, tmp_path):
+    first = run("shelf", COARSE_SHELF | {"time.days": 0.5, "seed": 7, "sources.piako.enabled": False})
+    assert tomllib.loads(first.attrs["scenario"])["time"]["start"].year == 2000
+    (tmp_path / "again.toml").write_text(first.attrs["scenario"])
+    assert np.array_equal(run(tmp_path / "again.toml", {})["fields/din"], first["fields/din"])
+
+
+def test_help_does_not_load_the_numerical_libraries():
+    code = "import sys, experiments.cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,91 @@
+"""Results must not hang on the step, the sample or the threads."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy import stats
+from support import COARSE_SHELF, FALSE_ALARM, VARIANTS, snapshot
+
+SEEDS = range(1, 7)
+
+
+def productions(run, base, keys):
+    quiet = {"output.every_hours": 1e4, "output.ensembles_every_hours": 1e4}
+    return np.array([run(base, quiet | keys | {"seed": seed})["totals/production"][-1] for seed in SEEDS])
+
+
+def noise_of_difference(first, second):
+    error = np.sqrt((first.var(axis=0, ddof=1) + second.var(axis=0, ddof=1)) / len(SEEDS))
+    return stats.t.isf(0.01 / 2, 2 * len(SEEDS) - 2) * error
+
+
+@pytest.mark.parametrize("variant", ["le", "lae", "bo-le"])
+def test_production_is_converged_in_step_and_ensembles(run, variant):
+    keys = {"variant": variant, "time.days": 12}
+    usual = productions(run, "column", keys)
+    for refinement in ({"time.step_minutes": 7.5}, {"ensembles.per_metre": 200}):
+        refined = productions(run, "column", keys | refinement)
+        allowed = np.maximum(0.02 * usual.mean(axis=0), noise_of_difference(usual, refined))
+        assert np.all(np.abs(refined.mean(axis=0) - usual.mean(axis=0)) <= allowed), refinement
+
+
+def test_without_quota_dependence_bo_le_converges_to_the_eulerian_twin(run):
+    keys = {"biology.quota_dependence": False, "time.days": 4, "domain.depth_m": 80, "output.every_hours": 24}
+    gaps = []
+    for layer_m, per_metre in ((16, 20), (4, 200), (1, 2000)):
+        level = keys | {"domain.layers_m": [layer_m], "ensembles.per_metre": per_metre}
+        particles, grid = (run("column", level | {"variant": variant}) for variant in ("bo-le", "eulerian"))
+        totals = [particles[f"totals/{name}"][-1] / grid[f"totals/{name}"][-1] - 1 for name in ("carbon", "production")]
+        own, theirs = (file["fields/carbon"][-1].reshape(2, 5, -1).mean(axis=2) for file in (particles, grid))
+        gaps.append([np.abs(totals).max(), (np.abs(own - theirs).sum(axis=1) / theirs.sum(axis=1)).max()])
+    assert np.all(np.diff(gaps, axis=0) < 0)
+    assert np.all(np.array(gaps[-1]) < 0.02)
+
+
+def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run):
+    def measures(merge):
+        rows_of_measures = []
+        for seed in SEEDS:
+            keys = {"ensembles.merge": merge, "seed": seed, "time.days": 20, "output.every_hours": 1e4}
+            file = run("column", keys | {"ensembles.per_metre": 40, "ensembles.cap_factor": 100})
+            rows = snapshot(file)
+            traits = rows["carbon"], rows["nitrogen"] / rows["carbon"]
+            variances = [np.cov(t, aweights=rows["cells"] * (rows["taxon"] == k)) for t in traits for k in (0, 1)]
+            rows_of_measures.append([len(rows["id"]), *file["totals/production"][-1], *variances])
+        return np.array(rows_of_measures)
+
+    plain, merged = measures(False), measures(True)
+    difference = merged.mean(axis=0) - plain.mean(axis=0)
+    error = np.sqrt((plain.var(axis=0, ddof=1) + merged.var(axis=0, ddof=1)) / len(SEEDS))
+    noise = stats.t.isf(FALSE_ALARM * 10, 2 * len(SEEDS) - 2) * error
+    assert difference[0] < -noise[0]  # it did merge
+    assert np.all(np.abs(difference[1:]) < noise[1:])
+
+
+def datasets(file):
+    found = {}
+    file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    return found
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_one_seed_gives_identical_bits_on_any_number_of_threads(run, variant):
+    keys = COARSE_SHELF | {"variant": variant, "time.days": 4, "ensembles.merge": True, "ensembles.cap_factor": 1.01}
+    one = datasets(run("shelf", keys, threads=1))
+    for threads in (2, 3):
+        for name, values in datasets(run("shelf", keys, threads=threads)).items():
+            assert values.tolist() == one[name].tolist() if name == "taxon" else values.tobytes() == one[name].tobytes()
+
+
+def test_output_does_not_disturb_a_run_but_the_seed_does(run):
+    keys = COARSE_SHELF | {"time.days": 1}
+    changes = {}, {"output.every_hours": 1, "output.ensembles_every_hours": 5}, {"seed": 2}
+    usual, watched, reseeded = (snapshot(run("shelf", keys | change))["carbon"] for change in changes)
+    assert np.array_equal(usual, watched)
+    assert not np.array_equal(usual, reseeded)
+
+
+def test_le_and_lae_meet_the_same_turbulence(run):
+    le, lae = (snapshot(run("column", {"variant": variant, "time.days": 0.25})) for variant in ("le", "lae"))
+    assert np.array_equal(le["depth"], lae["depth"])
+    assert not np.array_equal(le["carbon"], lae["carbon"])
