@@ -63,7 +63,7 @@ def _carbon_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         width_m = 2 * file["x"][0]
         counted_m = np.clip(_SURFACE_LAYER_M - bounds_m[:, :1, None], 0, run.volume_m3 / width_m**2)
         late = range(_first_late_record(run), len(run.days))
-        mean = divide(sum((carbon[i] * counted_m).sum(axis=1) for i in late) / len(late), counted_m.sum(axis=0))
+        mean = divide(np.mean([(carbon[i] * counted_m).sum(axis=1) for i in late], axis=0), counted_m.sum(axis=0))
         return np.arange(mean.shape[2] + 1) * width_m / 1000, np.arange(mean.shape[1] + 1) * width_m / 1000, mean
 
 

@@ -29,7 +29,7 @@ def _times(path: Path, variable: Any) -> list[datetime]:
     try:
         calendar = getattr(variable, "calendar", "standard")
         moments = netCDF4.num2date(values(variable), variable.units, calendar, False, True)
-        times = [datetime.fromisoformat(moment.isoformat()) for moment in moments]
+        times = [datetime.fromisoformat(moment.isoformat()) for moment in np.ravel(np.asarray(moments))]
     except (AttributeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: time needs units such as 'seconds since 2000-01-01' ({error}).") from error
     if len(times) < 2 or times != sorted(set(times)):
@@ -49,7 +49,7 @@ def _by_time(path: Path, dataset: Any, name: str) -> np.ndarray:
 
 
 def _profiles(path: Path, dataset: Any, name: str, surface_m: np.ndarray, least: float, most: float) -> list[Profiles]:
-    axis = next((axis for axis in ("zi", "z1", "z") if axis in dataset[name].dimensions), None)
+    axis = next((axis for axis in ("zi", "z1", "z") if axis in dataset[name].dimensions), "")
     if axis not in dataset.variables:
         raise InputError(f"{path}: {name} has no vertical coordinate z, zi or z1.")
     depth_m, value = surface_m[:, None] - _by_time(path, dataset, axis), _by_time(path, dataset, name)

@@ -184,12 +184,12 @@ def drift(
     for place, home in enumerate(share.columns):
         following = share.columns[min(place + 1, len(share.columns) - 1)]
         _tabulate_steps(mesh, flow, home, step_s, share)
-        for taxon in range(e.count.shape[1]):
+        for taxon in range(e.length.shape[1]):
             for single in (e.x, e.y, e.depth_m):
-                prefetch_rows(single, e.start[following, taxon], e.count[following, taxon])
-            prefetch_rows(e.id, e.start[following, taxon], e.count[following, taxon])
+                prefetch_rows(single, e.start[following, taxon], e.length[following, taxon])
+            prefetch_rows(e.id, e.start[following, taxon], e.length[following, taxon])
             start, leaving = e.start[home, taxon], 0
-            end = start + e.count[home, taxon]
+            end = start + e.length[home, taxon]
             for first in range(start, end, _BLOCK):
                 for other in range(_move_within_cells(share, mesh, reach, key, e, first, min(_BLOCK, end - first))):
                     row = np.uint64(first + share.others[other])
@@ -200,4 +200,4 @@ def drift(
                     column, e.y[row] = _wander(mesh, column, SOUTH, np.float32(y) + north, depth)
                     leavers.row[start + leaving], leavers.to_column[start + leaving] = np.int64(row) - start, column
                     leaving += column != home
-            leavers.count[home, taxon] = leaving
+            leavers.length[home, taxon] = leaving

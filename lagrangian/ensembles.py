@@ -13,10 +13,10 @@ _SPARE_SHARE, _SPARE_ROWS = 0.3, 3 * LANES
 
 
 class Ensembles(NamedTuple):
-    """Rows `start[column, taxon]` onward hold `count[column, taxon]` ensembles."""
+    """Rows `start[column, taxon]` onward hold `length[column, taxon]` ensembles."""
 
     start: np.ndarray
-    count: np.ndarray
+    length: np.ndarray
     id: np.ndarray
     x: np.ndarray  # share of the way across the column, eastward
     y: np.ndarray  # and northward
@@ -32,7 +32,7 @@ class Ensembles(NamedTuple):
 class Picks(NamedTuple):
     """Ensembles that a pass picked out of each segment. Lists start at the segment's start, and count from it."""
 
-    count: np.ndarray
+    length: np.ndarray
     row: np.ndarray
     to_column: np.ndarray
     to_row: np.ndarray
@@ -71,12 +71,12 @@ def prefetch_row(e: Ensembles, row: int) -> None:
 def drop_empty(e: Ensembles, column: int, taxon: int) -> None:
     """Remove a segment's ensembles that have no cells."""
     start = e.start[column, taxon]
-    end = start + e.count[column, taxon]
+    end = start + e.length[column, taxon]
     for row in range(end - 1, start - 1, -1):
         if e.cells[row] == 0.0:
             end -= 1
             copy_row(e, end, row)
-    e.count[column, taxon] = end - start
+    e.length[column, taxon] = end - start
 
 
 def segment_rows(start: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -106,16 +106,16 @@ class Store:
         self._lay_out(needed)
 
     def rows(self) -> np.ndarray:
-        return segment_rows(self.ensembles.start, self.ensembles.count)
+        return segment_rows(self.ensembles.start, self.ensembles.length)
 
     def segments(self) -> tuple[np.ndarray, np.ndarray]:
         """The column and the taxon of each of `rows()`."""
-        count = self.ensembles.count
+        count = self.ensembles.length
         return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
 
     def make_room(self, extra: np.ndarray) -> None:
         """Make every segment hold `extra` more, and a vector beyond that for loops to overrun into."""
-        needed = self.ensembles.count + extra
+        needed = self.ensembles.length + extra
         if (needed > self.capacity - LANES).any():
             self._lay_out(np.maximum(needed, self._least))
 
@@ -131,5 +131,5 @@ class Store:
                 new[target] = old[source]
             return fresh
 
-        self.picks = Picks(self.picks.count, *moved(self.picks[1:], self.picks.count))
-        self.ensembles = Ensembles(start, self.ensembles.count, *moved(self.ensembles[2:], self.ensembles.count))
+        self.picks = Picks(self.picks.length, *moved(self.picks[1:], self.picks.length))
+        self.ensembles = Ensembles(start, self.ensembles.length, *moved(self.ensembles[2:], self.ensembles.length))

@@ -73,7 +73,7 @@ class Segment(NamedTuple):
 @inlined
 def _segment(e: Ensembles, column: int, taxon: int, share: GrowthShare) -> tuple[Segment, Batch]:
     start = e.start[column, taxon]
-    end = start + e.count[column, taxon]
+    end = start + e.length[column, taxon]
     segment = Segment(
         e.depth_m[start:end],
         e.cells[start:end],
@@ -89,7 +89,7 @@ def _segment(e: Ensembles, column: int, taxon: int, share: GrowthShare) -> tuple
 
 @inlined
 def _prefetch(e: Ensembles, column: int, taxon: int) -> None:
-    start, count = e.start[column, taxon], e.count[column, taxon]
+    start, count = e.start[column, taxon], e.length[column, taxon]
     for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
         prefetch_rows(double, start, count)
     for single in (e.depth_m, e.daylight_fixed):
@@ -250,7 +250,7 @@ def grow(
 
     `tallies` is (column, taxon, 2). `parents` returns the ensembles whose cells multiplied.
     """
-    taxa = e.count.shape[1]
+    taxa = e.length.shape[1]
     for place, column in enumerate(share.columns):
         following = share.columns[min(place + 1, len(share.columns) - 1)]
         layers = mesh.layers[column]
@@ -294,6 +294,6 @@ def grow(
             parent_rows = parents.row[e.start[column, taxon] :]
             if community.biomass_only:
                 weight_mg = community.initial_cell_mg[taxon, 0]
-                parents.count[column, taxon] = _turn_growth_into_cells(s, weight_mg, tally, parent_rows)
+                parents.length[column, taxon] = _turn_growth_into_cells(s, weight_mg, tally, parent_rows)
             else:
-                parents.count[column, taxon] = _divide(s, community.fission_mg[taxon], tally, parent_rows)
+                parents.length[column, taxon] = _divide(s, community.fission_mg[taxon], tally, parent_rows)

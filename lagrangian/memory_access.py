@@ -23,7 +23,7 @@ def prefetch(_typing: Any, array: Any, _index: Any) -> Any:
     """Start to load an element into the cache. Any index is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature.args[0], *arguments, ir.IntType(8))
+        address = _address(context, builder, signature.args[0], arguments[0], arguments[1], ir.IntType(8))
         word = ir.IntType(32)
         declared = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")

@@ -9,8 +9,8 @@ from lagrangian.ensembles import Ensembles, Store, drop_empty
 
 @kernel
 def _drop_all_empty(e: Ensembles) -> None:
-    for column in range(e.count.shape[0]):
-        for taxon in range(e.count.shape[1]):
+    for column in range(e.length.shape[0]):
+        for taxon in range(e.length.shape[1]):
             drop_empty(e, column, taxon)
 
 
@@ -32,8 +32,8 @@ def merge(store: Store, grid: Grid, fewest: np.ndarray, tolerance: float, key: n
     e, rows = store.ensembles, store.rows()
     column, taxon = store.segments()
     segment = column * len(fewest) + taxon
-    mean_size = np.bincount(segment, e.cells[rows], e.count.size)[segment] / e.count[column, taxon]
-    excess = e.count.sum(axis=0) - fewest
+    mean_size = np.bincount(segment, e.cells[rows], e.length.size)[segment] / e.length[column, taxon]
+    excess = e.length.sum(axis=0) - fewest
     small = (e.cells[rows] < mean_size) & (excess[taxon] > 0) & ~grid.mesh.is_strip[column]
     if not small.any():
         return

@@ -14,9 +14,9 @@ _COUNT, _MEAN, _SQUARES = 4, 5, 8
 @kernel
 def _accumulate(mesh: Mesh, e: Ensembles, sums: np.ndarray) -> None:
     """Fill (taxon, column, layer, 11), by Welford's update, which gives identical cells exactly no spread."""
-    for column in range(e.count.shape[0]):
-        for taxon in range(e.count.shape[1]):
-            for row in range(e.start[column, taxon], e.start[column, taxon] + e.count[column, taxon]):
+    for column in range(e.length.shape[0]):
+        for taxon in range(e.length.shape[1]):
+            for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
                 total = sums[taxon, column, layer_at(mesh, e.depth_m[row])]
                 cells, carbon, nitrogen, silicon = e.cells[row], e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row]
                 for place, per_cell in enumerate((1.0, carbon, nitrogen, silicon)):
@@ -31,7 +31,7 @@ def _accumulate(mesh: Mesh, e: Ensembles, sums: np.ndarray) -> None:
 
 def ensemble_fields(grid: Grid, e: Ensembles) -> dict[str, np.ndarray]:
     """Concentrations, ensemble counts, and trait means and deviations, each (taxon, column, layer)."""
-    sums = np.zeros((e.count.shape[1], *grid.volume_m3.shape, _SQUARES + len(TRAITS)))
+    sums = np.zeros((e.length.shape[1], *grid.volume_m3.shape, _SQUARES + len(TRAITS)))
     _accumulate(grid.mesh, e, sums)
     volume_m3 = np.where(grid.volume_m3 > 0, grid.volume_m3, 1.0)
     fields = {name: sums[..., place] / volume_m3 for place, name in enumerate(AMOUNTS)}

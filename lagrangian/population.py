@@ -84,7 +84,7 @@ class EnsemblePopulation:
         self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
 
     def grow(self, conditions: Conditions, pools: np.ndarray) -> None:
-        self.store.picks.count[:] = 0
+        self.store.picks.length[:] = 0
         most = int(self.store.capacity.max())
         if not self._growth_shares or self._growth_shares[0].layer.shape[1] < most:
             taxa = len(self._initial_count)
@@ -103,7 +103,7 @@ class EnsemblePopulation:
     def move_vertically(self, mixing: Profiles, step: int) -> None:
         key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
         self.walk.step(mixing, self._community.swim_m, key, self.store.ensembles)
-        self._ensemble_steps += int(self.store.ensembles.count.sum())
+        self._ensemble_steps += int(self.store.ensembles.length.sum())
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
         key = stream_key(self._seed, substep, Purpose.HORIZONTAL_WALK)

@@ -70,10 +70,10 @@ def restock(
     for column in columns:
         gain, wanted, unseen, kept = gain_mg[column], seeding.wanted[column], present[column, 0], present[column, 1]
         gain[:] = 0.0
-        for taxon in range(e.count.shape[1]):
+        for taxon in range(e.length.shape[1]):
             cells_per_m = community.initial_cells_per_m3[taxon] * mesh.width_m**2
             cell_mg, start = community.initial_cell_mg[taxon], e.start[column, taxon]
-            end = start + e.count[column, taxon]
+            end = start + e.length[column, taxon]
             unseen[:] = 0
             kept[:] = 0
             for row in range(start, end):
@@ -102,4 +102,4 @@ def restock(
                     _set_seeded_state(e, end, cells_per_m * seeded_m / wanted[k], cell_mg)
                     _add_amounts(e, end, 1.0, gain)
                     end += 1
-            e.count[column, taxon] = end - start
+            e.length[column, taxon] = end - start

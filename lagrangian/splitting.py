@@ -17,8 +17,8 @@ _CELLS, _ENSEMBLES = range(2)
 @summing_kernel
 def _count_zones(columns: np.ndarray, mixed_layer_m: np.ndarray, e: Ensembles, zones: np.ndarray) -> None:
     for column in columns:
-        for taxon in range(e.count.shape[1]):
-            start, count = e.start[column, taxon], e.count[column, taxon]
+        for taxon in range(e.length.shape[1]):
+            start, count = e.start[column, taxon], e.length[column, taxon]
             cells, depth_m, base_m = e.cells[start:], e.depth_m[start:], np.float32(mixed_layer_m[column])
             cells_above = cells_below = 0.0
             below = 0
@@ -55,38 +55,38 @@ def _keep_large(
 ) -> None:
     """Shorten the list of parents to those that may split; `to_row` marks the ones that the paper's rule picks."""
     for column in columns:
-        for taxon in range(e.count.shape[1]):
+        for taxon in range(e.length.shape[1]):
             above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
             least = 1.0 if shortfall[taxon] > 0 else oversized
             start, kept = e.start[column, taxon], 0
-            for pick in range(start, start + parents.count[column, taxon]):
+            for pick in range(start, start + parents.length[column, taxon]):
                 row = start + parents.row[pick]
                 mean = below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above
                 parents.row[start + kept] = parents.row[pick]
                 parents.to_row[start + kept] = e.cells[row] > oversized * mean
                 kept += e.cells[row] > least * mean
-            parents.count[column, taxon] = kept
+            parents.length[column, taxon] = kept
 
 
 @kernel
 def _split(first: int, room: np.ndarray, shortfall: np.ndarray, new_id: int, e: Ensembles, parents: Picks) -> bool:
     """Serial, from a random column on, so that no region is always served first. True if the cap held any back."""
-    columns, taxa = e.count.shape
+    columns, taxa = e.length.shape
     held_back = False
     for turn in range(columns):
         column = (first + turn) % columns
         for taxon in range(taxa):
             start = e.start[column, taxon]
-            for pick in range(start, start + parents.count[column, taxon]):
+            for pick in range(start, start + parents.length[column, taxon]):
                 is_oversized = parents.to_row[pick] == 1
                 held_back |= is_oversized and room[taxon] <= 0
                 if (room[taxon] if is_oversized else shortfall[taxon]) > 0:
-                    parent, child = start + parents.row[pick], start + e.count[column, taxon]
+                    parent, child = start + parents.row[pick], start + e.length[column, taxon]
                     e.cells[parent] /= 2.0
                     copy_row(e, parent, child)
                     e.id[child] = new_id
                     new_id += 1
-                    e.count[column, taxon] += 1
+                    e.length[column, taxon] += 1
                     room[taxon] -= 1
                     shortfall[taxon] -= 1
     return held_back
@@ -110,13 +110,13 @@ class Splitter:
 
     def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> None:
         """Split those of the parents in `store.picks` that are large enough."""
-        if not store.picks.count.any():
+        if not store.picks.length.any():
             return
-        present = store.ensembles.count.sum(axis=0)
+        present = store.ensembles.length.sum(axis=0)
         room, shortfall = self._most - present, self._fewest - present
         self._workers.run(_count_zones, self._everywhere, mixed_layer_m, store.ensembles, self._zones)
         limits = self._blocks, mixed_layer_m, self._zones, self._oversized, shortfall
         self._workers.run(_keep_large, self._everywhere, *limits, store.ensembles, store.picks)
-        store.make_room(store.picks.count)
+        store.make_room(store.picks.length)
         first = int(key) % len(self._blocks)
         self.steps_at_cap += _split(first, room, shortfall, new_id, store.ensembles, store.picks)

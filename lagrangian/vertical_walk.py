@@ -91,12 +91,12 @@ def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: n
         bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
         bin_m, deepest_m = np.float32(mesh.bed_m[column] / bins), mesh.deepest_m[column]
         per_m = np.float32(bins / mesh.bed_m[column])
-        for taxon in range(e.count.shape[1]):
+        for taxon in range(e.length.shape[1]):
             upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
             downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
-            prefetch_rows(e.id, e.start[following, taxon], e.count[following, taxon])
-            prefetch_rows(e.depth_m, e.start[following, taxon], e.count[following, taxon])
-            end = e.start[column, taxon] + e.count[column, taxon]
+            prefetch_rows(e.id, e.start[following, taxon], e.length[following, taxon])
+            prefetch_rows(e.depth_m, e.start[following, taxon], e.length[following, taxon])
+            end = e.start[column, taxon] + e.length[column, taxon]
             for start in range(e.start[column, taxon], end, _BLOCK):
                 count = min(_BLOCK, end - start)
                 depth_m, motion, ids = e.depth_m[start:], e.motion[start:], e.id[start:]

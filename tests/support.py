@@ -54,4 +54,4 @@ def place(model, column=0, taxon=0, **values):
     e = model.population.store.ensembles
     start = e.start[column, taxon]
     for name, value in values.items():
-        getattr(e, name)[start : start + e.count[column, taxon]] = value
+        getattr(e, name)[start : start + e.length[column, taxon]] = value

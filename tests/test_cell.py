@@ -7,6 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from support import model_of, place, snapshot
 
 from lagrangian.fast_math import exp32
@@ -22,11 +23,13 @@ STILL = {
 }
 
 
-def scipy_growth(taxon, reading, masses, depth_m, nutrients, sunlight, days):
+def scipy_growth(taxon, reading, masses, depth_m, nutrients, environment, days):
     """C, N and Si of a cell and all its descendants, from dawn to dusk to dawn with the model's own sun."""
+    sunlight = environment.surface_par_umol_per_m2_per_s
     moments = np.arange(days * 8640 + 1) / 8640
     surface = np.array([sunlight(t * 86400) for t in moments])
-    edges = np.r_[0, moments[1:][np.diff(surface > 0)], days]
+    crossings = np.flatnonzero(np.diff(surface > 0))
+    edges = [0, *(brentq(lambda t: environment.sun_height(t * 86400), *moments[i : i + 2]) for i in crossings), days]
     fixed_mean = 0.0
     for start, end in pairwise(edges):
         is_day = sunlight((start + end) / 2 * 86400) > 0
@@ -47,13 +50,13 @@ def test_one_cell_grows_as_scipy_integrates_it(run, reading, nutrients):
     lone_cells = {f"taxa.{name}.initial_cells_per_m3": 2 for name in ("diatom", "dinoflagellate")}
     keys = STILL | lone_cells | {"initial.seeded_depth_m": 2, "ensembles.per_metre": 0.5, "time.days": 3}
     keys |= {"initial.din_mg_per_m3": nutrients[0], "initial.drsi_mg_per_m3": nutrients[1], "biology.sigmoids": reading}
-    sunlight = model_of("column", keys).environment.surface_par_umol_per_m2_per_s
+    environment = model_of("column", keys).environment
     for step_minutes, tolerance in ((15, 1e-3), (1, 3e-5)):
         file = run("column", keys | {"time.step_minutes": step_minutes})
         first, last = snapshot(file, 0), snapshot(file)
         for i, taxon in enumerate(oracle.TAXA):
             start = [first[name][i] for name in ("carbon", "nitrogen", "silicon")]
-            expected = scipy_growth(taxon, reading, start, float(first["depth"][i]), nutrients, sunlight, 3)
+            expected = scipy_growth(taxon, reading, start, float(first["depth"][i]), nutrients, environment, 3)
             descendants = last["cells"][i] / first["cells"][i] * np.exp(taxon["death"] * 3)
             found = [last[name][i] * descendants for name in ("carbon", "nitrogen", "silicon")]
             np.testing.assert_allclose(found, expected, rtol=tolerance)
