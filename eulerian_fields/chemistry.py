@@ -101,6 +101,11 @@ class Chemistry:
                 np.add.at(self.pools[pool, :, 0], loads.columns, mg / self._grid.volume_m3[loads.columns, 0])
                 budget.sources[pool] += mg.sum()
 
+    def deposit_on_bed(self, amount_mg: np.ndarray) -> None:
+        """Add C, N and Si (element, column) to the detritus of each bottom cell."""
+        bottom = np.arange(self._grid.columns), self._grid.mesh.layers - 1
+        self.pools[DETRITUS:, *bottom] += amount_mg / self._grid.volume_m3[bottom]
+
     def reset_strips(self, budget: Budget) -> None:
         gain = self._boundary - self.pools[:, self._strips]
         budget.book_boundary((gain[:DETRITUS] + gain[DETRITUS:]) * self._grid.volume_m3[self._strips])

@@ -1,4 +1,9 @@
-"""The tridiagonal solver of vertical diffusion."""
+"""The one tridiagonal solver, for vertical advection, diffusion and reaction.
+
+The flux down through face f, which lies above cell f, is down[f] c[f - 1] - up[f] c[f]. The last face is the bed.
+"""
+
+import math
 
 import numpy as np
 
@@ -11,21 +16,35 @@ def in_series(first: float, second: float) -> float:
     return first * second / (first + second)
 
 
+@inlined
+def bed_velocity(filtering: float, sinking: float, conductance: float) -> float:
+    """The flux into a filtering bed, per unit of concentration a little way above it; any one unit of speed.
+
+    The bed takes `filtering` times its own concentration. Between the two heights, across `conductance`, the flux
+    by sinking and mixing is constant.
+    """
+    if filtering == 0.0:
+        return 0.0
+    if sinking <= 1e-9 * conductance:
+        return in_series(conductance, filtering)
+    supplied = -math.expm1(-sinking / conductance)
+    return 1.0 / ((1.0 - supplied) / filtering + supplied / sinking)
+
+
 @kernel
-def diffuse_implicitly(
-    value: np.ndarray, thickness_m: np.ndarray, layers: int, conductance: np.ndarray, step_s: float, passed: np.ndarray
+def solve_column(
+    value: np.ndarray, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray
 ) -> None:
-    """One backward-Euler step of h dc/dt = the sum over faces of g (c beyond - c), with g in m/s at the faces.
+    """Solve own c + span (flux out - flux in) = amount. `value` holds the amounts on entry, and c on return.
 
     This is Thomas's algorithm arranged without a subtraction: however strong the mixing, the total is kept to
-    round-off and nothing turns negative.
+    round-off, and positive coefficients give a positive result.
     """
-    capacity_above_m = amount_above = 0.0
-    for k in range(layers):
-        capacity_m, link_m = thickness_m[k] + capacity_above_m, conductance[k + 1] * step_s
-        inverse = 1.0 / (capacity_m + link_m)
-        amount = value[k] * thickness_m[k] + amount_above
-        value[k], passed[k] = amount * inverse, link_m * inverse
-        capacity_above_m, amount_above = capacity_m * passed[k], amount * passed[k]
-    for k in range(layers - 2, -1, -1):
+    capacity_above = amount_above = 0.0
+    for k in range(cells):
+        capacity, amount = own[k] + capacity_above, value[k] + amount_above
+        inverse = 1.0 / (capacity + span * down[k + 1])
+        value[k], passed[k] = amount * inverse, span * up[k + 1] * inverse
+        capacity_above, amount_above = capacity * passed[k], span * down[k + 1] * value[k]
+    for k in range(cells - 2, -1, -1):
         value[k] += passed[k] * value[k + 1]

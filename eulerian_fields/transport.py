@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eulerian_fields.column_solver import diffuse_implicitly
+from eulerian_fields.column_solver import bed_velocity, solve_column
 from eulerian_fields.van_leer import settle, sweep_horizontally, sweep_vertically
 from forcing.compiled import kernel
 from forcing.environment import Environment
@@ -80,28 +80,38 @@ def _spread_and_advect(
 
 
 @kernel
-def _settle_and_mix(share: _Share, mesh: Mesh, conductance: np.ndarray, step_s: float, tracers: Tracers) -> None:
+def _settle_and_mix(
+    share: _Share, mesh: Mesh, conductance: np.ndarray, step_s: float, tracers: Tracers, eaten: np.ndarray
+) -> None:
     work = share.work[0, 0]
     for tracer in share.tracers:
         for column in range(len(conductance)):
             value, thickness_m, layers = tracers.value[tracer, column], mesh.thickness_m[column], mesh.layers[column]
             settle(value, thickness_m, layers, tracers.down_m_per_s[tracer, column], step_s, work)
-            diffuse_implicitly(value, thickness_m, layers, conductance[column], step_s, work)
+            for k in range(layers):
+                value[k] *= thickness_m[k]
+            solve_column(value, thickness_m, conductance[column], conductance[column], layers, step_s, work)
+            eaten[tracer, column] = step_s * conductance[column, layers] * value[layers - 1]
             for k in range(layers):
                 if abs(value[k]) < _NEGLIGIBLE:
                     value[k] = 0.0
 
 
 @kernel
-def _layer_conductances(mesh: Mesh, centre_m: np.ndarray, mixing: Profiles, conductance: np.ndarray) -> None:
+def _layer_conductances(
+    mesh: Mesh, points_m: np.ndarray, mixing: Profiles, filtering_m_per_s: float, conductance: np.ndarray
+) -> None:
+    """`points_m` are each column's layer centres, and then its bed."""
     for column in range(len(conductance)):
-        integrate_conductance(mixing, column, centre_m[column, : mesh.layers[column]], conductance[column])
+        layers = mesh.layers[column]
+        integrate_conductance(mixing, column, points_m[column, : layers + 1], conductance[column])
+        conductance[column, layers] = bed_velocity(filtering_m_per_s, 0.0, conductance[column, layers])
 
 
 class GridTransport:
     """Transport of one set of tracers; threads take whole tracers."""
 
-    def __init__(self, grid: Grid, tracers: Tracers, workers: Workers) -> None:
+    def __init__(self, grid: Grid, tracers: Tracers, workers: Workers, filtering_m_per_s: float = 0.0) -> None:
         self._grid, self._tracers, self._workers = grid, tracers, workers
         columns, layers = grid.volume_m3.shape
         indices = np.arange(len(tracers.value))
@@ -109,7 +119,10 @@ class GridTransport:
             _Share(share, np.zeros((3, columns, layers)))
             for share in workers.share(indices, block=1 if columns > 1 else len(indices))
         ]
-        self._conductance = np.zeros((columns, layers + 1))
+        self._filtering_m_per_s, self._eaten = filtering_m_per_s, np.zeros((len(indices), columns))
+        self._conductance = np.zeros((columns, layers + 2))
+        self._points_m = np.pad(grid.centre_m, ((0, 0), (0, 1)))
+        self._points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
         self._mixing: Profiles | None = None
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
@@ -117,8 +130,11 @@ class GridTransport:
         common = (self._grid.mesh, flow, step_s, mixing_m2_per_s, substep % 2 == 1, self._tracers)
         self._workers.run(_spread_and_advect, self._shares, *common)
 
-    def move_vertically(self, mixing: Profiles, step_s: float) -> None:
+    def move_vertically(self, mixing: Profiles, step_s: float) -> np.ndarray:
+        """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (tracer, column), per m2."""
+        mesh = self._grid.mesh
         if mixing is not self._mixing:
-            _layer_conductances(self._grid.mesh, self._grid.centre_m, mixing, self._conductance)
+            _layer_conductances(mesh, self._points_m, mixing, self._filtering_m_per_s, self._conductance)
             self._mixing = mixing
-        self._workers.run(_settle_and_mix, self._shares, self._grid.mesh, self._conductance, step_s, self._tracers)
+        self._workers.run(_settle_and_mix, self._shares, mesh, self._conductance, step_s, self._tracers, self._eaten)
+        return self._eaten

@@ -8,31 +8,41 @@ from forcing.errors import InputError, RunError
 if TYPE_CHECKING:
     from experiments.builtin import list_scenarios
     from experiments.comparison import compare, compare_results
+    from experiments.findings import Findings
     from experiments.preview import check
-    from experiments.runner import run
+    from experiments.runner import run, simulate
     from experiments.scenario_reader import load_scenario
     from experiments.scenario_writer import new_scenario
+    from experiments.studies import list_studies, reproduce
 
 __all__ = [
+    "Findings",
     "InputError",
     "RunError",
     "check",
     "compare",
     "compare_results",
     "list_scenarios",
+    "list_studies",
     "load_scenario",
     "new_scenario",
+    "reproduce",
     "run",
+    "simulate",
 ]
 
 _HOMES = {
+    "Findings": "experiments.findings",
     "check": "experiments.preview",
     "compare": "experiments.comparison",
     "compare_results": "experiments.comparison",
     "list_scenarios": "experiments.builtin",
+    "list_studies": "experiments.studies",
     "load_scenario": "experiments.scenario_reader",
     "new_scenario": "experiments.scenario_writer",
+    "reproduce": "experiments.studies",
     "run": "experiments.runner",
+    "simulate": "experiments.runner",
 }
 
 

@@ -1,6 +1,11 @@
 """The built-in scenarios."""
 
-from experiments.scenario import Domain, Output, Scenario
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from experiments.ensemble_scenario import Domain, EnsembleScenario
+from experiments.estuary_scenario import EstuaryScenario
+from experiments.scenario import Output, Scenario
 from forcing.sources import Source
 from forcing.stratification import Mixing
 from lagrangian.population import Sampling
@@ -35,33 +40,110 @@ def _sewage(longitude_deg: float, latitude_deg: float, flow_m3_per_s: float) -> 
 
 _TAXA = {"diatom": DIATOM, "dinoflagellate": DINOFLAGELLATE}
 
-BUILTIN = {
-    # Under the shelf's tenfold mixing, dinoflagellates in so deep a layer lack the light to grow.
-    "column": Scenario(base="column", mixing=Mixing(mixed_layer_m2_per_s=1e-3), taxa=_TAXA),
-    "shelf": Scenario(
-        base="shelf",
-        output=Output(every_hours=24.0, ensembles_every_hours=360.0),
-        domain=Domain(boundaries="open"),
-        ensembles=Sampling(per_metre=3.0, cap_factor=1.25),
-        transport=Transport(bin_m=1.0),
-        taxa=_TAXA,
-        sources={
-            "piako": _river(175.50, -37.19, 20.0, 1500.0),
-            "waihou": _river(175.55, -37.16, 60.0, 1000.0),
-            "kauaeranga": _river(175.55, -37.15, 6.0, 100.0),
-            "orewa": _sewage(174.71, -36.59, 0.05),
-            "army_bay": _sewage(174.82, -36.59, 0.05),
-            "north_shore": _sewage(174.78, -36.74, 0.6),
-        },
-    ),
+_SHELF = EnsembleScenario(
+    base="shelf",
+    output=Output(every_hours=24.0, ensembles_every_hours=360.0),
+    domain=Domain(boundaries="open"),
+    ensembles=Sampling(per_metre=3.0, cap_factor=1.25),
+    transport=Transport(bin_m=1.0),
+    taxa=_TAXA,
+    sources={
+        "piako": _river(175.50, -37.19, 20.0, 1500.0),
+        "waihou": _river(175.55, -37.16, 60.0, 1000.0),
+        "kauaeranga": _river(175.55, -37.15, 6.0, 100.0),
+        "orewa": _sewage(174.71, -36.59, 0.05),
+        "army_bay": _sewage(174.82, -36.59, 0.05),
+        "north_shore": _sewage(174.78, -36.74, 0.6),
+    },
+)
+
+_MANUKAU = {
+    "time": {"step_minutes": 60.0},
+    "output": {"every_hours": 24.0, "ensembles_every_hours": 720.0},
+    "domain": {"depth_m": 3.0, "layer_count": 100, "latitude_deg": -37.0},
+    # The moon was new on 8 September 1991, and spring tides follow by about two days.
+    "mixing": {"profile": "spring-neap", "spring_neap": {"days_since_spring_tide": 5.75}},
+    "light": {
+        **dict.fromkeys(("daily_par_mol_per_m2", "attenuation_per_m", "self_shading_m2_per_mg")),
+        "daily_cycle": "sine",
+        "shaded_by": "each-layer",
+    },
+    "biology": {
+        **dict.fromkeys(("carbon_to_chlorophyll", "respiration_fraction", "sinking_m_per_day", "grazing_per_day")),
+        # The paper prints these two for 27 February 1992 only.
+        "max_photosynthesis_mg_c_per_mg_per_day": 156.48,
+        "saturation_umol_per_m2_per_s": 93.9,
+        "benthic_grazing_m_per_day": 1.0,
+        "grazing_threshold_mg_per_m3": 1.0,
+        "tidal_exchange_fraction": 0.06,
+    },
+    "initial": {"chlorophyll_mg_per_m3": 2.0},
+    "solver": {"bed": "extrapolated"},
+}
+_CLOERN = {
+    "time": {"step_minutes": 7.2},
+    "output": {"every_hours": 3.0},
+    "mixing": {
+        "profile": "spring-neap",
+        "spring_neap": {"neap_m2_per_day": 5.0, "spring_m2_per_day": 50.0, "period_days": 14.0},
+    },
+    "initial": {"chlorophyll_mg_per_m3": 3.0},
+    "ensembles": {"per_metre": 15_000.0},
 }
 
-_SUMMARIES = {
-    "column": "Diatoms and dinoflagellates for 30 days in a closed 120 m column with a weakly mixed 60 m layer",
-    "shelf": "The same for 60 days on an idealised north-east New Zealand shelf (Broekhuizen et al. 2003)",
+
+class BuiltIn(NamedTuple):
+    scenario: Scenario
+    summary: str
+    days: float
+    start: datetime = datetime(2000, 10, 1)
+
+
+def _estuary(base: str, keys: dict[str, Any]) -> EstuaryScenario:
+    return EstuaryScenario.model_validate({"base": base, **keys})
+
+
+def _koseff(name: str, summary: str, mixing: dict[str, Any], **keys: Any) -> BuiltIn:
+    keys |= {"time": {"step_minutes": 0.72}, "output": {"every_hours": 3.0}, "mixing": {"koseff": mixing}}
+    return BuiltIn(_estuary(f"koseff-{name}", keys), f"Koseff et al. (1993): {summary}", 14, datetime(2000, 3, 15))
+
+
+BUILTIN = {
+    entry.scenario.base: entry
+    for entry in (
+        BuiltIn(
+            # Under the shelf's tenfold mixing, dinoflagellates in so deep a layer lack the light to grow.
+            EnsembleScenario(base="column", mixing=Mixing(mixed_layer_m2_per_s=1e-3), taxa=_TAXA),
+            "Diatom and dinoflagellate ensembles in a closed 120 m column with a weakly mixed 60 m layer",
+            30,
+        ),
+        BuiltIn(_SHELF, "The same on an idealised north-east New Zealand shelf (Broekhuizen et al. 2003)", 60),
+        BuiltIn(
+            _estuary("manukau", _MANUKAU),
+            "BLEST (McBride et al. 1993) in Manukau Harbour, September to April, in a synthetic season",
+            243,
+            datetime(1991, 9, 1),
+        ),
+        BuiltIn(
+            _estuary("cloern", _CLOERN),
+            "Cloern's (1991) South San Francisco Bay, from one spring tide to the next",
+            14,
+            datetime(2000, 3, 15),
+        ),
+        _koseff(
+            "uniform",
+            "steady, uniform mixing of 100 m2/d over a weak benthic filter",
+            {"shape": "uniform", "current_m_per_s": 0.0, "background_m2_per_day": 100.0},
+            biology={"benthic_grazing_m_per_day": 1.5},
+            ensembles={"per_metre": 3000.0},
+        ),
+        _koseff("tidal", "parabolic mixing by both tides", {"shape": "parabolic"}),
+        _koseff("windy", "stratified for six days, and stirred by the wind", {"shape": "stratified"}),
+        _koseff("calm", "stratified for six days, and calm", {"shape": "calm"}, ensembles={"per_metre": 4000.0}),
+    )
 }
 
 
 def list_scenarios() -> dict[str, str]:
     """The names of the built-in scenarios, each with a line about it."""
-    return dict(_SUMMARIES)
+    return {name: f"{entry.summary}; {entry.days:g} days" for name, entry in BUILTIN.items()}

@@ -36,9 +36,9 @@ def _scenario(source: str, settings: list[str] | None) -> "Scenario":
 
 @app.command("list")
 def list_scenarios() -> None:
-    """Name the built-in scenarios."""
-    for name, summary in experiments.list_scenarios().items():
-        print(f"{name:<8} {summary}")
+    """Name the built-in scenarios and studies."""
+    for title, entries in (("Scenarios", experiments.list_scenarios()), ("\nStudies", experiments.list_studies())):
+        print(title, *(f"  {name:<15} {summary}" for name, summary in entries.items()), sep="\n")
 
 
 @app.command()
@@ -78,7 +78,8 @@ def compare(
     sources: Annotated[list[str], typer.Argument(metavar="SCENARIO | A.h5 B.h5 ...")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: results/SCENARIO.")] = None,
     variants: Annotated[
-        str | None, typer.Option(help="Any of le, lae, bo-le, bo-lae and eulerian. Default: le,lae.")
+        str | None,
+        typer.Option(help="Any of le, lae, bo-le, bo-lae and eulerian. Default: le,lae; le,eulerian for an estuary."),
     ] = None,
     replicates: Annotated[int | None, typer.Option(help="Seeds to run. Default: 1.")] = None,
     settings: Settings = None,
@@ -98,7 +99,7 @@ def compare(
         comparison = experiments.compare(
             _scenario(sources[0], settings),
             folder,
-            variants="le,lae" if variants is None else variants,
+            variants=variants,
             replicates=1 if replicates is None else replicates,
             threads=threads,
             overwrite=overwrite,
@@ -108,8 +109,34 @@ def compare(
     print(comparison, f"Wrote {', '.join(map(str, comparison.files))}", sep="\n\n")
 
 
+@app.command()
+def reproduce(
+    study: Annotated[str | None, typer.Argument(help="Default: all of them.")] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("results/studies"),
+    data: Annotated[Path | None, typer.Option(help="For cloern: USGS San Francisco Bay profiles to score.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a paper's figures, and print its values beside ours."""
+    print(*experiments.reproduce(study, output, data=data, overwrite=overwrite), sep="\n\n")
+
+
+class _OnlyOnce(logging.Filter):
+    """A study makes many runs with the same note."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in self._seen
+        self._seen.add(record.getMessage())
+        return is_new
+
+
 def main() -> None:
-    logging.basicConfig(format="note: %(message)s")
+    handler = logging.StreamHandler()
+    handler.addFilter(_OnlyOnce())
+    logging.basicConfig(format="note: %(message)s", handlers=[handler])
     try:
         app(prog_name="phytowalk")
     except (InputError, OSError, MemoryError, RunError) as error:

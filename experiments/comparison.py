@@ -3,13 +3,13 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
-from experiments.assembly import input_files, prepare, require_runnable, start_workers
+from experiments.assembly import prepare, start_workers
 from experiments.destinations import claim
 from experiments.finished_run import FinishedRun, read_run
 from experiments.ratios import Comparison, ratio_rows, write_summary
 from experiments.runner import execute
-from experiments.scenario import VARIANTS
 from experiments.scenario_reader import ScenarioLike, load_scenario, suggestion
 from forcing.errors import InputError
 
@@ -34,26 +34,33 @@ def compare(
     scenario: ScenarioLike,
     folder: str | os.PathLike[str],
     *,
-    variants: Sequence[str] = ("le", "lae"),
+    variants: Sequence[str] | None = None,
     replicates: int = 1,
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Comparison:
-    """Run each variant into `folder`, and write summary.csv and figures. Replicate n adds n - 1 to the seed."""
-    if isinstance(variants, str):
+    """Run each variant into `folder`, and write summary.csv and figures. Replicate n adds n - 1 to the seed.
+
+    The variants default to le and lae, or for an estuary model to le and eulerian.
+    """
+    scenario = load_scenario(scenario)
+    offered = get_args(type(scenario).model_fields["variant"].annotation)
+    if variants is None:
+        variants = scenario.compared_variants
+    elif isinstance(variants, str):
         variants = [variant.strip() for variant in variants.split(",")]
     for variant in variants or [""]:
-        if variant not in VARIANTS:
+        if variant not in offered:
             raise InputError(
-                f"--variants: {variant!r} is not one of {', '.join(VARIANTS)}.{suggestion(variant.lower(), VARIANTS)}"
+                f"--variants: {variant!r} is not one of {', '.join(offered)}.{suggestion(variant.lower(), offered)}"
             )
     if len(set(variants)) < len(variants):
         raise InputError("--variants names one variant twice. Use --replicates to repeat runs.")
     if not 1 <= replicates <= 10_000:
         raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
     workers, folder = start_workers(threads), Path(folder)
-    scenario, setting = prepare(load_scenario(scenario, {"variant": variants[0]}))
+    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}))
     plan = [
         {
             folder / (f"{variant}-{n + 1}.h5" if n else f"{variant}.h5"): load_scenario(
@@ -64,13 +71,13 @@ def compare(
         for n in range(replicates)
     ]
     for member in plan[0].values():
-        require_runnable(member, setting)
+        setup.require_runnable(member)
     results = [path for members in plan for path in members]
-    claim([*results, *(folder / name for name in _REPORTS)], overwrite, input_files(scenario))
+    claim([*results, *(folder / name for name in _REPORTS)], overwrite, scenario.input_files())
 
     for members in plan:
         for path, member in members.items():
-            summary = execute(member, setting, path, workers, progress)
+            summary = execute(member, setup, path, workers, progress)
             if progress:
                 print(summary, flush=True)
     return _report([[read_run(path, member.variant) for path, member in members.items()] for members in plan], folder)

@@ -23,22 +23,25 @@ _SURFACE_LAYER_M = 20.0
 def draw_totals(replicates: list[list[FinishedRun]], path: Path) -> None:
     """Standing stock, production and the ratio to the reference, through time. Further replicates are faint."""
     first = replicates[0][0]
-    per_area = " per m²" if first.volume_m3[0].size == 1 else ""
+    cells_unit = "cells per m²" if first.volume_m3[0].size == 1 else "cells"
+    labels = f"standing stock ({cells_unit})", f"cumulative production ({cells_unit})"
+    if first.model == "estuary":
+        labels = "depth-mean chlorophyll (mg m⁻³)", "cumulative production (mg m⁻²)"
     figure = Figure((11, 0.6 + 2.7 * len(first.taxa)), layout="constrained")
     grid = figure.subplots(len(first.taxa), 3, sharex=True, squeeze=False)
     for taxon, (name, panels) in enumerate(zip(first.taxa, grid, strict=True)):
         for number, runs in enumerate(replicates):
             for index, run in enumerate(runs):
-                cells = run.totals["cells"][:, taxon]
-                curves = cells, run.totals["production"][:, taxon], divide(cells, runs[0].totals["cells"][:, taxon])
+                stock = run.stock[:, taxon]
+                curves = stock, run.totals["production"][:, taxon], divide(stock, runs[0].stock[:, taxon])
                 for panel, curve in zip(panels, curves, strict=True):
                     colour = _COLOURS[index % len(_COLOURS)]
                     panel.plot(run.days, curve, color=colour, alpha=0.3 if number else 1, linewidth=1.3)
-        labels = f"standing stock (cells{per_area})", f"cumulative production (cells{per_area})"
         for panel, label in zip(panels, (*labels, f"standing stock / that of {first.label}"), strict=True):
             panel.set(title=name, ylabel=label)
-            panel.set_ylim(bottom=0)
             panel.grid(alpha=0.25)
+        for panel in panels[:2]:
+            panel.set_ylim(bottom=0)
     for panel in grid[-1]:
         panel.set_xlabel("time (days)")
     names = [run.label for run in replicates[0]]
@@ -54,10 +57,13 @@ def _first_late_record(run: FinishedRun) -> int:
     return int(np.searchsorted(run.days, 0.75 * run.days[-1]))
 
 
-def _carbon_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Edges across and up, and carbon (taxon, up, across): a column's history, or a late map of the top 20 m."""
+def _biomass_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Edges across and up, and biomass (taxon, up, across): a column's history, or a late map of the top 20 m."""
     with h5py.File(run.path) as file:
-        bounds_m, carbon = file["depth_bounds"][:], file["fields/carbon"]
+        bounds_m = file["depth_bounds"][:]
+        if run.model == "estuary":
+            return _edges(run.days), np.r_[0, bounds_m[:, 1]], file["fields/chlorophyll"][:].T[None]
+        carbon = file["fields/carbon"]
         if run.volume_m3[0].size == 1:
             return _edges(run.days), np.r_[0, bounds_m[:, 1]], carbon[:, :, :, 0, 0].transpose(1, 2, 0)
         width_m = 2 * file["x"][0]
@@ -69,14 +75,15 @@ def _carbon_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @rc_context(_STYLE)
 def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None:
-    """Two runs' carbon on one scale, and their ratio."""
-    across, up, first = _carbon_view(reference)
-    second = _carbon_view(other)[2]
+    """Two runs' biomass on one scale, and their ratio."""
+    across, up, first = _biomass_view(reference)
+    second = _biomass_view(other)[2]
     is_column = reference.volume_m3[0].size == 1
     figure = Figure((11, 0.4 + (2.7 if is_column else 3.1) * len(reference.taxa)), layout="constrained")
+    quantity = "chlorophyll" if reference.model == "estuary" else "carbon"
     days = f"days {reference.days[_first_late_record(reference)]:g} to {reference.days[-1]:g}"
     where = "" if is_column else f", mean of the top {_SURFACE_LAYER_M:g} m over {days}"
-    figure.suptitle(f"Phytoplankton carbon{where} (grey: too little in both runs for a ratio)")
+    figure.suptitle(f"Phytoplankton {quantity}{where} (grey: too little in both runs for a ratio)")
     grid = figure.subplots(len(reference.taxa), 3, sharex=True, sharey=True, squeeze=False)
     deepest_layer = 0
     for name, panels, own, theirs in zip(reference.taxa, grid, first, second, strict=True):
@@ -85,7 +92,7 @@ def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None
         for panel, run, carbon in zip(panels, (reference, other), (own, theirs), strict=False):
             image = panel.pcolormesh(across, up, np.maximum(carbon, least), norm=LogNorm(least, most), cmap="viridis")
             panel.set_title(f"{name}, {run.label}")
-        figure.colorbar(image, ax=panels[:2], label="carbon (mg m⁻³)", extend="both", pad=0.02, format="%g")
+        figure.colorbar(image, ax=panels[:2], label=f"{quantity} (mg m⁻³)", extend="both", pad=0.02, format="%g")
         present = np.fmax(own, theirs) > least
         deepest_layer = max(deepest_layer, np.flatnonzero(present.any(axis=1)).max(initial=0))
         ratio = np.where(present, np.maximum(theirs, 1e-30) / np.maximum(own, 1e-30), np.nan)

@@ -15,6 +15,7 @@ from forcing.errors import InputError
 class FinishedRun:
     path: Path
     label: str
+    model: str
     variant: str
     seed: int
     start: str
@@ -23,8 +24,15 @@ class FinishedRun:
     volume_m3: np.ndarray
     totals: dict[str, np.ndarray]
 
+    @property
+    def stock(self) -> np.ndarray:
+        """The standing stock (time, taxon): cells, or an estuary's depth-mean chlorophyll."""
+        return self.totals["mean_chlorophyll" if self.model == "estuary" else "cells"]
+
     def mismatch(self, other: "FinishedRun") -> str | None:
         """What keeps two runs from being compared, if anything."""
+        if self.model != other.model:
+            return "model"
         if self.start != other.start or not _same(self.days, other.days):
             return "period or output times"
         if not _same(self.volume_m3, other.volume_m3):
@@ -34,6 +42,17 @@ class FinishedRun:
 
 def _same(first: np.ndarray, second: np.ndarray) -> bool:
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)
+
+
+def _totals(file: h5py.File) -> dict[str, np.ndarray]:
+    """Each as (time, taxon)."""
+    series = dict(file["totals"])
+    if file.attrs["model"] == "estuary":
+        series |= {
+            "production": file["budget/chlorophyll_photosynthesis"],
+            "benthos": file["budget/chlorophyll_benthos"],
+        }
+    return {name: dataset[:].reshape(len(dataset), -1) for name, dataset in series.items()}
 
 
 def read_run(path: Path, label: str) -> FinishedRun:
@@ -49,13 +68,14 @@ def read_run(path: Path, label: str) -> FinishedRun:
             return FinishedRun(
                 path=path,
                 label=label,
+                model=file.attrs["model"],
                 variant=scenario["variant"],
                 seed=scenario["seed"],
                 start=file["time"].attrs["units"],
                 days=file["time"][:],
                 taxa=list(file["taxon"].asstr()[:]),
                 volume_m3=file["fields/cell_volume"][:],
-                totals={name: dataset[:] for name, dataset in file["totals"].items()},
+                totals=_totals(file),
             )
     except (OSError, KeyError) as error:
         raise InputError(f"{path} cannot be read as a phytowalk result ({error}).") from error

@@ -14,9 +14,11 @@ def progress_bar(label: str, steps: int, shown: bool) -> Iterator[Callable[[int]
     """Yield a function to call with the steps done. A log file gets a line at each tenth in place of a bar."""
     console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
     if not (shown and console.is_terminal):
+        tenths_shown = {0}
 
         def log(step: int) -> None:
-            if 10 * step // steps > 10 * (step - 1) // steps:
+            if 10 * step // steps not in tenths_shown:
+                tenths_shown.add(10 * step // steps)
                 console.print(f"{label}: {step / steps:.0%}")
 
         console.print(f"{label}: {_STARTING}")

@@ -15,6 +15,11 @@ _HEADINGS = {
     "mean_cells_ratio": "mean cells",
     "lowest_cells_ratio": "lowest cells",
     "mean_carbon_ratio": "mean carbon",
+    "benthos_ratio": "benthic loss",
+    "mean_chlorophyll_ratio": "mean chlorophyll",
+    "final_chlorophyll_ratio": "final",
+    "lowest_chlorophyll_ratio": "lowest",
+    "highest_chlorophyll_ratio": "highest",
 }
 
 
@@ -24,21 +29,25 @@ def divide(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 
 def _measures(run: FinishedRun) -> dict[str, np.ndarray]:
-    means = {name: np.trapezoid(run.totals[name], run.days, axis=0) / run.days[-1] for name in ("cells", "carbon")}
-    return {
-        "production": run.totals["production"][-1],
-        "starvation": run.totals["starvation"][-1],
-        "final_cells": run.totals["cells"][-1],
-        "mean_cells": means["cells"],
-        "mean_carbon": means["carbon"],
-    }
+    def mean(series: np.ndarray) -> np.ndarray:
+        return np.trapezoid(series, run.days, axis=0) / run.days[-1]
+
+    if run.model == "estuary":
+        stocks = {"final_chlorophyll": run.stock[-1], "mean_chlorophyll": mean(run.stock)}
+        return {name: run.totals[name][-1] for name in ("production", "benthos")} | stocks
+    stocks = {"final_cells": run.stock[-1], "mean_cells": mean(run.stock), "mean_carbon": mean(run.totals["carbon"])}
+    return {name: run.totals[name][-1] for name in ("production", "starvation")} | stocks
 
 
 def ratio_rows(run: FinishedRun, reference: FinishedRun, replicate: int) -> list[Row]:
-    """A row for each taxon. Amounts are in cells, and carbon in mg."""
+    """A row for each taxon. Amounts are in the units of the result file's totals."""
     own, other = _measures(run), _measures(reference)
     columns = own | {f"{name}_ratio": divide(own[name], other[name]) for name in own}
-    columns["lowest_cells_ratio"] = np.fmin.reduce(divide(run.totals["cells"], reference.totals["cells"]))
+    stock, through_time = "chlorophyll" if run.model == "estuary" else "cells", divide(run.stock, reference.stock)
+    columns |= {
+        f"lowest_{stock}_ratio": np.fmin.reduce(through_time),
+        f"highest_{stock}_ratio": np.fmax.reduce(through_time),
+    }
     names: Row = {"run": run.label, "variant": run.variant, "replicate": replicate, "seed": run.seed}
     return [
         names | {"taxon": taxon, "reference": reference.label} | {name: float(v[i]) for name, v in columns.items()}
@@ -77,9 +86,10 @@ class Comparison:
                 groups.setdefault((str(row["run"]), str(row["taxon"])), []).append(row)
         if not groups:
             return f"Only {reference} was run, so there are no ratios."
-        table = [["run", "taxon", *_HEADINGS.values()]]
+        headings = {key: heading for key, heading in _HEADINGS.items() if key in self.rows[0]}
+        table = [["run", "taxon", *headings.values()]]
         for names, rows in groups.items():
-            table.append([*names, *(_spread([float(row[key]) for row in rows]) for key in _HEADINGS)])
+            table.append([*names, *(_spread([float(row[key]) for row in rows]) for key in headings)])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         noise = f"mean +- standard error of {replicates} seeds" if replicates > 1 else "one seed"
         lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in table]

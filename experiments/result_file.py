@@ -9,8 +9,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from experiments.variables import ENSEMBLE_VARIABLES, RECORD_VARIABLES, Variable
-from forcing.environment import Environment
+from experiments.variables import Layout, Variable
 
 FORMAT_VERSION = 1
 _CHUNK_VALUES = 32_768
@@ -35,22 +34,21 @@ def _growing(group: Any, name: str, variable: Variable, sizes: Mapping[str, int]
     return created
 
 
-def _lay_out(file: Any, environment: Environment, taxa: list[str]) -> None:
-    grid = environment.grid
+def _lay_out(file: Any, layout: Layout) -> None:
+    grid, taxa, since_start = layout.grid, layout.taxa, layout.time_units
     sizes = {**dict(zip(("depth", "y", "x"), grid.shape, strict=True)), "taxon": len(taxa), "bounds": 2}
     file.dimensions = {"time": None, **sizes}
-    since_start = f"days since {environment.start.isoformat(' ')}"
-    time = _growing(file, "time", Variable(("time",), since_start, "time, UTC"), sizes)
+    time = _growing(file, "time", Variable(("time",), since_start, "time"), sizes)
     time.attrs.update(standard_name="time", calendar="proleptic_gregorian", axis="T")
     bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
     vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
-    _fixed(file, "depth", ("depth",), bounds_m.mean(axis=1), units="m", long_name="depth of layer centre", **vertical)
+    _fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer's node", **vertical)
     _fixed(file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depths of layer top and bottom")
     _fixed(file, "y", ("y",), grid.y_m, units="m", long_name="distance north of the grid's corner", axis="Y")
     _fixed(file, "x", ("x",), grid.x_m, units="m", long_name="distance east of the grid's corner", axis="X")
     _fixed(file, "taxon", ("taxon",), np.array(taxa, object), units="1", long_name="name of the taxon")
 
-    for group_name, variables in RECORD_VARIABLES.items():
+    for group_name, variables in layout.record.items():
         group = file.create_group(group_name)
         for name, variable in variables.items():
             _growing(group, name, variable, sizes)
@@ -61,34 +59,36 @@ def _lay_out(file: Any, environment: Environment, taxa: list[str]) -> None:
     bed_m[grid.row, grid.col], is_strip[grid.row, grid.col] = grid.mesh.bed_m, grid.mesh.is_strip
     _fixed(fields, "bed_depth", plan, bed_m, units="m", long_name="depth of the bed; 0 on land")
     _fixed(fields, "boundary_strip", plan, is_strip, units="1", long_name="1 in an open boundary strip")
-    longitude, latitude = grid.frame.to_degrees(*np.meshgrid(grid.x_m, grid.y_m))
-    _fixed(fields, "longitude", plan, longitude, units="degrees_east", long_name="longitude")
-    _fixed(fields, "latitude", plan, latitude, units="degrees_north", long_name="latitude")
+    if layout.model == "ensemble":
+        longitude, latitude = grid.frame.to_degrees(*np.meshgrid(grid.x_m, grid.y_m))
+        _fixed(fields, "longitude", plan, longitude, units="degrees_east", long_name="longitude")
+        _fixed(fields, "latitude", plan, latitude, units="degrees_north", long_name="latitude")
 
     ensembles = file.create_group("ensembles")
     ensembles.dimensions = {"snapshot": None, "row": None}
-    time = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot, UTC"), sizes)
+    time = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot"), sizes)
     time.attrs["calendar"] = "proleptic_gregorian"
     count = _growing(ensembles, "count", Variable(("snapshot",), "1", "rows in the snapshot", "i8"), sizes)
     count.attrs["sample_dimension"] = "row"
-    for name, variable in ENSEMBLE_VARIABLES.items():
+    for name, variable in layout.snapshot.items():
         _growing(ensembles, name, variable, sizes)
 
 
 class ResultWriter:
     """Appends records and snapshots, and flushes after each. It never replaces a file."""
 
-    def __init__(self, path: Path, environment: Environment, taxa: list[str], attributes: Mapping[str, Any]) -> None:
-        self._grid = environment.grid
+    def __init__(self, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> None:
+        self._layout = layout
         with h5netcdf.File(path, "w-") as file:
             file.attrs.update(
                 Conventions="CF-1.11",
                 format_version=FORMAT_VERSION,
                 phytowalk_version=version("phytowalk"),
+                model=layout.model,
                 status="running",
                 **attributes,
             )
-            _lay_out(file, environment, taxa)
+            _lay_out(file, layout)
         # Appending through h5py is many times quicker. Chunks are written once, so caching them only costs memory.
         self._file = h5py.File(path, "r+", rdcc_nbytes=0)
         self._datasets: dict[str, Any] = {}
@@ -105,18 +105,13 @@ class ResultWriter:
         dataset[dataset.shape[0] - len(rows) :] = rows.astype(dataset.dtype, copy=False)
 
     def write_record(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> None:
-        for group, variables in RECORD_VARIABLES.items():
-            for name, variable in variables.items():
-                value = np.asarray(record[group][name], variable.dtype)
-                if group == "fields":
-                    value = self._grid.to_map(value, np.dtype(variable.dtype).type(variable.land))
-                self._append(f"{group}/{name}", value[None])
-        self._append("time", np.array([days]))
+        for name, value in self._layout.arranged(days, record).items():
+            self._append(name, value[None])
         self._file.flush()
 
     def write_snapshot(self, days: float, rows: Mapping[str, np.ndarray]) -> None:
         count = len(rows["id"]) if rows else 0
-        for name in ENSEMBLE_VARIABLES if count else ():
+        for name in self._layout.snapshot if count else ():
             self._append(f"ensembles/{name}", rows[name])
         self._extend("ensembles/row", count)
         self._extend("ensembles/snapshot", 1)
@@ -124,6 +119,6 @@ class ResultWriter:
         self._append("ensembles/time", np.array([days]))
         self._file.flush()
 
-    def close(self, status: str, counters: Mapping[str, int]) -> None:
-        self._file.attrs.update({**counters, "status": status})
+    def close(self, status: str, attributes: Mapping[str, Any]) -> None:
+        self._file.attrs.update({**attributes, "status": status})
         self._file.close()

@@ -2,20 +2,21 @@
 
 import os
 import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eulerian_fields.budget import ELEMENTS
-from experiments.assembly import build_model, input_files, prepare, start_workers
+from experiments.assembly import LOG, prepare, start_workers
 from experiments.destinations import claim
 from experiments.progress import progress_bar
+from experiments.protocols import Arrays, Model, Record, Setup
 from experiments.result_file import ResultWriter
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike
 from experiments.scenario_writer import resolved_toml
-from experiments.setting import Setting
 from forcing.errors import RunError
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.workers import Workers
@@ -34,11 +35,14 @@ class RunSummary:
     walk: str
     implicit_share: float  # of column-steps
     steps_at_cap: int
-    budget_residual: float  # the largest of C, N and Si, relative to the stock
+    budget_residual: float  # the worst, relative to the largest amount in its budget
+    conserves: bool
 
     def __str__(self) -> str:
         lines = [f"{self.path}: {self.variant}, {self.days:g} days in {self.seconds:.1f} s"]
-        lines[0] += f"; budgets close to {self.budget_residual:.0e}"
+        lines[0] += (
+            f"; {'budgets close to' if self.conserves else 'the scheme errs in mass by'} {self.budget_residual:.1e}"
+        )
         if self.variant != "eulerian":
             lines.append(f"{self.ensembles:,} ensembles at the end; walk: {self.walk}")
             if self.walk == "visser":
@@ -48,66 +52,78 @@ class RunSummary:
         return "\n  ".join(lines)
 
 
-def _is_due(step: int, setting: Setting, every_hours: float) -> bool:
-    """True at the first and last steps, and at the step nearest each multiple of the interval."""
-    intervals_per_step = setting.step_s / (every_hours * 3600)
-    passed_one = int((step + 0.5) * intervals_per_step) > int((step - 0.5) * intervals_per_step)
-    return passed_one or step in (0, setting.steps)
+def _due_steps(steps: int, step_s: float, every_hours: float) -> set[int]:
+    """The first and last steps, and the one nearest each multiple of the interval."""
+    apart = max(every_hours * 3600 / step_s, 1.0)
+    return {steps, *np.floor(np.arange(0, steps, apart) + 0.5).astype(int).tolist()}
 
 
-def _relative_residual(record: dict[str, dict[str, np.ndarray]]) -> float:
-    """The worst element's residual, against the largest amount in its budget; NaN if anything is not finite."""
-    budget, residuals = record["budget"], []
-    for element in ELEMENTS:
-        amounts = [abs(budget[f"{element}_{term}"]) for term in ("stock", "boundary_out", "sources")]
-        if element == "carbon":  # net DIC is signed, so the stock can be far smaller than its parts
-            amounts.append(record["totals"]["carbon"].sum())
-        residuals.append(abs(budget[f"{element}_residual"]) / (max(amounts) or 1.0))
-    return float(np.max(residuals))
+def _march(
+    scenario: Scenario, setup: Setup, model: Model, report: Callable[[int], None]
+) -> Iterator[tuple[float, Record | None, Arrays | None]]:
+    """Step a model to its end, yielding the day, and the record and the snapshot if they are due."""
+    period, output, done = setup.period, scenario.output, 0
+    records = _due_steps(period.steps, period.step_s, output.every_hours)
+    snapshots = _due_steps(period.steps, period.step_s, output.ensembles_every_hours)
+    for due in sorted(records | snapshots):
+        while done < due:
+            steps = min(due - done, model.steps_at_once)
+            model.advance(steps)
+            done += steps
+            report(done)
+        days = done * period.step_s / SECONDS_PER_DAY
+        yield days, model.record() if due in records else None, model.snapshot() if due in snapshots else None
+        if not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
+            raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")
+    for warning in model.warnings():
+        LOG.warning(warning)
 
 
-def execute(scenario: Scenario, setting: Setting, path: Path, workers: Workers, progress: bool) -> RunSummary:
+def execute(scenario: Scenario, setup: Setup, path: Path, workers: Workers, progress: bool) -> RunSummary:
     """Run a prepared scenario into a path that has been claimed."""
-    began, output = time.perf_counter(), scenario.output
-    attributes = {"scenario": resolved_toml(scenario), "variant": scenario.variant, "notes": "\n".join(setting.notes)}
-    with progress_bar(path.stem, setting.steps, progress) as report:
-        model = build_model(scenario, setting, workers)
+    began = time.perf_counter()
+    with progress_bar(path.stem, setup.period.steps, progress) as report:
+        model = setup.build(scenario, workers)
         path.unlink(missing_ok=True)
-        writer = ResultWriter(path, setting.environment, list(scenario.taxa), attributes)
+        writer = ResultWriter(path, setup.layout, {"scenario": resolved_toml(scenario), "variant": scenario.variant})
         status = "failed"
         try:
-            for step in range(setting.steps + 1):
-                if step:
-                    model.step()
-                    report(step)
-                days = model.time_s / SECONDS_PER_DAY
-                if _is_due(step, setting, output.ensembles_every_hours):
-                    writer.write_snapshot(days, model.population.snapshot())
-                if _is_due(step, setting, output.every_hours):
-                    record = model.record()
+            for days, record, snapshot in _march(scenario, setup, model, report):
+                if snapshot is not None:
+                    writer.write_snapshot(days, snapshot)
+                if record is not None:
                     writer.write_record(days, record)
-                    residual = _relative_residual(record)
-                    if not residual < _LARGEST_RESIDUAL:
-                        raise RunError(f"Matter is not conserved at day {days:g} (by {residual:.1e}); see {path}.")
             status = "complete"
         except KeyboardInterrupt:
             status = "interrupted"
             raise
         finally:
-            counters = model.population.counters()
-            writer.close(status, counters)
+            counters = model.counters()
+            writer.close(status, {**counters, "notes": "\n".join(setup.notes + model.warnings())})
     return RunSummary(
         path=path,
         variant=scenario.variant,
         days=days,
         seconds=time.perf_counter() - began,
-        ensembles=int(record["totals"]["ensembles"].sum()),
+        ensembles=counters.get("ensembles", 0),
         ensemble_steps=counters.get("ensemble_steps", 0),
-        walk=scenario.transport.walk,
+        walk=scenario.value_of("transport.walk"),
         implicit_share=counters.get("implicit_column_steps", 0) / counters.get("column_steps", 1),
         steps_at_cap=counters.get("steps_at_cap", 0),
-        budget_residual=residual,
+        budget_residual=model.imbalance(),
+        conserves=model.conserves,
     )
+
+
+def simulate(scenario: ScenarioLike, *, threads: int | None = None) -> dict[str, np.ndarray]:
+    """Run a small scenario in memory. Returns `time`, `depth` and every record, named by its path in a result file."""
+    scenario, setup = prepare(scenario)
+    layout, series = setup.layout, defaultdict(list)
+    for days, record, _ in _march(scenario, setup, setup.build(scenario, start_workers(threads)), lambda _: None):
+        if record is not None:
+            for name, value in layout.arranged(days, record).items():
+                series[name].append(value)
+    return {"depth": layout.depth_m, **{name: np.array(values) for name, values in series.items()}}
 
 
 def run(
@@ -120,6 +136,6 @@ def run(
 ) -> RunSummary:
     """Run a scenario into an HDF5 file. `threads` defaults to every core and does not change the result."""
     workers = start_workers(threads)
-    scenario, setting = prepare(scenario)
-    claim([Path(path)], overwrite, input_files(scenario))
-    return execute(scenario, setting, Path(path), workers, progress)
+    scenario, setup = prepare(scenario)
+    claim([Path(path)], overwrite, scenario.input_files())
+    return execute(scenario, setup, Path(path), workers, progress)

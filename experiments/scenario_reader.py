@@ -11,12 +11,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from experiments.builtin import BUILTIN
-from experiments.scenario import PATH_KEYS, Scenario
+from experiments.scenario import Scenario
 from forcing.errors import InputError
 from forcing.parameters import Parameters
 from forcing.tables import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
+UNSET = "unset"
+_PATH_KEYS = {key for entry in BUILTIN.values() for key in entry.scenario.path_keys}
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -60,9 +62,17 @@ def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
+def _with_unset(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no null, so the text "unset" clears a key that the base sets."""
+    return {
+        key: _with_unset(value) if isinstance(value, Mapping) else None if value == UNSET else value
+        for key, value in keys.items()
+    }
+
+
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for table, name in (key.split(".") for key in PATH_KEYS):
-        if isinstance(keys.get(table), dict) and isinstance(keys[table].get(name), str):
+    for table, name in (key.split(".") for key in _PATH_KEYS):
+        if isinstance(keys.get(table), dict) and isinstance(keys[table].get(name), str) and keys[table][name] != UNSET:
             path = os.path.abspath(folder / os.path.expanduser(keys[table][name]))
             keys = _merged(keys, {table: {name: path}})
     return keys
@@ -111,7 +121,7 @@ def _explain(error: ValidationError, keys: dict[str, Any], base: Scenario) -> st
         while isinstance(value, dict) and value:
             name, value = next(iter(value.items()))
             key += f".{name}"
-        known = _known_keys(Scenario, keys)
+        known = _known_keys(type(base), keys)
         elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
         lengthened = [other for other in known if other.startswith(key + "_")]
         hint = f" Did you mean {(elsewhere + lengthened)[0]}?" if elsewhere or lengthened else suggestion(key, known)
@@ -136,18 +146,19 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     keys, name = _read(source)
     for key, value in (overrides or {}).items():
         keys = _merged(keys, _anchored(_nested(key, value), Path.cwd()))
-    base = BUILTIN.get(str(keys.get("base", "column")), BUILTIN["column"])
-    keys = _merged(base.model_dump(), keys)
+    base_name = str(keys.get("base", "column"))
+    if base_name not in BUILTIN:
+        raise InputError(f"{name}: base is {base_name!r}; it must be one of {', '.join(BUILTIN)}.")
+    base = BUILTIN[base_name].scenario
+    keys = _merged(base.model_dump(), _with_unset(keys))
     try:
-        scenario = Scenario.model_validate(keys)
+        scenario = type(base).model_validate(keys)
     except ValidationError as error:
         raise InputError(f"{name}: {_explain(error, keys, base)}") from None
-    for key in scenario.foreign_keys():
+    for key, when in (scenario.idle_keys() | scenario.foreign_keys()).items():
         if scenario.value_of(key) != base.value_of(key):
-            other = next(other for other in BUILTIN if other != scenario.base)
-            key = "forcing.path" if key == "forcing" else key
-            raise InputError(f'{name}: {key} applies only to the {other} scenario (base = "{other}").')
-    for key in PATH_KEYS:
+            raise InputError(f"{name}: {key} applies only {when}.")
+    for key in scenario.path_keys:
         path = scenario.value_of(key)
         if path is not None and not os.path.isfile(path):
             raise InputError(f"{name}: {key} is {path}, and there is no such file.")

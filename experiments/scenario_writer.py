@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,24 @@ import tomli_w
 from experiments.builtin import BUILTIN
 from experiments.destinations import claim
 from experiments.scenario import Scenario
-from experiments.scenario_reader import load_scenario, suggestion
+from experiments.scenario_reader import UNSET, load_scenario, suggestion
 from forcing.errors import InputError
 from forcing.parameters import Parameters
 
 
+def _spelled_out(keys: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
+    spelled = {}
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            spelled[key] = _spelled_out(value, base.get(key) or {})
+        elif value is not None or base.get(key) is not None:
+            spelled[key] = UNSET if value is None else value
+    return spelled
+
+
 def resolved_toml(scenario: Scenario) -> str:
-    """Every key that has a value."""
-    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+    """Every key that has a value, or has had its base's cleared."""
+    return tomli_w.dumps(_spelled_out(scenario.model_dump(), BUILTIN[scenario.base].scenario.model_dump()))
 
 
 def _toml_value(value: Any) -> str:
@@ -35,23 +45,25 @@ def _comment(text: str | None) -> list[str]:
     return textwrap.wrap(text or "", 110, initial_indent="# ", subsequent_indent="# ")
 
 
-def _commented(table: Parameters, prefix: str, left_out: list[str]) -> Iterator[str]:
-    subtables: dict[str, Parameters] = {}
+def _commented(table: Parameters, base: Any, prefix: str, left_out: Collection[str]) -> Iterator[str]:
+    subtables: dict[str, tuple[Parameters, Any]] = {}
     for name, field in type(table).model_fields.items():
-        value, key = getattr(table, name), prefix + name
+        value, usual, key = getattr(table, name), getattr(base, name, None), prefix + name
         if key in left_out:
             continue
         if isinstance(value, Parameters):
-            subtables[key] = value
+            subtables[key] = value, usual
         elif isinstance(value, dict):
-            subtables |= {f"{key}.{_toml_key(label)}": item for label, item in value.items()}
-        elif value is not None:
-            yield from [*_comment(field.description), f"{name} = {_toml_value(value)}"]
+            subtables |= {
+                f"{key}.{_toml_key(label)}": (item, (usual or {}).get(label)) for label, item in value.items()
+            }
+        elif value is not None or usual is not None:
+            yield from [*_comment(field.description), f"{name} = {_toml_value(UNSET if value is None else value)}"]
         elif field.examples:
             yield from [*_comment(field.description), f"# {name} = {_toml_value(field.examples[0])}"]
-    for key, subtable in subtables.items():
-        yield from ["", *_comment(type(subtable).__doc__), f"[{key}]"]
-        yield from _commented(subtable, f"{key}.", left_out)
+    for key, (subtable, usual) in subtables.items():
+        if lines := list(_commented(subtable, usual, f"{key}.", left_out)):
+            yield from ["", *_comment(type(subtable).__doc__), f"[{key}]", *lines]
 
 
 def new_scenario(
@@ -69,8 +81,9 @@ def new_scenario(
     claim([file], overwrite)
     header = _comment(
         "A phytowalk scenario. Paths are relative to this file. Whatever you delete takes its value in `base` again:"
-        " to leave out a taxon set its initial_cells_per_m3 to 0, and for a source set enabled to false."
+        ' to clear a key write "unset", to leave out a taxon set its initial_cells_per_m3 to 0, and for a source set'
+        " enabled to false."
     )
-    lines = [*header, "", *_commented(scenario, "", scenario.foreign_keys())]
+    lines = [*header, "", *_commented(scenario, BUILTIN[name].scenario, "", scenario.foreign_keys())]
     file.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return file

@@ -1,8 +1,13 @@
 """Every variable of the result file, declared once."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from eulerian_fields.budget import ELEMENTS
+from forcing.grid import Grid
 
 
 class Variable(NamedTuple):
@@ -11,6 +16,33 @@ class Variable(NamedTuple):
     long_name: str
     dtype: str = "f8"
     land: float = 0.0  # amounts are 0 where there is no water, so that they sum with cell_volume
+
+
+class Layout(NamedTuple):
+    """What a model's result file holds."""
+
+    model: str
+    grid: Grid
+    depth_m: np.ndarray
+    time_units: str
+    taxa: list[str]
+    record: dict[str, dict[str, Variable]]
+    snapshot: dict[str, Variable]
+
+    def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        """A copy of a model's record in the file's shapes and types, by path; `time` comes last."""
+        arranged = {}
+        for group, variables in self.record.items():
+            for name, variable in variables.items():
+                value = np.array(record[group][name], variable.dtype)
+                if "x" in variable.dimensions:
+                    value = self.grid.to_map(value, value.dtype.type(variable.land))
+                arranged[f"{group}/{name}"] = value
+        return arranged | {"time": np.array(days)}
+
+
+def days_since(start: datetime) -> str:
+    return f"days since {start.isoformat(' ')}"
 
 
 _CELL = ("time", "depth", "y", "x")
@@ -32,7 +64,7 @@ _BUDGET_TERMS = {
     "residual": "change in the stock of {} less the booked inputs and outputs",
 }
 
-RECORD_VARIABLES = {
+PLANKTON_RECORD = {
     "fields": {
         "net_dic": Variable(_CELL, "mg m-3", "change in dissolved inorganic carbon since the start; may be negative"),
         "din": Variable(_CELL, "mg m-3", "dissolved inorganic nitrogen"),
@@ -58,6 +90,7 @@ RECORD_VARIABLES = {
         "ensembles": Variable(_TAXON, "1", "ensembles in the domain", "i8"),
         "production": Variable(_TAXON, "1", "cumulative cells born"),
         "starvation": Variable(_TAXON, "1", "cumulative cells lost to starvation"),
+        "benthic_grazing": Variable(_TAXON, "1", "cumulative cells filtered out by the bed"),
     },
     "budget": {
         f"{element}_{term}": Variable(("time",), "mg", meaning.format(element))
@@ -66,7 +99,7 @@ RECORD_VARIABLES = {
     },
 }
 
-ENSEMBLE_VARIABLES = {
+PLANKTON_SNAPSHOT = {
     "id": Variable(_ROW, "1", "identifier, kept for life; a split gives one half a new one", "i8"),
     "taxon": Variable(_ROW, "1", "index into /taxon", "i2"),
     "x": Variable(_ROW, "m", "distance east of the grid's corner"),
@@ -75,4 +108,37 @@ ENSEMBLE_VARIABLES = {
     "cells": Variable(_ROW, "1", "cells in the ensemble"),
     **{element: Variable(_ROW, "mg", f"{element} per cell") for element in ELEMENTS},
     "motion": Variable(_ROW, "1", "motion state: -1 up, 0 holding, 1 down", "i1"),
+}
+
+_PROFILE, _TIME = ("time", "depth"), ("time",)
+_CHLOROPHYLL_TERMS = {
+    "stock": "chlorophyll in the column",
+    "photosynthesis": "cumulative chlorophyll made",
+    "respiration": "cumulative chlorophyll lost to respiration",
+    "zooplankton": "cumulative chlorophyll grazed by zooplankton",
+    "flushing": "cumulative chlorophyll lost to the sea, net",
+    "benthos": "cumulative chlorophyll filtered out by the bed",
+    "residual": "change in the stock less the booked gain and losses; under Cloern's scheme, its mass error",
+}
+
+ESTUARY_RECORD = {
+    "fields": {
+        "chlorophyll": Variable(_PROFILE, "mg m-3", "chlorophyll a"),
+        "diffusivity": _diagnostic(_PROFILE, "m2 s-1", "vertical diffusivity"),
+    },
+    "totals": {
+        "mean_chlorophyll": Variable(_TIME, "mg m-3", "depth-mean chlorophyll a"),
+        "growth_rate": _diagnostic(_TIME, "day-1", "photosynthesis less respiration: mean over depth and the last day"),
+        "doubling_time": _diagnostic(_TIME, "day", "ln 2 over that rate"),
+        "surface_doubling_time": _diagnostic(_TIME, "day", "the same just under the surface"),
+        "surface_par": _diagnostic(_TIME, "umol m-2 s-1", "instantaneous PAR just under the surface"),
+        "attenuation": _diagnostic(_TIME, "m-1", "attenuation of PAR by all but phytoplankton"),
+    },
+    "budget": {f"chlorophyll_{term}": Variable(_TIME, "mg m-2", text) for term, text in _CHLOROPHYLL_TERMS.items()},
+}
+
+ESTUARY_SNAPSHOT = {
+    "id": Variable(_ROW, "1", "identifier, kept until the sample is next redrawn", "i8"),
+    "depth": PLANKTON_SNAPSHOT["depth"],
+    "chlorophyll": Variable(_ROW, "mg m-2", "chlorophyll that the particle carries"),
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.grid import Grid
-from forcing.profiles import Profiles, ProfileSeries
+from forcing.profiles import MixingSeries, Profiles, ProfileSeries
 from forcing.seawater import mixed_layer_depth_m
 from forcing.shelf_flow import ShelfFlow
 from forcing.sources import Loads
@@ -29,7 +29,7 @@ class Environment:
     longitude_deg: float
     latitude_deg: float
     cloud_fraction: float
-    mixing: ProfileSeries
+    mixing: MixingSeries
     temperature: ProfileSeries
     salinity: ProfileSeries
     horizontal_mixing_m2_per_s: float

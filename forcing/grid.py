@@ -57,7 +57,7 @@ class MapFrame:
 def layer_interfaces_m(layers_m: list[float], depth_m: float) -> np.ndarray:
     """Interfaces from the surface to the first at or below `depth_m`. The last thickness repeats as needed."""
     repeats = max(int(np.ceil((depth_m - sum(layers_m)) / layers_m[-1])), 0)
-    interfaces = np.round(np.cumsum([0.0, *layers_m, *[layers_m[-1]] * (repeats + 1)]), 9)
+    interfaces = np.round(np.cumsum([0.0, *layers_m, *[layers_m[-1]] * (repeats + 1)]), 11)
     return interfaces[: np.searchsorted(interfaces, depth_m * (1 - 1e-9)) + 1]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,17 @@ def single_profile(depth_m: Sequence[float] | np.ndarray, value: Sequence[float]
     return Profiles(np.array([depth_m], float), np.array([value], float))
 
 
+class MixingSeries(Protocol):
+    """Vertical diffusivity (m2/s) through a run. What is steady comes back as the same object every time."""
+
+    is_steady: bool
+
+    def at(self, time_s: float) -> Profiles: ...
+
+    def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
+        """`integrate_conductance` for one column (time, face), with a single row if steady."""
+
+
 class ProfileSeries:
     """Profiles at times since the start of the run. A series of one is steady."""
 
@@ -44,14 +55,34 @@ class ProfileSeries:
         depth_m = np.union1d(before.depth_m, after.depth_m)[None]
         return Profiles(depth_m, (1 - weight) * before.at(depth_m) + weight * after.at(depth_m))
 
+    def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
+        conductance = np.empty((1 if self.is_steady else len(times_s), len(centre_m) + 1))
+        for time_s, row in zip(times_s, conductance, strict=False):
+            integrate_conductance(self.at(time_s), 0, centre_m, row)
+        return conductance
+
 
 @inlined
-def _linear_resistance(length_m: float, upper: float, lower: float) -> float:
-    if min(upper, lower) <= 0.0:
-        return math.inf
-    if abs(upper - lower) < 1e-4 * upper:
-        return 2.0 * length_m / (upper + lower)
-    return length_m * math.log(lower / upper) / (lower - upper)
+def is_gentle(upper: float, lower: float) -> bool:
+    return abs(upper - lower) < 0.1 * (upper + lower)
+
+
+@inlined
+def gentle_resistance(length_m: float, upper: float, lower: float) -> float:
+    """`linear_resistance` by the logarithm's series, which vectorises; good to 1e-11 where `is_gentle`."""
+    inverse = 1.0 / (upper + lower)
+    squared = ((upper - lower) * inverse) ** 2
+    return (
+        2.0 * length_m * inverse * (1.0 + squared * (1 / 3 + squared * (1 / 5 + squared * (1 / 7 + squared * (1 / 9)))))
+    )
+
+
+@inlined
+def linear_resistance(length_m: float, upper: float, lower: float) -> float:
+    """The integral of dz / K where K is linear."""
+    if is_gentle(upper, lower):
+        return gentle_resistance(length_m, upper, lower)
+    return length_m * math.log(lower / upper) / (lower - upper) if min(upper, lower) > 0.0 else math.inf
 
 
 @kernel
@@ -60,8 +91,7 @@ def integrate_conductance(mixing: Profiles, column: int, centre_m: np.ndarray, c
 
     The integral is exact, so a barrier thinner than the spacing still resists in full.
     """
-    profile = min(column, len(mixing.value) - 1)
-    node_m, kz = mixing.depth_m[profile], mixing.value[profile]
+    node_m, kz = mixing.depth_m[min(column, len(mixing.depth_m) - 1)], mixing.value[min(column, len(mixing.value) - 1)]
     below = 0  # the first node below the depth reached
     for face in range(1, len(centre_m)):
         top_m, resistance = centre_m[face - 1], 0.0
@@ -72,11 +102,11 @@ def integrate_conductance(mixing: Profiles, column: int, centre_m: np.ndarray, c
             if below == 0 or below == len(node_m):
                 upper = lower = kz[max(below - 1, 0)]
             else:
-                span_m = node_m[below] - node_m[below - 1]
-                start, end = (top_m - node_m[below - 1]) / span_m, (end_m - node_m[below - 1]) / span_m
+                per_m = 1.0 / (node_m[below] - node_m[below - 1])
+                start, end = (top_m - node_m[below - 1]) * per_m, 1.0 - (node_m[below] - end_m) * per_m
                 upper = kz[below - 1] * (1.0 - start) + kz[below] * start
                 lower = kz[below - 1] * (1.0 - end) + kz[below] * end
-            resistance += _linear_resistance(end_m - top_m, upper, lower)
+            resistance += linear_resistance(end_m - top_m, upper, lower)
             top_m = end_m
         conductance[face] = 1.0 / resistance
     conductance[0] = conductance[len(centre_m)] = 0.0

@@ -1,23 +1,48 @@
 """Idealised mixing and temperature: a mixed layer over a pycnocline, with tidal stirring in the shallows."""
 
+from typing import Literal, Self
+
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from forcing.parameters import Parameters
 from forcing.profiles import Profiles, single_profile
+from forcing.tidal_mixing import Koseff, SpringNeap
 
 _VON_KARMAN = 0.4
 _BED_DRAG = 0.0025
 _NODES = np.linspace(0.0, 1.0, 401)
 
 
-class Mixing(Parameters):
+class ColumnMixing(Parameters):
     """Turbulent diffusivity."""
 
     constant_m2_per_s: float | None = Field(default=None, ge=0, le=100, examples=[0.001])
     """One vertical diffusivity everywhere, in place of the scenario's or the forcing file's."""
     table: str | None = Field(default=None, examples=["mixing.csv"])
     """A table of depth_m, kz_m2_per_s and optionally time, in place of the scenario's or the forcing file's."""
+    profile: Literal["spring-neap", "koseff"] = "koseff"
+    """Which of the two tables below gives the scenario's own mixing."""
+    spring_neap: SpringNeap = SpringNeap()
+    koseff: Koseff = Koseff()
+
+    @model_validator(mode="after")
+    def _one_replacement(self) -> Self:
+        if self.table is not None and self.constant_m2_per_s is not None:
+            raise ValueError("table and constant_m2_per_s are both set; keep one")
+        return self
+
+    def idle_keys(self) -> dict[str, str]:
+        """The tables that this profile does not read, and when they would be."""
+        tables = {"spring-neap": "mixing.spring_neap", "koseff": "mixing.koseff"}
+        return {key: f'with mixing.profile = "{name}"' for name, key in tables.items() if name != self.profile}
+
+
+class Mixing(ColumnMixing):
+    """Turbulent diffusivity."""
+
+    profile: Literal["pycnocline", "spring-neap", "koseff"] = "pycnocline"  # type: ignore[assignment]
+    """The scenario's own mixing: a mixed layer over a pycnocline, or an estuary's, from one of the tables below."""
     mixed_layer_depth_m: float = Field(default=60.0, gt=0, le=11_000)
     """The base of the idealised mixed layer."""
     transition_m: float = Field(default=10.0, ge=0.1, le=1000)

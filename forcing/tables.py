@@ -57,7 +57,8 @@ class Table:
         value = self.cells[name][row]
         return InputError(f"{self.path}, line {self.lines[row]}: {self.header[name]} is {value!r}, {problem}.")
 
-    def numbers(self, name: str) -> np.ndarray:
+    def numbers(self, name: str, gaps: bool = False) -> np.ndarray:
+        """A column of finite numbers; with `gaps`, an empty cell or NA is allowed, and gives NaN."""
         cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in self.cells[name]]
         with_comma = [row for row, cell in enumerate(cells) if "," in cell]
         thousands = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -71,7 +72,7 @@ class Table:
                 numbers[row] = float(cell.replace(",", "."))
             except ValueError:
                 numbers[row] = math.nan
-            if not math.isfinite(numbers[row]):
+            if not math.isfinite(numbers[row]) and not (gaps and cell.lower() in ("", "na", "n/a", "nan")):
                 raise self.fault(row, name, "which is not a number")
         return numbers
 

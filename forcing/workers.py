@@ -23,6 +23,9 @@ class Workers:
 
     def run(self, kernel: Callable[..., Any], shares: Sequence[Any], *common: Any) -> None:
         """Call `kernel(share, *common)` for every share, and wait for all."""
+        if len(shares) == 1:
+            kernel(shares[0], *common)
+            return
         others = [self._pool.submit(kernel, share, *common) for share in shares[1:]]
         try:
             kernel(shares[0], *common)

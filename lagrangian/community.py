@@ -25,6 +25,7 @@ class Community(NamedTuple):
     survival: np.ndarray  # over one step
     attenuation_m2_per_mg: np.ndarray
     swim_m: np.ndarray  # (taxon, upward and downward), in one step
+    filtering_m_per_s: float
     biomass_only: bool
     averages_carbon: bool
     averages_nutrients: bool
@@ -52,6 +53,7 @@ def assemble_community(taxa: list[Taxon], biology: Biology, variant: str, step_s
         attenuation_m2_per_mg=np.array([taxon.attenuation_m2_per_mg_c for taxon in taxa]),
         swim_m=np.array([(taxon.upward_m_per_day, taxon.downward_m_per_day) for taxon in taxa])
         * (days if biology.enabled else 0.0),
+        filtering_m_per_s=biology.enabled * biology.benthic_grazing_m_per_day / SECONDS_PER_DAY,
         biomass_only=variant not in ("le", "lae"),
         averages_carbon=averaged and biology.equilibrate != "nutrients",
         averages_nutrients=averaged and biology.equilibrate != "carbon",

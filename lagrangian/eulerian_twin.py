@@ -123,7 +123,7 @@ class GriddedPopulation:
         self._state[:, :3] = seeded_mg_per_m3[..., None, None] * grid.fraction_above(seeded_depth_m)
         self._down_m_per_s = np.zeros_like(self._state)
         tracers = Tracers(self._state.reshape(-1, *shape), self._down_m_per_s.reshape(-1, *shape))
-        self._transport = GridTransport(grid, tracers, workers)
+        self._transport = GridTransport(grid, tracers, workers, community.filtering_m_per_s)
         self._strips = np.flatnonzero(grid.mesh.is_strip)
         self._boundary = self._state[:, :, self._strips]
 
@@ -161,8 +161,10 @@ class GriddedPopulation:
     def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
         """A grid has no sample to keep even."""
 
-    def move_vertically(self, mixing: Profiles, step: int) -> None:
-        self._transport.move_vertically(mixing, self._step_s)
+    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
+        eaten_mg = self._transport.move_vertically(mixing, self._step_s) * self._grid.area_m2
+        eaten_mg = eaten_mg.T.reshape(self._grid.columns, -1, 4)[..., :3]
+        return np.concatenate([eaten_mg[..., :1] / self._community.initial_cell_mg[:, :1], eaten_mg], axis=2)
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
         self._transport.move_horizontally(flow, mixing_m2_per_s, step_s, substep)

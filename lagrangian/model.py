@@ -25,7 +25,9 @@ class Population(Protocol):
 
     def grow(self, conditions: Conditions, pools: np.ndarray) -> None: ...
     def resample(self, mixed_layer_m: np.ndarray, step: int) -> None: ...
-    def move_vertically(self, mixing: Profiles, step: int) -> None: ...
+    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
+        """Returns what the bed filtered out (column, taxon, 4): cells, and their C, N and Si."""
+
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None: ...
     def reset_strips(self, budget: Budget, substep: int) -> None: ...
     def fields(self) -> Arrays: ...
@@ -35,6 +37,9 @@ class Population(Protocol):
 
 class PlanktonModel:
     """Conserves carbon, nitrogen and silicon, apart from what its budget books."""
+
+    conserves = True
+    steps_at_once = 1
 
     def __init__(
         self,
@@ -55,11 +60,18 @@ class PlanktonModel:
         self._water: Water | None = None
         self._warmth = np.empty(0)
         self._budget = Budget()
+        self._filtered_cells = np.zeros(len(community.survival))
+        self._imbalance = 0.0
+        self.snapshot, self.counters = population.snapshot, population.counters
         self._initial_mg = self._stock_mg(population.fields())
 
     @property
     def time_s(self) -> float:
         return self.steps_done * self.step_s
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self.step()
 
     def step(self) -> None:
         """Biology, then vertical and horizontal transport, each with the forcing of the middle of the step."""
@@ -74,7 +86,10 @@ class PlanktonModel:
         chemistry.add_sources(middle_s, self.step_s, self._budget)
 
         mixing = environment.mixing.at(middle_s)
-        population.move_vertically(mixing, step)
+        eaten = population.move_vertically(mixing, step)
+        if self._community.filtering_m_per_s:
+            self._filtered_cells += eaten[..., 0].sum(axis=0)
+            chemistry.deposit_on_bed(eaten[..., 1:].sum(axis=1).T)
         chemistry.transport.move_vertically(mixing, self.step_s)
 
         if environment.flow is not None:
@@ -122,9 +137,22 @@ class PlanktonModel:
             "ensembles": plankton["ensembles"].sum(axis=(1, 2)),
             "production": tallies[:, PRODUCTION],
             "starvation": tallies[:, STARVATION],
+            "benthic_grazing": self._filtered_cells.copy(),
         }
-        return {
-            "fields": dict(zip(POOLS, self.chemistry.pools, strict=True)) | physics | plankton,
-            "totals": totals,
-            "budget": self._budget.entries(self._stock_mg(plankton), self._initial_mg),
-        }
+        budget = self._budget.entries(self._stock_mg(plankton), self._initial_mg)
+        residuals = []
+        for element in ELEMENTS:
+            amounts = [abs(budget[f"{element}_{term}"]) for term in ("stock", "boundary_out", "sources")]
+            if element == "carbon":  # net DIC is signed, so the stock can be far smaller than its parts
+                amounts.append(totals["carbon"].sum())
+            residuals.append(abs(budget[f"{element}_residual"]) / (max(amounts) or 1.0))
+        self._imbalance = float(np.max(residuals))
+        fields = dict(zip(POOLS, self.chemistry.pools, strict=True)) | physics | plankton
+        return {"fields": fields, "totals": totals, "budget": budget}
+
+    def imbalance(self) -> float:
+        """The last record's worst residual, against the largest amount in its budget; NaN if anything is not finite."""
+        return self._imbalance
+
+    def warnings(self) -> list[str]:
+        return []

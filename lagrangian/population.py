@@ -21,7 +21,7 @@ from lagrangian.random_numbers import Purpose, stream_key
 from lagrangian.regroup import regroup
 from lagrangian.seeding import Seeding, restock
 from lagrangian.splitting import Splitter
-from lagrangian.vertical_walk import VerticalWalk
+from lagrangian.vertical_walk import Bed, VerticalWalk
 
 
 class Sampling(Parameters):
@@ -100,10 +100,10 @@ class EnsemblePopulation:
             key = stream_key(self._seed, step, Purpose.MERGING)
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
 
-    def move_vertically(self, mixing: Profiles, step: int) -> None:
-        key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-        self.walk.step(mixing, self._community.swim_m, key, self.store.ensembles)
+    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
+        key, bed = stream_key(self._seed, step, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
         self._ensemble_steps += int(self.store.ensembles.length.sum())
+        return self.walk.step(mixing, bed, self._community.swim_m, key, self.store.ensembles)
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
         key = stream_key(self._seed, substep, Purpose.HORIZONTAL_WALK)
@@ -141,7 +141,7 @@ class EnsemblePopulation:
     def counters(self) -> dict[str, int]:
         return {
             "ensemble_steps": self._ensemble_steps,
-            "column_steps": self.walk.column_steps,
-            "implicit_column_steps": self.walk.implicit_column_steps,
+            "ensembles": int(self.store.ensembles.length.sum()),
+            **self.walk.counters(),
             "steps_at_cap": self._splitter.steps_at_cap,
         }

@@ -26,6 +26,8 @@ class Biology(Parameters):
     """false frees photosynthesis, uptake and motion from the quotas, and stops excretion."""
     equilibrate: Literal["all", "carbon", "nutrients"] = "all"
     """Which of C, N and Si per cell the lae and bo-lae variants average."""
+    benthic_grazing_m_per_day: float = Field(default=0.0, ge=0, le=1000)
+    """The m3 of water that a m2 of bed clears of cells in a day. They join the bottom cell's detritus."""
     q10: float = Field(default=2.0, ge=1, le=10)
     """The factor by which physiological rates quicken in 10 C."""
     growth_reference_celsius: float = Field(default=20.0, ge=-2, le=40)

@@ -5,18 +5,26 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from forcing.compiled import kernel
+from eulerian_fields.column_solver import bed_velocity
+from forcing.compiled import inlined, kernel
 from forcing.grid import Grid, Mesh
 from forcing.parameters import Parameters
 from forcing.profiles import Profiles, integrate_conductance
 from forcing.workers import Workers
 from lagrangian.ensembles import Ensembles
-from lagrangian.fast_math import ZERO
+from lagrangian.fast_math import ONE, ZERO
 from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
 from lagrangian.memory_access import prefetch_rows
 from lagrangian.physiology import speed
 from lagrangian.random_numbers import high_half, random_bits
-from lagrangian.visser import fit_spline, longest_substep_s, tabulate_spline, walk_visser
+from lagrangian.visser import (
+    fit_spline,
+    longest_filtering_substep_s,
+    longest_substep_s,
+    spared_by_bed,
+    tabulate_spline,
+    walk_visser,
+)
 
 IMPLICIT = 0  # in place of a number of sub-steps
 _FEWEST_BINS = 40
@@ -36,10 +44,18 @@ class Transport(Parameters):
     """The resolution at which the walks see the mixing profile; every column has at least 40 bins."""
 
 
+class Bed(NamedTuple):
+    """A benthic filter: the water that it clears, and the sinking that helps to supply it."""
+
+    filtering_m_per_s: float = 0.0
+    sinking_m_per_s: float = 0.0
+
+
 class _Tables(NamedTuple):
     bins: np.ndarray  # (column)
     start: np.ndarray  # (column): where its bins + 1 faces begin
     substeps: np.ndarray  # (column)
+    spared: np.ndarray  # (column): the share of its cells that an ensemble keeps when it meets the bed
     spline: np.ndarray  # (face, 4)
     jumps: np.ndarray  # (face, 4)
 
@@ -50,6 +66,7 @@ class _Share(NamedTuple):
     streams: np.ndarray
     work: np.ndarray
     pieces: np.ndarray
+    levels: np.ndarray
 
 
 def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
@@ -58,7 +75,14 @@ def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
 
 @kernel
 def _tabulate(
-    share: _Share, mesh: Mesh, mixing: Profiles, step_s: float, max_substeps: int, tolerance: float, tables: _Tables
+    share: _Share,
+    mesh: Mesh,
+    mixing: Profiles,
+    bed: Bed,
+    step_s: float,
+    max_substeps: int,
+    tolerance: float,
+    tables: _Tables,
 ) -> None:
     work = share.profile_work
     centre_m, conductance, target, weights, bias = work[0], work[1], work[2], work[3], work[4]
@@ -67,30 +91,50 @@ def _tabulate(
         bin_m = mesh.bed_m[column] / bins
         for i in range(bins):
             centre_m[i] = (i + 0.5) * bin_m
-        integrate_conductance(mixing, column, centre_m[:bins], conductance)
+        centre_m[bins] = mesh.bed_m[column]
+        integrate_conductance(mixing, column, centre_m[: bins + 1], conductance)
         for face in range(1, bins):
             target[face] = conductance[face] * bin_m
         target[0] = max(2.0 * target[1] - target[2], 0.0)
         target[bins] = max(2.0 * target[bins - 1] - target[bins - 2], 0.0)
-        needed = np.inf
-        if max_substeps != IMPLICIT and fit_spline(target, bins, weights):
-            needed = max(np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, bias)), 1.0)
+        bed_slope = (target[bins] - target[bins - 1]) / bin_m
+        needed = max(np.ceil(step_s / longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)), 1.0)
+        if needed <= max_substeps and fit_spline(target, bins, weights):
+            needed = max(np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, bias)), needed)
+        else:
+            needed = np.inf
         if needed <= max_substeps:
             tables.substeps[column] = int(needed)
+            tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
             tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
         else:
             tables.substeps[column] = IMPLICIT
-            tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
+            conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, conductance[bins])
+            tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
+
+
+@inlined
+def _filter(left: np.ndarray, start: int, count: int, e: Ensembles, eaten: np.ndarray) -> None:
+    for i in range(count):
+        if left[i] < ONE:
+            row = start + i
+            cells = e.cells[row] * (1.0 - left[i])
+            e.cells[row] -= cells
+            for place, per_cell in enumerate((1.0, e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
+                eaten[place] += cells * per_cell
 
 
 @kernel
-def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: np.uint64, e: Ensembles) -> None:
+def _walk(
+    share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: np.uint64, e: Ensembles, eaten: np.ndarray
+) -> None:
     origin, swim, moved, streams = share.work[0], share.work[1], share.work[2], share.streams[0]
     for place, column in enumerate(share.columns):
         following = share.columns[min(place + 1, len(share.columns) - 1)]
         bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
         bin_m, deepest_m = np.float32(mesh.bed_m[column] / bins), mesh.deepest_m[column]
-        per_m = np.float32(bins / mesh.bed_m[column])
+        per_m, spared = np.float32(bins / mesh.bed_m[column]), tables.spared[column]
+        eaten[column] = 0.0
         for taxon in range(e.length.shape[1]):
             upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
             downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
@@ -104,51 +148,71 @@ def _walk(share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: n
                     origin[i], swim[i] = depth_m[i] * per_m, speed(motion[i], upward, downward)
                     streams[i] = high_half(random_bits(key, ids[i]))
                 if substeps == IMPLICIT:
-                    walk_implicitly(tables.jumps[first:], bins, count, streams, share.work)
+                    walk_implicitly(tables.jumps[first:], bins, spared, count, share.streams, share.work, share.levels)
                 else:
-                    walk_visser(tables.spline[first:], bins, substeps, count, share.streams, share.work, share.pieces)
+                    walk_visser(
+                        tables.spline[first:], bins, substeps, spared, count, share.streams, share.work, share.pieces
+                    )
                 for i in range(count):
                     depth_m[i] = min(max(depth_m[i] + moved[i] * bin_m, ZERO), deepest_m)
+                if spared < ONE:
+                    _filter(share.work[3], start, count, e, eaten[column, taxon])
 
 
 class VerticalWalk:
     """Mixing and swimming. Ensembles in the boundary strips move only sideways, as in the paper."""
 
-    def __init__(self, grid: Grid, transport: Transport, step_s: float, workers: Workers) -> None:
+    def __init__(self, grid: Grid, taxa: int, transport: Transport, step_s: float, workers: Workers) -> None:
         self._mesh, self._transport, self._step_s, self._workers = grid.mesh, transport, step_s, workers
         self._columns = np.flatnonzero(~grid.mesh.is_strip)
         bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
         faces = int((bins + 1).sum())
         start = np.cumsum(bins + 1) - (bins + 1)
-        self._tables = _Tables(bins, start, np.ones_like(bins), np.zeros((faces, 4), np.float32), np.zeros((faces, 4)))
+        self._tables = _Tables(
+            bins,
+            start,
+            np.ones_like(bins),
+            np.ones(len(bins), np.float32),
+            np.zeros((faces, 4), np.float32),
+            np.zeros((faces, 4)),
+        )
+        self._eaten = np.zeros((grid.columns, taxa, 4))
         self._shares = [
             _Share(
                 columns,
-                np.zeros((5, bins.max() + 1)),
-                np.zeros((2, _BLOCK), np.uint32),
-                np.zeros((3, _BLOCK), np.float32),
+                np.zeros((5, bins.max() + 2)),
+                np.zeros((4, _BLOCK), np.uint32),
+                np.zeros((4, _BLOCK), np.float32),
                 np.zeros(4 * _BLOCK, np.float32),
+                np.zeros(_BLOCK),
             )
             for columns in workers.share(self._columns)
         ]
         self._mixing: Profiles | None = None
-        self._implicit_columns = 0
-        self.column_steps = self.implicit_column_steps = 0
+        self._bed = Bed()
+        self._implicit_columns = self._column_steps = self._implicit_column_steps = 0
 
-    def prepare(self, mixing: Profiles) -> np.ndarray:
+    def prepare(self, mixing: Profiles, bed: Bed) -> np.ndarray:
         """Tabulate a profile, and return each walked column's Visser sub-steps, or `IMPLICIT`."""
         transport = self._transport
         max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
-        common = (self._mesh, mixing, self._step_s, max_substeps, transport.uniformity_tolerance, self._tables)
+        common = (self._mesh, mixing, bed, self._step_s, max_substeps, transport.uniformity_tolerance, self._tables)
         self._workers.run(_tabulate, self._shares, *common)
         substeps = self._tables.substeps[self._columns]
-        self._mixing, self._implicit_columns = mixing, int((substeps == IMPLICIT).sum())
+        self._mixing, self._bed, self._implicit_columns = mixing, bed, int(np.count_nonzero(substeps == IMPLICIT))
         return substeps
 
-    def step(self, mixing: Profiles, swim_m: np.ndarray, key: np.uint64, ensembles: Ensembles) -> None:
-        """`swim_m` (taxon, 2) is the distance swum in a step, upward and downward."""
-        if mixing is not self._mixing:
-            self.prepare(mixing)
-        self._workers.run(_walk, self._shares, self._mesh, self._tables, swim_m, key, ensembles)
-        self.column_steps += len(self._columns)
-        self.implicit_column_steps += self._implicit_columns
+    def step(self, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64, ensembles: Ensembles) -> np.ndarray:
+        """`swim_m` (taxon, 2) is the distance swum in a step, upward and downward.
+
+        Returns what the bed took (column, taxon, 4): cells, and their C, N and Si.
+        """
+        if mixing is not self._mixing or bed != self._bed:
+            self.prepare(mixing, bed)
+        self._workers.run(_walk, self._shares, self._mesh, self._tables, swim_m, key, ensembles, self._eaten)
+        self._column_steps += len(self._columns)
+        self._implicit_column_steps += self._implicit_columns
+        return self._eaten
+
+    def counters(self) -> dict[str, int]:
+        return {"column_steps": self._column_steps, "implicit_column_steps": self._implicit_column_steps}

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from forcing.compiled import inlined, kernel
-from lagrangian.fast_math import HALF, TWO, ZERO, whole_vectors
+from lagrangian.fast_math import HALF, ONE, TWO, ZERO, whole_vectors
 from lagrangian.memory_access import copy_four
 from lagrangian.random_numbers import next_bits_32, symmetric
 
@@ -88,6 +88,26 @@ def longest_substep_s(weights: np.ndarray, bins: int, bin_m: float, tolerance: f
     return min(tolerance / (most - least), 0.25 / most_curved, crosses_half_s)
 
 
+@inlined
+def longest_filtering_substep_s(kz: float, slope_m_per_s: float, filtering_m_per_s: float) -> float:
+    """For `spared_by_bed` to hold, a touch must take at most a fifth, and K change under 2% in a step's reach."""
+    if filtering_m_per_s == 0.0:
+        return math.inf
+    return kz / 6.0 * min((0.3 / filtering_m_per_s) ** 2, (0.02 / slope_m_per_s) ** 2)
+
+
+@inlined
+def spared_by_bed(kz: float, filtering_m_per_s: float, substep_s: float) -> float:
+    """The share left at each touch of a filtering bed.
+
+    Steps of reach L bring c L / (4 dt) to the bed, plus half the net flux; this share makes that flux alpha c.
+    """
+    if filtering_m_per_s == 0.0:
+        return 1.0
+    half = 2.0 * filtering_m_per_s * math.sqrt(substep_s / (6.0 * kz))
+    return (1.0 - half) / (1.0 + half)
+
+
 @kernel
 def tabulate_spline(weights: np.ndarray, bins: int, scale: float, spline: np.ndarray) -> None:
     """Store each piece times dt / bin^2, and its face."""
@@ -105,18 +125,26 @@ def reflected(position: np.float32, bottom: np.float32) -> np.float32:
 
 @kernel
 def walk_visser(
-    spline: np.ndarray, bins: int, substeps: int, count: int, streams: np.ndarray, work: np.ndarray, piece: np.ndarray
+    spline: np.ndarray,
+    bins: int,
+    substeps: int,
+    spared: np.float32,
+    count: int,
+    streams: np.ndarray,
+    work: np.ndarray,
+    piece: np.ndarray,
 ) -> None:
     """z += (w + K'(z)) dt + R sqrt(6 K(z + K'(z) dt / 2) dt), with R uniform on [-1, 1], reflecting at both ends.
 
-    Rows of `work`: the start, w dt, and (returned) the displacement, which is summed apart to keep its precision.
+    Rows of `work`: the start; w dt; the displacement, summed apart to keep its precision; and the share of the cells
+    that are left, since the bed takes all but `spared` at each touch. The last two are returned.
     K at the offset point comes from the piece that holds z. `streams[1]` and `piece` are scratch.
     """
-    origin, swim, moved = work[0], work[1], work[2]
+    origin, swim, moved, left = work[0], work[1], work[2], work[3]
     stream, face = streams[0], streams[1]
     bottom, padded = np.float32(bins), whole_vectors(count)
     for i in range(padded):
-        moved[i], face[i] = ZERO, np.int32(min(np.rint(origin[i]), bottom))
+        moved[i], left[i], face[i] = ZERO, ONE, np.int32(min(np.rint(origin[i]), bottom))
     for substep in range(substeps):
         for i in range(count):
             copy_four(spline, face[i], piece, i)
@@ -129,5 +157,6 @@ def walk_visser(
             total = moved[i] + (swim[i] + gradient + spread * symmetric(next_bits_32(stream[i], substep)))
             free = origin[i] + total
             inside = reflected(free, bottom)
+            left[i] *= spared if free > bottom else ONE
             moved[i] = total if inside == free else inside - origin[i]
             face[i] = np.int32(min(np.rint(inside), bottom))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from experiments.assembly import build_model, prepare
+from experiments.assembly import prepare
 from experiments.scenario_reader import load_scenario
 from forcing.workers import Workers
 
@@ -16,7 +16,8 @@ SIGMAS = stats.norm.isf(FALSE_ALARM / 2)
 
 
 def model_of(base, overrides):
-    return build_model(*prepare(load_scenario(base, overrides)), Workers())
+    scenario, setup = prepare(load_scenario(base, overrides))
+    return setup.build(scenario, Workers())
 
 
 def snapshot(file, index=-1):

@@ -1,0 +1,62 @@
+"""The period of a run, and the mixing tables and profiles that any model can be given for it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from experiments.builtin import BUILTIN
+from experiments.scenario import Scenario
+from forcing.errors import InputError
+from forcing.mixing_table import read_mixing_table
+from forcing.parameters import SECONDS_PER_DAY
+from forcing.profiles import MixingSeries, ProfileSeries, single_profile
+from forcing.stratification import ColumnMixing
+from forcing.tidal_mixing import koseff_mixing, spring_neap_mixing
+
+
+@dataclass(frozen=True)
+class Period:
+    start: datetime
+    days: float  # as asked for; the steps may end up to half a step away
+    step_s: float
+    steps: int
+
+    def require_within(self, first_s: float, last_s: float, path: str | None) -> None:
+        """Refuse a run that reaches outside a file's times, given in seconds since the start."""
+        if first_s > 1e-3 or last_s < self.days * SECONDS_PER_DAY - 1e-3:
+            raise InputError(
+                f"{path} covers days {first_s / SECONDS_PER_DAY:g} to {last_s / SECONDS_PER_DAY:g} from the start,"
+                f" {self.start:%Y-%m-%d %H:%M}, but the run lasts until day {self.days:g},"
+                f" {self.start + timedelta(days=self.days):%Y-%m-%d %H:%M}. Set time.start and time.days within it."
+            )
+
+
+def choose_period(scenario: Scenario, file_span: tuple[datetime, datetime] | None, notes: list[str]) -> Period:
+    """What the scenario leaves unset comes from the span of its forcing file, or else from its base."""
+    time, base, step_s = scenario.time, BUILTIN[scenario.base], scenario.time.step_minutes * 60
+    start = time.start or (file_span[0] if file_span else base.start)
+    if time.days is None and file_span:
+        days = max(((file_span[1] - start).total_seconds() + 1e-3) // step_s, 1) * step_s / SECONDS_PER_DAY
+    else:
+        days = time.days or base.days
+    steps = max(round(days * SECONDS_PER_DAY / step_s), 1)
+    if abs(steps * step_s - days * SECONDS_PER_DAY) > 1e-3:
+        notes.append(f"time.days is no whole number of steps; the run lasts {steps * step_s / SECONDS_PER_DAY:g} days.")
+    return Period(start, float(days), step_s, steps)
+
+
+def chosen_mixing(mixing: ColumnMixing, bed_m: float, period: Period, notes: list[str]) -> MixingSeries | None:
+    """A constant, a table or a tidal profile; None if the scenario leaves mixing to the pycnocline or its forcing."""
+    if mixing.constant_m2_per_s is not None:
+        return ProfileSeries([single_profile([0.0], [mixing.constant_m2_per_s])])
+    if mixing.table is None:
+        if mixing.profile == "koseff":
+            return koseff_mixing(mixing.koseff, bed_m)
+        return spring_neap_mixing(mixing.spring_neap) if mixing.profile == "spring-neap" else None
+    series = read_mixing_table(Path(mixing.table), period.start)
+    if not series.is_steady:
+        period.require_within(series.times_s[0], series.times_s[-1], mixing.table)
+    reach_m = min(record.depth_m[0, -1] for record in series.records)
+    if reach_m < 0.99 * bed_m:
+        notes.append(f"{Path(mixing.table).name} ends at {reach_m:g} m; its last diffusivity holds down to the bed.")
+    return series

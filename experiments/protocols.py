@@ -1,0 +1,69 @@
+"""What the run loop and the commands need of any model."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from experiments.period import Period
+from experiments.variables import Layout
+from forcing.errors import InputError
+from forcing.workers import Workers
+
+Arrays = dict[str, np.ndarray]
+Record = dict[str, Arrays]
+LIBRARY_BYTES = 250e6
+
+
+class Model(Protocol):
+    steps_at_once: int  # the most to ask of `advance`
+
+    @property
+    def conserves(self) -> bool: ...
+    def advance(self, steps: int) -> None: ...
+    def record(self) -> Record: ...
+    def imbalance(self) -> float: ...
+    def snapshot(self) -> Arrays: ...
+    def counters(self) -> dict[str, int]: ...
+    def warnings(self) -> list[str]: ...
+
+
+@dataclass(frozen=True)
+class Size:
+    """How large a run is."""
+
+    taxa: list[str]
+    ensembles: int
+    memory_bytes: float
+    sources: int = 0
+    horizontal_substeps: int = 0
+    walk_substeps: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # for sampled times and columns
+    numbers: dict[str, float] = field(default_factory=dict)
+
+
+class Setup(Protocol):
+    """A scenario's inputs, read and checked. It serves every variant and seed of that scenario."""
+
+    period: Period
+    layout: Layout
+    notes: list[str]
+    resolved: dict[str, Any]  # the keys that were left for the run to fill in
+
+    def require_runnable(self, scenario: Any) -> None: ...
+    def size(self, scenario: Any) -> Size: ...
+    def build(self, scenario: Any, workers: Workers) -> Model: ...
+
+
+def sampled_times_s(period: Period, is_steady: bool) -> np.ndarray:
+    """Times that fall on no one phase of a tide."""
+    return np.zeros(1) if is_steady else (np.arange(23) + 0.5) / 23 * period.steps * period.step_s
+
+
+def require_memory(needed_bytes: float, ensembles: int) -> None:
+    present_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf
+    if needed_bytes > present_bytes:
+        raise InputError(
+            f"The run needs about {needed_bytes / 1e9:,.0f} GB for {ensembles:,} ensembles, and this machine has"
+            f" {present_bytes / 1e9:.0f} GB. Lower ensembles.per_metre, or coarsen the grid."
+        )

@@ -1,0 +1,26 @@
+"""Analytic profiles B / B0 for settling and mixing from a uniform start (McBride et al. 1993, Appendix 4)."""
+
+import numpy as np
+from scipy.special import erfc, erfcx
+
+
+def brenner(depth_m: np.ndarray, days: float, bed_m: float, sinking: float, mixing: float) -> np.ndarray:
+    """Eq. A4.2: the bed lets cells sink through, and the front has not reached it. Units are metres and days."""
+    z, t, peclet = depth_m / bed_m, sinking * days / bed_m, sinking * bed_m / (4 * mixing)
+    front, scale = np.exp(-peclet * (z - t) ** 2 / t), np.sqrt(peclet / t)
+    reflected = 0.5 * (1 + 4 * peclet * (z + t)) * erfcx(scale * (z + t))
+    return 1 - 0.5 * erfc(scale * (z - t)) + front * (reflected - np.sqrt(4 * peclet * t / np.pi))
+
+
+def mason_weaver(depth_m: np.ndarray, days: float, bed_m: float, sinking: float, mixing: float) -> np.ndarray:
+    """Eq. A4.3: nothing crosses the surface or the bed."""
+    z, t, scale = depth_m / bed_m, sinking * days / bed_m, mixing / (sinking * bed_m)
+    m = np.arange(1, 401)[:, None]
+    modes = m * (1 - (-1.0) ** m * np.exp(-0.5 / scale)) / (1 + (2 * np.pi * m * scale) ** 2) ** 2
+    modes = (
+        modes
+        * np.exp(-scale * (m * np.pi) ** 2 * t)
+        * (np.sin(m * np.pi * z) + 2 * np.pi * m * scale * np.cos(m * np.pi * z))
+    )
+    steady = np.exp(z / scale) / (scale * np.expm1(1 / scale))
+    return steady + 16 * scale**2 * np.pi * np.exp((2 * z - t) / (4 * scale)) * modes.sum(axis=0)

@@ -1,0 +1,50 @@
+"""The papers' studies. Each is a script beside this file that uses only the public API, and can be copied."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from experiments.destinations import claim
+from experiments.scenario_reader import suggestion
+from forcing.errors import InputError
+
+if TYPE_CHECKING:
+    from experiments.findings import Findings
+
+_STUDIES = {
+    "blest": "McBride et al. (1993): accuracy tests, doubling times, and the sensitivities of the Manukau bloom",
+    "cloern": "Cloern's (1991) neap-tide bloom, his scheme's mass error, and a try on observed springs",
+    "koseff": "Koseff et al. (1993): the bloom boundary, tides, stratification and wind",
+}
+
+
+def list_studies() -> dict[str, str]:
+    """The names of the studies, each with a line about it."""
+    return dict(_STUDIES)
+
+
+def reproduce(
+    study: str | None,
+    folder: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> list["Findings"]:
+    """Run a study, or all of them, and write figures and a table into `folder`. `data` is for `cloern`."""
+    if study is not None and study not in _STUDIES:
+        raise InputError(f"{study} is not a study ({', '.join(_STUDIES)}).{suggestion(study, _STUDIES)}")
+    names, folder = [study] if study else list(_STUDIES), Path(folder)
+    if data is not None and "cloern" not in names:
+        raise InputError("--data is read only by the cloern study.")
+    observed = None if data is None else import_module("experiments.bay_springs").read_springs(Path(data))
+    earlier = [path for name in names for kind in ("png", "csv") for path in folder.glob(f"{name}-*.{kind}")]
+    claim([*earlier, folder / f"{names[0]}-findings.csv"], overwrite)
+    results = []
+    for name in names:
+        findings = import_module(f"experiments.study_{name}").study(folder)
+        if name == "cloern" and observed:
+            import_module("experiments.bay_springs").score_springs(observed, findings)
+        findings.save()
+        results.append(findings)
+    return results
