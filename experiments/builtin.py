@@ -58,7 +58,7 @@ _SHELF = EnsembleScenario(
 )
 
 _MANUKAU = {
-    "time": {"step_minutes": 60.0},
+    "time": {"step_minutes": 15.0},  # the paper's hour loses 4% in ten days of a bloom
     "output": {"every_hours": 24.0, "ensembles_every_hours": 720.0},
     "domain": {"depth_m": 3.0, "layer_count": 100, "latitude_deg": -37.0},
     # The moon was new on 8 September 1991, and spring tides follow by about two days.
@@ -79,6 +79,8 @@ _MANUKAU = {
     },
     "initial": {"chlorophyll_mg_per_m3": 2.0},
     "solver": {"bed": "extrapolated"},
+    # Over a season even the 1% that Visser's walk may misplace in 3 m compounds.
+    "transport": {"walk": "implicit", "bin_m": 0.03},
 }
 _CLOERN = {
     "time": {"step_minutes": 7.2},

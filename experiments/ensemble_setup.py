@@ -42,7 +42,10 @@ class EnsembleSetup:
         return plan_seeding(self._grid, scenario.ensembles.per_metre, scenario.initial.seeded_depth_m)
 
     def _walk(self, scenario: EnsembleScenario, workers: Workers) -> VerticalWalk:
-        return VerticalWalk(self._grid, len(scenario.taxa), scenario.transport, self.period.step_s, workers)
+        speeds = [
+            max(t.upward_m_per_day, t.downward_m_per_day) * scenario.biology.enabled for t in scenario.taxa.values()
+        ]
+        return VerticalWalk(self._grid, speeds, scenario.transport, self.period.step_s, workers)
 
     def _ensembles(self, scenario: EnsembleScenario) -> int:
         seeded_taxa = sum(taxon.initial_cells_per_m3 > 0 for taxon in scenario.taxa.values())

@@ -23,8 +23,8 @@ from forcing.parameters import SECONDS_PER_DAY
 from forcing.season import DailyTable, read_daily_table
 from forcing.workers import Workers
 from lagrangian.ensembles import BYTES_PER_ENSEMBLE
-from lagrangian.estuary_twin import ParticleChlorophyll, particle_step_s
-from lagrangian.vertical_walk import Bed, VerticalWalk
+from lagrangian.estuary_twin import ParticleChlorophyll, particle_walk
+from lagrangian.vertical_walk import Bed
 
 _LONGEST_DAYLIGHT_STEP_MINUTES = 120
 
@@ -118,7 +118,7 @@ class EstuarySetup:
     def size(self, scenario: EstuaryScenario) -> Size:
         column, substeps = self.column, np.zeros(0, int)
         if scenario.variant == "le":
-            walk = VerticalWalk(column.grid, 1, scenario.transport, particle_step_s(self.period.step_s), Workers(1))
+            walk = particle_walk(column, scenario.transport, self.period.step_s)
             times_s = sampled_times_s(self.period, column.mixing.is_steady)
             beds = map(Bed, column.schedule.at(times_s / SECONDS_PER_DAY).filtering_m / SECONDS_PER_DAY)
             substeps = np.concatenate(

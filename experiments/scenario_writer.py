@@ -17,7 +17,7 @@ from forcing.parameters import Parameters
 
 
 def _spelled_out(keys: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
-    spelled = {}
+    spelled: dict[str, Any] = {}
     for key, value in keys.items():
         if isinstance(value, dict):
             spelled[key] = _spelled_out(value, base.get(key) or {})

@@ -11,6 +11,7 @@ from experiments import Findings, check, load_scenario, simulate
 from experiments.settling_solutions import brenner, mason_weaver
 
 SYNTHETIC = "The 1991-92 weather, Pmax and Ik were not printed, so the season here is synthetic."
+HOURLY = {"time.step_minutes": 60.0}  # as in the paper
 APPENDIX_4 = {
     "domain.layer_count": 100,
     "time.step_minutes": 144,
@@ -59,7 +60,7 @@ def accuracy(findings: Findings) -> None:
         figure = Figure((6, 5), layout="constrained")
         axes = figure.subplots()
         for label, run in runs.items():
-            axes.plot(run["floors"], depth + 0.05, label=label)
+            axes.plot(run["floors"], depth + 0.05, label=label, linewidth=0.4 if label.startswith("(c)") else 1.5)
         axes.plot(500 * exact[number][::3], depth[::3], "ko", markersize=3, fillstyle="none", label="analytic")
         axes.set(xlabel="chlorophyll on day 14 (mg m⁻³)", ylabel="depth (m)", ylim=(10, 0), title=f"Figure {number}")
         axes.set_xlim(-200, 1500 if number == "A4.1" else 700)
@@ -100,11 +101,13 @@ def cell_sizes(name: str, small: float, large: float) -> dict[str, float]:
     return {f"season.small_{name}": small, f"season.large_{name}": large}
 
 
-# Each panel's cases: a label, the change, and whether the paper finds more (1) or less (-1) biomass, or little change (0).
+# Each panel's cases: a label, the change, and whether the paper finds more biomass (1), less (-1) or much the same (0).
 SENSITIVITIES: dict[str, dict[str, list[tuple[str, dict[str, float], int]]]] = {
+    "6": {"": []},
     "7": {
         "A depth": [("2 m", {"domain.depth_m": 2}, 1), ("5 m", {"domain.depth_m": 5}, -1)],
-        "B tidal exchange": [(f"{x}", {"biology.tidal_exchange_fraction": x}, way) for x, way in ((0.02, 1), (0.3, -1))],
+        "B tidal exchange": [(f"{x}", {"biology.tidal_exchange_fraction": x}, way)
+                             for x, way in ((0.02, 1), (0.3, -1))],
         "C mixing": [("a tenth", mixing(0.1), -1), ("fivefold", mixing(5), 0)],
     },
     "8": {"attenuation": [(f"{k} /m", {"light.attenuation_per_m": k}, 1) for k in (0.1, 0.5)]},
@@ -125,15 +128,15 @@ SENSITIVITIES: dict[str, dict[str, list[tuple[str, dict[str, float], int]]]] = {
 
 
 def season(findings: Findings) -> None:
-    usual = simulate("manukau")
+    usual = simulate(load_scenario("manukau", HOURLY))
     dates, surface = np.datetime64("1991-09-01") + usual["time"].astype(int), usual["fields/chlorophyll"][:, 0]
-    for number, panels in ({"6": {"Table 2": []}} | SENSITIVITIES).items():
+    for number, panels in SENSITIVITIES.items():
         figure = Figure((8, 1 + 2.2 * len(panels)), layout="constrained")
         figure.suptitle(f"Figure {number}: surface chlorophyll in a synthetic Manukau season")
         for axes, (panel, cases) in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels.items(), strict=True):
             axes.plot(dates, surface, "k", linewidth=2, label="Table 2")
             for label, change, way in cases:
-                changed = simulate(load_scenario("manukau", change))["fields/chlorophyll"][:, 0]
+                changed = simulate(load_scenario("manukau", HOURLY | change))["fields/chlorophyll"][:, 0]
                 axes.plot(dates, changed, linewidth=1, label=label)
                 ratio = changed.mean() / surface.mean()
                 agrees = abs(ratio - 1) < 0.2 if way == 0 else np.sign(ratio - 1) == way
@@ -152,9 +155,9 @@ def season(findings: Findings) -> None:
     findings.value("February-March growth, /d", 0.39, usual["totals/growth_rate"][first:last].mean(), 0.2, SYNTHETIC)
     papers = {"respiration": 52, "benthos": 37, "flushing": 10, "zooplankton": 1}
     losses = {name: np.diff(usual[f"budget/chlorophyll_{name}"][[first, last]])[0] for name in papers}
-    for name, paper in papers.items():
+    for name, percent in papers.items():
         share = 100 * losses[name] / sum(losses.values())
-        findings.claim(f"Share of losses: {name}", f"{paper}%", f"{share:.0f}%", abs(share - paper) <= 5, SYNTHETIC)
+        findings.claim(f"Share of losses: {name}", f"{percent}%", f"{share:.0f}%", abs(share - percent) <= 5, SYNTHETIC)
 
 
 def study(folder: Path) -> Findings:

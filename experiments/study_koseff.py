@@ -54,7 +54,7 @@ def uniform_mixing(findings: Findings, growth: float) -> None:
         findings.claim(f"Uniform K {mixing}, alpha {alpha}", paper, f"{rate:+.3f} /d", (rate > 0) == grows)
         one.plot(alpha / (growth * 10), mixing / (growth * 100), "ko" if grows else "kx")
         one.annotate(f"paper: {paper}", (alpha / (growth * 10), mixing / (growth * 100)), (-5 if grows else 5, 5),
-                     textcoords="offset points", ha="right" if grows else "center" if alpha > 10 else "left")  # fmt: skip
+                     textcoords="offset points", ha="right" if grows or alpha > 10 else "left")  # fmt: skip
     best = max(steady(k, {SINKING: 3, ALPHA: 8})["steady_growth_per_day"] for k in mixings)
     findings.claim("Sinking 3 m/d, alpha 8, any K", "decays", f"at best {best:+.3f} /d", best < 0)
     for number, figure in enumerate(figures, 2):
@@ -141,12 +141,14 @@ def stratification(findings: Findings) -> None:
     tidal, windy, calm = (run["totals/mean_chlorophyll"] for run in runs.values())
     findings.claim("Parabolic, alpha 8", "fast decay", f"{tidal[six]:.3f} on day 6", tidal[six] < 0.1)
     findings.claim("Stratified, windy", "no bloom", f"{windy[six]:.2f} on day 6", windy.max() <= 1)
-    reason = "K falls to K0 within millimetres of the pycnocline. A grid that samples K beside that dip misses its resistance."
+    reason = "K dips to K0 within millimetres of the pycnocline; a grid that samples K beside the dip misses it."
     findings.value("Windy over parabolic, day 6", 1, windy[six] / tidal[six], 0.2, reason)
     collapses = calm[six] > 5 and calm[-1] < 0.1 * calm[six]
     findings.claim("Stratified, calm", "bloom, collapse", f"{calm[six]:.1f}, then {calm[-1]:.2f}", collapses)
     peak_m = depth[np.argmax(runs["(d) stratified, calm"]["fields/chlorophyll"][six])]
-    reason = "The peak moves up as the bloom shades itself, and the paper gives no day for its figure."
+    reason = (
+        "The paper gives no day. Ours sinks to 1.1 m, then rises as the bloom shades itself; unshaded it is near 1.3."
+    )
     findings.value("Depth of the calm peak on day 6, m", 1.25, peak_m, 0.1, reason)
     reason = "The paper's own eq. 26 gives growth at the mean net rate when alpha is 0; only self-shading stops it."
     windy, calm = (run["totals/mean_chlorophyll"] for run in ungrazed.values())

@@ -24,8 +24,13 @@ _LONGEST_STEP_S = 150.0
 _REDRAW_EVERY_S = 6 * 3600.0
 
 
-def particle_step_s(step_s: float) -> float:
+def _particle_step_s(step_s: float) -> float:
     return step_s / math.ceil(step_s / _LONGEST_STEP_S)
+
+
+def particle_walk(column: EstuaryColumn, transport: Transport, step_s: float) -> VerticalWalk:
+    fastest_m_per_day = float(column.schedule.at(column.schedule.noons[1:-1]).sinking_m.max())
+    return VerticalWalk(column.grid, [fastest_m_per_day], transport, _particle_step_s(step_s), Workers(1))
 
 
 @kernel
@@ -45,9 +50,9 @@ def _react(
     layers, per_m = len(unclaimed_mg), 1.0 / r.thickness_m[0]
     work[:2] = 0.0
     for i in range(len(depth_m)):
-        k = np.uint32(min(int(depth_m[i] * per_m), layers - 1))
-        chlorophyll[k] += amount_mg[i] * per_m
-        particles[k] += 1.0
+        layer = np.uint32(min(int(depth_m[i] * per_m), layers - 1))
+        chlorophyll[layer] += amount_mg[i] * per_m
+        particles[layer] += 1.0
     for k in range(layers):
         chlorophyll[k] += unclaimed_mg[k] * per_m
     growth = update_rates(r, c, n, chlorophyll[:layers])
@@ -59,8 +64,8 @@ def _react(
         if particles[k] > 0.0:
             added_mg[k], unclaimed_mg[k] = unclaimed_mg[k] / particles[k], 0.0
     for i in range(len(depth_m)):
-        k = np.uint32(min(int(depth_m[i] * per_m), layers - 1))
-        amount_mg[i] = amount_mg[i] * factor[k] + added_mg[k]
+        layer = np.uint32(min(int(depth_m[i] * per_m), layers - 1))
+        amount_mg[i] = amount_mg[i] * factor[layer] + added_mg[layer]
     sum_processes(r, c, n, chlorophyll[:layers], flows)
     for process in range(BENTHOS):
         booked[process] += days * flows[process]
@@ -74,8 +79,8 @@ class ParticleChlorophyll:
         self, column: EstuaryColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
     ) -> None:
         self._column, self._reactions, self._seed = column, column.reactions(), seed
-        self._step_s = particle_step_s(step_s)
-        self._walk = VerticalWalk(column.grid, 1, transport, self._step_s, Workers(1))
+        self._step_s = _particle_step_s(step_s)
+        self._walk = particle_walk(column, transport, step_s)
         self._ensembles = e = Store(np.array([[count]])).ensembles
         e.length[:], e.motion[:] = count, DOWN
         self._id, self._depth_m, self._amount_mg = e.id[:count], e.depth_m[:count], e.cells[:count]

@@ -8,7 +8,7 @@ from pydantic import Field
 from eulerian_fields.column_solver import bed_velocity
 from forcing.compiled import inlined, kernel
 from forcing.grid import Grid, Mesh
-from forcing.parameters import Parameters
+from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles, integrate_conductance
 from forcing.workers import Workers
 from lagrangian.ensembles import Ensembles
@@ -82,6 +82,7 @@ def _tabulate(
     step_s: float,
     max_substeps: int,
     tolerance: float,
+    swim_m_per_s: float,
     tables: _Tables,
 ) -> None:
     work = share.profile_work
@@ -100,7 +101,9 @@ def _tabulate(
         bed_slope = (target[bins] - target[bins - 1]) / bin_m
         needed = max(np.ceil(step_s / longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)), 1.0)
         if needed <= max_substeps and fit_spline(target, bins, weights):
-            needed = max(np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, bias)), needed)
+            needed = max(
+                np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, bias)), needed
+            )
         else:
             needed = np.inf
         if needed <= max_substeps:
@@ -160,9 +163,14 @@ def _walk(
 
 
 class VerticalWalk:
-    """Mixing and swimming. Ensembles in the boundary strips move only sideways, as in the paper."""
+    """Mixing and swimming. Ensembles in the boundary strips move only sideways, as in the paper.
 
-    def __init__(self, grid: Grid, taxa: int, transport: Transport, step_s: float, workers: Workers) -> None:
+    `fastest_m_per_day` is each taxon's greatest speed through the water.
+    """
+
+    def __init__(
+        self, grid: Grid, fastest_m_per_day: list[float], transport: Transport, step_s: float, workers: Workers
+    ) -> None:
         self._mesh, self._transport, self._step_s, self._workers = grid.mesh, transport, step_s, workers
         self._columns = np.flatnonzero(~grid.mesh.is_strip)
         bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
@@ -176,7 +184,8 @@ class VerticalWalk:
             np.zeros((faces, 4), np.float32),
             np.zeros((faces, 4)),
         )
-        self._eaten = np.zeros((grid.columns, taxa, 4))
+        self._eaten = np.zeros((grid.columns, len(fastest_m_per_day), 4))
+        self._swim_m_per_s = max(fastest_m_per_day) / SECONDS_PER_DAY
         self._shares = [
             _Share(
                 columns,
@@ -196,7 +205,8 @@ class VerticalWalk:
         """Tabulate a profile, and return each walked column's Visser sub-steps, or `IMPLICIT`."""
         transport = self._transport
         max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
-        common = (self._mesh, mixing, bed, self._step_s, max_substeps, transport.uniformity_tolerance, self._tables)
+        accuracy = max_substeps, transport.uniformity_tolerance, self._swim_m_per_s
+        common = (self._mesh, mixing, bed, self._step_s, *accuracy, self._tables)
         self._workers.run(_tabulate, self._shares, *common)
         substeps = self._tables.substeps[self._columns]
         self._mixing, self._bed, self._implicit_columns = mixing, bed, int(np.count_nonzero(substeps == IMPLICIT))

@@ -16,6 +16,8 @@ _RESISTANCE_TOLERANCE = 0.05
 _SHARPENING_PASSES = 4
 _WINDOW_M = 2.0  # uniformity is judged on the thinnest of the paper's layers
 _WALL_EXCESS = 0.37  # extra mass at a reflecting wall, in K' dt; from the scheme's exact stationary density
+_SWIMMING_EXCESS = 0.7  # and mass misplaced there, in w dt; from the same
+_BED_OFFSET = 0.059  # a filter acts as if this many reaches above the bed; from the same
 _GAUSS = math.sqrt(0.15)
 _SIX = np.float32(6)
 
@@ -61,7 +63,9 @@ def fit_spline(target: np.ndarray, bins: int, weights: np.ndarray) -> bool:
 
 
 @kernel
-def longest_substep_s(weights: np.ndarray, bins: int, bin_m: float, tolerance: float, bias: np.ndarray) -> float:
+def longest_substep_s(
+    weights: np.ndarray, bins: int, bin_m: float, tolerance: float, swim_m_per_s: float, bias: np.ndarray
+) -> float:
     """The step at which the walk's stationary density varies by `tolerance`, and which resolves K.
 
     To first order that density is 1 + dt (0.4 K'' - 0.8 integral of K'' d ln K), plus an excess at each wall.
@@ -84,8 +88,9 @@ def longest_substep_s(weights: np.ndarray, bins: int, bin_m: float, tolerance: f
     for face in range(window, bins):
         mean = (bias[face] - bias[face - window]) / window
         least, most = min(least, mean), max(most, mean)
+    swims_true_s = tolerance * window * bin_m / (_SWIMMING_EXCESS * swim_m_per_s)
     crosses_half_s = (bins * bin_m / 2.0) ** 2 / (6.0 * largest)
-    return min(tolerance / (most - least), 0.25 / most_curved, crosses_half_s)
+    return min(tolerance / (most - least), 0.25 / most_curved, crosses_half_s, swims_true_s)
 
 
 @inlined
@@ -104,7 +109,8 @@ def spared_by_bed(kz: float, filtering_m_per_s: float, substep_s: float) -> floa
     """
     if filtering_m_per_s == 0.0:
         return 1.0
-    half = 2.0 * filtering_m_per_s * math.sqrt(substep_s / (6.0 * kz))
+    reach_m = math.sqrt(6.0 * kz * substep_s)
+    half = 2.0 * substep_s / reach_m / (1.0 / filtering_m_per_s + _BED_OFFSET * reach_m / kz)
     return (1.0 - half) / (1.0 + half)
 
 

@@ -1,9 +1,13 @@
+import os
 from pathlib import Path
 
 import h5py
 import pytest
 
 import experiments
+
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # numba's cache is not safe against two writers
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).resolve().parents[1] / ".numba_cache" / worker)
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

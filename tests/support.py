@@ -9,6 +9,8 @@ from forcing.workers import Workers
 
 VARIANTS = ["le", "lae", "bo-le", "bo-lae", "eulerian"]
 COARSE_SHELF = {"domain.column_width_m": 15_000, "ensembles.per_metre": 1}
+ESTUARY = {"domain.depth_m": 10, "domain.layers_m": [0.5], "mixing.profile": "koseff"}
+ESTUARY |= {"mixing.koseff.shape": "stratified", "biology.benthic_grazing_m_per_day": 8}
 INERT = {"biology.enabled": False, "initial.seeded_depth_m": 11_000, "output.every_hours": 1e4}
 ONE_TAXON = {"taxa.dinoflagellate.initial_cells_per_m3": 0}
 FALSE_ALARM = 1e-4  # the chance that a correct model fails one statistical check

@@ -16,6 +16,7 @@ from support import COARSE_SHELF, snapshot
 import experiments
 from experiments.cli import main
 
+SCENARIOS = ["column", "shelf", "manukau", "cloern", "koseff-uniform", "koseff-tidal", "koseff-windy", "koseff-calm"]
 SHORT = ["--set", "time.days=1", "--set", "ensembles.per_metre=5"]
 
 
@@ -34,14 +35,15 @@ def phytowalk(tmp_path, monkeypatch, capsys):
 
 
 def test_list_names_the_scenarios_and_check_sizes_them(phytowalk):
-    assert [line.split()[0] for line in phytowalk("list")[1].splitlines()] == ["column", "shelf"]
+    listed = {line.split()[0] for line in phytowalk("list")[1].splitlines() if line.startswith(" ")}
+    assert listed == {*SCENARIOS, "blest", "koseff"}
     status, out, _ = phytowalk("check", "column", "--set", "ensembles.per_metre=7")
     assert status == 0 and "840" in out and "sub-steps" in out and "MB" in out
     assert experiments.check("shelf").ensembles == pytest.approx(420_000, rel=0.03)
     assert not list(Path().iterdir())
 
 
-@pytest.mark.parametrize("name", ["column", "shelf"])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_new_writes_a_file_that_loads_as_the_built_in_scenario(phytowalk, name):
     assert phytowalk("new", name)[0] == 0
     file = Path(f"{name}.toml")
@@ -85,6 +87,12 @@ def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_dire
         ("column --set mixing.table=none.csv", "no such file"),
         ("column --set domain.bathymetry=a.csv", "applies only to the shelf"),
         ("shelf --set domain.depth_m=10", "applies only to the column"),
+        ("column --set mixing.koseff.shape=calm", 'applies only with mixing.profile = "koseff"'),
+        ("cloern --set variant=lae", "'eulerian' or 'le'"),
+        ("cloern --set taxa.diatom.mortality_per_day=1", "unknown key taxa"),
+        ("cloern --set biology.sinking_m_per_day=-1", "greater than or equal to 0"),
+        ("cloern --set time.step_minutes=1440", "too long for the rates"),
+        ("cloern --set solver.time_weight=0", "to be stable"),
         ("colum", "Did you mean column?"),
         ("none.toml", "neither a file nor a built-in"),
         ("column --threads 0", "--threads"),

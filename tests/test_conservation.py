@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import COARSE_SHELF, VARIANTS, snapshot, total_mg
+from support import COARSE_SHELF, ESTUARY, VARIANTS, snapshot, total_mg
 
 import experiments
 from lagrangian.model import PlanktonModel
@@ -33,8 +33,9 @@ def assert_non_negative(file):
         ("column", {"time.days": 10, "ensembles.per_metre": 10, "ensembles.merge": True, "output.every_hours": 48}),
         ("column", {"time.days": 2, "ensembles.per_metre": 5, "mixing.constant_m2_per_s": 50, "domain.layers_m": [1]}),
         ("shelf", COARSE_SHELF | {"time.days": 5, "domain.boundaries": "closed"}),
+        ("column", ESTUARY | {"time.days": 2, "ensembles.per_metre": 20}),
     ],
-    ids=["column", "merging", "convecting", "shelf"],
+    ids=["column", "merging", "convecting", "shelf", "estuary"],
 )
 def test_a_closed_domain_keeps_its_matter(run, variant, base, keys):
     file = run(base, keys | {"variant": variant})
