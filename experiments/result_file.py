@@ -1,5 +1,6 @@
 """Writes the result file as a run goes: HDF5 that is also netCDF-4."""
 
+import time
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +15,7 @@ from experiments.variables import Layout, Variable
 FORMAT_VERSION = 1
 _CHUNK_VALUES = 32_768
 _SMALL_CHUNK_VALUES = 1024
+_MOST_WAITING_BYTES = 2**20
 
 
 def _fixed(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
@@ -38,8 +40,8 @@ def _lay_out(file: Any, layout: Layout) -> None:
     grid, taxa, since_start = layout.grid, layout.taxa, layout.time_units
     sizes = {**dict(zip(("depth", "y", "x"), grid.shape, strict=True)), "taxon": len(taxa), "bounds": 2}
     file.dimensions = {"time": None, **sizes}
-    time = _growing(file, "time", Variable(("time",), since_start, "time"), sizes)
-    time.attrs.update(standard_name="time", calendar="proleptic_gregorian", axis="T")
+    days = _growing(file, "time", Variable(("time",), since_start, "time"), sizes)
+    days.attrs.update(standard_name="time", calendar="proleptic_gregorian", axis="T")
     bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
     vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
     _fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer's node", **vertical)
@@ -66,8 +68,8 @@ def _lay_out(file: Any, layout: Layout) -> None:
 
     ensembles = file.create_group("ensembles")
     ensembles.dimensions = {"snapshot": None, "row": None}
-    time = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot"), sizes)
-    time.attrs["calendar"] = "proleptic_gregorian"
+    days = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot"), sizes)
+    days.attrs["calendar"] = "proleptic_gregorian"
     count = _growing(ensembles, "count", Variable(("snapshot",), "1", "rows in the snapshot", "i8"), sizes)
     count.attrs["sample_dimension"] = "row"
     for name, variable in layout.snapshot.items():
@@ -75,7 +77,7 @@ def _lay_out(file: Any, layout: Layout) -> None:
 
 
 class ResultWriter:
-    """Appends records and snapshots, and flushes after each. It never replaces a file."""
+    """Appends records and snapshots. Small records wait up to a second to go together. It never replaces a file."""
 
     def __init__(self, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> None:
         self._layout = layout
@@ -92,6 +94,8 @@ class ResultWriter:
         # Appending through h5py is many times quicker. Chunks are written once, so caching them only costs memory.
         self._file = h5py.File(path, "r+", rdcc_nbytes=0)
         self._datasets: dict[str, Any] = {}
+        self._waiting: list[dict[str, np.ndarray]] = []
+        self._flushed_at = time.monotonic()
 
     def _extend(self, name: str, count: int) -> Any:
         if name not in self._datasets:
@@ -105,9 +109,17 @@ class ResultWriter:
         dataset[dataset.shape[0] - len(rows) :] = rows.astype(dataset.dtype, copy=False)
 
     def write_record(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> None:
-        for name, value in self._layout.arranged(days, record).items():
-            self._append(name, value[None])
+        self._waiting.append(self._layout.arranged(days, record))
+        waiting_bytes = len(self._waiting) * sum(value.nbytes for value in self._waiting[0].values())
+        if waiting_bytes > _MOST_WAITING_BYTES or time.monotonic() - self._flushed_at > 1.0:
+            self._flush()
+
+    def _flush(self) -> None:
+        records, self._waiting = self._waiting, []
+        for name in records[0] if records else ():
+            self._append(name, np.array([record[name] for record in records]))
         self._file.flush()
+        self._flushed_at = time.monotonic()
 
     def write_snapshot(self, days: float, rows: Mapping[str, np.ndarray]) -> None:
         count = len(rows["id"]) if rows else 0
@@ -117,8 +129,9 @@ class ResultWriter:
         self._extend("ensembles/snapshot", 1)
         self._append("ensembles/count", np.array([count]))
         self._append("ensembles/time", np.array([days]))
-        self._file.flush()
+        self._flush()
 
     def close(self, status: str, attributes: Mapping[str, Any]) -> None:
+        self._flush()
         self._file.attrs.update({**attributes, "status": status})
         self._file.close()
