@@ -10,6 +10,7 @@ from eulerian_fields.estuary_reactions import PROCESSES
 from forcing.parameters import SECONDS_PER_DAY
 
 Arrays = dict[str, np.ndarray]
+_SAMPLES_IN_A_DAY = 96
 
 
 class Carrier(Protocol):
@@ -44,7 +45,8 @@ class EstuaryModel:
 
     def record(self) -> dict[str, Arrays]:
         column, chlorophyll, booked = self._column, self._carrier.chlorophyll(), self._carrier.booked
-        last_day_s = (self.steps_done - np.arange(len(self._last_day_growth))[: self.steps_done + 1]) * self.step_s
+        samples = min(len(self._last_day_growth), _SAMPLES_IN_A_DAY)
+        last_day_s = np.maximum(self.steps_done * self.step_s - np.arange(samples) / samples * SECONDS_PER_DAY, 0)
         c = column.schedule.at(last_day_s / SECONDS_PER_DAY)
         growth = self._last_day_growth.mean()  # NaN until a day has passed
         surface = np.mean(c.max_growth * np.tanh(c.par_umol / c.saturation_umol) - c.respiration) + 0 * growth

@@ -13,6 +13,9 @@ from forcing.profiles import MixingSeries, ProfileSeries, single_profile
 from forcing.stratification import ColumnMixing
 from forcing.tidal_mixing import koseff_mixing, spring_neap_mixing
 
+_LONGEST_TIDAL_STEP_MINUTES = 30
+_MOST_STEPS = 50_000_000
+
 
 @dataclass(frozen=True)
 class Period:
@@ -40,9 +43,26 @@ def choose_period(scenario: Scenario, file_span: tuple[datetime, datetime] | Non
     else:
         days = time.days or base.days
     steps = max(round(days * SECONDS_PER_DAY / step_s), 1)
+    if steps > _MOST_STEPS:
+        raise InputError(f"The run has {steps:,} steps, and the most is {_MOST_STEPS:,}. Raise time.step_minutes.")
     if abs(steps * step_s - days * SECONDS_PER_DAY) > 1e-3:
         notes.append(f"time.days is no whole number of steps; the run lasts {steps * step_s / SECONDS_PER_DAY:g} days.")
     return Period(start, float(days), step_s, steps)
+
+
+def _tidal_mixing(mixing: ColumnMixing, bed_m: float, step_s: float) -> MixingSeries:
+    koseff, is_koseff = mixing.koseff, mixing.profile == "koseff"
+    is_semidiurnal = (
+        koseff.tides == "both" and koseff.current_m_per_s > 0 if is_koseff else mixing.spring_neap.semidiurnal
+    )
+    if is_semidiurnal and step_s > _LONGEST_TIDAL_STEP_MINUTES * 60:
+        raise InputError(
+            f"time.step_minutes is {step_s / 60:g}, too long to follow the semidiurnal tide."
+            f" Keep it to {_LONGEST_TIDAL_STEP_MINUTES} or less."
+        )
+    if is_koseff and koseff.shape in ("stratified", "calm") and koseff.pycnocline_depth_m >= bed_m:
+        raise InputError(f"mixing.koseff.pycnocline_depth_m must lie above the bed, at {bed_m:g} m.")
+    return koseff_mixing(koseff, bed_m) if is_koseff else spring_neap_mixing(mixing.spring_neap)
 
 
 def chosen_mixing(mixing: ColumnMixing, bed_m: float, period: Period, notes: list[str]) -> MixingSeries | None:
@@ -50,9 +70,7 @@ def chosen_mixing(mixing: ColumnMixing, bed_m: float, period: Period, notes: lis
     if mixing.constant_m2_per_s is not None:
         return ProfileSeries([single_profile([0.0], [mixing.constant_m2_per_s])])
     if mixing.table is None:
-        if mixing.profile == "koseff":
-            return koseff_mixing(mixing.koseff, bed_m)
-        return spring_neap_mixing(mixing.spring_neap) if mixing.profile == "spring-neap" else None
+        return _tidal_mixing(mixing, bed_m, period.step_s) if mixing.profile in ("koseff", "spring-neap") else None
     series = read_mixing_table(Path(mixing.table), period.start)
     if not series.is_steady:
         period.require_within(series.times_s[0], series.times_s[-1], mixing.table)

@@ -10,6 +10,7 @@ from forcing.compiled import inlined
 WEST, EAST, SOUTH, NORTH = range(4)
 LAND = -1
 METRES_PER_DEGREE = 111_195.0
+_SHALLOWEST_M = 0.4
 
 
 class Mesh(NamedTuple):
@@ -66,6 +67,7 @@ def without_slivers(bed_m: np.ndarray, layers_m: list[float]) -> np.ndarray:
     interfaces = layer_interfaces_m(layers_m, float(bed_m.max()))
     layer = np.clip(np.searchsorted(interfaces, bed_m) - 1, 0, len(interfaces) - 2)
     top_m, least_m = interfaces[layer], 0.2 * np.diff(interfaces)[layer]
+    least_m = np.where(layer == 0, np.minimum(least_m, _SHALLOWEST_M), least_m)  # a thick top layer dries no coast
     cell_m = bed_m - top_m
     return np.where(cell_m >= least_m, bed_m, np.where(cell_m >= least_m / 2, top_m + least_m, top_m))
 
