@@ -71,8 +71,8 @@ def read_daily_table(path: Path, ranges: Mapping[str, tuple[float, float]]) -> D
         dates = [date.replace(hour=12) for date in dates]
     order = sorted(range(len(dates)), key=dates.__getitem__)
     for earlier, later in pairwise(order):
-        if dates[earlier] == dates[later]:
-            raise table.fault(later, "date", "which another row has too")
+        if dates[earlier].date() == dates[later].date():
+            raise table.fault(later, "date", "a day that another row has too; give one row a day")
     columns = {}
     for name in (name for name in ranges if name in table.cells):
         values, (least, most) = table.numbers(name, gaps=True), ranges[name]
