@@ -7,7 +7,7 @@ from eulerian_fields.budget import Budget
 from eulerian_fields.transport import GridTransport, Tracers
 from forcing.compiled import kernel
 from forcing.environment import Environment
-from forcing.grid import Mesh
+from forcing.grid import Grid, Mesh
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.workers import Workers
 
@@ -30,8 +30,10 @@ class Detritus(Parameters):
 
 
 class Initial(Parameters):
-    """The initial state, which is also held in the open boundary strips."""
+    """The initial state, which the open boundary strips also hold unless `boundary` says otherwise."""
 
+    profiles: str | None = Field(default=None, examples=["initial.csv"])
+    """A table by depth_m, or a gridded netCDF file, of any concentration below and of TAXON_cells_per_m3."""
     seeded_depth_m: float = Field(default=60.0, ge=0.01)
     """Cells are seeded evenly to this depth, or to the bed."""
     nutricline_depth_m: float = Field(default=60.0, ge=0)
@@ -62,26 +64,30 @@ def _remineralise(mesh: Mesh, pools: np.ndarray, decayed: np.ndarray) -> None:
                 pools[element, column, k] += released
 
 
+def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
+    upper = grid.fraction_above(initial.nutricline_depth_m)
+    pools = np.zeros((len(POOLS), *upper.shape))
+    pools[DIN] = upper * initial.din_mg_per_m3 + (1 - upper) * initial.deep_din_mg_per_m3
+    pools[DRSI] = upper * initial.drsi_mg_per_m3 + (1 - upper) * initial.deep_drsi_mg_per_m3
+    detrital = [initial.detritus_c_mg_per_m3, initial.detritus_n_mg_per_m3, initial.detritus_si_mg_per_m3]
+    pools[DETRITUS:] = np.array(detrital)[:, None, None]
+    return pools
+
+
 class Chemistry:
     """The six pools (pool, column, layer) in mg/m3."""
 
-    def __init__(self, environment: Environment, initial: Initial, detritus: Detritus, workers: Workers) -> None:
+    def __init__(self, environment: Environment, pools: np.ndarray, detritus: Detritus, workers: Workers) -> None:
         self._environment, self._detritus = environment, detritus
         grid = self._grid = environment.grid
-        upper = grid.fraction_above(initial.nutricline_depth_m)
-        self.pools = np.zeros((len(POOLS), *upper.shape))
-        self.pools[DIN] = upper * initial.din_mg_per_m3 + (1 - upper) * initial.deep_din_mg_per_m3
-        self.pools[DRSI] = upper * initial.drsi_mg_per_m3 + (1 - upper) * initial.deep_drsi_mg_per_m3
-        detrital = [initial.detritus_c_mg_per_m3, initial.detritus_n_mg_per_m3, initial.detritus_si_mg_per_m3]
-        self.pools[DETRITUS:] = np.array(detrital)[:, None, None]
-        self.pools *= grid.volume_m3 > 0
+        self.pools = pools * (grid.volume_m3 > 0)
 
         down_m_per_s = np.zeros_like(self.pools)
         down_m_per_s[DETRITUS:] = detritus.sinking_m_per_day / SECONDS_PER_DAY
         self.transport = GridTransport(grid, Tracers(self.pools, down_m_per_s), workers)
         self._strips = np.flatnonzero(grid.mesh.is_strip)
         self._boundary = self.pools[:, self._strips]
-        self._decayed = np.zeros((3, *upper.shape))
+        self._decayed = np.zeros((3, *grid.volume_m3.shape))
         self._decayed_at: np.ndarray | None = None
 
     def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
@@ -96,7 +102,7 @@ class Chemistry:
     def add_sources(self, time_s: float, step_s: float, budget: Budget) -> None:
         loads = self._environment.loads
         if len(loads.columns):
-            added_mg = loads.mg_per_s(self._environment.moment(time_s)) * step_s
+            added_mg = loads.mg_per_s(self._environment.moment(time_s), time_s) * step_s
             for pool, mg in zip((DIN, DRSI), added_mg, strict=True):
                 np.add.at(self.pools[pool, :, 0], loads.columns, mg / self._grid.volume_m3[loads.columns, 0])
                 budget.sources[pool] += mg.sum()

@@ -8,7 +8,9 @@ from pydantic import Field
 
 from forcing.daylight import UMOL_PER_S_IN_MOL_PER_DAY, daily_shape, day_of_year
 from forcing.parameters import SECONDS_PER_DAY, Parameters
-from forcing.season import DailyTable, Season, synthetic_season
+from forcing.season import Season, synthetic_season
+from forcing.series import Series
+from forcing.tables import Column
 from forcing.tidal_mixing import SpringNeap
 
 TIDAL_PERIOD_DAYS = 0.53
@@ -100,7 +102,12 @@ KEY_COLUMNS = {
         "biology",
     ),
 }
-_WEATHER_COLUMNS = {"wind_knots": (0, 90), "wind_m_per_s": (0, 45), "tide_range_m": (0, 20), "solar_mj_per_m2": (0, 50)}
+_WEATHER_COLUMNS = {
+    "wind_knots": Column("knots", 0, 90),
+    "wind_m_per_s": Column("m/s", 0, 45),
+    "tide_range_m": Column("m", 0, 20),
+    "solar_mj_per_m2": Column("", 0, 50),
+}
 CONVERTED_COLUMNS = {
     "wind_m_per_s": ("wind_knots", 1 / _KNOT_M_PER_S),
     "solar_mj_per_m2": ("daily_par_mol_per_m2", _MOL_PAR_PER_MJ),
@@ -113,10 +120,10 @@ _BLENDS = {
 }
 
 
-def column_ranges() -> dict[str, tuple[float, float]]:
+def daily_columns() -> dict[str, Column]:
     tables: dict[str, type[Parameters]] = {"light": EstuaryLight, "season": Season, "biology": EstuaryBiology}
     limits = {name: tables[table].model_fields[name].metadata for name, table in KEY_COLUMNS.items()}
-    return {**_WEATHER_COLUMNS, **{name: (least.ge, most.le) for name, (least, most) in limits.items()}}
+    return {**_WEATHER_COLUMNS, **{name: Column("", least.ge, most.le) for name, (least, most) in limits.items()}}
 
 
 def attenuation_per_m(tide_range_m: np.ndarray, wind_knots: np.ndarray, wind_before_knots: np.ndarray) -> np.ndarray:
@@ -133,7 +140,7 @@ class Schedule:
         biology: EstuaryBiology,
         light: EstuaryLight,
         season: Season,
-        table: DailyTable | None,
+        table: Series | None,
         tide: SpringNeap,
         start: datetime,
         days: float,
@@ -145,9 +152,11 @@ class Schedule:
         self.noons = first_noon / SECONDS_PER_DAY + np.arange(-2, int(days) + 4)
         self._synthetic = synthetic_season(start, self.noons, latitude_deg, tide)
         self._given = {}
-        for name in table.columns if table else ():
-            target, factor = CONVERTED_COLUMNS.get(name, (name, 1.0))
-            self._given[target] = factor * table.at(name, start, self.noons)  # type: ignore[union-attr]
+        if table:
+            for name, values in table.columns.items():
+                target, factor = CONVERTED_COLUMNS.get(name, (name, 1.0))
+                noons_s = self.noons * SECONDS_PER_DAY
+                self._given[target] = factor * np.interp(noons_s, table.seconds(start), table.filled(values))
         self.synthetic_used: set[str] = set()
         self._read: set[str] = set()
         self._daily = {name: self._resolve(name) for name, owner in KEY_COLUMNS.items() if owner != "season"}

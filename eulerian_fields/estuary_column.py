@@ -7,14 +7,14 @@ import numpy as np
 from eulerian_fields.estuary_coefficients import Schedule
 from eulerian_fields.estuary_reactions import Reactions, new_reactions
 from forcing.grid import Grid
-from forcing.profiles import MixingSeries
+from forcing.profiles import ColumnMixingSeries
 
 
 @dataclass(frozen=True)
 class EstuaryColumn:
     grid: Grid
     depth_m: np.ndarray  # of the nodes: the layers' centres, except that Cloern's first and last are on the boundaries
-    mixing: MixingSeries
+    mixing: ColumnMixingSeries
     schedule: Schedule
     initial_mg_per_m3: np.ndarray
 

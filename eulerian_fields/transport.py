@@ -29,16 +29,18 @@ class _Share(NamedTuple):
     work: np.ndarray  # (3, column, layer)
 
 
-def horizontal_substeps(environment: Environment, step_s: float) -> int:
+def horizontal_substeps(environment: Environment, start_s: float, step_s: float) -> int:
     """Sub-steps that keep every cell's turnover under a half, and a random step under half a column."""
     if environment.flow is None:
         return 1
-    walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (environment.grid.width_m / 2) ** 2
-    return max(math.ceil(2 * environment.flow.flushing_per_s * step_s), math.ceil(walk_share), 1)
+    walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (environment.grid.mesh.width_m.min() / 2) ** 2
+    return max(
+        math.ceil(2 * environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s), math.ceil(walk_share), 1
+    )
 
 
 @kernel
-def _diffuse_horizontally(mesh: Mesh, diffusion_number: float, value: np.ndarray, gain: np.ndarray) -> None:
+def _diffuse_horizontally(mesh: Mesh, spread_m2: float, value: np.ndarray, gain: np.ndarray) -> None:
     gain[:] = 0.0
     for column in range(len(value)):
         for side in (EAST, NORTH):
@@ -46,25 +48,25 @@ def _diffuse_horizontally(mesh: Mesh, diffusion_number: float, value: np.ndarray
             if beyond != LAND:
                 for k in range(min(mesh.layers[column], mesh.layers[beyond])):
                     face_m = min(mesh.thickness_m[column, k], mesh.thickness_m[beyond, k])
-                    passed = diffusion_number * face_m * (value[column, k] - value[beyond, k])
+                    passed = spread_m2 * mesh.link[column, side] * face_m * (value[column, k] - value[beyond, k])
                     gain[column, k] -= passed
                     gain[beyond, k] += passed
     for column in range(len(value)):
         for k in range(mesh.layers[column]):
-            value[column, k] += gain[column, k] / mesh.thickness_m[column, k]
+            value[column, k] += gain[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
 
 
 @kernel
 def _spread_and_advect(
     share: _Share, mesh: Mesh, flow: Transports, step_s: float, mixing_m2_per_s: float, reverse: bool, tracers: Tracers
 ) -> None:
-    volume, area_m2 = share.work[2], mesh.width_m**2
+    volume = share.work[2]
     for tracer in share.tracers:
         value = tracers.value[tracer]
-        _diffuse_horizontally(mesh, mixing_m2_per_s * step_s / area_m2, value, share.work[0])
+        _diffuse_horizontally(mesh, mixing_m2_per_s * step_s, value, share.work[0])
         for column in range(len(value)):
             for k in range(mesh.layers[column]):
-                volume[column, k] = mesh.thickness_m[column, k] * area_m2
+                volume[column, k] = mesh.thickness_m[column, k] * mesh.area_m2[column]
         for turn in range(3):
             direction = 2 - turn if reverse else turn
             if direction == 2:
@@ -76,7 +78,7 @@ def _spread_and_advect(
         for column in range(len(value)):
             if mesh.is_strip[column]:
                 for k in range(mesh.layers[column]):
-                    value[column, k] *= volume[column, k] / (mesh.thickness_m[column, k] * area_m2)
+                    value[column, k] *= volume[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
 
 
 @kernel

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from experiments.builtin import list_scenarios
     from experiments.comparison import compare, compare_results
     from experiments.findings import Findings
+    from experiments.inspection import inspect
     from experiments.preview import check
     from experiments.runner import run, simulate
     from experiments.scenario_reader import load_scenario
@@ -22,6 +23,7 @@ __all__ = [
     "check",
     "compare",
     "compare_results",
+    "inspect",
     "list_scenarios",
     "list_studies",
     "load_scenario",
@@ -36,6 +38,7 @@ _HOMES = {
     "check": "experiments.preview",
     "compare": "experiments.comparison",
     "compare_results": "experiments.comparison",
+    "inspect": "experiments.inspection",
     "list_scenarios": "experiments.builtin",
     "list_studies": "experiments.studies",
     "load_scenario": "experiments.scenario_reader",

@@ -12,7 +12,7 @@ from experiments.findings import Findings
 from experiments.runner import simulate
 from experiments.scenario_reader import load_scenario
 from forcing.errors import InputError
-from forcing.tables import read_table
+from forcing.tables import Column, TableFile, TableOptions, read_table
 
 _STATIONS = (24, 32)  # the South Bay channel, where the bed is near the model's 10 m
 _SURFACE_M = 2.0
@@ -36,19 +36,15 @@ def _mean(values: np.ndarray) -> float:
 
 
 def read_springs(path: Path) -> list[Spring]:
-    """Read USGS profiles: date (month/day/year), stn, depth, chl, ext and spm.
+    """Read USGS profiles: date, stn, depth, chl, ext and spm.
 
     Few years have extinction, so the others take it from a straight line through suspended matter.
     """
-    names = ("date", "stn", "depth", "chl", "ext", "spm")
-    table = read_table(path, {name: [name] for name in names})
-    dates = []
-    for row, text in enumerate(table.cells["date"]):
-        try:
-            dates.append(datetime.strptime(text, "%m/%d/%Y"))
-        except ValueError:
-            raise table.fault(row, "date", "which is not month/day/year") from None
-    station, depth_m, chlorophyll, extinction, solids = (table.numbers(name, gaps=True) for name in names[1:])
+    names = ("stn", "depth", "chl", "ext", "spm")
+    codeless = TableOptions(missing=[])
+    table = read_table(TableFile(path, options=codeless), dict.fromkeys(names, Column(gaps=True)))
+    dates = [moment.replace(hour=0, minute=0) for moment in table.times()]
+    station, depth_m, chlorophyll, extinction, solids = map(table.numbers, names)
     is_top = (station >= _STATIONS[0]) & (station <= _STATIONS[1]) & (depth_m <= _SURFACE_M)
     measured = extinction - _SELF_SHADING_M2_PER_MG * chlorophyll
     both = is_top & np.isfinite(measured + solids)

@@ -45,7 +45,7 @@ _SHELF = EnsembleScenario(
     output=Output(every_hours=24.0, ensembles_every_hours=360.0),
     domain=Domain(boundaries="open"),
     ensembles=Sampling(per_metre=3.0, cap_factor=1.25),
-    transport=Transport(bin_m=1.0),
+    transport=Transport(bin_m=1.0, max_substeps=100),
     taxa=_TAXA,
     sources={
         "piako": _river(175.50, -37.19, 20.0, 1500.0),

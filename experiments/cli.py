@@ -110,6 +110,16 @@ def compare(
 
 
 @app.command()
+def inspect(
+    files: Annotated[list[Path], typer.Argument(help="Forcing files, tables or results.")], settings: Settings = None
+) -> None:
+    """Say how files are understood. --set takes the `forcing` keys, and for a table its options, such as date_order."""
+    from experiments.scenario_reader import parse_settings
+
+    print(experiments.inspect(files, parse_settings(settings or [])))
+
+
+@app.command()
 def reproduce(
     study: Annotated[str | None, typer.Argument(help="Default: all of them.")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("results/studies"),

@@ -1,56 +1,59 @@
-"""Turns a scenario's physical keys and input files into an environment, and checks that they fit together."""
+"""Adds weather and sources to a run's physics, and checks that they fit together."""
 
-from pathlib import Path
-
-import numpy as np
+from collections.abc import Mapping
 
 from experiments.builtin import BUILTIN
-from experiments.ensemble_scenario import DEFAULT_DEPTH_M, EnsembleScenario
-from experiments.period import Period, choose_period, chosen_mixing
-from forcing.bathymetry import largest_sea, read_bathymetry
+from experiments.ensemble_physics import from_gotm, from_ocean, idealised, middle_deg, sun_place
+from experiments.ensemble_scenario import EnsembleScenario
+from experiments.period import Period, chosen_mixing
 from forcing.environment import Environment
 from forcing.errors import InputError
-from forcing.gotm import read_gotm
-from forcing.grid import Grid, MapFrame, without_slivers
-from forcing.profiles import ProfileSeries, single_profile
-from forcing.seabed import FRAME, idealised_bed_m
+from forcing.grid import Grid
+from forcing.series import Curve, Series, read_series
 from forcing.shelf_flow import ShelfFlow
-from forcing.sources import Loads, Source, nearest_column
-from forcing.stratification import Temperature, idealised_mixing, idealised_temperature
-
-_COLUMN_PLACE_DEG = (175.5, -36.35)
-_MOST_CELLS = 50_000_000
-_FINEST_BUILT_IN_M = 250.0
+from forcing.sources import SOURCE_COLUMNS, Loads, Source, nearest_column
+from forcing.tables import Column, TableFile
+from forcing.weather import WEATHER_COLUMNS, Weather, weather_from
 
 
-def _shelf_grid(scenario: EnsembleScenario, notes: list[str]) -> Grid:
-    domain = scenario.domain
-    if domain.bathymetry is None:
-        if domain.column_width_m < _FINEST_BUILT_IN_M:
-            raise InputError(f"domain.column_width_m must be at least {_FINEST_BUILT_IN_M:g} on the built-in sea bed.")
-        bed_m, frame = idealised_bed_m(domain.column_width_m), FRAME
-    else:
-        bed_m, frame, others = read_bathymetry(Path(domain.bathymetry), domain.column_width_m)
-        if others:
-            notes.append(f"{Path(domain.bathymetry).name}: kept the largest sea; {others} other wet regions are land.")
-    if bed_m.size * (bed_m.max() / domain.layers_m[-1] + len(domain.layers_m)) > _MOST_CELLS:
-        raise InputError(f"The grid has over {_MOST_CELLS:,} cells. Raise domain.layers_m or domain.column_width_m.")
-    bed_m = without_slivers(bed_m, domain.layers_m)
-    sea, _ = largest_sea(bed_m > 0)
-    if not sea[1:-1, 1:-1].any():
-        raise InputError("The grid has no water inside its edge. Lower domain.column_width_m or domain.layers_m.")
-    return Grid(bed_m * sea, domain.column_width_m, domain.layers_m, frame, domain.boundaries == "open")
+def _series(file: TableFile | None, wanted: Mapping[str, Column], notes: list[str]) -> Series | None:
+    series = read_series(file, wanted) if file else None
+    if file and series:
+        notes += series.notes
+        if series.ignored and not file.options.columns:
+            notes.append(f"{file.path.name}: these columns are not used: {', '.join(series.ignored)}.")
+    return series
 
 
-def _placed_sources(scenario: EnsembleScenario, grid: Grid, notes: list[str]) -> list[tuple[int, Source]]:
+def _require_cover(file: TableFile, series: Series, period: Period) -> None:
+    first_s, last_s = ((edge - period.start).total_seconds() for edge in series.span())
+    period.require_within(first_s, last_s, file.path)
+
+
+def _source_curves(scenario: EnsembleScenario, name: str, period: Period, notes: list[str]) -> dict[str, Curve]:
+    file = scenario.table_file(name) if scenario.sources[name].table else None
+    curves = {}
+    if file and (series := _series(file, SOURCE_COLUMNS, notes)):
+        _require_cover(file, series, period)
+        times_s = series.seconds(period.start)
+        curves = {key: Curve(times_s, series.filled(v), bool(period.repeats)) for key, v in series.columns.items()}
+    if lacking := [key for key in SOURCE_COLUMNS if key not in curves and getattr(scenario.sources[name], key) is None]:
+        raise InputError(f"sources.{name} needs {', '.join(lacking)}, as keys or in its table.")
+    return curves
+
+
+def _placed_sources(
+    scenario: EnsembleScenario, grid: Grid, period: Period, notes: list[str]
+) -> list[tuple[int, Source, dict[str, Curve]]]:
     placed, elsewhere = [], []
     for name, source in scenario.sources.items():
         if not source.enabled:
             continue
+        is_built_in = source == BUILTIN["shelf"].scenario.value_of("sources").get(name)
         column = 0 if scenario.base == "column" else nearest_column(grid, source)
         if column is not None:
-            placed.append((column, source))
-        elif source == BUILTIN["shelf"].scenario.value_of("sources").get(name):
+            placed.append((column, source, _source_curves(scenario, name, period, notes)))
+        elif is_built_in:
             elsewhere.append(name)
         else:
             raise InputError(
@@ -63,52 +66,43 @@ def _placed_sources(scenario: EnsembleScenario, grid: Grid, notes: list[str]) ->
 
 
 def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Environment, Period]:
-    domain = scenario.domain
-    gotm = read_gotm(Path(scenario.forcing.path)) if scenario.forcing.path else None
-    period = choose_period(scenario, (gotm.times[0], gotm.times[-1]) if gotm else None, notes)
-
-    if scenario.base == "shelf":
-        grid = _shelf_grid(scenario, notes)
-        longitude, latitude = map(float, grid.frame.to_degrees(grid.x_m.mean(), grid.y_m.mean()))
+    weather_file, weather = scenario.table_file("weather"), Weather()
+    observed = _series(weather_file, WEATHER_COLUMNS, notes)
+    if scenario.forcing.path is None:
+        physics = idealised(scenario, observed.span() if observed else None, notes)
     else:
-        longitude, latitude = (gotm.longitude_deg, gotm.latitude_deg) if gotm else _COLUMN_PLACE_DEG
-    longitude = longitude if domain.longitude_deg is None else domain.longitude_deg
-    latitude = latitude if domain.latitude_deg is None else domain.latitude_deg
-    if scenario.base == "column":
-        depth_m = gotm.depth_m if gotm else domain.depth_m or DEFAULT_DEPTH_M
-        grid = Grid(np.array([[depth_m]]), 1.0, domain.layers_m, MapFrame(longitude, latitude, latitude))
+        physics = (from_gotm if scenario.base == "column" else from_ocean)(scenario, notes)
+    grid, period, flow = physics.grid, physics.period, physics.flow
+    longitude, latitude = sun_place(scenario, *middle_deg(grid.chart))
+    if weather_file and observed:
+        _require_cover(weather_file, observed, period)
+        weather = weather_from(weather_file, observed, period.start, scenario.forcing.repeat)
 
-    mixing = chosen_mixing(scenario.mixing, float(grid.mesh.bed_m.max()), period, notes)
-    if gotm:
-        times_s = [(moment - period.start).total_seconds() for moment in gotm.times]
-        temperature, salinity = ProfileSeries(gotm.temperature, times_s), ProfileSeries(gotm.salinity, times_s)
-        period.require_within(times_s[0], times_s[-1], scenario.forcing.path)
-        mixing = mixing or ProfileSeries(gotm.mixing, times_s)
-        if scenario.temperature != Temperature():
-            notes.append("forcing.path supplies the temperature; the keys under `temperature` are not used.")
-    else:
-        temperature = ProfileSeries([idealised_temperature(scenario.temperature, scenario.mixing)])
-        salinity = ProfileSeries([single_profile([0.0], [35.0])])
-        mixing = mixing or ProfileSeries([idealised_mixing(scenario.mixing, grid.mesh.bed_m)])
-
-    sources = _placed_sources(scenario, grid, notes)
-    is_open = domain.boundaries == "open"
+    sources = _placed_sources(scenario, grid, period, notes)
+    is_open = scenario.domain.boundaries == "open"
     if is_open and not sources and not grid.mesh.is_strip.any():
         notes.append("domain.boundaries is open, but with no source and no open edge nothing enters or leaves.")
     if not is_open and sources and scenario.sources != BUILTIN[scenario.base].scenario.value_of("sources"):
         notes.append("domain.boundaries is closed, so the sources add nothing.")
-    rivers = [column for column, source in sources if source.kind == "river"]
+    if scenario.base == "shelf" and flow is None:
+        rivers = [column for column, source, _ in sources if source.kind == "river"]
+        flow = ShelfFlow(grid, scenario.currents, latitude, rivers, weather.wind_m_per_s)
+    elif weather.wind_m_per_s:
+        notes.append("The wind in weather.table is not used: it drives only the idealised shelf's currents.")
+
     environment = Environment(
         grid=grid,
         start=period.start,
+        calendar=physics.calendar,
         longitude_deg=longitude,
         latitude_deg=latitude,
         cloud_fraction=scenario.light.cloud_fraction,
-        mixing=mixing,
-        temperature=temperature,
-        salinity=salinity,
+        weather=weather,
+        mixing=chosen_mixing(scenario, float(grid.mesh.bed_m.max()), period, notes) or physics.mixing,
+        water=physics.water,
+        warmest_celsius=physics.warmest_celsius,
         horizontal_mixing_m2_per_s=scenario.mixing.horizontal_m2_per_s,
-        flow=ShelfFlow(grid, scenario.currents, latitude, rivers) if scenario.base == "shelf" else None,
+        flow=flow,
         loads=Loads(sources if is_open else []),
     )
     return environment, period

@@ -8,6 +8,7 @@ from eulerian_fields.chemistry import Chemistry
 from eulerian_fields.transport import horizontal_substeps
 from experiments.ensemble_environment import build_environment
 from experiments.ensemble_scenario import EnsembleScenario
+from experiments.initial_state import initial_state
 from experiments.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.variables import PLANKTON_RECORD, PLANKTON_SNAPSHOT, Layout, days_since
 from forcing.errors import InputError
@@ -32,14 +33,26 @@ class EnsembleSetup:
         self.notes: list[str] = []
         self.environment, self.period = build_environment(scenario, self.notes)
         grid = self._grid = self.environment.grid
+        self._pools, self._cells_per_m3 = initial_state(scenario, grid, self.notes)
         is_own_column = scenario.base == "column" and scenario.forcing.path is None
         self.resolved: dict[str, Any] = {"domain.depth_m": float(grid.mesh.bed_m[0])} if is_own_column else {}
         depth_m = (grid.mesh.interface_m[1:] + grid.mesh.interface_m[:-1]) / 2
         time_units, taxa = days_since(self.period.start), list(scenario.taxa)
-        self.layout = Layout("ensemble", grid, depth_m, time_units, taxa, PLANKTON_RECORD, PLANKTON_SNAPSHOT)
+        self.layout = Layout(
+            "ensemble",
+            grid,
+            depth_m,
+            time_units,
+            taxa,
+            PLANKTON_RECORD,
+            PLANKTON_SNAPSHOT,
+            self.environment.calendar.name,
+        )
 
     def _seeding(self, scenario: EnsembleScenario) -> Seeding:
-        return plan_seeding(self._grid, scenario.ensembles.per_metre, scenario.initial.seeded_depth_m)
+        return plan_seeding(
+            self._grid, scenario.ensembles.per_metre, scenario.initial.seeded_depth_m, self._cells_per_m3
+        )
 
     def _walk(self, scenario: EnsembleScenario, workers: Workers) -> VerticalWalk:
         speeds = [
@@ -48,8 +61,7 @@ class EnsembleSetup:
         return VerticalWalk(self._grid, speeds, scenario.transport, self.period.step_s, workers)
 
     def _ensembles(self, scenario: EnsembleScenario) -> int:
-        seeded_taxa = sum(taxon.initial_cells_per_m3 > 0 for taxon in scenario.taxa.values())
-        return 0 if scenario.variant == "eulerian" else self._seeding(scenario).slots * seeded_taxa
+        return 0 if scenario.variant == "eulerian" else int(self._seeding(scenario).counts().sum())
 
     def _memory_bytes(self, scenario: EnsembleScenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
@@ -62,8 +74,10 @@ class EnsembleSetup:
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
         require_memory(self._memory_bytes(scenario), self._ensembles(scenario))
-        warmest = max(float(record.value.max()) for record in self.environment.temperature.records)
-        for name, taxon in scenario.taxa.items() if scenario.biology.enabled else ():
+        warmest = self.environment.warmest_celsius
+        for (name, taxon), cells_per_m3 in (
+            zip(scenario.taxa.items(), self._cells_per_m3, strict=True) if scenario.biology.enabled else ()
+        ):
             rate_per_day = fastest_rate_per_day(taxon, scenario.biology, warmest)
             longest_minutes = min(2 * 1440 / (rate_per_day or 1e-9), _LONGEST_STEP_MINUTES)
             if scenario.time.step_minutes > longest_minutes:
@@ -71,7 +85,7 @@ class EnsembleSetup:
                     f"time.step_minutes is {scenario.time.step_minutes:g}, too long for the rates of taxa.{name} at"
                     f" {warmest:.0f} C. Keep it under {longest_minutes:.3g}."
                 )
-            size = taxon.initial_cells_per_m3 * self._grid.area_m2 / scenario.ensembles.per_metre
+            size = cells_per_m3.max() * self._grid.area_m2.max() / scenario.ensembles.per_metre
             if scenario.variant != "eulerian" and 0 < size < 1:
                 raise InputError(
                     f"An ensemble of taxa.{name} would hold {size:.2g} cells, and one of less than 1 is extinct."
@@ -82,12 +96,13 @@ class EnsembleSetup:
         environment, walk = self.environment, self._walk(scenario, Workers())
         bed = Bed(scenario.biology.enabled * scenario.biology.benthic_grazing_m_per_day / SECONDS_PER_DAY)
         times_s = sampled_times_s(self.period, environment.mixing.is_steady)
+        times_s = times_s if self._grid.columns == 1 else times_s[::8]
         return Size(
-            taxa=[name for name, taxon in scenario.taxa.items() if taxon.initial_cells_per_m3 > 0],
+            taxa=[name for name, cells in zip(scenario.taxa, self._cells_per_m3, strict=True) if cells.any()],
             ensembles=self._ensembles(scenario),
             memory_bytes=self._memory_bytes(scenario),
             sources=len(environment.loads.columns),
-            horizontal_substeps=horizontal_substeps(environment, self.period.step_s) if environment.flow else 0,
+            horizontal_substeps=horizontal_substeps(environment, 0.0, self.period.step_s) if environment.flow else 0,
             walk_substeps=np.concatenate([walk.prepare(environment.mixing.at(time_s), bed) for time_s in times_s]),
         )
 
@@ -96,10 +111,11 @@ class EnsembleSetup:
         community = assemble_community(list(scenario.taxa.values()), biology, scenario.variant, step_s)
         population: Population
         if scenario.variant == "eulerian":
-            population = GriddedPopulation(grid, community, scenario.initial.seeded_depth_m, step_s, workers)
+            cells_per_m3 = self._cells_per_m3 * grid.fraction_above(scenario.initial.seeded_depth_m)
+            population = GriddedPopulation(grid, community, cells_per_m3, step_s, workers)
         else:
             sample = scenario.ensembles, self._seeding(scenario), self._walk(scenario, workers)
             population = EnsemblePopulation(grid, community, *sample, step_s, scenario.seed, workers)
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
-        chemistry = Chemistry(self.environment, scenario.initial, detritus, workers)
+        chemistry = Chemistry(self.environment, self._pools, detritus, workers)
         return PlanktonModel(self.environment, chemistry, population, community, biology, scenario.light, step_s)

@@ -43,7 +43,6 @@ class Particles(Parameters):
 class EstuaryScenario(Scenario):
     """Chlorophyll in a shallow column over a benthic filter."""
 
-    path_keys: ClassVar = ("mixing.table", "season.table")
     compared_variants: ClassVar = ("le", "eulerian")
 
     variant: Literal["eulerian", "le"] = "eulerian"
@@ -57,6 +56,9 @@ class EstuaryScenario(Scenario):
     solver: Solver = Solver()
     ensembles: Particles = Particles()
     transport: Transport = Transport(bin_m=0.05)
+
+    def table_keys(self) -> dict[str, str]:
+        return super().table_keys() | {"season": "season.table"}
 
     def idle_keys(self) -> dict[str, str]:
         idle = self.mixing.idle_keys()

@@ -1,12 +1,11 @@
 """Checks and assembles an estuary model."""
 
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eulerian_fields.estuary_coefficients import CONVERTED_COLUMNS, KEY_COLUMNS, Schedule, column_ranges
+from eulerian_fields.estuary_coefficients import CONVERTED_COLUMNS, KEY_COLUMNS, Schedule, daily_columns
 from eulerian_fields.estuary_column import EstuaryColumn
 from eulerian_fields.estuary_model import Carrier, EstuaryModel
 from eulerian_fields.estuary_numbers import estuary_numbers
@@ -18,9 +17,10 @@ from experiments.protocols import LIBRARY_BYTES, Size, require_memory, sampled_t
 from experiments.scenario_reader import suggestion
 from experiments.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, Layout, days_since
 from forcing.errors import InputError
-from forcing.grid import Grid, MapFrame
+from forcing.grid import Grid, single_column
 from forcing.parameters import SECONDS_PER_DAY
-from forcing.season import DailyTable, read_daily_table
+from forcing.season import read_daily_table
+from forcing.series import Series
 from forcing.workers import Workers
 from lagrangian.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.estuary_twin import ParticleChlorophyll, particle_walk
@@ -29,21 +29,20 @@ from lagrangian.vertical_walk import Bed
 _LONGEST_DAYLIGHT_STEP_MINUTES = 120
 
 
-def _daily_table(scenario: EstuaryScenario, notes: list[str]) -> DailyTable | None:
-    if scenario.season.table is None:
+def _daily_table(scenario: EstuaryScenario, notes: list[str]) -> Series | None:
+    if (file := scenario.table_file("season")) is None:
         return None
-    path, ranges = Path(scenario.season.table), column_ranges()
-    table = read_daily_table(path, ranges)
-    notes += [f"{path.name}: the column {name} is not used.{suggestion(name, ranges)}" for name in table.ignored]
-    for name, values in table.columns.items():
+    path, wanted = file.path, daily_columns()
+    table = read_daily_table(file, wanted)
+    notes += [f"{path.name}: the column {name} is not used.{suggestion(name, wanted)}" for name in table.ignored]
+    notes += table.notes
+    for name in table.columns:
         target = CONVERTED_COLUMNS.get(name, (name,))[0]
         if target != name and target in table.columns:
             raise InputError(f"{path} has both {name} and {target}. Keep one.")
         key = f"{KEY_COLUMNS[target]}.{target}" if target in KEY_COLUMNS else None
         if key and scenario.value_of(key) not in (None, BUILTIN[scenario.base].scenario.value_of(key)):
             raise InputError(f"{key} is set, and {path} has the column {name}. Keep one.")
-        if gaps := int(np.isnan(values).sum()):
-            notes.append(f"{path.name}: {name} has {gaps} gaps, filled linearly, and at the ends by the nearest value.")
     return table
 
 
@@ -53,8 +52,7 @@ def _grid_and_nodes(scenario: EstuaryScenario) -> tuple[Grid, np.ndarray]:
     interfaces_m = np.linspace(0, domain.depth_m, domain.layer_count + 1)
     centres_m = (interfaces_m[1:] + interfaces_m[:-1]) / 2
     edges_m = np.r_[0, centres_m, domain.depth_m] if on_boundaries else interfaces_m
-    frame = MapFrame(0.0, domain.latitude_deg, domain.latitude_deg)
-    grid = Grid(np.array([[domain.depth_m]]), 1.0, [*np.diff(edges_m)[:-1], layer_m], frame)
+    grid = single_column(domain.depth_m, [*np.diff(edges_m)[:-1], layer_m], 0.0, domain.latitude_deg)
     return grid, interfaces_m if on_boundaries else centres_m
 
 
@@ -80,7 +78,7 @@ class EstuarySetup:
             self.notes.append(f"Not used, because the coefficients that they feed are set: {', '.join(idle)}.")
 
         grid, depth_m = _grid_and_nodes(scenario)
-        mixing = chosen_mixing(scenario.mixing, scenario.domain.depth_m, period, self.notes)
+        mixing = chosen_mixing(scenario, scenario.domain.depth_m, period, self.notes)
         assert mixing is not None  # an estuary's profile is always a tidal one
         self._seeded_m = min(scenario.initial.seeded_depth_m or np.inf, scenario.domain.depth_m)
         initial = scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0]

@@ -66,11 +66,12 @@ def _biomass_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         carbon = file["fields/carbon"]
         if run.volume_m3[0].size == 1:
             return _edges(run.days), np.r_[0, bounds_m[:, 1]], carbon[:, :, :, 0, 0].transpose(1, 2, 0)
-        width_m = 2 * file["x"][0]
-        counted_m = np.clip(_SURFACE_LAYER_M - bounds_m[:, :1, None], 0, run.volume_m3 / width_m**2)
+        area_m2 = divide(run.volume_m3.sum(axis=0), file["fields/bed_depth"][:])
+        across_km, up_km = (np.arange(len(file[axis]) + 1) * 2 * file[axis][0] / 1000 for axis in "xy")
+        counted_m = np.clip(_SURFACE_LAYER_M - bounds_m[:, :1, None], 0, run.volume_m3 / area_m2)
         late = range(_first_late_record(run), len(run.days))
         mean = divide(np.mean([(carbon[i] * counted_m).sum(axis=1) for i in late], axis=0), counted_m.sum(axis=0))
-        return np.arange(mean.shape[2] + 1) * width_m / 1000, np.arange(mean.shape[1] + 1) * width_m / 1000, mean
+        return across_km, up_km, mean
 
 
 @rc_context(_STYLE)
@@ -100,12 +101,12 @@ def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None
         panels[2].set(title=f"{name}, {other.label} / {reference.label}", facecolor=_TOO_FEW)
         ticks = [0.25, 0.5, 1, 2, 4]
         figure.colorbar(image, ax=panels[2], label="ratio", extend="both", ticks=ticks, format="%g").minorticks_off()
-        panels[0].set_ylabel("depth (m)" if is_column else "north (km)")
+        panels[0].set_ylabel("depth (m)" if is_column else "y (km)")
         for panel in () if is_column else panels:
             panel.pcolormesh(across, up, np.where(np.isnan(own), 1.0, np.nan), cmap=ListedColormap([_LAND]))
             panel.set_aspect("equal")
     for panel in grid[-1]:
-        panel.set_xlabel("time (days)" if is_column else "east (km)")
+        panel.set_xlabel("time (days)" if is_column else "x (km)")
     if is_column:
         grid[0, 0].set_ylim(up[deepest_layer + 1], 0)
     figure.savefig(path)

@@ -41,13 +41,13 @@ def _lay_out(file: Any, layout: Layout) -> None:
     sizes = {**dict(zip(("depth", "y", "x"), grid.shape, strict=True)), "taxon": len(taxa), "bounds": 2}
     file.dimensions = {"time": None, **sizes}
     days = _growing(file, "time", Variable(("time",), since_start, "time"), sizes)
-    days.attrs.update(standard_name="time", calendar="proleptic_gregorian", axis="T")
+    days.attrs.update(standard_name="time", calendar=layout.calendar, axis="T")
     bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
     vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
     _fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer's node", **vertical)
     _fixed(file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depths of layer top and bottom")
-    _fixed(file, "y", ("y",), grid.y_m, units="m", long_name="distance north of the grid's corner", axis="Y")
-    _fixed(file, "x", ("x",), grid.x_m, units="m", long_name="distance east of the grid's corner", axis="X")
+    _fixed(file, "y", ("y",), grid.y_m, units="m", long_name="distance along y, at the mean spacing", axis="Y")
+    _fixed(file, "x", ("x",), grid.x_m, units="m", long_name="distance along x, at the mean spacing", axis="X")
     _fixed(file, "taxon", ("taxon",), np.array(taxa, object), units="1", long_name="name of the taxon")
 
     for group_name, variables in layout.record.items():
@@ -62,14 +62,14 @@ def _lay_out(file: Any, layout: Layout) -> None:
     _fixed(fields, "bed_depth", plan, bed_m, units="m", long_name="depth of the bed; 0 on land")
     _fixed(fields, "boundary_strip", plan, is_strip, units="1", long_name="1 in an open boundary strip")
     if layout.model == "ensemble":
-        longitude, latitude = grid.frame.to_degrees(*np.meshgrid(grid.x_m, grid.y_m))
+        longitude, latitude = grid.chart.longitude_deg, grid.chart.latitude_deg
         _fixed(fields, "longitude", plan, longitude, units="degrees_east", long_name="longitude")
         _fixed(fields, "latitude", plan, latitude, units="degrees_north", long_name="latitude")
 
     ensembles = file.create_group("ensembles")
     ensembles.dimensions = {"snapshot": None, "row": None}
     days = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot"), sizes)
-    days.attrs["calendar"] = "proleptic_gregorian"
+    days.attrs["calendar"] = layout.calendar
     count = _growing(ensembles, "count", Variable(("snapshot",), "1", "rows in the snapshot", "i8"), sizes)
     count.attrs["sample_dimension"] = "row"
     for name, variable in layout.snapshot.items():

@@ -1,12 +1,13 @@
 """The keys that the scenarios of every model share."""
 
-from datetime import date, datetime
+from datetime import datetime
+from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
-from forcing.parameters import Parameters
-from forcing.tables import parse_time
+from forcing.parameters import Parameters, as_utc
+from forcing.tables import TableFile, TableOptions
 
 
 class Time(Parameters):
@@ -19,17 +20,7 @@ class Time(Parameters):
     step_minutes: float = Field(default=15.0, ge=0.01, le=1440)
     """The step of the biology; transport takes sub-steps where it must."""
 
-    @field_validator("start", mode="before")
-    @classmethod
-    def _as_utc(cls, value: Any) -> Any:
-        if isinstance(value, str | date):
-            try:
-                value = parse_time(str(value))
-            except ValueError:
-                raise ValueError("write a date as 2020-03-25 or 2020-03-25T14:30:00") from None
-            if not 100 <= value.year <= 9000:
-                raise ValueError("the year must lie between 100 and 9000")
-        return value
+    _as_utc = field_validator("start", mode="before")(as_utc)
 
 
 class Output(Parameters):
@@ -44,7 +35,6 @@ class Output(Parameters):
 class Scenario(Parameters):
     """Everything that decides a run."""
 
-    path_keys: ClassVar[tuple[str, ...]] = ()
     compared_variants: ClassVar[tuple[str, ...]] = ()
 
     base: str = "column"
@@ -54,15 +44,25 @@ class Scenario(Parameters):
     variant: str
     time: Time = Time()
     output: Output = Output()
+    tables: dict[str, TableOptions] = Field(default_factory=dict)
 
     def value_of(self, key: str) -> Any:
-        value = self
+        value: Any = self
         for part in key.split("."):
-            value = getattr(value, part)
+            value = value[part] if isinstance(value, dict) else getattr(value, part)
         return value
 
-    def input_files(self) -> list[str]:
-        return [path for key in self.path_keys if (path := self.value_of(key))]
+    def table_keys(self) -> dict[str, str]:
+        """The name under `tables` of each file that has options there, and the key that holds its path."""
+        return {"mixing": "mixing.table"}
+
+    def table_file(self, role: str) -> TableFile | None:
+        path = self.value_of(self.table_keys()[role])
+        return None if path is None else TableFile(Path(path), role, self.tables.get(role, TableOptions()))
+
+    def input_files(self) -> dict[str, str]:
+        """Each file to be read, and the key that names it."""
+        return {path: key for key in self.table_keys().values() if (path := self.value_of(key)) is not None}
 
     def foreign_keys(self) -> dict[str, str]:
         """The keys that this base never reads, and where they apply."""

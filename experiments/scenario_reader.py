@@ -1,5 +1,6 @@
 """Reads a scenario, applies overrides, and turns whatever is wrong into one message."""
 
+import glob
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -14,11 +15,11 @@ from experiments.builtin import BUILTIN
 from experiments.scenario import Scenario
 from forcing.errors import InputError
 from forcing.parameters import Parameters
-from forcing.tables import read_text
+from forcing.text_files import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 UNSET = "unset"
-_PATH_KEYS = {key for entry in BUILTIN.values() for key in entry.scenario.path_keys}
+_PATH_NAMES = {"path", "grid", "table", "profiles", "bathymetry"}
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -70,12 +71,26 @@ def _with_unset(keys: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _located(path: Any, folder: Path) -> Any:
+    """An absolute path; for a glob, the list of those that it matches."""
+    if isinstance(path, list):
+        located = [_located(item, folder) for item in path]
+        return [item for found in located for item in (found if isinstance(found, list) else [found])]
+    if not isinstance(path, str) or path == UNSET:
+        return path
+    path = os.path.expanduser(path)
+    matches = [] if os.path.exists(folder / path) else sorted(glob.glob(path, root_dir=folder))
+    return [os.path.abspath(folder / match) for match in matches] or os.path.abspath(folder / path)
+
+
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for table, name in (key.split(".") for key in _PATH_KEYS):
-        if isinstance(keys.get(table), dict) and isinstance(keys[table].get(name), str) and keys[table][name] != UNSET:
-            path = os.path.abspath(folder / os.path.expanduser(keys[table][name]))
-            keys = _merged(keys, {table: {name: path}})
-    return keys
+    anchored = dict(keys)
+    for name, value in keys.items():
+        if isinstance(value, dict) and name != "tables":
+            anchored[name] = _anchored(value, folder)
+        elif name in _PATH_NAMES:
+            anchored[name] = _located(value, folder)
+    return anchored
 
 
 def _read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
@@ -105,7 +120,7 @@ def _known_keys(table: type[Parameters], given: Any, prefix: str = "") -> list[s
         inner = given.get(name) if isinstance(given, Mapping) else None
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, Parameters):
-                if name not in ("taxa", "sources"):
+                if name not in ("taxa", "sources", "tables"):
                     keys += _known_keys(kind, inner, f"{prefix}{name}.")
                 elif isinstance(inner, Mapping):
                     keys += [key for label in inner for key in _known_keys(kind, inner[label], f"{name}.{label}.")]
@@ -116,7 +131,7 @@ def _explain(error: ValidationError, keys: dict[str, Any], base: Scenario) -> st
     faults = error.errors()
     fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
     place, value = [str(part) for part in fault["loc"]], fault["input"]
-    key = ".".join(place)
+    key = ".".join(part for part in place if part != "str" and "[" not in part)  # less a union's branch
     if fault["type"] == "extra_forbidden":
         while isinstance(value, dict) and value:
             name, value = next(iter(value.items()))
@@ -158,8 +173,10 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     for key, when in (scenario.idle_keys() | scenario.foreign_keys()).items():
         if scenario.value_of(key) != base.value_of(key):
             raise InputError(f"{name}: {key} applies only {when}.")
-    for key in scenario.path_keys:
-        path = scenario.value_of(key)
-        if path is not None and not os.path.isfile(path):
+    for path, key in scenario.input_files().items():
+        if not os.path.isfile(path):
             raise InputError(f"{name}: {key} is {path}, and there is no such file.")
+    in_use = [role for role in scenario.table_keys() if scenario.table_file(role)]
+    for role in set(scenario.tables) - set(in_use):
+        raise InputError(f"{name}: tables.{role} is for no table; those in use are: {', '.join(in_use) or 'none'}.")
     return scenario

@@ -32,6 +32,8 @@ def resolved_toml(scenario: Scenario) -> str:
 
 
 def _toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_toml_key(name)} = {_toml_value(item)}' for name, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml_value, value))}]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
@@ -53,7 +55,7 @@ def _commented(table: Parameters, base: Any, prefix: str, left_out: Collection[s
             continue
         if isinstance(value, Parameters):
             subtables[key] = value, usual
-        elif isinstance(value, dict):
+        elif isinstance(value, dict) and not field.description:
             subtables |= {
                 f"{key}.{_toml_key(label)}": (item, (usual or {}).get(label)) for label, item in value.items()
             }

@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     taxa: list[str]
     record: dict[str, dict[str, Variable]]
     snapshot: dict[str, Variable]
+    calendar: str = "proleptic_gregorian"
 
     def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
         """A copy of a model's record in the file's shapes and types, by path; `time` comes last."""
@@ -74,6 +75,8 @@ PLANKTON_RECORD = {
         "detritus_si": Variable(_CELL, "mg m-3", "detrital silicon"),
         "temperature": _diagnostic(_CELL, "degree_Celsius", "temperature at the cell's centre"),
         "diffusivity": _diagnostic(_CELL, "m2 s-1", "vertical diffusivity at the cell's centre"),
+        "u_east": _diagnostic(_CELL, "m s-1", "eastward current, as made non-divergent"),
+        "v_north": _diagnostic(_CELL, "m s-1", "northward current, as made non-divergent"),
         "light": _diagnostic(_CELL, "umol m-2 s-1", "instantaneous PAR at the cell's centre"),
         "cells": Variable(_TAXON_CELL, "m-3", "phytoplankton cells"),
         **{element: Variable(_TAXON_CELL, "mg m-3", f"phytoplankton {element}") for element in ELEMENTS},
@@ -102,8 +105,10 @@ PLANKTON_RECORD = {
 PLANKTON_SNAPSHOT = {
     "id": Variable(_ROW, "1", "identifier, kept for life; a split gives one half a new one", "i8"),
     "taxon": Variable(_ROW, "1", "index into /taxon", "i2"),
-    "x": Variable(_ROW, "m", "distance east of the grid's corner"),
-    "y": Variable(_ROW, "m", "distance north of the grid's corner"),
+    "x": Variable(_ROW, "m", "position along x, on the scale of /x"),
+    "y": Variable(_ROW, "m", "position along y, on the scale of /y"),
+    "longitude": Variable(_ROW, "degrees_east", "longitude"),
+    "latitude": Variable(_ROW, "degrees_north", "latitude"),
     "depth": Variable(_ROW, "m", "depth, positive down", "f4"),
     "cells": Variable(_ROW, "1", "cells in the ensemble"),
     **{element: Variable(_ROW, "mg", f"{element} per cell") for element in ELEMENTS},

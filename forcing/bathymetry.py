@@ -9,7 +9,7 @@ from scipy import ndimage
 from forcing.errors import InputError
 from forcing.grid import MapFrame
 from forcing.netcdf import is_netcdf, open_netcdf, values
-from forcing.tables import read_table
+from forcing.tables import Column, TableFile, read_table
 
 _LONGITUDE = ["lon", "longitude", "lon_deg", "longitude_deg"]
 _LATITUDE = ["lat", "latitude", "lat_deg", "latitude_deg"]
@@ -25,8 +25,12 @@ class Survey(NamedTuple):
     depth_m: np.ndarray  # (latitude, longitude); not positive, or NaN, on land
 
 
-def _from_table(path: Path) -> Survey:
-    table = read_table(path, {"lon": _LONGITUDE, "lat": _LATITUDE, "height": _ELEVATION + _DEPTH})
+def _from_table(file: TableFile) -> Survey:
+    wanted = {
+        name: Column("degrees", other_names=tuple(names)) for name, names in (("lon", _LONGITUDE), ("lat", _LATITUDE))
+    }
+    height = "depth_m" if "depth_m" in file.options.columns else "elevation_m"
+    path, table = file.path, read_table(file, wanted | {height: Column("m", other_names=(*_ELEVATION, *_DEPTH))})
     longitude, col = np.unique(table.numbers("lon"), return_inverse=True)
     latitude, row = np.unique(table.numbers("lat"), return_inverse=True)
     points = len(longitude) * len(latitude)
@@ -36,7 +40,7 @@ def _from_table(path: Path) -> Survey:
             f" {points} rows, one for each point (land too), and it has {len(row)}."
         )
     depth = np.empty((len(latitude), len(longitude)))
-    depth[row, col] = table.numbers("height") * (1 if table.header["height"] in _DEPTH else -1)
+    depth[row, col] = table.numbers(height) * (1 if height == "depth_m" or table.heading(height) in _DEPTH else -1)
     return Survey(longitude, latitude, depth)
 
 
@@ -61,6 +65,10 @@ def _from_netcdf(path: Path) -> Survey:
         )
 
 
+def read_survey(file: TableFile) -> Survey:
+    return _from_netcdf(file.path) if is_netcdf(file.path) else _from_table(file)
+
+
 def _ascending(survey: Survey) -> Survey:
     """Sort both axes. Longitude starts after its widest gap, so that a map may cross the date line."""
     longitude = survey.longitude_deg
@@ -78,14 +86,23 @@ def largest_sea(wet: np.ndarray) -> tuple[np.ndarray, int]:
     return wet & (labels == np.argmax(sizes)), max(regions - 1, 0)
 
 
-def read_bathymetry(path: Path, width_m: float) -> tuple[np.ndarray, MapFrame, int]:
+def read_bathymetry(
+    file: TableFile, width_m: float, region: list[float] | None = None
+) -> tuple[np.ndarray, MapFrame, int]:
     """Depth (y, x) on square columns, their map frame, and the number of separate wet regions left out.
 
     A column is wet if most of it is, and takes the mean depth of its wet part.
     """
-    survey = _from_netcdf(path) if is_netcdf(path) else _from_table(path)
+    path = file.path
+    survey = read_survey(file)
+    if region:
+        in_x = (survey.longitude_deg - region[0]) % 360 <= (region[1] - region[0]) % 360
+        in_y = (survey.latitude_deg >= region[2]) & (survey.latitude_deg <= region[3])
+        survey = Survey(survey.longitude_deg[in_x], survey.latitude_deg[in_y], survey.depth_m[np.ix_(in_y, in_x)])
     if min(survey.depth_m.shape) < 2 or not np.all(np.abs(survey.latitude_deg) <= 90):
-        raise InputError(f"{path} needs at least two longitudes, and two latitudes between -90 and 90.")
+        raise InputError(
+            f"{path} needs at least two longitudes, and two latitudes between -90 and 90, in any domain.region."
+        )
     longitude, latitude, depth = _ascending(survey)
     if np.any(np.abs(depth) > 11_000):
         raise InputError(f"{path} has heights beyond 11,000 m. Replace missing-value codes with a height on land.")

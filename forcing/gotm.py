@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from forcing.errors import InputError
-from forcing.netcdf import open_netcdf, values
+from forcing.netcdf import open_netcdf, read_times, values
 from forcing.profiles import Profiles, single_profile
 
 
@@ -24,14 +24,7 @@ class GotmColumn:
 
 
 def _times(path: Path, variable: Any) -> list[datetime]:
-    import netCDF4
-
-    try:
-        calendar = getattr(variable, "calendar", "standard")
-        moments = netCDF4.num2date(values(variable), variable.units, calendar, False, True)
-        times = [datetime.fromisoformat(moment.isoformat()) for moment in np.ravel(np.asarray(moments))]
-    except (AttributeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path}: time needs units such as 'seconds since 2000-01-01' ({error}).") from error
+    times = [datetime(*date.timetuple()[:6]) for date in read_times(path, variable)]
     if len(times) < 2 or times != sorted(set(times)):
         raise InputError(f"{path} needs at least two records, at rising times.")
     return times
@@ -69,7 +62,9 @@ def read_gotm(path: Path) -> GotmColumn:
         if "h" not in dataset.variables and "zi" not in dataset.variables:
             missing.append("h or zi")
         if missing:
-            raise InputError(f"{path} lacks {', '.join(missing)}. forcing.path takes GOTM output with these saved.")
+            raise InputError(
+                f"{path} lacks {', '.join(missing)}. A column takes GOTM output; 3-D output drives the shelf."
+            )
         if dataset["lon"].size != 1 or dataset["lat"].size != 1:
             raise InputError(f"{path} holds more than one column. forcing.path takes the output of one GOTM run.")
         times = _times(path, dataset["time"])

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from forcing.compiled import inlined, kernel
+from forcing.series import bracket
 
 
 class Profiles(NamedTuple):
@@ -33,6 +34,8 @@ class MixingSeries(Protocol):
 
     def at(self, time_s: float) -> Profiles: ...
 
+
+class ColumnMixingSeries(MixingSeries, Protocol):
     def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
         """`integrate_conductance` for one column (time, face), with a single row if steady."""
 
@@ -40,18 +43,18 @@ class MixingSeries(Protocol):
 class ProfileSeries:
     """Profiles at times since the start of the run. A series of one is steady."""
 
-    def __init__(self, records: Sequence[Profiles], times_s: Sequence[float] | np.ndarray = (0.0,)) -> None:
-        self.records = records
+    def __init__(
+        self, records: Sequence[Profiles], times_s: Sequence[float] | np.ndarray = (0.0,), repeats: bool = False
+    ) -> None:
+        self.records, self._repeats = records, repeats
         self.times_s = np.asarray(times_s, float)
         self.is_steady = len(records) == 1
 
     def at(self, time_s: float) -> Profiles:
         if self.is_steady:
             return self.records[0]
-        first = min(max(int(np.searchsorted(self.times_s, time_s)) - 1, 0), len(self.records) - 2)
-        before, after = self.records[first], self.records[first + 1]
-        weight = (time_s - self.times_s[first]) / (self.times_s[first + 1] - self.times_s[first])
-        weight = min(max(weight, 0.0), 1.0)
+        first, second, weight = bracket(self.times_s, time_s, self._repeats)
+        before, after = self.records[first], self.records[second]
         depth_m = np.union1d(before.depth_m, after.depth_m)[None]
         return Profiles(depth_m, (1 - weight) * before.at(depth_m) + weight * after.at(depth_m))
 

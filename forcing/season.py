@@ -1,18 +1,17 @@
 """What varies from day to day in an estuary: a user's daily table, or a synthetic season for Manukau Harbour."""
 
 from collections.abc import Mapping
-from datetime import datetime, time
+from datetime import datetime
 from itertools import pairwise
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from forcing.daylight import day_of_year, fee_daily_mol_per_m2
 from forcing.errors import InputError
-from forcing.parameters import SECONDS_PER_DAY, Parameters
-from forcing.tables import read_table
+from forcing.parameters import Parameters
+from forcing.series import Series, read_series
+from forcing.tables import Column, TableFile
 from forcing.tidal_mixing import SpringNeap
 
 # The paper's 20.1 MJ/m2 on 27 February 1992, as a share of Fee's clear sky on that day.
@@ -51,40 +50,12 @@ class Season(Parameters):
     """Of large cells."""
 
 
-class DailyTable(NamedTuple):
-    dates: list[datetime]  # sorted; a date with no time of day stands for its noon
-    columns: dict[str, np.ndarray]  # NaN in a gap
-    ignored: list[str]
-
-    def at(self, name: str, start: datetime, days: np.ndarray) -> np.ndarray:
-        """Linear between the rows that have a value, and constant beyond the first and last."""
-        known = ~np.isnan(self.columns[name])
-        row_days = np.array([(date - start).total_seconds() for date in self.dates]) / SECONDS_PER_DAY
-        return np.interp(days, row_days[known], self.columns[name][known])
-
-
-def read_daily_table(path: Path, ranges: Mapping[str, tuple[float, float]]) -> DailyTable:
-    """Read `date` and whichever of the columns in `ranges` are there. An empty cell is a gap."""
-    table = read_table(path, {"date": ["date", "time"]}, {name: [name] for name in ranges})
-    dates = table.times("date")
-    if all(date.time() == time() for date in dates):
-        dates = [date.replace(hour=12) for date in dates]
-    order = sorted(range(len(dates)), key=dates.__getitem__)
-    for earlier, later in pairwise(order):
-        if dates[earlier].date() == dates[later].date():
-            raise table.fault(later, "date", "a day that another row has too; give one row a day")
-    columns = {}
-    for name in (name for name in ranges if name in table.cells):
-        values, (least, most) = table.numbers(name, gaps=True), ranges[name]
-        if (outside := (values < least) | (values > most)).any():
-            problem = f"but it must lie between {least:g} and {most:g}; leave a missing value empty"
-            raise table.fault(int(np.argmax(outside)), name, problem)
-        if np.isnan(values).all():
-            raise InputError(f"{path}: the column {name} is empty. Fill it or remove it.")
-        columns[name] = values[order]
-    if not columns:
-        raise InputError(f"{path} has none of these columns: {', '.join(ranges)}.")
-    return DailyTable([dates[row] for row in order], columns, [name for name in table.others if name])
+def read_daily_table(file: TableFile, wanted: Mapping[str, Column]) -> Series:
+    series = read_series(file, wanted)
+    for earlier, later in pairwise(series.dates):
+        if earlier.date() == later.date():
+            raise InputError(f"{file.path} has several rows on {later:%Y-%m-%d}. Give one row a day.")
+    return series
 
 
 def synthetic_season(start: datetime, days: np.ndarray, latitude_deg: float, tide: SpringNeap) -> dict[str, np.ndarray]:

@@ -22,15 +22,23 @@ def density_kg_per_m3(celsius: np.ndarray, salinity: np.ndarray) -> np.ndarray:
 
 def mixed_layer_depth_m(grid: Grid, celsius: np.ndarray, salinity: np.ndarray) -> np.ndarray:
     """Where density first exceeds that at 10 m by what 0.8 C makes there (Kara et al. 2000); else the bed."""
-    depth_m = grid.mesh.bed_m.copy()
-    density = density_kg_per_m3(celsius, salinity)
-    for column, layers in enumerate(grid.mesh.layers):
-        centre_m = grid.centre_m[column, :layers]
-        at_reference = [np.interp(_REFERENCE_DEPTH_M, centre_m, f[column, :layers]) for f in (celsius, salinity)]
-        reference, warmer = density_kg_per_m3(at_reference[0] + np.array([0, _STEP_CELSIUS]), at_reference[1])
-        below = centre_m > _REFERENCE_DEPTH_M
-        node_m = np.r_[_REFERENCE_DEPTH_M, centre_m[below]]
-        excess = np.r_[reference, density[column, :layers][below]] - reference - abs(warmer - reference)
-        if first := int(np.argmax(excess > 0)):
-            depth_m[column] = np.interp(0.0, excess[first - 1 : first + 1], node_m[first - 1 : first + 1])
-    return depth_m
+    centre_m, columns, last = grid.centre_m, np.arange(grid.columns), grid.mesh.layers - 1
+    is_below = (centre_m > _REFERENCE_DEPTH_M) & (grid.volume_m3 > 0)
+    lower = np.where(is_below.any(axis=1), np.argmax(is_below, axis=1), last)
+    upper = np.maximum(lower - 1, 0)
+    share = (_REFERENCE_DEPTH_M - centre_m[columns, upper]) / np.maximum(
+        centre_m[columns, lower] - centre_m[columns, upper], 1e-9
+    )
+    at_reference = [
+        f[columns, upper] + share.clip(0, 1) * (f[columns, lower] - f[columns, upper]) for f in (celsius, salinity)
+    ]
+    reference = density_kg_per_m3(*at_reference)
+    step = np.abs(density_kg_per_m3(at_reference[0] + _STEP_CELSIUS, at_reference[1]) - reference)
+
+    # Nodes at and above the reference depth stand for it, and one is added for a column whose first is below.
+    rise = np.pad(np.where(is_below, density_kg_per_m3(celsius, salinity) - reference[:, None], 0), ((0, 0), (1, 0)))
+    node_m = np.maximum(np.pad(centre_m, ((0, 0), (1, 0))), _REFERENCE_DEPTH_M)
+    first = np.argmax(rise > step[:, None], axis=1)
+    before, after = (columns, first - 1), (columns, first)
+    share = (step - rise[before]) / np.where(first > 0, rise[after] - rise[before], 1)
+    return np.where(first > 0, node_m[before] + share * (node_m[after] - node_m[before]), grid.mesh.bed_m)

@@ -7,8 +7,8 @@ from forcing.parameters import SECONDS_PER_DAY
 
 _SOLAR_CONSTANT_W_PER_M2 = 1361.0
 _CLEAR_SKY_TRANSMISSION = 0.75
-_ALBEDO = 0.06
-_PAR_UMOL_PER_JOULE = 0.45 * 4.57  # PAR's share of the energy, times photons per joule of PAR
+TRANSMITTED = 0.94  # the rest is reflected
+PAR_UMOL_PER_JOULE = 0.45 * 4.57  # PAR's share of the energy, times photons per joule of PAR
 _EPOCH = datetime(2000, 1, 1, 12)
 
 
@@ -30,4 +30,4 @@ def sun_height(utc: datetime, longitude_deg: float, latitude_deg: float) -> floa
 def surface_par_umol_per_m2_per_s(height: float, cloud: float) -> float:
     """Clear-sky PAR at a `sun_height`, times 1 - 0.75 cloud^3.4."""
     clear_w_per_m2 = _SOLAR_CONSTANT_W_PER_M2 * _CLEAR_SKY_TRANSMISSION * max(height, 0.0)
-    return clear_w_per_m2 * (1 - 0.75 * cloud**3.4) * (1 - _ALBEDO) * _PAR_UMOL_PER_JOULE
+    return clear_w_per_m2 * (1 - 0.75 * cloud**3.4) * TRANSMITTED * PAR_UMOL_PER_JOULE

@@ -18,7 +18,6 @@ class Community(NamedTuple):
     """Arrays have a row for each taxon."""
 
     constants: np.ndarray
-    initial_cells_per_m3: np.ndarray
     initial_cell_mg: np.ndarray  # (taxon, element)
     fission_mg: np.ndarray
     starvation_mg: np.ndarray
@@ -45,7 +44,6 @@ def assemble_community(taxa: list[Taxon], biology: Biology, variant: str, step_s
     averaged = variant in ("lae", "bo-lae")
     return Community(
         constants=np.array([pack_constants(taxon, biology) for taxon in taxa]),
-        initial_cells_per_m3=np.array([taxon.initial_cells_per_m3 for taxon in taxa]),
         initial_cell_mg=np.array([taxon.initial_cell_mg() for taxon in taxa]),
         fission_mg=np.array([taxon.fission_mg_c for taxon in taxa]),
         starvation_mg=np.array([taxon.starvation_mg_c for taxon in taxa]),

@@ -13,9 +13,9 @@ from forcing.compiled import inlined, kernel
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST, Mesh, layer_at
 from forcing.transports import Transports
 from lagrangian.ensembles import EDGE, Ensembles, Picks
-from lagrangian.fast_math import HALF, ONE, ZERO, whole_vectors
+from lagrangian.fast_math import HALF, ONE, whole_vectors
 from lagrangian.memory_access import copy_four, prefetch_rows
-from lagrangian.random_numbers import high_half, random_bits, symmetric
+from lagrangian.random_numbers import high_half, next_bits_32, random_bits, symmetric, unit
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
 _BLOCK = 240
@@ -39,7 +39,7 @@ def drift_share(columns: np.ndarray, layers: int) -> DriftShare:
 @inlined
 def _face_speeds(mesh: Mesh, flow: Transports, column: int, k: int, step_s: float) -> tuple[float, ...]:
     """Cell widths per step at the west, east, south, north, upper and lower faces."""
-    scale = step_s / (mesh.thickness_m[column, k] * mesh.width_m**2)
+    scale = step_s / (mesh.thickness_m[column, k] * mesh.area_m2[column])
     west, south = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH]
     return (
         scale * flow.east[west, k] if west != LAND else 0.0,
@@ -106,16 +106,26 @@ def _through_faces(
 
 
 @inlined
-def _wander(mesh: Mesh, column: int, back: int, position: np.float32, depth_m: np.float32) -> tuple[int, np.float32]:
-    """Settle a level random step: enter the next column if there is water at this depth, else reflect."""
-    if abs(position - HALF) > HALF:
-        wall = ONE if position > ONE else ZERO
-        beyond = mesh.neighbour[column, back + (position > ONE)]
-        if beyond != LAND and depth_m <= mesh.deepest_m[beyond]:
-            column, position = beyond, position + ONE - wall - wall
+def _wander(
+    mesh: Mesh, column: int, axis: int, position: float, depth_m: np.float32, reach_m: float, bits: np.uint32
+) -> tuple[int, np.float32]:
+    """A level random step along an axis: enter the next column if there is water at this depth, else reflect.
+
+    A narrower column turns back a share of those who would enter, which keeps them uniform where the chart stretches.
+    """
+    position += reach_m * symmetric(bits) / mesh.width_m[column, axis]
+    if abs(position - 0.5) > 0.5:
+        wall = 1.0 if position > 1.0 else 0.0
+        beyond, past = mesh.neighbour[column, 2 * axis + (position > 1.0)], position - wall
+        is_open = beyond != LAND and depth_m <= mesh.deepest_m[beyond]
+        if is_open and unit(next_bits_32(bits, 1)) * mesh.width_m[column, 1 - axis] < mesh.width_m[beyond, 1 - axis]:
+            column, position = (
+                int(beyond),
+                1.0 - wall + past * mesh.width_m[column, axis] / mesh.width_m[beyond, axis],
+            )
         else:
-            position = wall + wall - position
-    return column, min(max(position, EDGE), ONE - EDGE)
+            position = wall - past
+    return column, min(max(np.float32(position), EDGE), ONE - EDGE)
 
 
 @inlined
@@ -134,15 +144,15 @@ def _tabulate_steps(mesh: Mesh, flow: Transports, column: int, step_s: float, sh
         )
 
 
-@inlined
-def _random_step(key: np.uint64, ensemble_id: int, reach: np.float32) -> tuple[np.float32, np.float32]:
-    bits = random_bits(key, ensemble_id)
-    return reach * symmetric(np.uint32(bits)), reach * symmetric(high_half(bits))
-
-
 @kernel
 def _move_within_cells(
-    share: DriftShare, mesh: Mesh, reach: np.float32, key: np.uint64, e: Ensembles, start: int, count: int
+    share: DriftShare,
+    mesh: Mesh,
+    reach: tuple[np.float32, np.float32],
+    key: np.uint64,
+    e: Ensembles,
+    start: int,
+    count: int,
 ) -> int:
     """Move, in vectors, the many ensembles that meet no face. List the others, untouched, and return their number."""
     xs, ys, depths_m, ids = e.x[start:], e.y[start:], e.depth_m[start:], e.id[start:]
@@ -156,7 +166,8 @@ def _move_within_cells(
         y = ys[i] + (level[4 * i + 2] + level[4 * i + 3] * ys[i])
         top_m, bottom_m = vertical[4 * i + 2], vertical[4 * i + 3]
         depth_m = depths_m[i] + (vertical[4 * i] + vertical[4 * i + 1] * (depths_m[i] - top_m))
-        east, north = _random_step(key, ids[i], reach)
+        bits = random_bits(key, ids[i])
+        east, north = reach[0] * symmetric(np.uint32(bits)), reach[1] * symmetric(high_half(bits))
         off_centre = max(abs(x - HALF), abs(y - HALF), abs(x + east - HALF), abs(y + north - HALF))
         is_plain = (off_centre < HALF - EDGE) & (depth_m >= top_m) & (depth_m <= bottom_m) & (i < count)
         xs[i], ys[i] = (x + east if is_plain else xs[i]), (y + north if is_plain else ys[i])
@@ -180,9 +191,10 @@ def drift(
     leavers: Picks,
 ) -> None:
     """Move every ensemble by one sub-step, and list those that end in another column."""
-    reach = np.float32(np.sqrt(6.0 * mixing_m2_per_s * step_s) / mesh.width_m)
+    reach_m = np.sqrt(6.0 * mixing_m2_per_s * step_s)
     for place, home in enumerate(share.columns):
         following = share.columns[min(place + 1, len(share.columns) - 1)]
+        reach = np.float32(reach_m / mesh.width_m[home, 0]), np.float32(reach_m / mesh.width_m[home, 1])
         _tabulate_steps(mesh, flow, home, step_s, share)
         for taxon in range(e.length.shape[1]):
             for single in (e.x, e.y, e.depth_m):
@@ -195,9 +207,9 @@ def drift(
                     row = np.uint64(first + share.others[other])
                     column, x, y, depth_m = _through_faces(mesh, flow, step_s, home, e.x[row], e.y[row], e.depth_m[row])
                     depth = e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
-                    east, north = _random_step(key, e.id[row], reach)
-                    column, e.x[row] = _wander(mesh, column, WEST, np.float32(x) + east, depth)
-                    column, e.y[row] = _wander(mesh, column, SOUTH, np.float32(y) + north, depth)
+                    bits = random_bits(key, e.id[row])
+                    column, e.x[row] = _wander(mesh, column, 0, x, depth, reach_m, np.uint32(bits))
+                    column, e.y[row] = _wander(mesh, column, 1, y, depth, reach_m, high_half(bits))
                     leavers.row[start + leaving], leavers.to_column[start + leaving] = np.int64(row) - start, column
                     leaving += column != home
             leavers.length[home, taxon] = leaving

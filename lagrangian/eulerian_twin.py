@@ -114,13 +114,12 @@ def _steer(
 
 class GriddedPopulation:
     def __init__(
-        self, grid: Grid, community: Community, seeded_depth_m: float, step_s: float, workers: Workers
+        self, grid: Grid, community: Community, cells_per_m3: np.ndarray, step_s: float, workers: Workers
     ) -> None:
         self._grid, self._community, self._step_s = grid, community, step_s
         taxa, shape = len(community.survival), grid.volume_m3.shape
         self._state = np.zeros((taxa, 4, *shape))
-        seeded_mg_per_m3 = community.initial_cells_per_m3[:, None] * community.initial_cell_mg
-        self._state[:, :3] = seeded_mg_per_m3[..., None, None] * grid.fraction_above(seeded_depth_m)
+        self._state[:, :3] = cells_per_m3[:, None] * community.initial_cell_mg[..., None, None]
         self._down_m_per_s = np.zeros_like(self._state)
         tracers = Tracers(self._state.reshape(-1, *shape), self._down_m_per_s.reshape(-1, *shape))
         self._transport = GridTransport(grid, tracers, workers, community.filtering_m_per_s)

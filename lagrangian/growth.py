@@ -146,7 +146,7 @@ def _pay_grid(mesh: Mesh, column: int, scratch: GrowthShare, pools: np.ndarray) 
     """Settle the column's exchange with the dissolved pools. True if any uptake had to be scaled down."""
     exchange, allowed, rationed = scratch.exchange, scratch.allowed, False
     for k in range(mesh.layers[column]):
-        volume_m3 = mesh.thickness_m[column, k] * mesh.width_m**2
+        volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column]
         pools[NET_DIC, column, k] -= scratch.growth_mg[k] / volume_m3
         for pool, uptake, excretion in ((DIN, _N_UPTAKE, _N_EXCRETION), (DRSI, _SI_UPTAKE, _SI_EXCRETION)):
             share = allowed[k, uptake] = available_share(pools[pool, column, k] * volume_m3, exchange[k, uptake])
@@ -227,7 +227,7 @@ def _starve(s: Segment, starvation_mg: float, mesh: Mesh, column: int, pools: np
         doomed += (s.carbon_mg[i] < starvation_mg) | (s.cells[i] < 1.0)
     for i in range(len(s.cells) if doomed else 0):
         if s.carbon_mg[i] < starvation_mg or s.cells[i] < 1.0:
-            cells_per_m3 = s.cells[i] / (mesh.thickness_m[column, s.layer[i]] * mesh.width_m**2)
+            cells_per_m3 = s.cells[i] / (mesh.thickness_m[column, s.layer[i]] * mesh.area_m2[column])
             for element, mg in enumerate((s.carbon_mg[i], s.nitrogen_mg[i], s.silicon_mg[i])):
                 pools[DETRITUS + element, column, s.layer[i]] += cells_per_m3 * mg
             tally[STARVATION] += s.cells[i]
@@ -262,7 +262,7 @@ def grow(
             for group in range(len(census)):
                 k = group // _MOTIONS
                 if census[group, _CELLS] > 0.0:
-                    per_m3 = 1.0 / (mesh.thickness_m[column, k] * mesh.width_m**2)
+                    per_m3 = 1.0 / (mesh.thickness_m[column, k] * mesh.area_m2[column])
                     share.shading_per_m[k] += community.attenuation_m2_per_mg[taxon] * census[group, _CARBON] * per_m3
                     for element in range(3):
                         dead_mg = (1.0 - community.survival[taxon]) * census[group, _CARBON + element]

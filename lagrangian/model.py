@@ -10,7 +10,7 @@ from eulerian_fields.light import Light, par_in_layers, split_into_bands
 from eulerian_fields.transport import horizontal_substeps
 from forcing.environment import Environment, Water
 from forcing.profiles import Profiles
-from forcing.transports import Transports
+from forcing.transports import Transports, compass_velocity
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.physiology import DayClock
 from lagrangian.taxa import Biology
@@ -54,7 +54,7 @@ class PlanktonModel:
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self.steps_done = step_s, 0
-        self._substeps = horizontal_substeps(environment, step_s)
+        self._substeps_done = 0
         self._has_strips = bool(environment.grid.mesh.is_strip.any())
         self._clock = DayClock()
         self._water: Water | None = None
@@ -62,7 +62,7 @@ class PlanktonModel:
         self._budget = Budget()
         self._filtered_cells = np.zeros(len(community.survival))
         self._imbalance = 0.0
-        self.snapshot, self.counters = population.snapshot, population.counters
+        self.snapshot = population.snapshot
         self._initial_mg = self._stock_mg(population.fields())
 
     @property
@@ -93,9 +93,10 @@ class PlanktonModel:
         chemistry.transport.move_vertically(mixing, self.step_s)
 
         if environment.flow is not None:
-            substep_s = self.step_s / self._substeps
-            for index in range(self._substeps):
-                substep = self.steps_done * self._substeps + index + 1
+            substeps = horizontal_substeps(environment, start_s, self.step_s)
+            substep_s = self.step_s / substeps
+            for index in range(substeps):
+                substep = self._substeps_done = self._substeps_done + 1
                 flow = environment.flow.at(start_s + (index + 0.5) * substep_s)
                 for mover in (population, chemistry.transport):
                     mover.move_horizontally(flow, environment.horizontal_mixing_m2_per_s, substep_s, substep)
@@ -105,7 +106,7 @@ class PlanktonModel:
         self.steps_done = step
 
     def _conditions(self, time_s: float) -> Conditions:
-        water = self.environment.water(time_s)
+        water = self.environment.water.at(time_s)
         if water is not self._water:
             above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
             self._water, self._warmth = water, self._biology.q10 ** (above_reference / 10)
@@ -125,8 +126,12 @@ class PlanktonModel:
         environment, grid, plankton = self.environment, self.environment.grid, self.population.fields()
         shading_per_m = (self._community.attenuation_m2_per_mg[:, None, None] * plankton["carbon"]).sum(axis=0)
         bands = split_into_bands(self._light, environment.surface_par_umol_per_m2_per_s(self.time_s))
+        flow = environment.flow
+        velocity = compass_velocity(grid, flow.at(self.time_s)) if flow else np.zeros(grid.volume_m3.shape, complex)
         physics = {
-            "temperature": environment.water(self.time_s).temperature_celsius,
+            "u_east": velocity.real,
+            "v_north": velocity.imag,
+            "temperature": environment.water.at(self.time_s).temperature_celsius,
             "diffusivity": environment.mixing.at(self.time_s).at(grid.centre_m),
             "light": par_in_layers(grid, bands, shading_per_m, 0.5),
         }
@@ -154,5 +159,8 @@ class PlanktonModel:
         """The last record's worst residual, against the largest amount in its budget; NaN if anything is not finite."""
         return self._imbalance
 
+    def counters(self) -> dict[str, int]:
+        return {**self.population.counters(), "horizontal_substeps": self._substeps_done}
+
     def warnings(self) -> list[str]:
-        return []
+        return self.environment.flow.remarks() if self.environment.flow else []

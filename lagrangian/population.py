@@ -69,7 +69,7 @@ class EnsemblePopulation:
         self._growth_shares: list[GrowthShare] = []
         self._drift_shares = [drift_share(share, layers) for share in self._everywhere]
 
-        initial = np.outer(seeding.wanted.sum(axis=1), community.initial_cells_per_m3 > 0)
+        initial = seeding.counts()
         self.store = Store(initial)
         self._initial_count = initial.sum(axis=0)
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
@@ -125,11 +125,14 @@ class EnsemblePopulation:
     def snapshot(self) -> dict[str, np.ndarray]:
         e, rows, grid = self.store.ensembles, self.store.rows(), self._grid
         column, taxon = self.store.segments()
+        longitude, latitude = grid.position_deg(column, e.x[rows], e.y[rows])
         return {
             "id": e.id[rows],
             "taxon": taxon,
-            "x": (grid.col[column] + e.x[rows]) * grid.width_m,
-            "y": (grid.row[column] + e.y[rows]) * grid.width_m,
+            "x": (grid.col[column] + e.x[rows]) * grid.spacing_m[0],
+            "y": (grid.row[column] + e.y[rows]) * grid.spacing_m[1],
+            "longitude": longitude,
+            "latitude": latitude,
             "depth": e.depth_m[rows],
             "cells": e.cells[rows],
             "carbon": e.carbon_mg[rows],

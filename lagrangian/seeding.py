@@ -14,21 +14,26 @@ from lagrangian.random_numbers import high_half, next_bits_32, random_bits, unit
 
 
 class Seeding(NamedTuple):
-    """How many ensembles each control volume is given. A taxon with no cells gets none."""
+    """How many ensembles each control volume is given. Where a taxon has no cells it gets none."""
 
     seeded_m: np.ndarray  # (column, layer): the thickness that is seeded, from the layer's top
     wanted: np.ndarray  # (column, layer)
     first_slot: np.ndarray  # (column, layer): the sum of `wanted` before it, which numbers its new ensembles
     slots: int
+    cells_per_m3: np.ndarray  # (taxon, column, layer), in the seeded thickness
+
+    def counts(self) -> np.ndarray:
+        """(column, taxon)"""
+        return np.ascontiguousarray((self.wanted * (self.cells_per_m3 > 0)).sum(axis=2).T)
 
 
-def plan_seeding(grid: Grid, per_metre: float, seeded_depth_m: float) -> Seeding:
+def plan_seeding(grid: Grid, per_metre: float, seeded_depth_m: float, cells_per_m3: np.ndarray) -> Seeding:
     seeded_m = grid.fraction_above(seeded_depth_m) * grid.mesh.thickness_m
     seeded_m[seeded_m < 1e-9] = 0.0
     # Rounding the running total keeps the count per metre true even in layers too thin for a whole ensemble.
     wanted = np.diff(np.rint(per_metre * np.cumsum(seeded_m, axis=1)), prepend=0).astype(np.int64)
     wanted = np.maximum(wanted, seeded_m > 0)
-    return Seeding(seeded_m, wanted, np.cumsum(wanted).reshape(wanted.shape) - wanted, int(wanted.sum()))
+    return Seeding(seeded_m, wanted, np.cumsum(wanted).reshape(wanted.shape) - wanted, int(wanted.sum()), cells_per_m3)
 
 
 @inlined
@@ -71,7 +76,7 @@ def restock(
         gain, wanted, unseen, kept = gain_mg[column], seeding.wanted[column], present[column, 0], present[column, 1]
         gain[:] = 0.0
         for taxon in range(e.length.shape[1]):
-            cells_per_m = community.initial_cells_per_m3[taxon] * mesh.width_m**2
+            cells_per_m3, area_m2 = seeding.cells_per_m3[taxon, column], mesh.area_m2[column]
             cell_mg, start = community.initial_cell_mg[taxon], e.start[column, taxon]
             end = start + e.length[column, taxon]
             unseen[:] = 0
@@ -81,6 +86,7 @@ def restock(
             for row in range(end - 1, start - 1, -1):
                 k = layer_at(mesh, e.depth_m[row])
                 stays = unit(np.uint32(random_bits(key, e.id[row]))) * unseen[k] < wanted[k] - kept[k]
+                stays &= cells_per_m3[k] > 0.0
                 unseen[k] -= 1
                 kept[k] += stays
                 if reset or not stays:
@@ -89,17 +95,19 @@ def restock(
                     end -= 1
                     copy_row(e, end, row)
                 elif reset:
-                    _set_seeded_state(e, row, cells_per_m * seeding.seeded_m[column, k] / wanted[k], cell_mg)
+                    _set_seeded_state(
+                        e, row, cells_per_m3[k] * area_m2 * seeding.seeded_m[column, k] / wanted[k], cell_mg
+                    )
                     _add_amounts(e, row, 1.0, gain)
-            for k in range(mesh.layers[column] if cells_per_m > 0.0 else 0):
+            for k in range(mesh.layers[column]):
                 seeded_m = seeding.seeded_m[column, k]
-                for slot in range(wanted[k] - kept[k]):
+                for slot in range(wanted[k] - kept[k] if cells_per_m3[k] > 0.0 else 0):
                     e.id[end] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
                     stream = high_half(random_bits(key, e.id[end]))
                     e.x[end], e.y[end] = _across(stream, 0), _across(stream, 1)
                     depth_m = np.float32(mesh.interface_m[k] + seeded_m * _across(stream, 2))
                     e.depth_m[end] = min(depth_m, mesh.deepest_m[column])
-                    _set_seeded_state(e, end, cells_per_m * seeded_m / wanted[k], cell_mg)
+                    _set_seeded_state(e, end, cells_per_m3[k] * area_m2 * seeded_m / wanted[k], cell_mg)
                     _add_amounts(e, end, 1.0, gain)
                     end += 1
             e.length[column, taxon] = end - start

@@ -58,3 +58,18 @@ def place(model, column=0, taxon=0, **values):
     start = e.start[column, taxon]
     for name, value in values.items():
         getattr(e, name)[start : start + e.length[column, taxon]] = value
+
+
+def cell_indices(file, rows):
+    layer = np.searchsorted(file["depth_bounds"][:, 1], rows["depth"], side="right")
+    return layer, *((rows[axis] // (2 * file[axis][0])).astype(int) for axis in "yx")
+
+
+def assert_all_in_water(file):
+    bed_m = file["fields/bed_depth"][:]
+    for index in range(len(file["ensembles/count"])):
+        rows = snapshot(file, index)
+        _, row, col = cell_indices(file, rows)
+        assert min(rows["x"].min(), rows["y"].min(), rows["depth"].min()) >= 0
+        assert np.all(rows["depth"] < bed_m[row, col])
+        assert len(np.unique(rows["id"])) == len(rows["id"])

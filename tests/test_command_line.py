@@ -188,7 +188,11 @@ def test_gridded_statistics_match_the_ensembles(run):
 
 
 def test_the_stored_scenario_reruns_the_same(run, tmp_path):
-    first = run("shelf", COARSE_SHELF | {"time.days": 0.5, "seed": 7, "sources.piako.enabled": False})
+    first = run(
+        "shelf",
+        COARSE_SHELF
+        | {"time.days": 0.5, "seed": 7, "sources.piako.enabled": False, "boundary.values.din_mg_per_m3": 3},
+    )
     assert tomllib.loads(first.attrs["scenario"])["time"]["start"].year == 2000
     (tmp_path / "again.toml").write_text(first.attrs["scenario"])
     assert np.array_equal(run(tmp_path / "again.toml", {})["fields/din"], first["fields/din"])

@@ -9,13 +9,14 @@ from support import snapshot, total_mg
 
 import experiments
 from experiments import InputError
-from forcing.bathymetry import read_bathymetry
+from forcing import bathymetry
 from forcing.compiled import source_digest
-from forcing.grid import Grid, MapFrame
+from forcing.grid import single_column
 from forcing.mixing_table import read_mixing_table
 from forcing.profiles import integrate_conductance, single_profile
 from forcing.seawater import density_kg_per_m3, mixed_layer_depth_m
 from forcing.sunlight import sun_height
+from forcing.tables import TableFile
 
 START = datetime(2000, 10, 1)
 
@@ -35,7 +36,7 @@ def test_density_matches_the_unesco_check_values():
 
 
 def test_the_mixed_layer_ends_where_the_water_is_0_8_degrees_colder_or_as_much_saltier():
-    grid = Grid(np.array([[100.0]]), 1, [1.0], MapFrame(0, 0, 0))
+    grid = single_column(100.0, [1.0], 0, 0)
     below_m, salty = np.maximum(grid.centre_m - 30, 0), np.full((1, 100), 35.0)
     assert mixed_layer_depth_m(grid, 15 - 0.04 * below_m, salty) == pytest.approx(50, abs=1)
     assert mixed_layer_depth_m(grid, 15 + 0 * below_m, salty) == 100
@@ -77,7 +78,7 @@ def test_the_kernel_cache_notices_an_edit_to_an_indirect_import(tmp_path):
 )
 def test_a_mixing_table_reads_the_same_however_it_was_saved(tmp_path, content):
     (tmp_path / "kz.csv").write_bytes(content)
-    profile = read_mixing_table(tmp_path / "kz.csv", START).at(0)
+    profile = read_mixing_table(TableFile(tmp_path / "kz.csv"), START).at(0)
     assert (profile.depth_m.tolist(), profile.value.tolist()) == ([[0, 10.5]], [[0.01, 0.001]])
 
 
@@ -101,16 +102,16 @@ def test_a_mixing_table_is_linear_in_depth_and_time(run, tmp_path, times):
         ("depth_m,kz_m2_per_s\n0,nan\n", "line 2.*not a number"),
         ("depth_m,kz_m2_per_s\n-5,0.01\n", "positive down"),
         ("depth_m,kz_m2_per_s\n0,0,01\n", "line 2: 3 values under 2"),
-        ("depth_m;kz_m2_per_s\n0;0\n1,000;1\n", "decimals or thousands"),
+        ("depth_m;kz_m2_per_s\n0;0\n1,000;1\n", "decimal_mark"),
         ("depth_m,kz_m2_per_s\n0,1\n5,1\n0,2\n5,2\n", "several diffusivities"),
-        ("time,depth_m,kz_m2_per_s\n03/04/2020,0,1\n", "not a date"),
+        ("time,depth_m,kz_m2_per_s\n03/04/2020,0,1\n", "date_order"),
         ("time_h,depth_m,kz_m2_per_s\n0,0,1\n6,0,2\n", "time_h"),
     ],
 )
 def test_a_bad_mixing_table_is_refused_with_its_fault(tmp_path, text, message):
     (tmp_path / "kz.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_mixing_table(tmp_path / "kz.csv", START)
+        read_mixing_table(TableFile(tmp_path / "kz.csv"), START)
 
 
 def write_gotm(path, layout, leave_out=None):
@@ -159,6 +160,10 @@ def test_gotm_output_that_does_not_fit_is_refused(tmp_path, leave_out, keys, mes
     path = write_gotm(tmp_path / "gotm.nc", "new", leave_out)
     with pytest.raises(InputError, match=message):
         experiments.check(experiments.load_scenario("column", keys | {"forcing.path": path}))
+
+
+def read_bathymetry(path, width_m):
+    return bathymetry.read_bathymetry(TableFile(path), width_m)
 
 
 def survey(west_deg):

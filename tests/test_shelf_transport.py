@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from support import COARSE_SHELF, INERT, ONE_TAXON, SIGMAS, assert_counts_match, model_of, place, snapshot
+from support import (
+    COARSE_SHELF,
+    INERT,
+    ONE_TAXON,
+    SIGMAS,
+    assert_all_in_water,
+    assert_counts_match,
+    cell_indices,
+    model_of,
+    place,
+    snapshot,
+)
 
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST
 from forcing.shelf_flow import TIDAL_PERIOD_S, north_westerly_share
@@ -11,22 +22,6 @@ from forcing.transports import Transports
 # Several times the usual flow, so that days show what months would.
 STIRRED = {"currents.tide_m_per_s": 0.6, "currents.wind_m_per_s": 15, "currents.estuarine_m_per_s": 0.15}
 CALM = {"currents.tide_m_per_s": 0, "currents.wind_m_per_s": 0, "currents.estuarine_m_per_s": 0}
-
-
-def cell_indices(file, rows):
-    width_m = 2 * file["x"][0]
-    layer = np.searchsorted(file["depth_bounds"][:, 1], rows["depth"], side="right")
-    return layer, (rows["y"] // width_m).astype(int), (rows["x"] // width_m).astype(int)
-
-
-def assert_all_in_water(file):
-    bed_m = file["fields/cell_volume"][:].sum(axis=0) / (2 * file["x"][0]) ** 2
-    for index in range(len(file["ensembles/count"])):
-        rows = snapshot(file, index)
-        _, row, col = cell_indices(file, rows)
-        assert min(rows["x"].min(), rows["y"].min(), rows["depth"].min()) >= 0
-        assert np.all(rows["depth"] < bed_m[row, col])
-        assert len(np.unique(rows["id"])) == len(rows["id"])
 
 
 @pytest.mark.parametrize("boundaries", ["open", "closed"])
@@ -48,7 +43,7 @@ def test_the_north_west_wind_upwells_at_the_coast_and_the_south_east_wind_downwe
     assert environment.flow.at(4.5 * TIDAL_PERIOD_S).down[has_land_inshore, 2].sum() > 0
     # In deep water the top 40 m carry the Ekman transport, stress / (density f), to the left of the wind.
     deep, flow = np.argmax(mesh.bed_m * ~mesh.is_strip), environment.flow.at(0.0)
-    transport = complex(flow.east[deep, :5].sum(), flow.north[deep, :5].sum()) / mesh.width_m
+    transport = complex(flow.east[deep, :5].sum(), flow.north[deep, :5].sum()) / 5000
     assert abs(transport) == pytest.approx(1.22 * 1.3e-3 * 25 / 1025 / 8.64e-5, rel=0.08)
     assert np.degrees(np.angle(transport)) == pytest.approx(45, abs=8)
 
@@ -133,7 +128,7 @@ def test_the_horizontal_walk_and_the_grid_both_spread_as_two_k_t():
 def test_ensembles_and_tracer_ride_a_uniform_current_together():
     model, grid, column = offshore_patch({"mixing.horizontal_m2_per_s": 0})
     speed = {EAST: -0.3, NORTH: 0.2}
-    east, north = (speed[side] * grid.face_thickness_m(side) * grid.width_m for side in (EAST, NORTH))
+    east, north = (speed[side] * grid.face_thickness_m(side) * 5000 for side in (EAST, NORTH))
     offshore = ((grid.row > 22) & (grid.col > 22))[:, None] * (np.arange(grid.shape[0]) == 0)
     flow = Transports(east * offshore, north * offshore, np.zeros_like(east))
     x_m, y_m = grid.x_m[grid.col] - grid.x_m[30], grid.y_m[grid.row] - grid.y_m[32]
