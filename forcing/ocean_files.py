@@ -61,6 +61,9 @@ class OceanFiles:
         time_dimension = clock.dimensions[0] if clock is not None else None
         is_timed = any(time_dimension in v.dimensions and v.ndim > 3 for v in dataset.variables.values())
         dates = read_times(path, clock, self._time_origin) if is_timed else []
+        known = {dimension for found in self.variables.values() for dimension in found.sizes}
+        if known and not known & set(dataset.dimensions):
+            raise MixedGridsError(f"{path} shares no dimension with {self.label}, so they are not one set.")
         for name, variable in dataset.variables.items():
             sizes = {d: n for d, n in zip(variable.dimensions, variable.shape, strict=True) if d != time_dimension}
             timed_by = time_dimension if time_dimension in variable.dimensions else None

@@ -59,7 +59,8 @@ def weather_from(file: TableFile, series: Series, start: datetime, repeats: bool
     curves = {name: Curve(times_s, series.filled(columns[name]).clip(0), repeats) for name in lights}
     par, hours = None, 0.0
     if lights and lights[0] != "cloud_fraction":
-        hours = float(np.median(np.diff(times_s[~np.isnan(columns[lights[0]])], append=np.inf))) / 3600
+        apart_s = np.diff(times_s[~np.isnan(columns[lights[0]])])
+        hours = float(np.median(apart_s)) / 3600 if len(apart_s) else 24.0
         if 3 < hours < 23:
             raise InputError(f"{file.path} gives light every {hours:g} h. Give it at least every 3 h, or daily means.")
         scale = TRANSMITTED * (PAR_UMOL_PER_JOULE if lights[0] == "shortwave_w_per_m2" else 1.0)

@@ -86,4 +86,6 @@ def projected(angle_deg=60.0):
             standard_name=f"{axis}_sea_water_velocity", units="meter second-1"
         )
     positions = {"lon": 10 + place_m.real / 111_195, "lat": place_m.imag / 111_195, "h": 0 * place_m.real + DEPTH_M}
-    return sea.assign({name: (("Y", "X"), v.values) for name, v in positions.items()}, Cs_r=("s_rho", [-0.5]), hc=20.0)
+    return sea.assign({name: (("Y", "X"), v.values) for name, v in positions.items()}).assign(
+        Cs_r=("s_rho", [-0.5]), hc=20.0
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from look_alikes import CURRENT, DEPTH_M, celsius, projected, roms, z_levels
+from scipy.ndimage import convolve1d
 from support import (
     INERT,
     ONE_TAXON,
@@ -285,7 +286,9 @@ def surface_current(path):
             for pair in (("uo", "vo"), ("water_u", "water_v"), ("u_eastward", "v_northward"))
             if pair[0] in file.variables
         )
-        return np.ma.filled(file[u][0, 0], 0) + 1j * np.ma.filled(file[v][0, 0], 0)
+        # Going from centres to faces and back is a 1-2-1 filter, which a coarsened field feels.
+        east, north = (convolve1d(np.ma.filled(file[n][0, 0], 0.0), [0.25, 0.5, 0.25], a) for n, a in ((u, 1), (v, 0)))
+        return east + 1j * north
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore:invalid value encountered in cast")
@@ -296,7 +299,6 @@ def test_real_currents_read_back_in_speed_and_direction(run, shared_data, name):
     inside = (fields["bed_depth"][:] > 0) & (fields["boundary_strip"][:] == 0)
     ours, theirs = (fields["u_east"][0, 0] + 1j * fields["v_north"][0, 0])[inside], surface_current(path)[inside]
     fit = np.vdot(theirs, ours) / np.vdot(theirs, theirs)
-    print(name, abs(fit), np.degrees(np.angle(fit)), np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
     assert abs(np.degrees(np.angle(fit))) < 5
     assert abs(fit) == pytest.approx(1, abs=0.1)
 
