@@ -82,8 +82,9 @@ def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None
     is_column = reference.volume_m3[0].size == 1
     figure = Figure((11, 0.4 + (2.7 if is_column else 3.1) * len(reference.taxa)), layout="constrained")
     quantity = "chlorophyll" if reference.model == "estuary" else "carbon"
-    days = f"days {reference.days[_first_late_record(reference)]:g} to {reference.days[-1]:g}"
-    where = "" if is_column else f", mean of the top {_SURFACE_LAYER_M:g} m over {days}"
+    late = reference.days[_first_late_record(reference) :]
+    days = f"over days {late[0]:.3g} to {late[-1]:.3g}" if len(late) > 1 else f"on day {late[0]:.3g}"
+    where = "" if is_column else f", mean of the top {_SURFACE_LAYER_M:g} m {days}"
     figure.suptitle(f"Phytoplankton {quantity}{where} (grey: too little in both runs for a ratio)")
     grid = figure.subplots(len(reference.taxa), 3, sharex=True, sharey=True, squeeze=False)
     deepest_layer = 0

@@ -43,7 +43,7 @@ def test_a_column_of_constants_equals_the_key(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("date,wind_knots\n1992-02-01,-999\n", {}, "line 2: wind_knots is '-999'"),
+        ("date,wind_knots\n1992-02-01,-5\n", {}, "line 2: wind_knots is '-5'"),
         ("date,wind_knots\n1992-02-01,1\n1992-02-01,2\n", {}, "another row has too"),
         ("date,wind\n1992-02-01,1\n", {}, "none of these columns"),
         ("date,wind_knots\n1992-02-01,\n", {}, "is empty"),
