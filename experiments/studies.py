@@ -1,4 +1,4 @@
-"""The papers' studies. Each is a script beside this file that uses only the public API, and can be copied."""
+"""The papers' studies. Each is a script beside this file, which a user can copy and run."""
 
 import os
 from importlib import import_module
