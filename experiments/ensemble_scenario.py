@@ -12,6 +12,7 @@ from forcing.parameters import Parameters
 from forcing.shelf_flow import Currents
 from forcing.sources import Source
 from forcing.stratification import Mixing, Temperature
+from lagrangian.diagnostics import Diagnostics
 from lagrangian.population import Sampling
 from lagrangian.taxa import Biology, Taxon
 from lagrangian.vertical_walk import Transport
@@ -95,6 +96,7 @@ class EnsembleScenario(Scenario):
     transport: Transport = Transport()
     biology: Biology = Biology()
     detritus: Detritus = Detritus()
+    diagnostics: Diagnostics = Diagnostics()
     taxa: dict[str, Taxon] = Field(default_factory=dict)
     sources: dict[str, Source] = Field(default_factory=dict)
 

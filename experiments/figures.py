@@ -25,7 +25,7 @@ def draw_totals(replicates: list[list[FinishedRun]], path: Path) -> None:
     first = replicates[0][0]
     cells_unit = "cells per m²" if first.volume_m3[0].size == 1 else "cells"
     labels = f"standing stock ({cells_unit})", f"cumulative production ({cells_unit})"
-    if first.model == "estuary":
+    if first.model != "ensemble":
         labels = "depth-mean chlorophyll (mg m⁻³)", "cumulative production (mg m⁻²)"
     figure = Figure((11, 0.6 + 2.7 * len(first.taxa)), layout="constrained")
     grid = figure.subplots(len(first.taxa), 3, sharex=True, squeeze=False)
@@ -61,7 +61,7 @@ def _biomass_view(run: FinishedRun) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     """Edges across and up, and biomass (taxon, up, across): a column's history, or a late map of the top 20 m."""
     with h5py.File(run.path) as file:
         bounds_m = file["depth_bounds"][:]
-        if run.model == "estuary":
+        if run.model != "ensemble":
             return _edges(run.days), np.r_[0, bounds_m[:, 1]], file["fields/chlorophyll"][:].T[None]
         carbon = file["fields/carbon"]
         if run.volume_m3[0].size == 1:
@@ -81,7 +81,7 @@ def draw_biomass(reference: FinishedRun, other: FinishedRun, path: Path) -> None
     second = _biomass_view(other)[2]
     is_column = reference.volume_m3[0].size == 1
     figure = Figure((11, 0.4 + (2.7 if is_column else 3.1) * len(reference.taxa)), layout="constrained")
-    quantity = "chlorophyll" if reference.model == "estuary" else "carbon"
+    quantity = "chlorophyll" if reference.model != "ensemble" else "carbon"
     late = reference.days[_first_late_record(reference) :]
     days = f"over days {late[0]:.3g} to {late[-1]:.3g}" if len(late) > 1 else f"on day {late[0]:.3g}"
     where = "" if is_column else f", mean of the top {_SURFACE_LAYER_M:g} m {days}"

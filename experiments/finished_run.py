@@ -27,7 +27,7 @@ class FinishedRun:
     @property
     def stock(self) -> np.ndarray:
         """The standing stock (time, taxon): cells, or an estuary's depth-mean chlorophyll."""
-        return self.totals["mean_chlorophyll" if self.model == "estuary" else "cells"]
+        return self.totals["cells" if self.model == "ensemble" else "mean_chlorophyll"]
 
     def mismatch(self, other: "FinishedRun") -> str | None:
         """What keeps two runs from being compared, if anything."""
@@ -47,11 +47,9 @@ def _same(first: np.ndarray, second: np.ndarray) -> bool:
 def _totals(file: h5py.File) -> dict[str, np.ndarray]:
     """Each as (time, taxon)."""
     series = dict(file["totals"])
-    if file.attrs["model"] == "estuary":
-        series |= {
-            "production": file["budget/chlorophyll_photosynthesis"],
-            "benthos": file["budget/chlorophyll_benthos"],
-        }
+    for name, path in (("production", "budget/chlorophyll_photosynthesis"), ("benthos", "budget/chlorophyll_benthos")):
+        if path in file:
+            series[name] = file[path]
     return {name: dataset[:].reshape(len(dataset), -1) for name, dataset in series.items()}
 
 

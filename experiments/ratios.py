@@ -32,9 +32,9 @@ def _measures(run: FinishedRun) -> dict[str, np.ndarray]:
     def mean(series: np.ndarray) -> np.ndarray:
         return np.trapezoid(series, run.days, axis=0) / run.days[-1]
 
-    if run.model == "estuary":
+    if run.model != "ensemble":
         stocks = {"final_chlorophyll": run.stock[-1], "mean_chlorophyll": mean(run.stock)}
-        return {name: run.totals[name][-1] for name in ("production", "benthos")} | stocks
+        return {name: run.totals[name][-1] for name in ("production", "benthos") if name in run.totals} | stocks
     stocks = {"final_cells": run.stock[-1], "mean_cells": mean(run.stock), "mean_carbon": mean(run.totals["carbon"])}
     return {name: run.totals[name][-1] for name in ("production", "starvation")} | stocks
 
@@ -43,7 +43,7 @@ def ratio_rows(run: FinishedRun, reference: FinishedRun, replicate: int) -> list
     """A row for each taxon. Amounts are in the units of the result file's totals."""
     own, other = _measures(run), _measures(reference)
     columns = own | {f"{name}_ratio": divide(own[name], other[name]) for name in own}
-    stock, through_time = "chlorophyll" if run.model == "estuary" else "cells", divide(run.stock, reference.stock)
+    stock, through_time = "cells" if run.model == "ensemble" else "chlorophyll", divide(run.stock, reference.stock)
     columns |= {
         f"lowest_{stock}_ratio": np.fmin.reduce(through_time),
         f"highest_{stock}_ratio": np.fmax.reduce(through_time),

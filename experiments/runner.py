@@ -107,7 +107,7 @@ def execute(scenario: Scenario, setup: Setup, path: Path, workers: Workers, prog
         seconds=time.perf_counter() - began,
         ensembles=counters.get("ensembles", 0),
         ensemble_steps=counters.get("ensemble_steps", 0),
-        walk=scenario.value_of("transport.walk"),
+        walk="" if scenario.variant == "eulerian" else scenario.value_of("transport.walk"),
         implicit_share=counters.get("implicit_column_steps", 0) / counters.get("column_steps", 1),
         steps_at_cap=counters.get("steps_at_cap", 0),
         budget_residual=model.imbalance(),

@@ -1,0 +1,20 @@
+"""The keys for what a run records beyond its state. None of them changes the run."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from forcing.parameters import Parameters
+
+MOST_FOLLOWED = 10_000
+
+
+class Diagnostics(Parameters):
+    """Extra records. They never change the run."""
+
+    averaging_error: bool = True
+    """With each record, every control volume's true rates, and those that it would have at its mean cell."""
+    follow_per_taxon: int = Field(default=0, ge=0, le=MOST_FOLLOWED)
+    """Record the life of this many ensembles of each taxon, picked at random, at every step."""
+    follow_ids: list[Annotated[int, Field(ge=0, lt=2**63)]] = Field(default_factory=list, max_length=MOST_FOLLOWED)
+    """And of these, by their id in the snapshots of an earlier run with the same keys and seed."""
