@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from experiments.runner import run, simulate
     from experiments.scenario_reader import load_scenario
     from experiments.scenario_writer import new_scenario
+    from experiments.scoring import score
     from experiments.studies import list_studies, reproduce
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "new_scenario",
     "reproduce",
     "run",
+    "score",
     "simulate",
 ]
 
@@ -45,6 +47,7 @@ _HOMES = {
     "new_scenario": "experiments.scenario_writer",
     "reproduce": "experiments.studies",
     "run": "experiments.runner",
+    "score": "experiments.scoring",
     "simulate": "experiments.runner",
 }
 

@@ -3,15 +3,14 @@
 import logging
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import experiments
+from experiments import cli_calibration
+from experiments.cli_options import Overwrite, Settings, Source, Threads, scenario_of
 from forcing.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from experiments.scenario import Scenario
 
 app = typer.Typer(
     help="An individual-based phytoplankton model, run beside the same biology averaged per grid cell.",
@@ -21,17 +20,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a built-in scenario.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
-Threads = Annotated[int | None, typer.Option(help="Default: every core. Results do not depend on it.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
-
-
-def _scenario(source: str, settings: list[str] | None) -> "Scenario":
-    from experiments.scenario_reader import parse_settings
-
-    return experiments.load_scenario(source, parse_settings(settings or []))
 
 
 @app.command("list")
@@ -57,7 +45,7 @@ def new(
 @app.command()
 def check(scenario: Source, settings: Settings = None) -> None:
     """Validate a scenario and its input files, and print its size. Runs nothing."""
-    print(experiments.check(_scenario(scenario, settings)))
+    print(experiments.check(scenario_of(scenario, settings)))
 
 
 @app.command()
@@ -70,7 +58,7 @@ def run(
 ) -> None:
     """Run one scenario into an HDF5 file."""
     path = output or Path("results", f"{Path(scenario).stem}.h5")
-    print(experiments.run(_scenario(scenario, settings), path, threads=threads, overwrite=overwrite, progress=True))
+    print(experiments.run(scenario_of(scenario, settings), path, threads=threads, overwrite=overwrite, progress=True))
 
 
 @app.command()
@@ -97,7 +85,7 @@ def compare(
         comparison = experiments.compare_results(sources, folder, overwrite=overwrite)
     else:
         comparison = experiments.compare(
-            _scenario(sources[0], settings),
+            scenario_of(sources[0], settings),
             folder,
             variants=variants,
             replicates=1 if replicates is None else replicates,
@@ -128,6 +116,9 @@ def reproduce(
 ) -> None:
     """Draw a paper's figures, and print its values beside ours."""
     print(*experiments.reproduce(study, output, data=data, overwrite=overwrite), sep="\n\n")
+
+
+app.command()(cli_calibration.score)
 
 
 class _OnlyOnce(logging.Filter):
