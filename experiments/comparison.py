@@ -2,32 +2,60 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import get_args
 
-from experiments.assembly import prepare, start_workers
+import numpy as np
+
+from experiments import figure_traits
+from experiments.assembly import LOG, prepare, start_workers
 from experiments.destinations import claim
-from experiments.finished_run import FinishedRun, read_run
-from experiments.ratios import Comparison, ratio_rows, write_summary
+from experiments.figure_averaging import draw_averaging
+from experiments.figure_comparison import draw_biomass, draw_totals
+from experiments.figure_parts import COLOURS
+from experiments.ratios import Comparison, Run, ratio_rows, write_summary
+from experiments.report import write_report
+from experiments.results import Result
 from experiments.runner import execute
 from experiments.scenario_reader import ScenarioLike, load_scenario, suggestion
+from experiments.selection import Selection
 from forcing.errors import InputError
 
-_REPORTS = ("summary.csv", "totals.png", "biomass.png")
+_TABLES = ("summary.csv", "ratios.csv", "report.html")
+_REPORTS = (*_TABLES, "totals.png", "biomass.png", "averaging-error.png", "traits.png")
 
 
-def _report(replicates: list[list[FinishedRun]], folder: Path) -> Comparison:
+def _draw(replicates: list[list[Run]], folder: Path) -> dict[str, Path]:
+    reference, *others = runs = replicates[0]
+    other = min(others or [reference], key=lambda run: run.result.scenario["variant"] != "lae")
+    figures = {"totals": draw_totals(replicates), "biomass": draw_biomass(reference, other)}
+    if reference.result.has("averaging"):
+        figures["averaging-error"] = draw_averaging(reference.result)
+    sampled = {run.label: run.result for run in runs if run.has_cells and run.result.totals["ensembles"][-1].any()}
+    if sampled:
+        samples = {label: result.ensembles(strips=False)[figure_traits.COLUMNS] for label, result in sampled.items()}
+        colours = [COLOURS[place % len(COLOURS)] for place, run in enumerate(runs) if run.label in sampled]
+        title = f"Day {reference.result.days[-1]:.4g}; {Selection(reference.result, strips=False)}"
+        figures["traits"] = figure_traits.draw_distributions(samples, reference.result.taxa, colours, title)
+    for name, figure in figures.items():
+        figure.savefig(folder / f"{name}.png")
+    return {name: folder / f"{name}.png" for name in figures}
+
+
+def _report(replicates: list[list[Run]], folder: Path) -> Comparison:
     """Each replicate's reference is its first le run, or failing that its first run."""
-    from experiments.figures import draw_biomass, draw_totals
-
-    replicates = [sorted(runs, key=lambda run: run.variant != "le") for runs in replicates]
+    replicates = [sorted(runs, key=lambda run: run.result.scenario["variant"] != "le") for runs in replicates]
     rows = [row for n, runs in enumerate(replicates, 1) for run in runs for row in ratio_rows(run, runs[0], n)]
-    files = [folder / name for name in _REPORTS]
-    write_summary(rows, files[0])
-    draw_totals(replicates, files[1])
-    first, *others = replicates[0]
-    draw_biomass(first, min(others or [first], key=lambda run: run.variant != "lae"), files[2])
-    return Comparison(rows, files)
+    for name in _REPORTS:
+        (folder / name).unlink(missing_ok=True)  # no figure of an earlier comparison may stay beside this one's
+    summary, ratios, report = (folder / name for name in _TABLES)
+    write_summary(rows, summary)
+    figures = _draw(replicates, folder)
+    comparison = Comparison(rows, [summary, ratios, report, *figures.values()])
+    write_summary([estimate._asdict() for estimate in comparison.estimates], ratios)
+    write_report(comparison, replicates[0], figures, report)
+    return comparison
 
 
 def compare(
@@ -40,7 +68,7 @@ def compare(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Comparison:
-    """Run each variant into `folder`, and write summary.csv and figures. Replicate n adds n - 1 to the seed.
+    """Run each variant into `folder`, and write tables, figures and report.html. Replicate n adds n - 1 to the seed.
 
     The variants default to le and lae, or for an estuary model to le and eulerian.
     """
@@ -80,20 +108,76 @@ def compare(
             summary = execute(member, setup, path, workers, progress)
             if progress:
                 print(summary, flush=True)
-    return _report([[read_run(path, member.variant) for path, member in members.items()] for members in plan], folder)
+    with ExitStack() as files:
+        runs = [[Run(m.variant, files.enter_context(Result(path))) for path, m in members.items()] for members in plan]
+        return _report(runs, folder)
+
+
+def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:
+    """What two runs must share: in words, and in numbers."""
+    fields, start = result.fields, result.totals["time"].attrs["units"].removeprefix("days since ")
+    places = [fields[name].values for name in ("cell_volume", "longitude", "latitude") if name in fields]
+    grid = "{} layers to {:g} m on {} by {} columns".format(
+        fields.sizes["depth"], result.depth_bounds_m.max(), fields.sizes["x"], fields.sizes["y"]
+    )
+    return {
+        "model": (result.model, []),
+        "period or output times": (
+            f"{len(result.days)} records over {result.days[-1]:.6g} days from {start}",
+            [result.days],
+        ),
+        "grid": (grid, places),
+        "taxa": (", ".join(result.taxa), []),
+    }
+
+
+def _require_comparable(results: list[Result]) -> None:
+    for result in results:
+        if (status := result.attributes["status"]) != "complete":
+            raise InputError(f"{result.path} is not a finished run: its status is {status}.")
+        if result.model != "ensemble" and "chlorophyll_photosynthesis" not in result.budget:
+            raise InputError(f"{result.path} has no phytoplankton production to compare. `phytowalk plot` draws it.")
+        for (aspect, first), own in zip(_described(results[0]).items(), _described(result).values(), strict=True):
+            if first[0] != own[0] or not all(np.allclose(a, b, 1e-9, 0) for a, b in zip(first[1], own[1], strict=True)):
+                detail = (
+                    f"{first[0]}, against {own[0]}" if first[0] != own[0] else f"each has {own[0]}, but not the same"
+                )
+                raise InputError(
+                    f"{results[0].path} and {result.path} differ in their {aspect} ({detail}), so cannot be compared."
+                )
+
+
+def _as_replicates(results: list[Result]) -> list[list[Run]]:
+    """Paired by seed, if every seed has a run of each of the same scenarios; otherwise one group, named by file."""
+    seeds: dict[int, list[Result]] = {}
+    for result in results:
+        seeds.setdefault(result.scenario["seed"], []).append(result)
+    first, *groups = seeds.values()
+
+    def recipe(result: Result) -> str:
+        return repr(result.scenario | {"seed": 0})
+
+    def labels(group: list[Result]) -> list[str]:
+        stems = [result.path.stem for result in group]
+        return stems if len(set(stems)) == len(group) else [str(result.path) for result in group]
+
+    recipes = [recipe(result) for result in first]
+    if len(set(recipes)) == len(first) > 1 and all(sorted(map(recipe, group)) == sorted(recipes) for group in groups):
+        paired = (sorted(group, key=lambda result: recipes.index(recipe(result))) for group in seeds.values())
+        return [list(map(Run, labels(first), group)) for group in paired]
+    if groups:
+        LOG.warning("These runs cannot be paired by seed, so each stands alone, and their differences include noise.")
+    return [list(map(Run, labels(results), results))]
 
 
 def compare_results(
     paths: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> Comparison:
-    """Write summary.csv and figures for finished runs of one grid and period."""
-    files = [Path(path) for path in paths]
-    if len({os.path.abspath(file) for file in files}) < max(len(files), 2):
+    """Write the tables, figures and report.html for finished runs of one grid and period. Seeds pair the replicates."""
+    if len({os.path.abspath(path) for path in paths}) < max(len(paths), 2):
         raise InputError("Comparing finished runs takes two or more different result files.")
-    stems_differ = len({file.stem for file in files}) == len(files)
-    runs = [read_run(file, file.stem if stems_differ else str(file)) for file in files]
-    for run in runs[1:]:
-        if difference := run.mismatch(runs[0]):
-            raise InputError(f"{runs[0].path} and {run.path} differ in their {difference}, so cannot be compared.")
-    claim([Path(folder) / name for name in _REPORTS], overwrite, files)
-    return _report([runs], Path(folder))
+    with ExitStack() as files:
+        results = [files.enter_context(Result(Path(path))) for path in paths]
+        _require_comparable(results)
+        claim([Path(folder) / name for name in _REPORTS], overwrite, [result.path for result in results])
+        return _report(_as_replicates(results), Path(folder))

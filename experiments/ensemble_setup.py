@@ -10,7 +10,7 @@ from experiments.ensemble_environment import build_environment
 from experiments.ensemble_scenario import EnsembleScenario
 from experiments.initial_state import initial_state
 from experiments.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
-from experiments.variables import PLANKTON_RECORD, PLANKTON_SNAPSHOT, Layout, days_since
+from experiments.variables import PLANKTON_LOGS, PLANKTON_RECORD, PLANKTON_SNAPSHOT, Layout, days_since
 from forcing.errors import InputError
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.workers import Workers
@@ -47,6 +47,7 @@ class EnsembleSetup:
             PLANKTON_RECORD,
             PLANKTON_SNAPSHOT,
             self.environment.calendar.name,
+            PLANKTON_LOGS,
         )
 
     def _seeding(self, scenario: EnsembleScenario) -> Seeding:
@@ -115,7 +116,9 @@ class EnsembleSetup:
             population = GriddedPopulation(grid, community, cells_per_m3, step_s, workers)
         else:
             sample = scenario.ensembles, self._seeding(scenario), self._walk(scenario, workers)
-            population = EnsemblePopulation(grid, community, *sample, step_s, scenario.seed, workers)
+            population = EnsemblePopulation(
+                grid, community, *sample, scenario.diagnostics, step_s, scenario.seed, workers
+            )
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
         chemistry = Chemistry(self.environment, self._pools, detritus, workers)
         return PlanktonModel(self.environment, chemistry, population, community, biology, scenario.light, step_s)

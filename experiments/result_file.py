@@ -1,7 +1,7 @@
 """Writes the result file as a run goes: HDF5 that is also netCDF-4."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -74,6 +74,11 @@ def _lay_out(file: Any, layout: Layout) -> None:
     count.attrs["sample_dimension"] = "row"
     for name, variable in layout.snapshot.items():
         _growing(ensembles, name, variable, sizes)
+    for group_name, variables in layout.logs.items():
+        group = file.create_group(group_name)
+        group.dimensions = {"row": None}
+        for name, variable in variables.items():
+            _growing(group, name, variable, sizes)
 
 
 class ResultWriter:
@@ -109,6 +114,8 @@ class ResultWriter:
         dataset[dataset.shape[0] - len(rows) :] = rows.astype(dataset.dtype, copy=False)
 
     def write_record(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+        for group, variables in self._layout.logs.items():
+            self._write_rows(group, variables, record[group])
         self._waiting.append(self._layout.arranged(days, record))
         waiting_bytes = len(self._waiting) * sum(value.nbytes for value in self._waiting[0].values())
         if waiting_bytes > _MOST_WAITING_BYTES or time.monotonic() - self._flushed_at > 1.0:
@@ -121,11 +128,15 @@ class ResultWriter:
         self._file.flush()
         self._flushed_at = time.monotonic()
 
+    def _write_rows(self, group: str, names: Iterable[str], rows: Mapping[str, np.ndarray]) -> int:
+        if count := len(rows["id"]) if rows else 0:
+            for name in names:
+                self._append(f"{group}/{name}", rows[name])
+            self._extend(f"{group}/row", count)
+        return count
+
     def write_snapshot(self, days: float, rows: Mapping[str, np.ndarray]) -> None:
-        count = len(rows["id"]) if rows else 0
-        for name in self._layout.snapshot if count else ():
-            self._append(f"ensembles/{name}", rows[name])
-        self._extend("ensembles/row", count)
+        count = self._write_rows("ensembles", self._layout.snapshot, rows)
         self._extend("ensembles/snapshot", 1)
         self._append("ensembles/count", np.array([count]))
         self._append("ensembles/time", np.array([days]))

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -84,11 +85,14 @@ def execute(scenario: Scenario, setup: Setup, path: Path, workers: Workers, prog
     began = time.perf_counter()
     with progress_bar(path.stem, setup.period.steps, progress) as report:
         model = setup.build(scenario, workers)
+        march = _march(scenario, setup, model, report)
+        first = next(march)
+        layout = setup.layout.narrowed(first[1] or {})
         path.unlink(missing_ok=True)
-        writer = ResultWriter(path, setup.layout, {"scenario": resolved_toml(scenario), "variant": scenario.variant})
+        writer = ResultWriter(path, layout, {"scenario": resolved_toml(scenario), "variant": scenario.variant})
         status = "failed"
         try:
-            for days, record, snapshot in _march(scenario, setup, model, report):
+            for days, record, snapshot in chain([first], march):
                 if snapshot is not None:
                     writer.write_snapshot(days, snapshot)
                 if record is not None:
@@ -121,7 +125,7 @@ def simulate(scenario: ScenarioLike, *, threads: int | None = None) -> dict[str,
     layout, series = setup.layout, defaultdict(list)
     for days, record, _ in _march(scenario, setup, setup.build(scenario, start_workers(threads)), lambda _: None):
         if record is not None:
-            for name, value in layout.arranged(days, record).items():
+            for name, value in layout.narrowed(record).arranged(days, record).items():
                 series[name].append(value)
     return {"depth": layout.depth_m, **{name: np.array(values) for name, values in series.items()}}
 

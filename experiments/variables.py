@@ -29,6 +29,14 @@ class Layout(NamedTuple):
     record: dict[str, dict[str, Variable]]
     snapshot: dict[str, Variable]
     calendar: str = "proleptic_gregorian"
+    logs: Mapping[str, Mapping[str, Variable]] = {}  # tables that a record lengthens by any number of rows
+
+    def narrowed(self, record: Mapping[str, object]) -> "Layout":
+        """Without the groups that this variant does not record."""
+        return self._replace(
+            record={group: variables for group, variables in self.record.items() if group in record},
+            logs={group: variables for group, variables in self.logs.items() if group in record},
+        )
 
     def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
         """A copy of a model's record in the file's shapes and types, by path; `time` comes last."""
@@ -64,6 +72,16 @@ _BUDGET_TERMS = {
     "boundary_out": "cumulative {} removed by resetting the open boundary strips",
     "residual": "change in the stock of {} less the booked inputs and outputs",
 }
+PROCESSES = {
+    "photosynthesis": ("mg", "carbon fixed"),
+    "respiration": ("mg", "carbon respired"),
+    "n_uptake": ("mg", "nitrogen taken up"),
+    "si_uptake": ("mg", "silicon taken up"),
+    "n_excretion": ("mg", "nitrogen excreted"),
+    "si_excretion": ("mg", "silicon excreted"),
+    "division": ("cells", "cells born"),
+    "starvation": ("cells", "cells starved"),
+}
 
 PLANKTON_RECORD = {
     "fields": {
@@ -81,6 +99,7 @@ PLANKTON_RECORD = {
         "cells": Variable(_TAXON_CELL, "m-3", "phytoplankton cells"),
         **{element: Variable(_TAXON_CELL, "mg m-3", f"phytoplankton {element}") for element in ELEMENTS},
         "ensembles": Variable(_TAXON_CELL, "1", "ensembles in the control volume", "i4"),
+        "effective_ensembles": Variable(_TAXON_CELL, "1", "the number of equal ensembles that would be as noisy", "f4"),
         **{
             f"{trait}_{suffix}": _diagnostic(_TAXON_CELL, units, f"cell-weighted {moment} of {meaning}")
             for trait, (units, meaning) in _TRAITS.items()
@@ -100,6 +119,11 @@ PLANKTON_RECORD = {
         for element in ELEMENTS
         for term, meaning in _BUDGET_TERMS.items()
     },
+    "averaging": {
+        name + suffix: Variable(_TAXON_CELL, "mg m-3" if unit == "mg" else "m-3", f"cumulative {meaning}{how}", "f4")
+        for name, (unit, meaning) in PROCESSES.items()
+        for suffix, how in (("", ""), ("_at_mean", ", had every cell been its control volume's mean cell"))
+    },
 }
 
 PLANKTON_SNAPSHOT = {
@@ -113,6 +137,21 @@ PLANKTON_SNAPSHOT = {
     "cells": Variable(_ROW, "1", "cells in the ensemble"),
     **{element: Variable(_ROW, "mg", f"{element} per cell") for element in ELEMENTS},
     "motion": Variable(_ROW, "1", "motion state: -1 up, 0 holding, 1 down", "i1"),
+}
+
+_LOG_TIME = Variable(_ROW, "day", "time since the start")
+PLANKTON_LOGS = {
+    "splits": {
+        "time": _LOG_TIME,
+        "id": Variable(_ROW, "1", "identifier of the new half", "i8"),
+        "parent": Variable(_ROW, "1", "identifier of the ensemble that split, which the other half keeps", "i8"),
+    },
+    "histories": {
+        "time": _LOG_TIME,
+        **PLANKTON_SNAPSHOT,
+        "light": Variable(_ROW, "umol m-2 s-1", "instantaneous PAR at the ensemble's depth", "f4"),
+        "divisions": Variable(_ROW, "1", "divisions of its cells, and its ancestors', while followed", "i4"),
+    },
 }
 
 _PROFILE, _TIME = ("time", "depth"), ("time",)

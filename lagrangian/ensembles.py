@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.compiled import inlined
+from forcing.grid import Grid
 from lagrangian.fast_math import LANES
 from lagrangian.memory_access import prefetch
 
@@ -112,6 +113,30 @@ class Store:
         """The column and the taxon of each of `rows()`."""
         count = self.ensembles.length
         return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
+
+    def describe(self, grid: Grid, column: np.ndarray, taxon: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Ensembles as a result file has them."""
+        e = self.ensembles
+        x, y = e.x[rows], e.y[rows]
+        longitude, latitude = grid.position_deg(column, x, y)
+        return {
+            "id": e.id[rows],
+            "taxon": taxon,
+            "x": (grid.col[column] + x) * grid.spacing_m[0],
+            "y": (grid.row[column] + y) * grid.spacing_m[1],
+            "longitude": longitude,
+            "latitude": latitude,
+            "depth": e.depth_m[rows],
+            "cells": e.cells[rows],
+            "carbon": e.carbon_mg[rows],
+            "nitrogen": e.nitrogen_mg[rows],
+            "silicon": e.silicon_mg[rows],
+            "motion": e.motion[rows],
+        }
+
+    def picked_ids(self) -> np.ndarray:
+        start, count = self.ensembles.start, self.picks.length
+        return self.ensembles.id[self.picks.row[segment_rows(start, count)] + np.repeat(start.ravel(), count.ravel())]
 
     def make_room(self, extra: np.ndarray) -> None:
         """Make every segment hold `extra` more, and a vector beyond that for loops to overrun into."""

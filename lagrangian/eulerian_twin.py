@@ -7,7 +7,7 @@ import numpy as np
 
 from eulerian_fields.budget import Budget
 from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
-from eulerian_fields.light import par_in_layers
+from eulerian_fields.light import Bands, par_in_layers
 from eulerian_fields.transport import GridTransport, Tracers
 from forcing.compiled import kernel
 from forcing.grid import Grid
@@ -139,7 +139,7 @@ class GriddedPopulation:
     def _put(self, field: np.ndarray, picked: np.ndarray) -> None:
         field.reshape(*field.shape[:-2], -1)[..., self._living] = picked
 
-    def grow(self, conditions: Conditions, pools: np.ndarray) -> None:
+    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None:
         community = self._community
         shading_per_m = (community.attenuation_m2_per_mg[:, None, None] * self._state[:, _CARBON]).sum(axis=0)
         # A thick layer's mean light response is far from the response at its centre.
@@ -178,13 +178,22 @@ class GriddedPopulation:
         weight_mg = self._community.initial_cell_mg[:, 0, None, None]
         living = np.where(carbon >= _TRACE_MG_PER_M3, carbon, np.nan)
         fields = {"cells": carbon / weight_mg, "carbon": carbon, "nitrogen": nitrogen, "silicon": silicon}
-        fields["ensembles"] = np.zeros_like(carbon)
+        fields["ensembles"] = fields["effective_ensembles"] = np.zeros_like(carbon)
         for trait, amount in (("weight", carbon * weight_mg), ("n_quota", nitrogen), ("si_quota", silicon)):
             fields[f"{trait}_mean"], fields[f"{trait}_sd"] = amount / living, 0 * living
         return fields
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {}
+
+    def observe(self, days: float, bands: Bands) -> None:
+        """A grid has no lives to follow."""
+
+    def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
+        return {}
+
+    def warnings(self) -> list[str]:
+        return []
 
     def counters(self) -> dict[str, int]:
         return {}

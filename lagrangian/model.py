@@ -6,9 +6,10 @@ import numpy as np
 
 from eulerian_fields.budget import ELEMENTS, Budget
 from eulerian_fields.chemistry import POOLS, Chemistry
-from eulerian_fields.light import Light, par_in_layers, split_into_bands
+from eulerian_fields.light import Bands, Light, par_in_layers, split_into_bands
 from eulerian_fields.transport import horizontal_substeps
 from forcing.environment import Environment, Water
+from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles
 from forcing.transports import Transports, compass_velocity
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
@@ -23,7 +24,7 @@ class Population(Protocol):
 
     tallies: np.ndarray  # (..., taxon, production and starvation), cumulative cells
 
-    def grow(self, conditions: Conditions, pools: np.ndarray) -> None: ...
+    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None: ...
     def resample(self, mixed_layer_m: np.ndarray, step: int) -> None: ...
     def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
         """Returns what the bed filtered out (column, taxon, 4): cells, and their C, N and Si."""
@@ -32,6 +33,9 @@ class Population(Protocol):
     def reset_strips(self, budget: Budget, substep: int) -> None: ...
     def fields(self) -> Arrays: ...
     def snapshot(self) -> Arrays: ...
+    def observe(self, days: float, bands: Bands) -> None: ...
+    def diagnostics(self) -> dict[str, Arrays]: ...
+    def warnings(self) -> list[str]: ...
     def counters(self) -> dict[str, int]: ...
 
 
@@ -64,6 +68,7 @@ class PlanktonModel:
         self._imbalance = 0.0
         self.snapshot = population.snapshot
         self._initial_mg = self._stock_mg(population.fields())
+        population.observe(0.0, self._bands())
 
     @property
     def time_s(self) -> float:
@@ -80,7 +85,7 @@ class PlanktonModel:
         middle_s = start_s + self.step_s / 2
         if self._biology.enabled:
             conditions = self._conditions(middle_s)
-            population.grow(conditions, chemistry.pools)
+            population.grow(conditions, chemistry.pools, step)
             population.resample(conditions.water.mixed_layer_depth_m, step)
             chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
         chemistry.add_sources(middle_s, self.step_s, self._budget)
@@ -104,6 +109,10 @@ class PlanktonModel:
                     population.reset_strips(self._budget, substep)
                     chemistry.reset_strips(self._budget)
         self.steps_done = step
+        population.observe(self.time_s / SECONDS_PER_DAY, self._bands())
+
+    def _bands(self) -> Bands:
+        return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
 
     def _conditions(self, time_s: float) -> Conditions:
         water = self.environment.water.at(time_s)
@@ -122,10 +131,9 @@ class PlanktonModel:
         return self.chemistry.stock_mg() + [self._domain_total(plankton[element]).sum() for element in ELEMENTS]
 
     def record(self) -> dict[str, Arrays]:
-        """The present `fields` (..., column, layer), `totals` (taxon) and `budget`."""
+        """The present `fields` (..., column, layer), `totals` (taxon) and `budget`, and the diagnostics."""
         environment, grid, plankton = self.environment, self.environment.grid, self.population.fields()
         shading_per_m = (self._community.attenuation_m2_per_mg[:, None, None] * plankton["carbon"]).sum(axis=0)
-        bands = split_into_bands(self._light, environment.surface_par_umol_per_m2_per_s(self.time_s))
         flow = environment.flow
         velocity = compass_velocity(grid, flow.at(self.time_s)) if flow else np.zeros(grid.volume_m3.shape, complex)
         physics = {
@@ -133,7 +141,7 @@ class PlanktonModel:
             "v_north": velocity.imag,
             "temperature": environment.water.at(self.time_s).temperature_celsius,
             "diffusivity": environment.mixing.at(self.time_s).at(grid.centre_m),
-            "light": par_in_layers(grid, bands, shading_per_m, 0.5),
+            "light": par_in_layers(grid, self._bands(), shading_per_m, 0.5),
         }
         tallies = self.population.tallies.sum(axis=0)
         totals = {
@@ -153,7 +161,7 @@ class PlanktonModel:
             residuals.append(abs(budget[f"{element}_residual"]) / (max(amounts) or 1.0))
         self._imbalance = float(np.max(residuals))
         fields = dict(zip(POOLS, self.chemistry.pools, strict=True)) | physics | plankton
-        return {"fields": fields, "totals": totals, "budget": budget}
+        return {"fields": fields, "totals": totals, "budget": budget} | self.population.diagnostics()
 
     def imbalance(self) -> float:
         """The last record's worst residual, against the largest amount in its budget; NaN if anything is not finite."""
@@ -163,4 +171,4 @@ class PlanktonModel:
         return {**self.population.counters(), "horizontal_substeps": self._substeps_done}
 
     def warnings(self) -> list[str]:
-        return self.environment.flow.remarks() if self.environment.flow else []
+        return self.population.warnings() + (self.environment.flow.remarks() if self.environment.flow else [])

@@ -8,12 +8,12 @@ from lagrangian.ensembles import Ensembles
 
 AMOUNTS = ("cells", "carbon", "nitrogen", "silicon")
 TRAITS = ("weight", "n_quota", "si_quota")
-_COUNT, _MEAN, _SQUARES = 4, 5, 8
+_COUNT, _SQUARED_CELLS, _MEAN, _SQUARES = 4, 5, 6, 9
 
 
 @kernel
 def _accumulate(mesh: Mesh, e: Ensembles, sums: np.ndarray) -> None:
-    """Fill (taxon, column, layer, 11), by Welford's update, which gives identical cells exactly no spread."""
+    """Fill (taxon, column, layer, 12), by Welford's update, which gives identical cells exactly no spread."""
     for column in range(e.length.shape[0]):
         for taxon in range(e.length.shape[1]):
             for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
@@ -22,6 +22,7 @@ def _accumulate(mesh: Mesh, e: Ensembles, sums: np.ndarray) -> None:
                 for place, per_cell in enumerate((1.0, carbon, nitrogen, silicon)):
                     total[place] += cells * per_cell
                 total[_COUNT] += 1.0
+                total[_SQUARED_CELLS] += cells * cells
                 share = cells / total[0]
                 for place, trait in enumerate((carbon, nitrogen / carbon, silicon / carbon)):
                     departure = trait - total[_MEAN + place]
@@ -36,6 +37,7 @@ def ensemble_fields(grid: Grid, e: Ensembles) -> dict[str, np.ndarray]:
     volume_m3 = np.where(grid.volume_m3 > 0, grid.volume_m3, 1.0)
     fields = {name: sums[..., place] / volume_m3 for place, name in enumerate(AMOUNTS)}
     fields["ensembles"] = sums[..., _COUNT]
+    fields["effective_ensembles"] = sums[..., 0] ** 2 / np.maximum(sums[..., _SQUARED_CELLS], 1e-300)
     cells = np.where(sums[..., 0] > 0, sums[..., 0], np.nan)
     for place, trait in enumerate(TRAITS):
         fields[f"{trait}_mean"] = np.where(cells > 0, sums[..., _MEAN + place], np.nan)

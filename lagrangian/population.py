@@ -6,15 +6,19 @@ import numpy as np
 from pydantic import Field
 
 from eulerian_fields.budget import Budget
+from eulerian_fields.light import Bands
 from forcing.grid import Grid
-from forcing.parameters import Parameters
+from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles
 from forcing.transports import Transports
 from forcing.workers import Workers
+from lagrangian.averaging_error import AveragingError
 from lagrangian.community import Community, Conditions
+from lagrangian.diagnostics import Diagnostics
 from lagrangian.drift import drift, drift_share
 from lagrangian.ensembles import Store, first_id
 from lagrangian.growth import GrowthShare, grow, growth_share
+from lagrangian.life_histories import LifeHistories
 from lagrangian.merging import merge
 from lagrangian.moments import ensemble_fields
 from lagrangian.random_numbers import Purpose, stream_key
@@ -53,6 +57,7 @@ class EnsemblePopulation:
         sampling: Sampling,
         seeding: Seeding,
         walk: VerticalWalk,
+        diagnostics: Diagnostics,
         step_s: float,
         seed: int,
         workers: Workers,
@@ -82,8 +87,14 @@ class EnsemblePopulation:
         self.tallies = np.zeros((grid.columns, taxa, 2))
         self._ensemble_steps = 0
         self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
+        self._step_days = step_s / SECONDS_PER_DAY
+        self.histories = LifeHistories(grid, community, self.store, diagnostics, stream_key(seed, 0, Purpose.FOLLOWING))
+        sampled = diagnostics.averaging_error_every_steps, self._growing
+        self.averaging = AveragingError(grid, community, *sampled, workers) if diagnostics.averaging_error else None
 
-    def grow(self, conditions: Conditions, pools: np.ndarray) -> None:
+    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None:
+        if self.averaging:
+            self.averaging.sample(step, self.store, conditions, pools)
         self.store.picks.length[:] = 0
         most = int(self.store.capacity.max())
         if not self._growth_shares or self._growth_shares[0].layer.shape[1] < most:
@@ -91,11 +102,17 @@ class EnsemblePopulation:
             self._growth_shares = [growth_share(share, self._grid, most, taxa) for share in self._growing]
         common = (self._grid.mesh, self._community, conditions, self.store.ensembles, pools, self.tallies)
         self._workers.run(grow, self._growth_shares, *common, self.store.picks)
+        if len(self.histories.ids) and not self._community.biomass_only:
+            self.histories.count_divisions(self.store.picked_ids())
 
     def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
         # Splits take the upper half of the step's ids, and the strips the lower.
         new_id = (first_id(step) + first_id(step + 1)) // 2
-        self._splitter.split(self.store, mixed_layer_m, stream_key(self._seed, step, Purpose.SPLITTING), new_id)
+        parents = self._splitter.split(
+            self.store, mixed_layer_m, stream_key(self._seed, step, Purpose.SPLITTING), new_id
+        )
+        if len(parents):
+            self.histories.note_splits(step * self._step_days, new_id + np.arange(len(parents)), parents)
         if self._sampling.merge and step % self._merge_every == 0:
             key = stream_key(self._seed, step, Purpose.MERGING)
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
@@ -123,23 +140,16 @@ class EnsemblePopulation:
         return ensemble_fields(self._grid, self.store.ensembles)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        e, rows, grid = self.store.ensembles, self.store.rows(), self._grid
-        column, taxon = self.store.segments()
-        longitude, latitude = grid.position_deg(column, e.x[rows], e.y[rows])
-        return {
-            "id": e.id[rows],
-            "taxon": taxon,
-            "x": (grid.col[column] + e.x[rows]) * grid.spacing_m[0],
-            "y": (grid.row[column] + e.y[rows]) * grid.spacing_m[1],
-            "longitude": longitude,
-            "latitude": latitude,
-            "depth": e.depth_m[rows],
-            "cells": e.cells[rows],
-            "carbon": e.carbon_mg[rows],
-            "nitrogen": e.nitrogen_mg[rows],
-            "silicon": e.silicon_mg[rows],
-            "motion": e.motion[rows],
-        }
+        return self.store.describe(self._grid, *self.store.segments(), self.store.rows())
+
+    def observe(self, days: float, bands: Bands) -> None:
+        self.histories.observe(days, bands)
+
+    def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
+        return self.histories.take() | ({"averaging": self.averaging.fields()} if self.averaging else {})
+
+    def warnings(self) -> list[str]:
+        return self.histories.warnings()
 
     def counters(self) -> dict[str, int]:
         return {

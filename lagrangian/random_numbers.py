@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     BOUNDARY = 3
     SPLITTING = 4
     MERGING = 5
+    FOLLOWING = 6
 
 
 def stream_key(seed: int, step: int, purpose: Purpose) -> np.uint64:

@@ -69,10 +69,21 @@ def _keep_large(
 
 
 @kernel
-def _split(first: int, room: np.ndarray, shortfall: np.ndarray, new_id: int, e: Ensembles, parents: Picks) -> bool:
-    """Serial, from a random column on, so that no region is always served first. True if the cap held any back."""
+def _split(
+    first: int,
+    room: np.ndarray,
+    shortfall: np.ndarray,
+    new_id: int,
+    e: Ensembles,
+    parents: Picks,
+    parent_ids: np.ndarray,
+) -> tuple[int, bool]:
+    """Serial, from a random column on, so that no region is always served first.
+
+    Returns the number of splits, and whether the cap held any back.
+    """
     columns, taxa = e.length.shape
-    held_back = False
+    splits, held_back = 0, False
     for turn in range(columns):
         column = (first + turn) % columns
         for taxon in range(taxa):
@@ -84,12 +95,12 @@ def _split(first: int, room: np.ndarray, shortfall: np.ndarray, new_id: int, e: 
                     parent, child = start + parents.row[pick], start + e.length[column, taxon]
                     e.cells[parent] /= 2.0
                     copy_row(e, parent, child)
-                    e.id[child] = new_id
-                    new_id += 1
+                    e.id[child], parent_ids[splits] = new_id + splits, e.id[parent]
+                    splits += 1
                     e.length[column, taxon] += 1
                     room[taxon] -= 1
                     shortfall[taxon] -= 1
-    return held_back
+    return splits, held_back
 
 
 class Splitter:
@@ -108,10 +119,10 @@ class Splitter:
         self._oversized = 2.0 if biomass_only else 4.0  # a parent is judged by its size before it doubled
         self.steps_at_cap = 0
 
-    def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> None:
-        """Split those of the parents in `store.picks` that are large enough."""
+    def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> np.ndarray:
+        """Split those of the parents in `store.picks` that are large enough. Returns their ids, in the order of birth."""
         if not store.picks.length.any():
-            return
+            return np.zeros(0, np.int64)
         present = store.ensembles.length.sum(axis=0)
         room, shortfall = self._most - present, self._fewest - present
         self._workers.run(_count_zones, self._everywhere, mixed_layer_m, store.ensembles, self._zones)
@@ -119,4 +130,7 @@ class Splitter:
         self._workers.run(_keep_large, self._everywhere, *limits, store.ensembles, store.picks)
         store.make_room(store.picks.length)
         first = int(key) % len(self._blocks)
-        self.steps_at_cap += _split(first, room, shortfall, new_id, store.ensembles, store.picks)
+        parent_ids = np.empty(store.picks.length.sum(), np.int64)
+        splits, held_back = _split(first, room, shortfall, new_id, store.ensembles, store.picks, parent_ids)
+        self.steps_at_cap += held_back
+        return parent_ids[:splits].copy()

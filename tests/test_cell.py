@@ -89,7 +89,7 @@ def test_a_step_matches_plain_numpy(variant, reading):
         reading,
     )
 
-    model.population.grow(conditions, pools)
+    model.population.grow(conditions, pools, 1)
 
     after = model.population.snapshot()
     order = np.argsort(after["id"])
