@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from experiments.builtin import list_scenarios
     from experiments.comparison import compare, compare_results
     from experiments.findings import Findings
+    from experiments.fitting import fit
     from experiments.inspection import inspect
     from experiments.preview import check
     from experiments.runner import run, simulate
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from experiments.scenario_writer import new_scenario
     from experiments.scoring import score
     from experiments.studies import list_studies, reproduce
+    from experiments.sweeps import sweep
 
 __all__ = [
     "Findings",
@@ -24,6 +26,7 @@ __all__ = [
     "check",
     "compare",
     "compare_results",
+    "fit",
     "inspect",
     "list_scenarios",
     "list_studies",
@@ -33,6 +36,7 @@ __all__ = [
     "run",
     "score",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {
@@ -40,6 +44,7 @@ _HOMES = {
     "check": "experiments.preview",
     "compare": "experiments.comparison",
     "compare_results": "experiments.comparison",
+    "fit": "experiments.fitting",
     "inspect": "experiments.inspection",
     "list_scenarios": "experiments.builtin",
     "list_studies": "experiments.studies",
@@ -49,6 +54,7 @@ _HOMES = {
     "run": "experiments.runner",
     "score": "experiments.scoring",
     "simulate": "experiments.runner",
+    "sweep": "experiments.sweeps",
 }
 
 

@@ -10,6 +10,7 @@ import typer
 import experiments
 from experiments import cli_calibration
 from experiments.cli_options import Overwrite, Settings, Source, Threads, scenario_of
+from experiments.notes import OnlyOnce
 from forcing.errors import InputError, RunError
 
 app = typer.Typer(
@@ -118,25 +119,13 @@ def reproduce(
     print(*experiments.reproduce(study, output, data=data, overwrite=overwrite), sep="\n\n")
 
 
-app.command()(cli_calibration.score)
-
-
-class _OnlyOnce(logging.Filter):
-    """A study makes many runs with the same note."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen: set[str] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        is_new = record.getMessage() not in self._seen
-        self._seen.add(record.getMessage())
-        return is_new
+for _command in (cli_calibration.score, cli_calibration.sweep, cli_calibration.fit):
+    app.command()(_command)
 
 
 def main() -> None:
     handler = logging.StreamHandler()
-    handler.addFilter(_OnlyOnce())
+    handler.addFilter(OnlyOnce())
     logging.basicConfig(format="note: %(message)s", handlers=[handler])
     try:
         app(prog_name="phytowalk")

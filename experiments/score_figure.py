@@ -13,13 +13,17 @@ if TYPE_CHECKING:
 
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "savefig.dpi": 150, "date.converter": "concise"}
 COLOURS = ("#D55E00", "#0072B2", "#000000")
-_UNITS = {"degree_Celsius": "°C", "mg m-3": "mg m⁻³", "m-3": "m⁻³", "m2 s-1": "m² s⁻¹"}
+_POWERS = str.maketrans("-123", "⁻¹²³")
 _MOST_RECORDS_DRAWN = 3000
+
+
+def pretty_unit(unit: str) -> str:
+    return {"degree_Celsius": "°C", "1": "number"}.get(unit, unit.translate(_POWERS))
 
 
 @rc_context(STYLE)
 def draw_score(score: "Score", path: Path) -> None:
-    model, unit = score.model, _UNITS.get(score.model.unit, score.model.unit)
+    model, unit = score.model, pretty_unit(score.model.unit)
     quantity, size = f"{model.label} ({unit})", float(np.clip(400 / np.sqrt(score.count), 3, 30))
     dates = model.start + (model.days * 86_400).round().astype("timedelta64[s]")
     margin = max(np.ptp(score.times) // 50, np.timedelta64(12, "h"))
