@@ -65,6 +65,7 @@ class DaskCluster:
     def __init__(self, address: str) -> None:
         self._dask = import_extra("distributed", "--scheduler")
         try:
+            self._dask.comm.resolve_address(address)  # a Client hangs on closing if its address is malformed
             self._client = self._dask.Client(address, timeout=_CONNECTION_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address!r} ({error}). Write tcp://HOST:PORT.") from None
@@ -80,7 +81,7 @@ class DaskCluster:
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = Failure(f"The cluster gave it up. {type(error).__name__}: {error}")
+                outcome = Failure(f"The cluster gave it up. {type(error).__name__}: {' '.join(str(error).split())}")
             index = futures.pop(future)
             future.release()
             yield index, outcome

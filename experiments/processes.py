@@ -13,6 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from typing import Any, BinaryIO, NamedTuple
 
 from forcing.errors import InputError, RunError
@@ -86,8 +87,11 @@ def _listen(source: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
             tasks.put(pickle.load(source))
-    _thread.interrupt_main()
     tasks.put(b"")
+    for _ in range(_GRACE_S // 2):  # an interrupt that lands in a finalizer is lost
+        _thread.interrupt_main()
+        time.sleep(1)
+    os._exit(1)
 
 
 def _attempt(task: bytes) -> Any:
