@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from experiments.assembly import prepare
-from experiments.model_profiles import open_result
+from experiments.model_profiles import open_finished
 from experiments.runner import run
 from experiments.scenario import Scenario
 from experiments.scenario_reader import load_scenario
@@ -62,7 +62,7 @@ class Member(NamedTuple):
 
     def is_finished_in(self, path: Path) -> bool:
         try:
-            with open_result(path) as file:
+            with open_finished(path) as file:
                 return bool(file.attrs["scenario"] == self.resolved)
         except InputError:
             return False

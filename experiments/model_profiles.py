@@ -100,7 +100,7 @@ def run_in_memory(name: str, layout: Layout, records: Mapping[str, np.ndarray]) 
     return _one_column(ColumnRun(name, layout.time_units, *place, layout.taxa, units, records))
 
 
-def open_result(path: Path) -> h5py.File:
+def open_finished(path: Path) -> h5py.File:
     """A complete result file."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")

@@ -29,6 +29,7 @@ _UNIT_ENDINGS = {"_celsius": "C", "temperature_c": "C", "_mg_per_m3": "mg/m3", "
 _TO_CELSIUS = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 _WATER_CELSIUS = (-3.0, 45.0)
 _MEASURED_AS = {"din": "mg N/m3", "drsi": "mg Si/m3", "cells": "cells/m3", "diffusivity": "m2/s"}
+_MG_PER_M3 = {"mg m-3": 1.0, "g m-3": 1e3}
 _BLOCK_HEAD = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d)\s+(\d\d:\d\d:\d\d)\s+(\d+)\s+[12]")
 
 
@@ -125,7 +126,7 @@ def observed_field(file: TableFile, fields: Collection[str]) -> str:
     if "value" not in file.options.columns and not _block_lines(file):
         wanted = {name: Column(other_names=_USUAL_NAMES.get(name, ()), required=False) for name in fields}
         depth = {name: text for name, text in file.options.columns.items() if name == "depth_m"}
-        bare = file._replace(options=TableOptions(columns=depth, sheet=file.options.sheet))
+        bare = file._replace(options=file.options.model_copy(update={"columns": depth, "units": {}}))
         named = [name for name in read_table(bare, wanted | {"depth_m": _DEPTH}).names if name in fields]
     if len(named) != 1:
         raise InputError(f"Say with --field what to score against {file.path}: one of {', '.join(named or fields)}.")
@@ -138,8 +139,11 @@ def _conversion(unit: str, field: str, ours: str) -> tuple[float, float] | None:
         scale = re.fullmatch(r"(?:deg(?:rees?)?_?)?(c|k|f|celsius|kelvin|fahrenheit)", heading(unit.replace("º", "")))
         return _TO_CELSIUS[scale[1][0]] if scale else None
     found = factor(unit, _MEASURED_AS.get(field, ours))
-    if found is None and ours == "mg m-3" and factor(unit, "mg C/m3") == factor(unit, "mg N/m3"):
-        found = factor(unit, "mg C/m3")  # a unit of mass, being the same whatever the substance
+    in_mg_per_m3 = factor(unit, "mg C/m3")
+    if found is None and ours in _MG_PER_M3 and in_mg_per_m3 and in_mg_per_m3 == factor(unit, "mg N/m3"):
+        found = in_mg_per_m3 / _MG_PER_M3[ours]  # a unit of mass, being the same whatever the substance
+    if field == "salinity" and heading(unit) in ("psu", "pss", "pss_78"):
+        found = 1.0
     return None if found is None else (found, 0.0)
 
 

@@ -4,21 +4,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import rc_context
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+
+from experiments.figure_parts import COLOURS, unit_of
 
 if TYPE_CHECKING:
     from experiments.scoring import Score
 
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "savefig.dpi": 150, "date.converter": "concise"}
-COLOURS = ("#D55E00", "#0072B2", "#000000")
-_POWERS = str.maketrans("-123", "⁻¹²³")
 _MOST_RECORDS_DRAWN = 3000
 
 
 def pretty_unit(unit: str) -> str:
-    return {"degree_Celsius": "°C", "1": "number"}.get(unit, unit.translate(_POWERS))
+    return unit_of(xr.DataArray(attrs={"units": unit}))
 
 
 @rc_context(STYLE)
@@ -46,7 +47,7 @@ def draw_score(score: "Score", path: Path) -> None:
 
     groups, rows = score.depth_groups(), score.rows[1:]
     often = [index for index, pairs in enumerate(groups) if len(pairs) >= max(map(len, groups)) / 4]
-    for index, colour in zip(sorted({often[0], often[-1]}), COLOURS, strict=False):
+    for index, colour in zip(sorted({often[0], often[-1]}), COLOURS[1:], strict=False):
         pairs, depth_m, name = groups[index], rows[index]["mean_depth_m"], f"{rows[index]['depths']} m"
         line = model.at(model.days[shown], np.full(len(shown), depth_m), daily_mean=False)
         panels["s"].plot(dates[shown], line, color=colour, linewidth=1, label=f"model, {depth_m:.4g} m")

@@ -12,7 +12,7 @@ import numpy as np
 
 from experiments.assembly import prepare
 from experiments.destinations import claim
-from experiments.model_profiles import ColumnRun, ModelProfiles, open_result, run_in_file, run_in_memory
+from experiments.model_profiles import ColumnRun, ModelProfiles, open_finished, run_in_file, run_in_memory
 from experiments.observations import Observations, observations_file, observed_field, read_observations
 from experiments.ratios import write_summary
 from experiments.scenario_reader import ScenarioLike
@@ -219,7 +219,7 @@ def score(
         raise InputError("Give `scenario` with the records of `simulate`, which hold no dates, and not with a file.")
     else:
         inputs.append(Path(result))
-        with open_result(Path(result)) as file:
+        with open_finished(Path(result)) as file:
             scored = score_run(run_in_file(file))
     if folder is None:
         return scored

@@ -67,7 +67,8 @@ def draw_indices(method: str, rows: list[dict[str, Any]], units: Mapping[str, st
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from experiments.score_figure import COLOURS, STYLE, pretty_unit
+    from experiments.figure_parts import COLOURS
+    from experiments.score_figure import STYLE, pretty_unit
 
     outputs, keys = (list(dict.fromkeys(row[name] for row in rows)) for name in ("output", "key"))
     shown = {column: label for column, (_, label) in INDICES[method].items() if label}
@@ -78,7 +79,7 @@ def draw_indices(method: str, rows: list[dict[str, Any]], units: Mapping[str, st
         panels = figure.subplots(down, across, sharey=True, sharex=method == "sobol", squeeze=False).ravel()
         for output, panel in zip(outputs, panels, strict=False):
             own = [row for row in rows if row["output"] == output]
-            for shift, (column, label), colour in zip((-0.19, 0.19), shown.items(), COLOURS, strict=False):
+            for shift, (column, label), colour in zip((-0.19, 0.19), shown.items(), COLOURS[1:], strict=False):
                 widths = [row[f"{column}_ci95"] for row in own] if f"{column}_ci95" in own[0] else None
                 panel.barh(places + shift, [row[column] for row in own], 0.36, xerr=widths, color=colour, label=label)
             effect = f"effect over the key's range ({pretty_unit(units[output])})"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.model_profiles import open_result
+from experiments.model_profiles import open_finished
 
 
 class Output(NamedTuple):
@@ -17,7 +17,7 @@ class Output(NamedTuple):
 def read_outputs(path: Path) -> tuple[dict[str, Output], list[str]]:
     """Each total's last value and, unless it is cumulative, its mean through time; and the run's notes."""
     outputs = {}
-    with open_result(path) as file:
+    with open_finished(path) as file:
         days = file["time"][:]
         for name, total in file.get("totals", {}).items():
             series, meaning = total[:].astype(float).reshape(len(days), -1), str(total.attrs["long_name"])

@@ -119,6 +119,13 @@ def test_doubtful_observations_are_refused(result, tmp_path, header, cells, keys
         experiments.score(result, table(tmp_path, header, [(1.5, *cells)]), **keys)
 
 
+def test_a_field_in_grams_takes_observations_in_micrograms(result, tmp_path):
+    with h5py.File(shutil.copy(result, tmp_path / "grams.h5"), "r+") as file:
+        file["fields/chlorophyll"].attrs["units"] = "g m-3"
+    seen = table(tmp_path, "time,depth,chl (ug/l)", [(1.5, 1, 250)])
+    assert experiments.score(tmp_path / "grams.h5", seen).observed == pytest.approx([0.25])
+
+
 def test_gotm_profile_blocks(result, tmp_path):
     path = tmp_path / "tprof.dat"
     text = "2000/03/15 12:00:00  2 1\n -8.0 14.0\n -2.0 11.0\n2000-03-16 06:00:00 1 2\n -4.0 11.0\n"
