@@ -4,12 +4,11 @@ import numpy as np
 from pydantic import Field
 
 from eulerian_fields.budget import Budget
-from eulerian_fields.transport import GridTransport, Tracers
+from eulerian_fields.transport import GridTransport
 from forcing.compiled import kernel
 from forcing.environment import Environment
 from forcing.grid import Grid, Mesh
 from forcing.parameters import SECONDS_PER_DAY, Parameters
-from forcing.workers import Workers
 
 # Dissolved pools, then detrital ones, each in the order carbon, nitrogen, silicon.
 POOLS = ("net_dic", "din", "drsi", "detritus_c", "detritus_n", "detritus_si")
@@ -56,12 +55,23 @@ class Initial(Parameters):
 
 @kernel
 def _remineralise(mesh: Mesh, pools: np.ndarray, decayed: np.ndarray) -> None:
-    for element in range(3):
-        for column in range(len(mesh.layers)):
-            for k in range(mesh.layers[column]):
-                released = pools[DETRITUS + element, column, k] * decayed[element, column, k]
+    for column in range(len(mesh.layers)):
+        for k in range(mesh.layers[column]):
+            for element in range(3):
+                released = pools[DETRITUS + element, column, k] * decayed[column, k, element]
                 pools[DETRITUS + element, column, k] -= released
                 pools[element, column, k] += released
+
+
+@kernel
+def _reset(mesh: Mesh, strips: np.ndarray, boundary: np.ndarray, pools: np.ndarray, gain_mg: np.ndarray) -> None:
+    gain_mg[:] = 0.0
+    for place, column in enumerate(strips):
+        for k in range(mesh.layers[column]):
+            volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column]
+            for pool in range(len(POOLS)):
+                gain_mg[pool % DETRITUS, place] += (boundary[pool, place, k] - pools[pool, column, k]) * volume_m3
+                pools[pool, column, k] = boundary[pool, place, k]
 
 
 def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
@@ -77,25 +87,24 @@ def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
 class Chemistry:
     """The six pools (pool, column, layer) in mg/m3."""
 
-    def __init__(self, environment: Environment, pools: np.ndarray, detritus: Detritus, workers: Workers) -> None:
+    def __init__(self, environment: Environment, pools: np.ndarray, detritus: Detritus) -> None:
         self._environment, self._detritus = environment, detritus
         grid = self._grid = environment.grid
-        self.pools = pools * (grid.volume_m3 > 0)
-
-        down_m_per_s = np.zeros_like(self.pools)
-        down_m_per_s[DETRITUS:] = detritus.sinking_m_per_day / SECONDS_PER_DAY
-        self.transport = GridTransport(grid, Tracers(self.pools, down_m_per_s), workers)
+        self.transport = GridTransport(grid, len(POOLS))
+        self.pools = np.moveaxis(self.transport.bundles[0], -1, 0)[: len(POOLS)]
+        self.pools[:] = pools * (grid.volume_m3 > 0)
+        self.transport.down_m_per_s[..., DETRITUS : len(POOLS)] = detritus.sinking_m_per_day / SECONDS_PER_DAY
         self._strips = np.flatnonzero(grid.mesh.is_strip)
-        self._boundary = self.pools[:, self._strips]
-        self._decayed = np.zeros((3, *grid.volume_m3.shape))
+        self._boundary = np.ascontiguousarray(self.pools[:, self._strips])
+        self._decayed = np.zeros((*grid.volume_m3.shape, 3))
         self._decayed_at: np.ndarray | None = None
 
     def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
         if celsius is not self._decayed_at:
             detritus, days = self._detritus, step_s / SECONDS_PER_DAY
             silicon_per_day = detritus.silicon_decay_per_day * detritus.silicon_q10 ** ((celsius - 20) / 10)
-            self._decayed[:2] = -np.expm1(-detritus.decay_per_day * days)
-            self._decayed[2] = -np.expm1(-silicon_per_day * days)
+            self._decayed[..., :2] = -np.expm1(-detritus.decay_per_day * days)
+            self._decayed[..., 2] = -np.expm1(-silicon_per_day * days)
             self._decayed_at = celsius
         _remineralise(self._grid.mesh, self.pools, self._decayed)
 
@@ -112,10 +121,11 @@ class Chemistry:
         bottom = np.arange(self._grid.columns), self._grid.mesh.layers - 1
         self.pools[DETRITUS:, *bottom] += amount_mg / self._grid.volume_m3[bottom]
 
-    def reset_strips(self, budget: Budget) -> None:
-        gain = self._boundary - self.pools[:, self._strips]
-        budget.book_boundary((gain[:DETRITUS] + gain[DETRITUS:]) * self._grid.volume_m3[self._strips])
-        self.pools[:, self._strips] = self._boundary
+    def reset_strips(self) -> np.ndarray:
+        """Returns the mg (element, strip) that this adds."""
+        gain_mg = np.empty((3, len(self._strips)))
+        _reset(self._grid.mesh, self._strips, self._boundary, self.pools, gain_mg)
+        return gain_mg
 
     def stock_mg(self) -> np.ndarray:
         return ((self.pools[:DETRITUS] + self.pools[DETRITUS:]) * self._grid.volume_m3).sum(axis=(1, 2))

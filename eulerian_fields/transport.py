@@ -1,32 +1,25 @@
 """Moves gridded tracers with the currents, by mixing and by their own sinking or swimming."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from eulerian_fields.column_solver import bed_velocity, solve_column
-from eulerian_fields.van_leer import settle, sweep_horizontally, sweep_vertically
+from eulerian_fields.van_leer import BUNDLE, layers_of, settle, sweep_horizontally, sweep_vertically
 from forcing.compiled import kernel
 from forcing.environment import Environment
-from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid, Mesh
+from forcing.grid import LAND, NORTH, SOUTH, WEST, Grid, Mesh
+from forcing.lane_memory import aligned
+from forcing.lanes import where
 from forcing.profiles import Profiles, integrate_conductance
 from forcing.transports import Transports
-from forcing.workers import Workers
 
 _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and inexact subnormal numbers
 
 
-class Tracers(NamedTuple):
-    """Concentrations (tracer, column, layer), and their speeds through the water, positive down."""
-
-    value: np.ndarray
-    down_m_per_s: np.ndarray
-
-
-class _Share(NamedTuple):
-    tracers: np.ndarray
-    work: np.ndarray  # (3, column, layer)
+def new_bundles(grid: Grid, tracers: int) -> np.ndarray:
+    """Zeros (bundle, column, layer, 8), with room for this many tracers."""
+    return aligned((-(-tracers // BUNDLE), *grid.volume_m3.shape, BUNDLE), float)
 
 
 def horizontal_substeps(environment: Environment, start_s: float, step_s: float) -> int:
@@ -40,63 +33,79 @@ def horizontal_substeps(environment: Environment, start_s: float, step_s: float)
 
 
 @kernel
-def _diffuse_horizontally(mesh: Mesh, spread_m2: float, value: np.ndarray, gain: np.ndarray) -> None:
-    gain[:] = 0.0
-    for column in range(len(value)):
-        for side in (EAST, NORTH):
-            beyond = mesh.neighbour[column, side]
-            if beyond != LAND:
-                for k in range(min(mesh.layers[column], mesh.layers[beyond])):
-                    face_m = min(mesh.thickness_m[column, k], mesh.thickness_m[beyond, k])
-                    passed = spread_m2 * mesh.link[column, side] * face_m * (value[column, k] - value[beyond, k])
-                    gain[column, k] -= passed
-                    gain[beyond, k] += passed
-    for column in range(len(value)):
-        for k in range(mesh.layers[column]):
-            value[column, k] += gain[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+def _diffuse_horizontally(
+    mesh: Mesh, spread_m2: float, field: np.ndarray, volume: np.ndarray, work: np.ndarray
+) -> None:
+    """Also sets `volume`. `work` passes to later columns what they were given through their west and south faces."""
+    for column in range(len(field)):
+        value, layers = layers_of(field, column), mesh.layers[column]
+        west, east = mesh.neighbour[column, WEST], mesh.neighbour[column, WEST + 1]
+        south, north = mesh.neighbour[column, SOUTH], mesh.neighbour[column, NORTH]
+        west_given, south_given = layers_of(work[0], column % work.shape[1]), layers_of(work[1], column % work.shape[1])
+        for k in range(layers):
+            thickness_m, gain = mesh.thickness_m[column, k], 0.0
+            for behind, given in ((west, west_given), (south, south_given)):
+                if behind != LAND and k < mesh.layers[behind]:
+                    gain += given[k]
+            for axis, beyond in enumerate((east, north)):
+                if beyond != LAND and k < mesh.layers[beyond]:
+                    ease_m3 = (
+                        spread_m2 * mesh.link[column, 2 * axis + 1] * min(thickness_m, mesh.thickness_m[beyond, k])
+                    )
+                    passed = (value[k] - layers_of(field, beyond)[k]) * ease_m3
+                    layers_of(work[axis], beyond % work.shape[1])[k], gain = passed, gain - passed
+            volume[column, k] = thickness_m * mesh.area_m2[column]
+            value[k] += gain * (1.0 / volume[column, k])
 
 
 @kernel
 def _spread_and_advect(
-    share: _Share, mesh: Mesh, flow: Transports, step_s: float, mixing_m2_per_s: float, reverse: bool, tracers: Tracers
+    mesh: Mesh,
+    flow: Transports,
+    step_s: float,
+    mixing_m2_per_s: float,
+    reverse: bool,
+    bundles: np.ndarray,
+    volume: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    volume = share.work[2]
-    for tracer in share.tracers:
-        value = tracers.value[tracer]
-        _diffuse_horizontally(mesh, mixing_m2_per_s * step_s, value, share.work[0])
-        for column in range(len(value)):
-            for k in range(mesh.layers[column]):
-                volume[column, k] = mesh.thickness_m[column, k] * mesh.area_m2[column]
+    for bundle in range(len(bundles)):
+        field = bundles[bundle]
+        _diffuse_horizontally(mesh, mixing_m2_per_s * step_s, field, volume, work)
         for turn in range(3):
             direction = 2 - turn if reverse else turn
             if direction == 2:
-                sweep_vertically(mesh, flow.down, step_s, value, volume, share.work[0, 0])
+                sweep_vertically(mesh, flow.down, step_s, field, volume, layers_of(work[0], 0))
             else:
                 back, transport = (WEST, flow.east) if direction == 0 else (SOUTH, flow.north)
-                sweep_horizontally(mesh, back, transport, step_s, value, volume, share.work)
+                sweep_horizontally(mesh, back, transport, step_s, field, volume, work)
         # Flow through a strip is not balanced: keep its amount, so that resetting it books the true exchange.
-        for column in range(len(value)):
-            if mesh.is_strip[column]:
-                for k in range(mesh.layers[column]):
-                    value[column, k] *= volume[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+        for column in range(len(field)):
+            for k in range(mesh.layers[column] if mesh.is_strip[column] else 0):
+                layers_of(field, column)[k] *= volume[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
 
 
 @kernel
 def _settle_and_mix(
-    share: _Share, mesh: Mesh, conductance: np.ndarray, step_s: float, tracers: Tracers, eaten: np.ndarray
+    mesh: Mesh,
+    conductance: np.ndarray,
+    step_s: float,
+    bundles: np.ndarray,
+    down_m_per_s: np.ndarray,
+    work: np.ndarray,
+    eaten: np.ndarray,
 ) -> None:
-    work = share.work[0, 0]
-    for tracer in share.tracers:
+    for bundle in range(len(bundles)):
+        field = bundles[bundle]
         for column in range(len(conductance)):
-            value, thickness_m, layers = tracers.value[tracer, column], mesh.thickness_m[column], mesh.layers[column]
-            settle(value, thickness_m, layers, tracers.down_m_per_s[tracer, column], step_s, work)
+            value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
+            settle(value, thickness_m, layers, layers_of(down_m_per_s[bundle], column), step_s, layers_of(work[0], 0))
             for k in range(layers):
                 value[k] *= thickness_m[k]
-            solve_column(value, thickness_m, conductance[column], conductance[column], layers, step_s, work)
-            eaten[tracer, column] = step_s * conductance[column, layers] * value[layers - 1]
+            solve_column(value, thickness_m, conductance[column], conductance[column], layers, step_s, work[1, 0, :, 0])
+            layers_of(eaten, column)[bundle] = value[layers - 1] * (step_s * conductance[column, layers])
             for k in range(layers):
-                if abs(value[k]) < _NEGLIGIBLE:
-                    value[k] = 0.0
+                value[k] = where(abs(value[k]) < _NEGLIGIBLE, 0.0, value[k])
 
 
 @kernel
@@ -111,17 +120,16 @@ def _layer_conductances(
 
 
 class GridTransport:
-    """Transport of one set of tracers; threads take whole tracers."""
+    """Transport of `bundles` of concentrations, which sink through the water at `down_m_per_s`."""
 
-    def __init__(self, grid: Grid, tracers: Tracers, workers: Workers, filtering_m_per_s: float = 0.0) -> None:
-        self._grid, self._tracers, self._workers = grid, tracers, workers
+    def __init__(self, grid: Grid, tracers: int, filtering_m_per_s: float = 0.0) -> None:
+        self._grid, self._filtering_m_per_s = grid, filtering_m_per_s
+        self.bundles, self.down_m_per_s = new_bundles(grid, tracers), new_bundles(grid, tracers)
         columns, layers = grid.volume_m3.shape
-        indices = np.arange(len(tracers.value))
-        self._shares = [
-            _Share(share, np.zeros((3, columns, layers)))
-            for share in workers.share(indices, block=1 if columns > 1 else len(indices))
-        ]
-        self._filtering_m_per_s, self._eaten = filtering_m_per_s, np.zeros((len(indices), columns))
+        # A column passes values on only to the next and to its northern neighbour, so a short ring holds them.
+        reach = int(np.max(grid.mesh.neighbour[:, NORTH] - np.arange(columns), initial=1))
+        self._volume_m3, self._work = np.zeros((columns, layers)), aligned((2, reach + 1, layers, BUNDLE), float)
+        self._eaten = np.zeros((columns, len(self.bundles), BUNDLE))
         self._conductance = np.zeros((columns, layers + 2))
         self._points_m = np.pad(grid.centre_m, ((0, 0), (0, 1)))
         self._points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
@@ -129,14 +137,14 @@ class GridTransport:
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
         """Horizontal diffusion, then advection in three directions of alternating order. Reset the strips after it."""
-        common = (self._grid.mesh, flow, step_s, mixing_m2_per_s, substep % 2 == 1, self._tracers)
-        self._workers.run(_spread_and_advect, self._shares, *common)
+        scratch = self._volume_m3, self._work
+        _spread_and_advect(self._grid.mesh, flow, step_s, mixing_m2_per_s, substep % 2 == 1, self.bundles, *scratch)
 
     def move_vertically(self, mixing: Profiles, step_s: float) -> np.ndarray:
-        """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (tracer, column), per m2."""
+        """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (column, tracer), per m2."""
         mesh = self._grid.mesh
         if mixing is not self._mixing:
             _layer_conductances(mesh, self._points_m, mixing, self._filtering_m_per_s, self._conductance)
             self._mixing = mixing
-        self._workers.run(_settle_and_mix, self._shares, mesh, self._conductance, step_s, self._tracers, self._eaten)
-        return self._eaten
+        _settle_and_mix(mesh, self._conductance, step_s, self.bundles, self.down_m_per_s, self._work, self._eaten)
+        return self._eaten.reshape(len(self._eaten), -1)

@@ -1,4 +1,4 @@
-"""Advection by van Leer's (1977) scheme I, one direction at a time.
+"""Advection by van Leer's (1977) scheme I, one direction at a time, of a bundle of tracers together.
 
 Each sweep also moves the water, as in Hourdin and Armengaud (1999), so a uniform tracer stays uniform and no new
 extreme appears while less than a cell's volume leaves it.
@@ -8,18 +8,27 @@ import numpy as np
 
 from forcing.compiled import inlined, kernel
 from forcing.grid import LAND, Mesh
+from forcing.lane_memory import Vectors, rows_of
+from forcing.lanes import Lanes, bits_of, ceil, least, most, where
+
+BUNDLE = 8  # tracers; a field of bundles is (column, layer, 8)
 
 
 @inlined
-def _limited(before: float, after: float, central: float) -> float:
+def layers_of(field: np.ndarray, column: int) -> Vectors:
+    return rows_of(field, column * field.shape[1] * BUNDLE, BUNDLE)
+
+
+@inlined
+def _limited(before: Lanes, after: Lanes, central: Lanes) -> Lanes:
     """The change across a cell: the central estimate, cut so that neither face passes a neighbour's value."""
-    rising = min(min(2.0 * before, 2.0 * after), central)
-    falling = max(max(2.0 * before, 2.0 * after), central)
-    return max(rising, 0.0) + min(falling, 0.0)
+    rising = least(2.0 * least(before, after), central)
+    falling = most(2.0 * most(before, after), central)
+    return most(rising, 0.0) + least(falling, 0.0)
 
 
 @inlined
-def _vertical_changes(value: np.ndarray, thickness_m: np.ndarray, layers: int, change: np.ndarray) -> None:
+def _vertical_changes(value: Vectors, thickness_m: np.ndarray, layers: int, change: Vectors) -> None:
     change[0] = change[layers - 1] = 0.0
     for k in range(1, layers - 1):
         before, after = value[k] - value[k - 1], value[k + 1] - value[k]
@@ -28,83 +37,97 @@ def _vertical_changes(value: np.ndarray, thickness_m: np.ndarray, layers: int, c
 
 
 @inlined
-def _carried(moved: float, value: float, change: float, volume: float) -> float:
+def _carried(moved: float, value: Lanes, change: Lanes, volume: float) -> Lanes:
     """The amount in a signed volume that leaves a cell."""
-    return moved * (value + 0.5 * change * (np.copysign(1.0, moved) - moved / volume))
+    return moved * (value + change * (0.5 * (np.copysign(1.0, moved) - moved / volume)))
 
 
 @inlined
-def _take_in(value: np.ndarray, volume: np.ndarray, k: int, amount: float, water: float) -> None:
+def _take_in(value: Vectors, volume: np.ndarray, k: int, amount: Lanes, water: float) -> None:
     held = value[k] * volume[k] + amount
     volume[k] += water
-    value[k] = held / volume[k]
+    value[k] = held * (1.0 / volume[k])
 
 
 @kernel
 def sweep_horizontally(
-    mesh: Mesh, back: int, transport: np.ndarray, step_s: float, value: np.ndarray, volume: np.ndarray, work: np.ndarray
+    mesh: Mesh, back: int, transport: np.ndarray, step_s: float, field: np.ndarray, volume: np.ndarray, work: np.ndarray
 ) -> None:
-    """Advect from side `back` to the side opposite. Updates `value` and the running `volume`."""
-    change, carried = work[0], work[1]
-    for column in range(len(value)):
+    """Advect from side `back` to the side opposite. Updates `field` and the running `volume`.
+
+    Columns are numbered so that the one behind comes first. `work` passes its change, and what it gave, on.
+    """
+    for column in range(len(field)):
         behind, ahead = mesh.neighbour[column, back], mesh.neighbour[column, back + 1]
-        flanked = 0 if behind == LAND or ahead == LAND else min(mesh.layers[behind], mesh.layers[ahead])
-        for k in range(mesh.layers[column]):
-            before, after = value[column, k] - value[behind, k], value[ahead, k] - value[column, k]
-            change[column, k] = _limited(before, after, 0.5 * (before + after)) if k < flanked else 0.0
-    for column in range(len(value)):
-        ahead = mesh.neighbour[column, back + 1]
-        for k in range(mesh.layers[column]):
-            moved = transport[column, k] * step_s
-            source = np.uint32(ahead if moved < 0.0 else column)
-            carried[column, k] = _carried(moved, value[source, k], change[source, k], volume[source, k])
-    for column in range(len(value)):
-        behind = mesh.neighbour[column, back]
+        faced = 0 if ahead == LAND else min(mesh.layers[column], mesh.layers[ahead])
+        beyond = mesh.neighbour[ahead, back + 1] if faced else LAND
+        flanked = 0 if beyond == LAND else mesh.layers[beyond]
         joined = 0 if behind == LAND else mesh.layers[behind]
-        row_value, row_volume = value[column], volume[column]
+        own, there, further = (
+            layers_of(field, column),
+            layers_of(field, max(ahead, 0)),
+            layers_of(field, max(beyond, 0)),
+        )
+        slot, next_slot = column % work.shape[1], max(ahead, 0) % work.shape[1]
+        change, given = layers_of(work[0], slot), layers_of(work[1], slot)
+        next_change, next_given = layers_of(work[0], next_slot), layers_of(work[1], next_slot)
         for k in range(mesh.layers[column]):
-            amount, water = -carried[column, k], -transport[column, k]
+            own_change = amount = 0.0
+            water = 0.0
             if k < joined:
-                amount, water = amount + carried[behind, k], water + transport[behind, k]
-            _take_in(row_value, row_volume, k, amount, water * step_s)
+                own_change, amount, water = change[k], given[k], transport[behind, k] * step_s
+            if k < faced:
+                moved, step = transport[column, k] * step_s, there[k] - own[k]
+                their_change = (
+                    _limited(step, further[k] - there[k], 0.5 * (further[k] - own[k])) if k < flanked else 0.0
+                )
+                if moved < 0.0:
+                    out = _carried(moved, there[k], their_change, volume[ahead, k])
+                else:
+                    out = _carried(moved, own[k], own_change, volume[column, k])
+                next_change[k], next_given[k], amount, water = their_change, out, amount - out, water - moved
+            _take_in(own, volume[column], k, amount, water)
 
 
 @kernel
 def sweep_vertically(
-    mesh: Mesh, down: np.ndarray, step_s: float, value: np.ndarray, volume: np.ndarray, change: np.ndarray
+    mesh: Mesh, down: np.ndarray, step_s: float, field: np.ndarray, volume: np.ndarray, change: Vectors
 ) -> None:
-    """Advect with the vertical transport. Updates `value` and the running `volume`."""
-    for column in range(len(value)):
-        row_value, row_volume, layers = value[column], volume[column], mesh.layers[column]
-        _vertical_changes(row_value, mesh.thickness_m[column], layers, change)
-        amount_in = water_in = 0.0
+    """Advect with the vertical transport. Updates `field` and the running `volume`."""
+    for column in range(len(field)):
+        value, row_volume, layers = layers_of(field, column), volume[column], mesh.layers[column]
+        _vertical_changes(value, mesh.thickness_m[column], layers, change)
+        amount_in = 0.0
+        water_in = 0.0
         for k in range(layers):
             moved = down[column, k] * step_s
             source = np.uint32(k + (moved < 0.0))
-            amount = _carried(moved, row_value[source], change[source], row_volume[source])
-            _take_in(row_value, row_volume, k, amount_in - amount, water_in - moved)
+            amount = _carried(moved, value[source], change[source], row_volume[source])
+            _take_in(value, row_volume, k, amount_in - amount, water_in - moved)
             amount_in, water_in = amount, moved
 
 
-@kernel
+@inlined
 def settle(
-    value: np.ndarray, thickness_m: np.ndarray, layers: int, down_m_per_s: np.ndarray, step_s: float, change: np.ndarray
+    value: Vectors, thickness_m: np.ndarray, layers: int, down_m_per_s: Vectors, step_s: float, change: Vectors
 ) -> None:
-    """Move one column's tracer through the water at each cell's own speed. Nothing crosses the surface or the bed."""
-    courant = 0.0
-    for k in range(layers):
-        if k < layers - 1 or down_m_per_s[k] < 0.0:
-            courant = max(courant, abs(down_m_per_s[k]) * step_s / max(thickness_m[k], 0.01))
-    substeps = int(np.ceil(courant / 0.9))
-    for _ in range(substeps):
+    """Move one column's tracers through the water at each cell's own speed. Nothing crosses the surface or the bed."""
+    courant = most(-down_m_per_s[layers - 1], 0.0) * (step_s / max(thickness_m[layers - 1], 0.01))
+    for k in range(layers - 1):
+        courant = most(courant, abs(down_m_per_s[k]) * (step_s / max(thickness_m[k], 0.01)))
+    left = ceil(courant * (1 / 0.9))  # each tracer takes its own number of sub-steps
+    substep_s = step_s / most(left, 1.0)
+    while bits_of(left > 0.0):
+        span_s, left = where(left > 0.0, substep_s, 0.0), left - 1.0
         _vertical_changes(value, thickness_m, layers, change)
         amount_in = 0.0
-        for k in range(layers):
-            amount = 0.0
-            if k < layers - 1:
-                sunk_m = min(max(down_m_per_s[k], 0.0) * step_s / substeps, 0.9 * thickness_m[k])
-                risen_m = min(max(-down_m_per_s[k + 1], 0.0) * step_s / substeps, 0.9 * thickness_m[k + 1])
-                amount = _carried(sunk_m, value[k], change[k], thickness_m[k])
-                amount += _carried(-risen_m, value[k + 1], change[k + 1], thickness_m[k + 1])
-            value[k] += (amount_in - amount) / thickness_m[k]
-            amount_in = amount
+        per_m = 1.0 / thickness_m[0]
+        for k in range(layers - 1):
+            next_per_m = 1.0 / thickness_m[k + 1]
+            sunk_m = least(most(down_m_per_s[k], 0.0) * span_s, 0.9 * thickness_m[k])
+            risen_m = least(most(-down_m_per_s[k + 1], 0.0) * span_s, 0.9 * thickness_m[k + 1])
+            amount = sunk_m * (value[k] + 0.5 * change[k] * (1.0 - sunk_m * per_m))
+            amount -= risen_m * (value[k + 1] - 0.5 * change[k + 1] * (1.0 - risen_m * next_per_m))
+            value[k] += (amount_in - amount) * per_m
+            amount_in, per_m = amount, next_per_m
+        value[layers - 1] += amount_in * per_m

@@ -11,17 +11,21 @@ if TYPE_CHECKING:
     from experiments.findings import Findings
     from experiments.fitting import fit
     from experiments.inspection import inspect
+    from experiments.plotting import plot
     from experiments.preview import check
+    from experiments.results import Result, open_result
     from experiments.runner import run, simulate
     from experiments.scenario_reader import load_scenario
     from experiments.scenario_writer import new_scenario
     from experiments.scoring import score
     from experiments.studies import list_studies, reproduce
     from experiments.sweeps import sweep
+    from experiments.trait_report import traits
 
 __all__ = [
     "Findings",
     "InputError",
+    "Result",
     "RunError",
     "check",
     "compare",
@@ -32,15 +36,19 @@ __all__ = [
     "list_studies",
     "load_scenario",
     "new_scenario",
+    "open_result",
+    "plot",
     "reproduce",
     "run",
     "score",
     "simulate",
     "sweep",
+    "traits",
 ]
 
 _HOMES = {
     "Findings": "experiments.findings",
+    "Result": "experiments.results",
     "check": "experiments.preview",
     "compare": "experiments.comparison",
     "compare_results": "experiments.comparison",
@@ -50,11 +58,14 @@ _HOMES = {
     "list_studies": "experiments.studies",
     "load_scenario": "experiments.scenario_reader",
     "new_scenario": "experiments.scenario_writer",
+    "open_result": "experiments.results",
+    "plot": "experiments.plotting",
     "reproduce": "experiments.studies",
     "run": "experiments.runner",
     "score": "experiments.scoring",
     "simulate": "experiments.runner",
     "sweep": "experiments.sweeps",
+    "traits": "experiments.trait_report",
 }
 
 

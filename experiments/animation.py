@@ -17,8 +17,10 @@ _SHOWN = ("carbon", "chlorophyll", "din", "temperature", "oxygen", "diffusivity"
 _MOST_PANELS = 4
 
 
-def _stage(result: Result, records: np.ndarray) -> tuple[Figure, list[Callable[[int], object]]]:
-    """The figure, and for each panel what moves it to a frame. Scales are fixed for the whole film."""
+def _stage(
+    result: Result, records: np.ndarray
+) -> tuple[Figure, list[tuple[Callable[[np.ndarray], object], np.ndarray]]]:
+    """The figure, and for each panel what shows a frame, and its frames. Scales are fixed for the whole film."""
     fields = sorted((field for field in field_series(result) if field[0] in _SHOWN), key=lambda f: _SHOWN.index(f[0]))
     fields = fields[: _MOST_PANELS if parts.is_column(result) else len(result.taxa) + 1]
     figure, panels = parts.flowed(len(fields), _MOST_PANELS, (2.8, 3.8) if parts.is_column(result) else (3.8, 3.4))
@@ -28,7 +30,7 @@ def _stage(result: Result, records: np.ndarray) -> tuple[Figure, list[Callable[[
         films = [
             np.array([parts.surface_mean(result, variable[n].values) for n in records]) for _, _, variable in fields
         ]
-    movers: list[Callable[[int], object]] = []
+    movers: list[tuple[Callable[[np.ndarray], object], np.ndarray]] = []
     for panel, (name, title, variable), film in zip(panels, fields, films, strict=True):
         alike = [other for field, other in zip(fields, films, strict=True) if field[0] == name]
         if parts.is_column(result):
@@ -39,12 +41,12 @@ def _stage(result: Result, records: np.ndarray) -> tuple[Figure, list[Callable[[
             panel.update_datalim([(np.nanmin(alike), 0), (np.nanmax(alike), 0)])
             panel.autoscale_view()
             parts.depth_axis(panel, result.depth_bounds_m[-1, 1])
-            movers.append(lambda frame, line=line, film=film: line.set_xdata(film[frame]))  # type: ignore[misc]
+            movers.append((line.set_xdata, film))
         else:
             scale = parts.scale_for(name, alike, log=True)
             image = parts.paint_map(panel, result, film[0], scale)
             parts.add_bar(image, panel, f"mean of the top 20 m ({parts.unit_of(variable)})")
-            movers.append(lambda frame, image=image, film=parts.on_scale(film, scale): image.set_array(film[frame]))  # type: ignore[misc]
+            movers.append((image.set_array, parts.on_scale(film, scale)))
         panel.set_title(title)
     return figure, movers
 
@@ -63,7 +65,7 @@ def animate(result: Result, path: Path) -> None:
     writer = (FFMpegWriter if path.suffix == ".mp4" else PillowWriter)(fps=_FRAMES_PER_S)
     with writer.saving(figure, path, dpi=80):
         for frame, record in enumerate(records):
-            for move in movers:
-                move(frame)
+            for show, film in movers:
+                show(film[frame])
             clock.set_text(f"Day {result.days[record]:.2f}")
             writer.grab_frame()

@@ -3,7 +3,7 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,6 +12,8 @@ from experiments import cli_calibration
 from experiments.cli_options import Overwrite, Settings, Source, Threads, scenario_of
 from experiments.notes import OnlyOnce
 from forcing.errors import InputError, RunError
+
+ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.")]
 
 app = typer.Typer(
     help="An individual-based phytoplankton model, run beside the same biology averaged per grid cell.",
@@ -99,6 +101,36 @@ def compare(
 
 
 @app.command()
+def traits(
+    file: ResultFile,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for figures and traits.csv.")] = None,
+    taxon: Annotated[str | None, typer.Option(help="Default: each of them.")] = None,
+    day: Annotated[float | None, typer.Option(help="The day of a snapshot. Default: the last.")] = None,
+    depths: Annotated[str | None, typer.Option(metavar="TOP:BOTTOM", help="In metres. Default: all.")] = None,
+    region: Annotated[str | None, typer.Option(metavar="W,E,S,N", help="In degrees. Default: all.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show cell-weighted distributions of weight, N:C, Si:C and motion state."""
+    chosen: dict[str, Any] = {"taxon": taxon, "day": day, "depth_m": depths, "region": region}
+    print(experiments.traits(file, output, **chosen, overwrite=overwrite))
+
+
+@app.command()
+def plot(
+    file: ResultFile,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: FILE less its .h5.")] = None,
+    animate: Annotated[bool, typer.Option("--animate", help="Add a film: MP4 where ffmpeg exists, else GIF.")] = False,
+    gif: Annotated[bool, typer.Option("--gif", help="Add a film, as a GIF.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw the standard figures of any run."""
+    files = experiments.plot(
+        file, output or file.with_suffix(""), animate="gif" if gif else animate, overwrite=overwrite
+    )
+    print(*files, sep="\n")
+
+
+@app.command()
 def inspect(
     files: Annotated[list[Path], typer.Argument(help="Forcing files, tables or results.")], settings: Settings = None
 ) -> None:
@@ -113,10 +145,16 @@ def reproduce(
     study: Annotated[str | None, typer.Argument(help="Default: all of them.")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("results/studies"),
     data: Annotated[Path | None, typer.Option(help="For cloern: USGS San Francisco Bay profiles to score.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="For shelf: override a key.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a paper's figures, and print its values beside ours."""
-    print(*experiments.reproduce(study, output, data=data, overwrite=overwrite), sep="\n\n")
+    from experiments.scenario_reader import parse_settings
+
+    overrides = parse_settings(settings or [])
+    print(*experiments.reproduce(study, output, data=data, overrides=overrides, overwrite=overwrite), sep="\n\n")
 
 
 for _command in (cli_calibration.score, cli_calibration.sweep, cli_calibration.fit):

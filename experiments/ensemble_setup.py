@@ -16,8 +16,9 @@ from forcing.parameters import SECONDS_PER_DAY
 from forcing.workers import Workers
 from lagrangian.community import assemble_community
 from lagrangian.ensembles import BYTES_PER_ENSEMBLE
-from lagrangian.eulerian_twin import GriddedPopulation
+from lagrangian.eulerian_twin import LIGHT_WEIGHTS, GriddedPopulation
 from lagrangian.model import PlanktonModel, Population
+from lagrangian.own_rates import RateFunctions
 from lagrangian.physiology import fastest_rate_per_day
 from lagrangian.population import EnsemblePopulation
 from lagrangian.seeding import Seeding, plan_seeding
@@ -75,6 +76,14 @@ class EnsembleSetup:
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
         require_memory(self._memory_bytes(scenario), self._ensembles(scenario))
+        for name, taxon in scenario.taxa.items():
+            for process, function in taxon.own_rates.items():
+                if not hasattr(getattr(function, "py_func", function), "__code__"):
+                    key = f"taxa.{name}.own_rates.{process}"
+                    raise InputError(
+                        f"{key} is {function!r}, and must be a function. A file never holds code: from Python, give"
+                        f' it as load_scenario(FILE, {{"{key}": function}}).'
+                    )
         warmest = self.environment.warmest_celsius
         for (name, taxon), cells_per_m3 in (
             zip(scenario.taxa.items(), self._cells_per_m3, strict=True) if scenario.biology.enabled else ()
@@ -109,16 +118,24 @@ class EnsembleSetup:
 
     def build(self, scenario: EnsembleScenario, workers: Workers) -> PlanktonModel:
         grid, step_s, biology = self._grid, self.period.step_s, scenario.biology
-        community = assemble_community(list(scenario.taxa.values()), biology, scenario.variant, step_s)
+        community = assemble_community(
+            list(scenario.taxa.values()), biology, scenario.variant, step_s, scenario.ensembles.strips == "held"
+        )
+        functions = {name: taxon.own_rates for name, taxon in scenario.taxa.items()}
+        rates = RateFunctions(
+            functions, LIGHT_WEIGHTS if scenario.variant == "eulerian" else np.ones(1), step_s / SECONDS_PER_DAY
+        )
         population: Population
         if scenario.variant == "eulerian":
             cells_per_m3 = self._cells_per_m3 * grid.fraction_above(scenario.initial.seeded_depth_m)
-            population = GriddedPopulation(grid, community, cells_per_m3, step_s, workers)
+            population = GriddedPopulation(grid, community, rates, cells_per_m3, step_s)
         else:
             sample = scenario.ensembles, self._seeding(scenario), self._walk(scenario, workers)
             population = EnsemblePopulation(
-                grid, community, *sample, scenario.diagnostics, step_s, scenario.seed, workers
+                grid, community, rates, *sample, scenario.diagnostics, step_s, scenario.seed, workers
             )
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
-        chemistry = Chemistry(self.environment, self._pools, detritus, workers)
-        return PlanktonModel(self.environment, chemistry, population, community, biology, scenario.light, step_s)
+        chemistry = Chemistry(self.environment, self._pools, detritus)
+        return PlanktonModel(
+            self.environment, chemistry, population, community, biology, scenario.light, step_s, workers
+        )

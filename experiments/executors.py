@@ -1,11 +1,12 @@
 """Where the many runs of a sweep or a fit are made: on this machine's cores, or on a Dask cluster."""
 
-import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, Protocol
+
+import cloudpickle
 
 from experiments.assembly import LOG, start_workers
 from experiments.processes import Failure, ProcessPool
@@ -43,7 +44,9 @@ class LocalCores:
         return max(self._cores // max(tasks, 1), 1)
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        futures = {self._threads.submit(self._processes.call, pickle.dumps(t)): index for index, t in enumerate(tasks)}
+        futures = {
+            self._threads.submit(self._processes.call, cloudpickle.dumps(t)): index for index, t in enumerate(tasks)
+        }
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
 
@@ -76,7 +79,9 @@ class DaskCluster:
         return 1
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        futures = {self._client.submit(_on_worker, pickle.dumps(t), pure=False): index for index, t in enumerate(tasks)}
+        futures = {
+            self._client.submit(_on_worker, cloudpickle.dumps(t), pure=False): index for index, t in enumerate(tasks)
+        }
         for future in self._dask.as_completed(list(futures), loop=self._client.loop):
             try:
                 outcome = future.result()

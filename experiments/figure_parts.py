@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import cmocean
 import numpy as np
 import xarray as xr
 from matplotlib import rc_context
@@ -24,8 +23,7 @@ TRAIT_LABELS = {"weight": "cell weight (pg C)", "n_quota": "N:C (mg mg⁻¹)", "
 TRAIT_SCALES = {"weight": 1e9, "n_quota": 1.0, "si_quota": 1.0}
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_COLOUR_MAPS = {"temperature": "thermal", "salinity": "haline", "light": "solar", "din": "matter", "drsi": "matter"}
-_COLOUR_MAPS |= dict.fromkeys(("chlorophyll", "carbon", "cells"), "algae")
+_COLOUR_MAPS = {"temperature": "inferno", "light": "magma", "din": "cividis", "drsi": "cividis"}
 _LOG_SPAN = 300
 
 styled = rc_context(_STYLE)
@@ -76,9 +74,9 @@ def scale_for(name: str, arrays: Iterable[np.ndarray], log: bool | None = None) 
     values = np.concatenate([np.ravel(array) for array in arrays])
     values = values[np.isfinite(values)]
     least, middle, most = np.percentile(values, [0.5, 50, 99.5]) if len(values) else (0.0, 0.0, 1.0)
-    cmap = getattr(cmocean.cm, _COLOUR_MAPS[name]) if name in _COLOUR_MAPS else "viridis"
+    cmap = _COLOUR_MAPS.get(name, "viridis")
     if least < 0 < most and name != "temperature":
-        return Scale(Normalize(-max(most, -least), max(most, -least)), cmocean.cm.balance)
+        return Scale(Normalize(-max(most, -least), max(most, -least)), "RdBu_r")
     if (
         least >= 0 < most
         and (most > 30 * middle or name in ("diffusivity", "cells", "carbon") if log is None else log)
@@ -90,7 +88,7 @@ def scale_for(name: str, arrays: Iterable[np.ndarray], log: bool | None = None) 
 
 
 def ratio_scale() -> Scale:
-    return Scale(LogNorm(*RATIO_SCALE), cmocean.cm.balance)
+    return Scale(LogNorm(*RATIO_SCALE), "RdBu_r")
 
 
 def add_bar(image: Any, panels: Any, label: str, **options: Any) -> None:

@@ -53,7 +53,7 @@ def plot(
             raise InputError(f"{path} has no record after the start, so there is nothing to draw.")
         drawers = _drawers(result)
         files = [Path(folder, f"{name}.png") for name in drawers] + [Path(folder, f"animation{suffix}")] * bool(animate)
-        claim(files, overwrite, [path])
+        claim(files, overwrite, [result.path])
         for file, draw in zip(files, drawers.values(), strict=False):
             draw(result).savefig(file)
         if animate:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from experiments.results import Result
+from experiments.text_table import aligned
 from experiments.weighted import divide
 
 Row = dict[str, str | int | float]
@@ -173,6 +174,4 @@ class Comparison:
 
     def __str__(self) -> str:
         table = self.table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in table]
-        return "\n".join(([self.caption(), *lines, ""] if table else []) + self.answer())
+        return "\n".join(([self.caption(), aligned(table), ""] if table else []) + self.answer())

@@ -17,7 +17,7 @@ _HEAD = """<!DOCTYPE html>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem; color: #1a1a1a; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
 img { max-width: 100%; height: auto; }
-table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; display: block; overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.9rem; display: block; overflow-x: auto; }
 th, td { padding: 0.15rem 1.2rem 0.15rem 0; text-align: left; border-bottom: 1px solid #e4e4e4; }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 0.85rem; }
 .answer { background: #eef5fb; border-left: 4px solid #0072b2; padding: 0.3rem 1rem; font-size: 1.1rem; }

@@ -74,10 +74,10 @@ def _lay_out(file: Any, layout: Layout) -> None:
     count.attrs["sample_dimension"] = "row"
     for name, variable in layout.snapshot.items():
         _growing(ensembles, name, variable, sizes)
-    for group_name, variables in layout.logs.items():
+    for group_name, columns in layout.logs.items():
         group = file.create_group(group_name)
         group.dimensions = {"row": None}
-        for name, variable in variables.items():
+        for name, variable in columns.items():
             _growing(group, name, variable, sizes)
 
 
@@ -135,8 +135,8 @@ class ResultWriter:
             self._extend(f"{group}/row", count)
         return count
 
-    def write_snapshot(self, days: float, rows: Mapping[str, np.ndarray]) -> None:
-        count = self._write_rows("ensembles", self._layout.snapshot, rows)
+    def write_snapshot(self, days: float, parts: Iterable[Mapping[str, np.ndarray]]) -> None:
+        count = sum(self._write_rows("ensembles", self._layout.snapshot, rows) for rows in parts)
         self._extend("ensembles/snapshot", 1)
         self._append("ensembles/count", np.array([count]))
         self._append("ensembles/time", np.array([days]))

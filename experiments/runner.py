@@ -3,7 +3,7 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -61,7 +61,7 @@ def _due_steps(steps: int, step_s: float, every_hours: float) -> set[int]:
 
 def _march(
     scenario: Scenario, setup: Setup, model: Model, report: Callable[[int], None]
-) -> Iterator[tuple[float, Record | None, Arrays | None]]:
+) -> Iterator[tuple[float, Record | None, Iterable[Arrays] | None]]:
     """Step a model to its end, yielding the day, and the record and the snapshot if they are due."""
     period, output, done = setup.period, scenario.output, 0
     records = _due_steps(period.steps, period.step_s, output.every_hours)
@@ -73,7 +73,8 @@ def _march(
             done += steps
             report(done)
         days = done * period.step_s / SECONDS_PER_DAY
-        yield days, model.record() if due in records else None, model.snapshot() if due in snapshots else None
+        snapshot = model.snapshot() if due in snapshots else None
+        yield days, model.record() if due in records else None, [snapshot] if isinstance(snapshot, dict) else snapshot
         if not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
             raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")
     for warning in model.warnings():

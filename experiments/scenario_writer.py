@@ -1,5 +1,7 @@
 """Writes scenarios as TOML: bare for result files, and commented for people."""
 
+import hashlib
+import inspect
 import os
 import textwrap
 from collections.abc import Collection, Iterator, Mapping
@@ -16,11 +18,23 @@ from forcing.errors import InputError
 from forcing.parameters import Parameters
 
 
+def _signature(function: Any) -> str:
+    """A function's name, and a digest that changes with its code and the numbers that it uses."""
+    function = getattr(function, "py_func", function)
+    code, used = function.__code__, inspect.getclosurevars(function)
+    numbers = {name: v for name, v in {**used.globals, **used.nonlocals}.items() if isinstance(v, int | float | tuple)}
+    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
+    digest = hashlib.sha256(repr((code.co_code, constants, code.co_names, sorted(numbers.items()))).encode())
+    return f"{function.__name__} {digest.hexdigest()[:8]}"
+
+
 def _spelled_out(keys: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     spelled: dict[str, Any] = {}
     for key, value in keys.items():
         if isinstance(value, dict):
             spelled[key] = _spelled_out(value, base.get(key) or {})
+        elif callable(value):
+            spelled[key] = _signature(value)
         elif value is not None or base.get(key) is not None:
             spelled[key] = UNSET if value is None else value
     return spelled
@@ -36,7 +50,7 @@ def _toml_value(value: Any) -> str:
         return f"{{{', '.join(f'{_toml_key(name)} = {_toml_value(item)}' for name, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml_value, value))}]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+    return tomli_w.dumps({"v": _signature(value) if callable(value) else value}).removeprefix("v = ").strip()
 
 
 def _toml_key(name: str) -> str:

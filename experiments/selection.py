@@ -1,5 +1,6 @@
 """A choice of taxon, depth range and region, as it applies to ensembles and to the grid."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ def _numbers(name: str, given: Sequence[float] | None, parts: Sequence[str]) -> 
     if given is None:
         return None
     try:
-        numbers = tuple(map(float, given.split(",") if isinstance(given, str) else given))
+        numbers = tuple(map(float, re.split("[,:]", given) if isinstance(given, str) else given))
     except (TypeError, ValueError):
         numbers = ()
     if len(numbers) != len(parts) or not numbers[-2] < numbers[-1] or np.isnan(numbers).any():

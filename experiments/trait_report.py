@@ -64,7 +64,9 @@ def _figures(result: Result, day: float, keys: dict[str, Any]) -> dict[str, Call
         title = f"The cells of each layer; {chosen}"
         drawers["through-time"] = lambda: figures.draw_through_time(result, chosen, title)
         if not parts.is_column(result):
-            surface = Selection(result, **(keys | {"depth_m": keys["depth_m"] or (0, parts.SURFACE_LAYER_M)}))
+            surface = Selection(
+                result, keys["taxon"], chosen.depth_m or (0, parts.SURFACE_LAYER_M), chosen.region, False
+            )
             record = int(np.argmin(np.abs(result.days - day)))
             drawers["cv-maps"] = lambda: figures.draw_cv_maps(
                 result, surface, record, f"Day {result.days[record]:.4g}; {surface}"
@@ -96,7 +98,7 @@ def traits(
         files = (
             [] if folder is None else [Path(folder, "traits.csv"), *(Path(folder, f"traits-{n}.png") for n in drawers)]
         )
-        claim(files, overwrite, [path])
+        claim(files, overwrite, [result.path])
         tables = {when: result.statistics(list(_UNITS), when, **keys) for when in result.snapshot_days}
         table = pd.concat(tables, names=["day"]).reset_index()
         table.insert(3, "unit", table["trait"].map(_UNITS))

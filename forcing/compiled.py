@@ -50,11 +50,6 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
         numba.config.CACHE_DIR = previous
 
 
-def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel whose sums may be vectorised. Their order then depends on the processor, but not on the threads."""
-    return kernel(function, fastmath={"contract", "nsz", "reassoc"})
-
-
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of kernels into its callers, so that their loops can be vectorised."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

@@ -1,35 +1,77 @@
-"""Threads that each run a kernel on their own share of the work."""
+"""Threads that take columns from a common queue, so that none waits long for another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
+from forcing.compiled import inlined
+from forcing.lane_memory import add_atomically
+
+_SMALLEST_BATCH = 4
+
+
+class Queue(NamedTuple):
+    columns: np.ndarray
+    bounds: np.ndarray  # of the batches, which shrink towards the end
+    taken: np.ndarray  # one count
+
+
+@inlined
+def has_work(queue: Queue) -> bool:
+    return queue.taken[0] < len(queue.bounds) - 1
+
+
+@inlined
+def next_batch(queue: Queue) -> slice:
+    """Columns that no other thread has taken; none once all are."""
+    last = len(queue.bounds) - 1
+    batch = add_atomically(queue.taken, 1)
+    return slice(queue.bounds[min(batch, last)], queue.bounds[min(batch + 1, last)])
+
 
 class Workers:
-    """A fixed set of threads. No result may depend on how the work is shared among them."""
+    """A fixed set of threads. No result may depend on which of them takes which column."""
 
     def __init__(self, threads: int | None = None) -> None:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
 
-    def share(self, items: np.ndarray, block: int = 16) -> list[np.ndarray]:
-        """Deal items out in blocks: neighbours cost alike, so dealing balances, and blocks keep cache lines apart."""
-        owner = np.arange(len(items)) // block % self.count
-        shares = [items[owner == worker] for worker in range(self.count)]
-        return [share for share in shares if len(share)] or [items]
+    def useful_for(self, columns: int) -> int:
+        return max(min(self.count, columns // _SMALLEST_BATCH), 1)
 
-    def run(self, kernel: Callable[..., Any], shares: Sequence[Any], *common: Any) -> None:
-        """Call `kernel(share, *common)` for every share, and wait for all."""
-        if len(shares) == 1:
-            kernel(shares[0], *common)
+    def queue(self, columns: np.ndarray) -> Queue:
+        bounds = [0]
+        while left := len(columns) - bounds[-1]:
+            bounds.append(bounds[-1] + min(max(left // (4 * self.count), _SMALLEST_BATCH), left))
+        return Queue(columns, np.array(bounds), np.zeros(1, np.int64))
+
+    def run(self, kernel: Callable[..., Any], queue: Queue, *common: Any, scratch: Sequence[Any] = ()) -> None:
+        """Call `kernel(queue, *common)` on each useful thread, followed by its own `scratch` if any is given."""
+        queue.taken[0] = 0
+        calls = [(queue, *common, *scratch[n : n + 1]) for n in range(self.useful_for(len(queue.columns)))]
+        if len(calls) == 1:
+            kernel(*calls[0])
             return
-        others = [self._pool.submit(kernel, share, *common) for share in shares[1:]]
+        others = [self._pool.submit(kernel, *call) for call in calls[1:]]
         try:
-            kernel(shares[0], *common)
+            kernel(*calls[0])
         finally:
-            wait(others)
-        for other in others:
+            begun = [other for other in others if not other.cancel()]
+            wait(begun)
+        for other in begun:
             other.result()
+
+    @contextmanager
+    def meanwhile(self, task: Callable[[], None], is_large: bool) -> Iterator[None]:
+        """Do a task that shares nothing with the body: beside it if that is worth waking a thread, or else after it."""
+        other = self._pool.submit(task) if is_large and self.count > 1 else None
+        try:
+            yield
+        finally:
+            if other:
+                wait([other])
+        other.result() if other else task()

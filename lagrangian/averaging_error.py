@@ -4,109 +4,111 @@ The mean cell is LAE's: one for each taxon and motion state. It meets each ensem
 difference is due to averaging the cells alone. Uptake is what the cells ask for, before any rationing.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from forcing.compiled import kernel
 from forcing.grid import Grid, Mesh
-from forcing.workers import Workers
+from forcing.lane_memory import Vectors, interleaved, rows_of, vectors, vectors_in
+from forcing.lanes import cast, most, where
+from forcing.workers import Queue, has_work, next_batch
+from lagrangian.column_rates import (
+    MOTIONS,
+    Scratch,
+    Segment,
+    equilibrate,
+    load_batch,
+    segment_of,
+    take_census,
+    turn_into_means,
+)
 from lagrangian.community import Community, Conditions
-from lagrangian.ensembles import Ensembles, Store
-from lagrangian.fast_math import ZERO
-from lagrangian.growth import GrowthShare, Segment, _equilibrate, _load, _segment, _take_census, growth_share
-from lagrangian.physiology import Tick, advance_cells
-from lagrangian.surroundings import gather, tabulate_column
+from lagrangian.ensembles import Ensembles
+from lagrangian.layers import FOURS, slots_of, sum_by_group
+from lagrangian.own_rates import rates_of
+from lagrangian.physiology import Batch, advance_cells, batch_of
+from lagrangian.surroundings import tabulate_column
 
-PROCESSES = (
-    *("photosynthesis", "respiration", "division", "starvation"),
-    *("n_uptake", "si_uptake", "n_excretion", "si_excretion"),
+_PROCESSES = (
+    ("photosynthesis", "respiration", "division", "starvation"),
+    ("n_uptake", "si_uptake", "n_excretion", "si_excretion"),
 )
 
 
-class _Share(NamedTuple):
-    growth: GrowthShare
-    copies: np.ndarray
+def new_sums(grid: Grid, taxa: int) -> np.ndarray:
+    """(column, taxon, true or at the mean, carbon or nutrients, layer, process)"""
+    return np.zeros((grid.columns, taxa, 2, 2, grid.shape[0], 4))
 
 
 @kernel
-def _sample(
-    share: _Share,
-    mesh: Mesh,
+def _add_changes(
+    s: Segment,
+    carbon_mg: Vectors,
+    batch: Batch,
     community: Community,
+    taxon: int,
+    layers: int,
+    scratch: Scratch,
+    sums: np.ndarray,
+) -> None:
+    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    for v in range(vectors_in(s.size)):
+        cells, slots[v] = s.cells[v] * community.survival[taxon], slots_of(s.layer[v])
+        fixed, growth = cast(batch.fixed[v], np.float64), cast(batch.growth[v], np.float64)
+        mg, after_mg = cells * carbon_mg[v], carbon_mg[v] + carbon_mg[v] * growth
+        born = where(after_mg >= community.fission_mg[taxon], cells, 0.0)
+        starved = where(after_mg < community.starvation_mg[taxon], cells, 0.0)
+        if community.biomass_only:
+            born, starved = most(cells * growth, 0.0), most(-cells * growth, 0.0)
+        amounts[v] = interleaved(mg * fixed, mg * (fixed - growth), born, starved)
+    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, sums[0])
+    for v in range(vectors_in(s.size)):
+        mg = s.cells[v] * community.survival[taxon] * carbon_mg[v]
+        n_in, si_in = mg * cast(batch.n_uptake[v], np.float64), mg * cast(batch.si_uptake[v], np.float64)
+        n_out, si_out = mg * cast(batch.n_excretion[v], np.float64), mg * cast(batch.si_excretion[v], np.float64)
+        amounts[v] = interleaved(n_in, si_in, n_out, si_out)
+    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, sums[1])
+
+
+@kernel
+def sample_rates(
+    queue: Queue,
+    mesh: Mesh,
+    tops_m: np.ndarray,
+    community: Community,
+    addresses: np.ndarray | None,
     conditions: Conditions,
     e: Ensembles,
     pools: np.ndarray,
     sums: np.ndarray,
+    scratch: Scratch,
 ) -> None:
-    scratch, taxa = share.growth, e.length.shape[1]
-    tick = Tick(conditions.tick.days, ZERO, conditions.tick.dark_per_daylight)
-    for column in scratch.columns:
-        census = scratch.census
-        scratch.shading_per_m[:] = 0.0
-        for taxon in range(taxa):
-            _take_census(mesh, _segment(e, column, taxon, scratch)[0], census)
-            for group in range(3 * mesh.layers[column]):
-                volume_m3 = mesh.thickness_m[column, group // 3] * mesh.area_m2[column]
-                scratch.shading_per_m[group // 3] += (
-                    community.attenuation_m2_per_mg[taxon] * census[group, 1] / volume_m3
-                )
-        tabulate_column(mesh, column, pools, conditions.warmth, scratch.shading_per_m, scratch.table)
-        for taxon in range(taxa):
-            own, batch = _segment(e, column, taxon, scratch)
-            n = len(own.cells)
-            c = share.copies
-            s = Segment(own.depth_m, c[0, :n], c[1, :n], c[2, :n], c[3, :n], own.daylight_fixed, own.motion, own.layer)
-            for i in range(n):
-                s.cells[i], s.carbon_mg[i] = own.cells[i] * community.survival[taxon], own.carbon_mg[i]
-                s.nitrogen_mg[i], s.silicon_mg[i] = own.nitrogen_mg[i], own.silicon_mg[i]
-            gather(scratch.table, community.constants[taxon], conditions.bands, s.depth_m, s.layer, batch)
-            for averaged in range(2):
-                _take_census(mesh, s, census)
-                _equilibrate(
-                    s, census, community.averages_carbon or averaged == 1, community.averages_nutrients or averaged == 1
-                )
-                _load(s, 1.0, batch)
-                advance_cells(community.constants[taxon], tick, batch, n)
-                for i in range(n):
-                    total, mg = sums[column, averaged, taxon, s.layer[i]], s.cells[i] * s.carbon_mg[i]
-                    growth = np.float64(batch.growth[i])
-                    fixed = batch.daylight_fixed[i] * (1 + growth / 2)
-                    total[0] += mg * fixed
-                    total[1] += mg * (fixed - growth)
-                    after = s.carbon_mg[i] + s.carbon_mg[i] * growth
-                    if community.biomass_only:
-                        total[2] += s.cells[i] * max(growth, 0.0)
-                        total[3] += s.cells[i] * max(-growth, 0.0)
-                    else:
-                        total[2] += s.cells[i] * (after >= community.fission_mg[taxon])
-                        total[3] += s.cells[i] * (after < community.starvation_mg[taxon])
-                    total[4] += mg * batch.n_uptake[i]
-                    total[5] += mg * batch.si_uptake[i]
-                    total[6] += mg * batch.n_excretion[i]
-                    total[7] += mg * batch.si_excretion[i]
+    """Add the coming step's changes to `sums`, and alter nothing else."""
+    masses = vectors(scratch.masses[0], 0), vectors(scratch.masses[1], 0), vectors(scratch.masses[2], 0)
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            if community.holds_strips and mesh.is_strip[column]:
+                continue
+            layers = mesh.layers[column]
+            take_census(mesh, tops_m, community, e, column, np.int64(MOTIONS), scratch)
+            tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
+            for taxon in range(e.length.shape[1]):
+                s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+                row, own = community.constants[taxon], rates_of(addresses, scratch.own_cells, taxon)
+                turn_into_means(scratch.census[taxon], layers)
+                for at_mean in range(2):
+                    averages = community.averages_carbon or at_mean == 1, community.averages_nutrients or at_mean == 1
+                    equilibrate(s, scratch.census[taxon], *averages, masses, vectors(scratch.slots, 0))
+                    load_batch(s, masses, scratch.table, layers, row, conditions.bands, batch, own)
+                    advance_cells(row, conditions.tick, batch, s.size, own)
+                    _add_changes(s, masses[0], batch, community, taxon, layers, scratch, sums[column, taxon, at_mean])
 
 
-class AveragingError:
-    def __init__(
-        self, grid: Grid, community: Community, every_steps: int, columns: list[np.ndarray], workers: Workers
-    ) -> None:
-        self._grid, self._community, self._columns, self._workers = grid, community, columns, workers
-        self._every_steps = every_steps
-        self.sums = np.zeros((grid.columns, 2, len(community.survival), grid.shape[0], len(PROCESSES)))
-
-    def sample(self, step: int, store: Store, conditions: Conditions, pools: np.ndarray) -> None:
-        if step % self._every_steps == (self._every_steps + 1) // 2 % self._every_steps:
-            most, taxa = int(store.capacity.max()), len(self._community.survival)
-            shares = [_Share(growth_share(c, self._grid, most, taxa), np.zeros((4, most))) for c in self._columns]
-            self._workers.run(
-                _sample, shares, self._grid.mesh, self._community, conditions, store.ensembles, pools, self.sums
-            )
-
-    def fields(self) -> dict[str, np.ndarray]:
-        """Cumulative amounts per m3, each (taxon, column, layer)."""
-        per_m3 = self._every_steps / np.where(self._grid.volume_m3 > 0, self._grid.volume_m3, np.inf)
-        true, averaged = self.sums.transpose(1, 4, 2, 0, 3) * per_m3
-        return dict(zip(PROCESSES, true, strict=True)) | {
-            f"{name}_at_mean": amount for name, amount in zip(PROCESSES, averaged, strict=True)
-        }
+def averaging_fields(grid: Grid, sums: np.ndarray, steps_per_sample: int) -> dict[str, np.ndarray]:
+    """Cumulative amounts per m3, each (taxon, column, layer)."""
+    per_m3 = steps_per_sample / np.where(grid.volume_m3 > 0, grid.volume_m3, np.inf)
+    return {
+        name + suffix: sums[:, :, at_mean, half, :, place].swapaxes(0, 1) * per_m3
+        for at_mean, suffix in enumerate(("", "_at_mean"))
+        for half, names in enumerate(_PROCESSES)
+        for place, name in enumerate(names)
+    }

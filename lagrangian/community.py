@@ -28,6 +28,7 @@ class Community(NamedTuple):
     biomass_only: bool
     averages_carbon: bool
     averages_nutrients: bool
+    holds_strips: bool
 
 
 class Conditions(NamedTuple):
@@ -39,7 +40,9 @@ class Conditions(NamedTuple):
     warmth: np.ndarray  # (column, layer): the Q10 factor
 
 
-def assemble_community(taxa: list[Taxon], biology: Biology, variant: str, step_s: float) -> Community:
+def assemble_community(
+    taxa: list[Taxon], biology: Biology, variant: str, step_s: float, holds_strips: bool
+) -> Community:
     days = step_s / SECONDS_PER_DAY
     averaged = variant in ("lae", "bo-lae")
     return Community(
@@ -55,4 +58,5 @@ def assemble_community(taxa: list[Taxon], biology: Biology, variant: str, step_s
         biomass_only=variant not in ("le", "lae"),
         averages_carbon=averaged and biology.equilibrate != "nutrients",
         averages_nutrients=averaged and biology.equilibrate != "carbon",
+        holds_strips=holds_strips,
     )

@@ -11,29 +11,28 @@ import numpy as np
 
 from forcing.compiled import inlined, kernel
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST, Mesh, layer_at
+from forcing.lane_memory import aligned, append_lanes, entry, prefetch, vectors, vectors_in
+from forcing.lanes import LANES, Lanes, lane_numbers, most, where
 from forcing.transports import Transports
+from forcing.workers import Queue, has_work, next_batch
 from lagrangian.ensembles import EDGE, Ensembles, Picks
-from lagrangian.fast_math import HALF, ONE, whole_vectors
-from lagrangian.memory_access import copy_four, prefetch_rows
+from lagrangian.fast_math import HALF, ONE
+from lagrangian.layers import layers_at
 from lagrangian.random_numbers import high_half, next_bits_32, random_bits, symmetric, unit
+from lagrangian.regroup import Outbox, prefetch_row, send
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
-_BLOCK = 240
+_BLOCK = 512
 
 
-class DriftShare(NamedTuple):
-    columns: np.ndarray
-    level: np.ndarray  # (layer, 4): a step in x is [0] + [1] x, and in y [2] + [3] y
-    vertical: np.ndarray  # (layer, 4): a step down is [0] + [1] (depth - top); then the top and the bottom
-    gathered: np.ndarray  # those two rows for each ensemble of a block
-    is_plain: np.ndarray  # the ensemble stayed in its cell, and has been moved
+class DriftScratch(NamedTuple):
+    # For each layer: a step in x is [0] + [1] x, in y [2] + [3] y, and down [4] + [5] (depth - top); top and bottom.
+    steps: np.ndarray
     others: np.ndarray
 
 
-def drift_share(columns: np.ndarray, layers: int) -> DriftShare:
-    level, vertical = np.zeros((2, layers, 4), np.float32)
-    gathered = np.zeros((2, 4 * _BLOCK), np.float32)
-    return DriftShare(columns, level, vertical, gathered, np.zeros(_BLOCK, np.int32), np.zeros(_BLOCK, np.int32))
+def drift_scratch(layers: int) -> DriftScratch:
+    return DriftScratch(aligned((8, (layers // LANES + 1) * LANES), np.float32), aligned((_BLOCK + LANES,), np.int32))
 
 
 @inlined
@@ -129,87 +128,111 @@ def _wander(
 
 
 @inlined
-def _tabulate_steps(mesh: Mesh, flow: Transports, column: int, step_s: float, share: DriftShare) -> None:
+def _tabulate_steps(mesh: Mesh, flow: Transports, column: int, step_s: float, steps: np.ndarray) -> None:
     for k in range(mesh.layers[column]):
         west, east, south, north, upper, lower = _face_speeds(mesh, flow, column, k, step_s)
         top_m, thickness_m = mesh.interface_m[k], mesh.thickness_m[column, k]
-        level, vertical = share.level[k], share.vertical[k]
-        level[0], level[1] = _linear_step(west, east)
-        level[2], level[3] = _linear_step(south, north)
-        at_top, vertical[1] = _linear_step(upper, lower)
-        vertical[0], vertical[2], vertical[3] = (
+        steps[0, k], steps[1, k] = _linear_step(west, east)
+        steps[2, k], steps[3, k] = _linear_step(south, north)
+        at_top, steps[5, k] = _linear_step(upper, lower)
+        steps[4, k], steps[6, k], steps[7, k] = (
             at_top * thickness_m,
             top_m,
             min(top_m + thickness_m, mesh.deepest_m[column]),
         )
 
 
-@kernel
+@inlined
 def _move_within_cells(
-    share: DriftShare,
-    mesh: Mesh,
-    reach: tuple[np.float32, np.float32],
+    scratch: DriftScratch,
+    tops_m: np.ndarray,
+    layers: int,
+    reach: tuple[float, float],
     key: np.uint64,
     e: Ensembles,
-    start: int,
-    count: int,
+    rows: tuple[int, int, int],
 ) -> int:
-    """Move, in vectors, the many ensembles that meet no face. List the others, untouched, and return their number."""
-    xs, ys, depths_m, ids = e.x[start:], e.y[start:], e.depth_m[start:], e.id[start:]
-    level, vertical = share.gathered[0], share.gathered[1]
-    for i in range(count):
-        layer = layer_at(mesh, depths_m[i])
-        copy_four(share.level, layer, level, i)
-        copy_four(share.vertical, layer, vertical, i)
-    for i in range(whole_vectors(count)):  # rows past the count are spare, and stay as they are
-        x = xs[i] + (level[4 * i] + level[4 * i + 1] * xs[i])
-        y = ys[i] + (level[4 * i + 2] + level[4 * i + 3] * ys[i])
-        top_m, bottom_m = vertical[4 * i + 2], vertical[4 * i + 3]
-        depth_m = depths_m[i] + (vertical[4 * i] + vertical[4 * i + 1] * (depths_m[i] - top_m))
-        bits = random_bits(key, ids[i])
-        east, north = reach[0] * symmetric(np.uint32(bits)), reach[1] * symmetric(high_half(bits))
-        off_centre = max(abs(x - HALF), abs(y - HALF), abs(x + east - HALF), abs(y + north - HALF))
-        is_plain = (off_centre < HALF - EDGE) & (depth_m >= top_m) & (depth_m <= bottom_m) & (i < count)
-        xs[i], ys[i] = (x + east if is_plain else xs[i]), (y + north if is_plain else ys[i])
-        depths_m[i], share.is_plain[i] = (depth_m if is_plain else depths_m[i]), is_plain
-    others = 0
-    for i in range(count):
-        share.others[np.uint32(others)] = i
-        others += 1 - share.is_plain[i]
+    """Move the many ensembles that meet no face. `rows` are the first, their number, and how far on to prefetch.
+
+    Returns the number of others. Each is listed as twice its place, plus 1 if the current has yet to move it too.
+    """
+    first, count, ahead = rows
+    xs, ys, depths_m, ids = vectors(e.x, first), vectors(e.y, first), vectors(e.depth_m, first), vectors(e.id, first)
+    others, table, is_short = 0, scratch.steps, layers <= LANES
+    for v in range(vectors_in(count)):
+        for single in (xs, ys, depths_m):
+            prefetch(single, v + ahead)
+        prefetch(ids, v + ahead)
+        place = lane_numbers() + v * LANES
+        layer = where(place < count, layers_at(tops_m, layers, depths_m[v]), 0)
+        x = xs[v] + (entry(table, 0, is_short, layer) + entry(table, 1, is_short, layer) * xs[v])
+        y = ys[v] + (entry(table, 2, is_short, layer) + entry(table, 3, is_short, layer) * ys[v])
+        top_m, bottom_m = entry(table, 6, is_short, layer), entry(table, 7, is_short, layer)
+        down_m = entry(table, 4, is_short, layer) + entry(table, 5, is_short, layer) * (depths_m[v] - top_m)
+        depth_m = depths_m[v] + down_m
+        is_carried = _is_inside(x, y) & (depth_m >= top_m) & (depth_m <= bottom_m)
+        bits = random_bits(key, ids[v])
+        east, north = x + symmetric(bits) * reach[0], y + symmetric(high_half(bits)) * reach[1]
+        is_done = is_carried & _is_inside(east, north)
+        xs[v], ys[v] = (
+            where(is_done, east, where(is_carried, x, xs[v])),
+            where(is_done, north, where(is_carried, y, ys[v])),
+        )
+        depths_m[v] = where(is_carried, depth_m, depths_m[v])
+        listed = where(is_carried, place * 2, place * 2 + 1)
+        others = append_lanes(vectors(scratch.others, 0), others, listed, ~is_done & (place < count))
     return others
+
+
+@inlined
+def _is_inside(x: Lanes, y: Lanes) -> Lanes:
+    return most(abs(x - 0.5), abs(y - 0.5)) < HALF - EDGE
 
 
 @kernel
 def drift(
-    share: DriftShare,
+    queue: Queue,
     mesh: Mesh,
+    tops_m: np.ndarray,
     flow: Transports,
     step_s: float,
     mixing_m2_per_s: float,
     key: np.uint64,
     e: Ensembles,
     leavers: Picks,
+    outbox: Outbox,
+    scratch: DriftScratch,
 ) -> None:
-    """Move every ensemble by one sub-step, and list those that end in another column."""
-    reach_m = np.sqrt(6.0 * mixing_m2_per_s * step_s)
-    for place, home in enumerate(share.columns):
-        following = share.columns[min(place + 1, len(share.columns) - 1)]
-        reach = np.float32(reach_m / mesh.width_m[home, 0]), np.float32(reach_m / mesh.width_m[home, 1])
-        _tabulate_steps(mesh, flow, home, step_s, share)
-        for taxon in range(e.length.shape[1]):
-            for single in (e.x, e.y, e.depth_m):
-                prefetch_rows(single, e.start[following, taxon], e.length[following, taxon])
-            prefetch_rows(e.id, e.start[following, taxon], e.length[following, taxon])
-            start, leaving = e.start[home, taxon], 0
-            end = start + e.length[home, taxon]
-            for first in range(start, end, _BLOCK):
-                for other in range(_move_within_cells(share, mesh, reach, key, e, first, min(_BLOCK, end - first))):
-                    row = np.uint64(first + share.others[other])
-                    column, x, y, depth_m = _through_faces(mesh, flow, step_s, home, e.x[row], e.y[row], e.depth_m[row])
-                    depth = e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
-                    bits = random_bits(key, e.id[row])
-                    column, e.x[row] = _wander(mesh, column, 0, x, depth, reach_m, np.uint32(bits))
-                    column, e.y[row] = _wander(mesh, column, 1, y, depth, reach_m, high_half(bits))
-                    leavers.row[start + leaving], leavers.to_column[start + leaving] = np.int64(row) - start, column
-                    leaving += column != home
-            leavers.length[home, taxon] = leaving
+    """Move every ensemble by one sub-step, and send those that end in another column to the outbox."""
+    reach_m, taxa, room = np.sqrt(6.0 * mixing_m2_per_s * step_s), e.length.shape[1], (0, 0)
+    while has_work(queue):
+        columns = queue.columns[next_batch(queue)]
+        for place in range(len(columns) + 1):
+            for taxon in range(taxa if place < len(columns) else 0):
+                home, leaving = columns[place], 0
+                if taxon == 0:
+                    _tabulate_steps(mesh, flow, home, step_s, scratch.steps)
+                reach = reach_m / mesh.width_m[home, 0], reach_m / mesh.width_m[home, 1]
+                start, end = e.start[home, taxon], e.start[home, taxon] + e.length[home, taxon]
+                ahead = (e.start[min(home + 1, len(e.start) - 1), taxon] - start) // LANES
+                for first in range(start, end, _BLOCK):
+                    rows = first, min(_BLOCK, end - first), ahead
+                    for other in scratch.others[
+                        : _move_within_cells(scratch, tops_m, mesh.layers[home], reach, key, e, rows)
+                    ]:
+                        row = np.uint64(first + other // 2)
+                        prefetch_row(e, row)
+                        column, x, y = home, np.float64(e.x[row]), np.float64(e.y[row])
+                        if other % 2:
+                            column, x, y, depth_m = _through_faces(mesh, flow, step_s, home, x, y, e.depth_m[row])
+                            e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
+                        bits = random_bits(key, e.id[row])
+                        column, e.x[row] = _wander(mesh, column, 0, x, e.depth_m[row], reach_m, np.uint32(bits))
+                        column, e.y[row] = _wander(mesh, column, 1, y, e.depth_m[row], reach_m, high_half(bits))
+                        leavers.row[start + leaving], leavers.mark[start + leaving] = np.int64(row) - start, column
+                        leaving += column != home
+                leavers.length[home, taxon] = leaving
+                for last in range(end - leaving, end + 7, 8):  # which will fill the gaps
+                    prefetch_row(e, last)
+            for taxon in range(taxa if place else 0):  # a column late, when its rows have reached the cache
+                room = send(e, leavers, columns[place - 1], taxon, outbox, room)

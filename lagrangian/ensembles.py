@@ -1,20 +1,25 @@
 """Storage: a structure of arrays, in which each column and taxon owns a segment with room to spare."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from forcing.compiled import inlined
+from forcing.compiled import inlined, kernel
 from forcing.grid import Grid
-from lagrangian.fast_math import LANES
-from lagrangian.memory_access import prefetch
+from forcing.lane_memory import aligned, vectors_in
+from forcing.lanes import LANES
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
-_SPARE_SHARE, _SPARE_ROWS = 0.3, 3 * LANES
+_ROWS_AT_ONCE = 2**17
+_SPARE_SHARE, _SPARE_ROWS = 0.3, 4 * LANES
 
 
 class Ensembles(NamedTuple):
-    """Rows `start[column, taxon]` onward hold `length[column, taxon]` ensembles."""
+    """Rows `start[column, taxon]` onward hold `length[column, taxon]` ensembles.
+
+    Segments begin on whole vectors. The rest of a segment's last vector is junk, which kernels may compute on.
+    """
 
     start: np.ndarray
     length: np.ndarray
@@ -35,12 +40,11 @@ class Picks(NamedTuple):
 
     length: np.ndarray
     row: np.ndarray
-    to_column: np.ndarray
-    to_row: np.ndarray
+    mark: np.ndarray  # whatever the pass notes of each
 
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
-_PICK_TYPES = [np.int32] * 3
+_PICK_TYPES = [np.int32] * 2
 BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, *_PICK_TYPES])
 
 
@@ -56,16 +60,6 @@ def copy_row(e: Ensembles, source: int, target: int) -> None:
     e.cells[j], e.carbon_mg[j] = e.cells[i], e.carbon_mg[i]
     e.nitrogen_mg[j], e.silicon_mg[j] = e.nitrogen_mg[i], e.silicon_mg[i]
     e.daylight_fixed[j], e.motion[j] = e.daylight_fixed[i], e.motion[i]
-
-
-@inlined
-def prefetch_row(e: Ensembles, row: int) -> None:
-    for single in (e.x, e.y, e.depth_m, e.daylight_fixed):
-        prefetch(single, row)
-    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
-        prefetch(double, row)
-    prefetch(e.id, row)
-    prefetch(e.motion, row)
 
 
 @inlined
@@ -86,13 +80,15 @@ def segment_rows(start: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.repeat(start.ravel() - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
-def _one_block(rows: int, kinds: list[np.dtype]) -> list[np.ndarray]:
-    """Arrays cut from one allocation, which is then large enough for the system to map it in huge pages."""
-    rows = (rows // 64 + 1 | 1) * 64  # an odd multiple, so that the arrays do not compete for cache sets
-    ends = np.cumsum([rows * kind.itemsize for kind in kinds])
-    return [
-        part.view(kind) for part, kind in zip(np.split(np.zeros(ends[-1], np.uint8), ends[:-1]), kinds, strict=True)
-    ]
+@kernel
+def _move_segments(
+    old: np.ndarray, new: np.ndarray, size: int, old_start: np.ndarray, start: np.ndarray, count: np.ndarray
+) -> None:
+    """Copy whole vectors of an array whose items have `size` bytes, seen as words of 8."""
+    for segment in range(len(start)):
+        source, target = old[old_start[segment] * size // 8 :], new[start[segment] * size // 8 :]
+        for word in range(vectors_in(count[segment]) * LANES * size // 8):
+            target[word] = source[word]
 
 
 class Store:
@@ -113,6 +109,16 @@ class Store:
         """The column and the taxon of each of `rows()`."""
         count = self.ensembles.length
         return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
+
+    def parts(self, grid: Grid) -> Iterator[dict[str, np.ndarray]]:
+        """Every ensemble as `describe` has them, a few at a time."""
+        start, count = self.ensembles.start.ravel(), self.ensembles.length.ravel()
+        ends = np.cumsum(count)
+        for first in range(0, max(ends[-1], 1), _ROWS_AT_ONCE):
+            rank = np.arange(first, min(first + _ROWS_AT_ONCE, ends[-1]))
+            segment = np.searchsorted(ends, rank, side="right")
+            column, taxon = np.divmod(segment, self.ensembles.length.shape[1])
+            yield self.describe(grid, column, taxon, rank + (start - ends + count)[segment])
 
     def describe(self, grid: Grid, column: np.ndarray, taxon: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Ensembles as a result file has them."""
@@ -145,16 +151,15 @@ class Store:
             self._lay_out(np.maximum(needed, self._least))
 
     def _lay_out(self, needed: np.ndarray) -> None:
-        self.capacity = (needed * (1 + _SPARE_SHARE)).astype(np.int64) + _SPARE_ROWS
-        start = np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
-        old_start = self.ensembles.start
-
-        def moved(arrays: tuple[np.ndarray, ...], count: np.ndarray) -> list[np.ndarray]:
-            source, target = segment_rows(old_start, count), segment_rows(start, count)
-            fresh = _one_block(int(self.capacity.sum()), [array.dtype for array in arrays])
-            for new, old in zip(fresh, arrays, strict=True):
-                new[target] = old[source]
-            return fresh
-
-        self.picks = Picks(self.picks.length, *moved(self.picks[1:], self.picks.length))
-        self.ensembles = Ensembles(start, self.ensembles.length, *moved(self.ensembles[2:], self.ensembles.length))
+        self.capacity = ((needed * (1 + _SPARE_SHARE)).astype(np.int64) + _SPARE_ROWS) // LANES * LANES
+        self.largest_capacity = int(self.capacity.max())
+        old_start, start = self.ensembles.start, np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
+        lengths, arrays = (self.ensembles.length, self.picks.length), [*self.ensembles[2:], *self.picks[1:]]
+        del self.ensembles, self.picks  # so that each old array is freed as soon as it has been copied
+        for place, kind in enumerate([*_ROW_TYPES, *_PICK_TYPES]):
+            # Staggered, so that the same row of each does not compete for one set of the cache.
+            old, arrays[place] = arrays[place], aligned((int(self.capacity.sum()),), kind, 320 * place)
+            places = (array.ravel() for array in (old_start, start, lengths[place >= len(_ROW_TYPES)]))
+            _move_segments(old.view(np.uint64), arrays[place].view(np.uint64), old.itemsize, *places)
+        self.ensembles = Ensembles(start, lengths[0], *arrays[: len(_ROW_TYPES)])
+        self.picks = Picks(lengths[1], *arrays[len(_ROW_TYPES) :])

@@ -1,299 +1,253 @@
 """One biological step of every ensemble, and its exchange with the grid, a column at a time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
 from forcing.compiled import inlined, kernel
-from forcing.grid import Grid, Mesh, layer_at
+from forcing.grid import Mesh
+from forcing.lane_memory import append_lanes, gather_rows, interleaved, item, prefetch, rows_of, vectors, vectors_in
+from forcing.lanes import LANES, Lanes, cast, lane_numbers, lane_sum, most, where
+from forcing.workers import Queue, has_work, next_batch
+from lagrangian.column_rates import (
+    CARBON,
+    MOTIONS,
+    Scratch,
+    Segment,
+    equilibrate,
+    is_real,
+    load_batch,
+    quotas_of,
+    segment_of,
+    take_census,
+    turn_into_means,
+)
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
-from lagrangian.ensembles import Ensembles, Picks, drop_empty
-from lagrangian.memory_access import add_four, prefetch_rows
+from lagrangian.ensembles import Ensembles, Picks, copy_row
+from lagrangian.layers import FOURS, clear_rows, slots_of, sum_by_group
+from lagrangian.own_rates import rates_of
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,
     Batch,
     advance_cells,
     available_share,
     batch_of,
-    new_batches,
     next_motion,
     unpack_constants,
 )
-from lagrangian.surroundings import ROW_LENGTH, gather, tabulate_column
+from lagrangian.splitting import count_zones
+from lagrangian.surroundings import tabulate_column
 
-_CELLS, _CARBON, _NITROGEN, _SILICON = range(4)
+# The columns of the two tables in `Scratch.exchange`, in mg. The second is filled only where uptake may be rationed.
+_GROWTH, _N_GAIN, _SI_GAIN, _EXCRETED = range(4)
 _N_UPTAKE, _SI_UPTAKE, _N_EXCRETION, _SI_EXCRETION = range(4)
-_MOTIONS = 3
-
-
-class GrowthShare(NamedTuple):
-    """A thread's columns and scratch."""
-
-    columns: np.ndarray
-    layer: np.ndarray  # (taxon, ensemble)
-    batches: np.ndarray  # (taxon, Batch field, ensemble)
-    census: np.ndarray  # (layer and motion, 4): cells, and their C, N and Si
-    shading_per_m: np.ndarray  # (layer)
-    table: np.ndarray
-    exchange: np.ndarray  # (layer, 4): uptake and excretion, mg
-    growth_mg: np.ndarray  # (layer)
-    allowed: np.ndarray  # (layer, 2): the factors on uptake
-
-
-def growth_share(columns: np.ndarray, grid: Grid, most_in_segment: int, taxa: int) -> GrowthShare:
-    layers = grid.shape[0]
-    batches = new_batches(taxa, most_in_segment)
-    return GrowthShare(
-        columns,
-        np.zeros((taxa, most_in_segment), np.uint32),
-        batches,
-        np.zeros((layers * _MOTIONS, 4)),
-        np.zeros(layers),
-        np.zeros((2 * layers, ROW_LENGTH), np.float32),
-        np.zeros((layers, 4)),
-        np.zeros(layers),
-        np.zeros((layers, 2)),
-    )
-
-
-class Segment(NamedTuple):
-    """Views of one column's ensembles of one taxon, and of their scratch."""
-
-    depth_m: np.ndarray
-    cells: np.ndarray
-    carbon_mg: np.ndarray
-    nitrogen_mg: np.ndarray
-    silicon_mg: np.ndarray
-    daylight_fixed: np.ndarray
-    motion: np.ndarray
-    layer: np.ndarray
 
 
 @inlined
-def _segment(e: Ensembles, column: int, taxon: int, share: GrowthShare) -> tuple[Segment, Batch]:
-    start = e.start[column, taxon]
-    end = start + e.length[column, taxon]
-    segment = Segment(
-        e.depth_m[start:end],
-        e.cells[start:end],
-        e.carbon_mg[start:end],
-        e.nitrogen_mg[start:end],
-        e.silicon_mg[start:end],
-        e.daylight_fixed[start:end],
-        e.motion[start:end],
-        share.layer[taxon],
-    )
-    return segment, batch_of(share.batches[taxon])
+def _nutrient_changes(batch: Batch, v: int) -> tuple[Lanes, ...]:
+    taken = cast(batch.n_uptake[v], np.float64), cast(batch.si_uptake[v], np.float64)
+    return (*taken, cast(batch.n_excretion[v], np.float64), cast(batch.si_excretion[v], np.float64))
+
+
+@kernel
+def _apply_changes(s: Segment, batch: Batch, survival: float, layers: int, scratch: Scratch) -> None:
+    """Give the survivors all that they ask for, and sum it by layer."""
+    carbon_mg, nitrogen_mg, silicon_mg = s.masses
+    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    for v in range(vectors_in(s.size)):
+        prefetch(nitrogen_mg, v + s.ahead)
+        prefetch(silicon_mg, v + s.ahead)
+        n_in, si_in, n_out, si_out = _nutrient_changes(batch, v)
+        before_mg, cells = carbon_mg[v], s.cells[v] * survival
+        growth_mg = before_mg * cast(batch.growth[v], np.float64)
+        n_gain_mg, si_gain_mg = before_mg * (n_in - n_out), before_mg * (si_in - si_out)
+        carbon_mg[v] += growth_mg
+        nitrogen_mg[v] += n_gain_mg
+        silicon_mg[v] += si_gain_mg
+        s.cells[v], s.daylight_fixed[v], slots[v] = cells, batch.daylight_fixed[v], slots_of(s.layer[v])
+        amounts[v] = interleaved(
+            cells * growth_mg, cells * n_gain_mg, cells * si_gain_mg, cells * before_mg * (n_out + si_out)
+        )
+    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, scratch.exchange[0])
 
 
 @inlined
-def _prefetch(e: Ensembles, column: int, taxon: int) -> None:
-    start, count = e.start[column, taxon], e.length[column, taxon]
-    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
-        prefetch_rows(double, start, count)
-    for single in (e.depth_m, e.daylight_fixed):
-        prefetch_rows(single, start, count)
-
-
-@kernel
-def _take_census(mesh: Mesh, s: Segment, census: np.ndarray) -> None:
-    census[:] = 0.0
-    for i in range(len(s.cells)):
-        layer = s.layer[i] = layer_at(mesh, s.depth_m[i])
-        cells = s.cells[i]
-        amounts = cells, cells * s.carbon_mg[i], cells * s.nitrogen_mg[i], cells * s.silicon_mg[i]
-        add_four(census, layer * _MOTIONS + s.motion[i] + 1, amounts)
-
-
-@kernel
-def _equilibrate(s: Segment, census: np.ndarray, carbon: bool, nutrients: bool) -> None:
-    """LAE: give every cell the mean masses of its control volume and motion state. Turns the census into means."""
-    for group in range(len(census)):
-        if census[group, _CELLS] > 0.0:
-            for element in (_CARBON, _NITROGEN, _SILICON):
-                census[group, element] /= census[group, _CELLS]
-    for i in range(len(s.cells)):
-        mean = census[np.uint32(s.layer[i] * _MOTIONS + s.motion[i] + 1)]
-        if carbon:
-            s.carbon_mg[i] = mean[_CARBON]
-        if nutrients:
-            s.nitrogen_mg[i], s.silicon_mg[i] = mean[_NITROGEN], mean[_SILICON]
-
-
-@kernel
-def _load(s: Segment, survival: float, batch: Batch) -> None:
-    for i in range(len(s.cells)):
-        s.cells[i] *= survival
-        carbon_mg = np.float32(s.carbon_mg[i])
-        batch.n_quota[i] = np.float32(s.nitrogen_mg[i]) / carbon_mg
-        batch.si_quota[i] = np.float32(s.silicon_mg[i]) / carbon_mg
-        batch.daylight_fixed[i] = s.daylight_fixed[i]
-
-
-@kernel
-def _sum_exchange(s: Segment, batch: Batch, exchange: np.ndarray, growth_mg: np.ndarray) -> None:
-    for i in range(len(s.cells)):
-        layer, biomass_mg = s.layer[i], s.cells[i] * s.carbon_mg[i]
-        taken = biomass_mg * batch.n_uptake[i], biomass_mg * batch.si_uptake[i]
-        excreted = biomass_mg * batch.n_excretion[i], biomass_mg * batch.si_excretion[i]
-        add_four(exchange, layer, taken + excreted)
-        growth_mg[layer] += biomass_mg * batch.growth[i]
-
-
-@kernel
-def _pay_grid(mesh: Mesh, column: int, scratch: GrowthShare, pools: np.ndarray) -> bool:
-    """Settle the column's exchange with the dissolved pools. True if any uptake had to be scaled down."""
-    exchange, allowed, rationed = scratch.exchange, scratch.allowed, False
-    for k in range(mesh.layers[column]):
+def _ration(mesh: Mesh, column: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
+    """Settle N and Si where cells may have asked for more than there is, and take back what they cannot have."""
+    layers, gross = mesh.layers[column], scratch.exchange[1]
+    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    clear_rows(gross, layers)
+    for taxon in range(e.length.shape[1]):
+        s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+        for v in range(vectors_in(s.size)):
+            mg = s.cells[v] * s.masses[0][v] / (1.0 + cast(batch.growth[v], np.float64))
+            n_in, si_in, n_out, si_out = _nutrient_changes(batch, v)
+            slots[v], amounts[v] = slots_of(s.layer[v]), interleaved(mg * n_in, mg * si_in, mg * n_out, mg * si_out)
+        sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, gross)
+    is_short = False
+    for k in range(layers):
         volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column]
-        pools[NET_DIC, column, k] -= scratch.growth_mg[k] / volume_m3
         for pool, uptake, excretion in ((DIN, _N_UPTAKE, _N_EXCRETION), (DRSI, _SI_UPTAKE, _SI_EXCRETION)):
-            share = allowed[k, uptake] = available_share(pools[pool, column, k] * volume_m3, exchange[k, uptake])
-            pools[pool, column, k] += (exchange[k, excretion] - share * exchange[k, uptake]) / volume_m3
-            rationed |= share < 1.0
-    return rationed
+            share = available_share(pools[pool, column, k] * volume_m3, gross[k, uptake])
+            pools[pool, column, k] += (gross[k, excretion] - share * gross[k, uptake]) / volume_m3
+            gross[k, uptake], is_short = 1.0 - share, is_short or share < 1.0
+    for taxon in range(e.length.shape[1] if is_short else 0):
+        s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+        for v in range(vectors_in(s.size)):
+            before_mg = s.masses[0][v] / (1.0 + cast(batch.growth[v], np.float64))
+            n_refused, si_refused, _, _ = gather_rows(rows_of(gross, 0, 4), s.layer, v)
+            s.masses[1][v] -= before_mg * n_refused * cast(batch.n_uptake[v], np.float64)
+            s.masses[2][v] -= before_mg * si_refused * cast(batch.si_uptake[v], np.float64)
+
+
+@inlined
+def _pay_grid(mesh: Mesh, column: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
+    net, is_ample = scratch.exchange[0], True
+    for k in range(mesh.layers[column]):
+        per_m3 = 1.0 / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+        pools[NET_DIC, column, k] -= net[k, _GROWTH] * per_m3
+        for pool, gain in ((DIN, _N_GAIN), (DRSI, _SI_GAIN)):
+            net[k, gain] *= per_m3
+            is_ample &= net[k, gain] + net[k, _EXCRETED] * per_m3 <= (1.0 - 1e-12) * pools[pool, column, k]
+    for k in range(mesh.layers[column] if is_ample else 0):
+        pools[DIN, column, k] -= net[k, _N_GAIN]
+        pools[DRSI, column, k] -= net[k, _SI_GAIN]
+    if not is_ample:
+        _ration(mesh, column, e, pools, scratch)
 
 
 @kernel
-def _update_masses(s: Segment, batch: Batch, allowed: np.ndarray, rationed: bool) -> None:
-    if rationed:
-        for i in range(len(s.cells)):
-            share = allowed[s.layer[i]]
-            s.nitrogen_mg[i] += s.carbon_mg[i] * (share[_N_UPTAKE] * batch.n_uptake[i] - batch.n_excretion[i])
-            s.silicon_mg[i] += s.carbon_mg[i] * (share[_SI_UPTAKE] * batch.si_uptake[i] - batch.si_excretion[i])
-    else:
-        for i in range(len(s.cells)):
-            s.nitrogen_mg[i] += s.carbon_mg[i] * (np.float64(batch.n_uptake[i]) - batch.n_excretion[i])
-            s.silicon_mg[i] += s.carbon_mg[i] * (np.float64(batch.si_uptake[i]) - batch.si_excretion[i])
-    for i in range(len(s.cells)):
-        s.carbon_mg[i] += s.carbon_mg[i] * batch.growth[i]
-        s.daylight_fixed[i] = batch.daylight_fixed[i]
-        carbon_mg = np.float32(s.carbon_mg[i])
-        batch.n_quota[i] = np.float32(s.nitrogen_mg[i]) / carbon_mg
-        batch.si_quota[i] = np.float32(s.silicon_mg[i]) / carbon_mg
+def _steer(s: Segment, row: np.ndarray, bed_m: float, starvation_mg: float, batch: Batch, doomed: np.ndarray) -> int:
+    """Set each motion state, and list the ensembles that are too light or down to less than one cell."""
+    constants, count = unpack_constants(row), 0
+    for v in range(vectors_in(s.size)):
+        prefetch(s.daylight_fixed, v + s.ahead)
+        prefetch(s.motion, v + s.ahead)
+        quotas = quotas_of(s.masses[0][v], s.masses[1][v], s.masses[2][v])
+        s.motion[v] = next_motion(constants, s.motion[v], quotas, batch, v, s.depth_m[v] >= bed_m - HOLDING_HEIGHT_M)
+        is_doomed = ((s.masses[0][v] < starvation_mg) | (s.cells[v] < 1.0)) & is_real(s, v)
+        count = append_lanes(vectors(doomed, 0), count, lane_numbers() + v * LANES, is_doomed)
+    return count
+
+
+@inlined
+def _starve(
+    mesh: Mesh, column: int, taxon: int, e: Ensembles, doomed: np.ndarray, s: Segment, pools: np.ndarray
+) -> float:
+    """Turn these ensembles into detritus, and return their cells."""
+    start, cells = e.start[column, taxon], 0.0
+    for place in range(len(doomed) - 1, -1, -1):
+        row, k = start + doomed[place], item(s.layer, doomed[place])
+        cells_per_m3 = e.cells[row] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+        for element, mg in enumerate((e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
+            pools[DETRITUS + element, column, k] += cells_per_m3 * mg
+        cells += e.cells[row]
+        e.length[column, taxon] -= 1
+        copy_row(e, start + e.length[column, taxon], row)
+    return cells
+
+
+@inlined
+def _divide(s: Segment, e: Ensembles, start: int, fission_mg: float, tally: np.ndarray, parents: np.ndarray) -> int:
+    count = 0
+    for v in range(vectors_in(s.size)):
+        is_ready = (s.masses[0][v] >= fission_mg) & is_real(s, v)
+        count = append_lanes(vectors(parents, start), count, lane_numbers() + v * LANES, is_ready)
+    for place in range(start, start + count):
+        row = np.uint64(start + parents[place])
+        tally[PRODUCTION] += e.cells[row]
+        e.cells[row] *= 2.0
+        for per_cell in (e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
+            per_cell[row] /= 2.0
+    return count
 
 
 @kernel
-def _steer(s: Segment, row: np.ndarray, bed_m: float, batch: Batch) -> None:
-    constants, near_bed_m = unpack_constants(row), np.float32(bed_m - HOLDING_HEIGHT_M)
-    for i in range(len(s.cells)):
-        s.motion[i] = next_motion(constants, s.motion[i], batch, i, s.depth_m[i] >= near_bed_m)
-
-
-@kernel
-def _divide(s: Segment, fission_mg: float, tally: np.ndarray, parent_rows: np.ndarray) -> int:
-    ready = parents = 0
-    for i in range(len(s.cells)):
-        ready += s.carbon_mg[i] >= fission_mg
-    for i in range(len(s.cells) if ready else 0):
-        if s.carbon_mg[i] >= fission_mg:
-            tally[PRODUCTION] += s.cells[i]
-            s.cells[i] *= 2.0
-            s.carbon_mg[i] /= 2.0
-            s.nitrogen_mg[i] /= 2.0
-            s.silicon_mg[i] /= 2.0
-            parent_rows[parents] = i
-            parents += 1
-    return parents
-
-
-@kernel
-def _turn_growth_into_cells(s: Segment, weight_mg: float, tally: np.ndarray, parent_rows: np.ndarray) -> int:
+def _turn_growth_into_cells(s: Segment, weight_mg: float, tally: np.ndarray, parents: np.ndarray) -> int:
     """Biomass-only, eq. 1 of the paper: the weight is fixed, and net growth changes the number of cells."""
-    born_mg = lost_mg = 0.0
-    parents = 0
-    for i in range(len(s.cells)):
-        growth_mg = s.cells[i] * (s.carbon_mg[i] - weight_mg)
-        born_mg, lost_mg = born_mg + max(growth_mg, 0.0), lost_mg - min(growth_mg, 0.0)
-        parent_rows[parents] = i
-        parents += growth_mg > 0.0
-    tally[PRODUCTION] += born_mg / weight_mg
-    tally[STARVATION] += lost_mg / weight_mg
-    for i in range(len(s.cells)):
-        shrink = weight_mg / s.carbon_mg[i]
-        s.cells[i] /= shrink
-        s.nitrogen_mg[i] *= shrink
-        s.silicon_mg[i] *= shrink
-        s.carbon_mg[i] = weight_mg
-    return parents
+    carbon_mg, nitrogen_mg, silicon_mg = s.masses
+    count = 0
+    for v in range(vectors_in(s.size)):
+        born = where(is_real(s, v), s.cells[v] * (carbon_mg[v] - weight_mg) / weight_mg, 0.0)
+        tally[PRODUCTION] += lane_sum(most(born, 0.0))
+        tally[STARVATION] += lane_sum(most(-born, 0.0))
+        count = append_lanes(vectors(parents, 0), count, lane_numbers() + v * LANES, born > 0.0)
+        shrink = weight_mg / carbon_mg[v]
+        s.cells[v] /= shrink
+        nitrogen_mg[v] *= shrink
+        silicon_mg[v] *= shrink
+        carbon_mg[v] = weight_mg
+    return count
 
 
-@kernel
-def _starve(s: Segment, starvation_mg: float, mesh: Mesh, column: int, pools: np.ndarray, tally: np.ndarray) -> bool:
-    """Empty the ensembles that are too light, or down to less than one cell, into detritus. True if there were any."""
-    doomed = 0
-    for i in range(len(s.cells)):
-        doomed += (s.carbon_mg[i] < starvation_mg) | (s.cells[i] < 1.0)
-    for i in range(len(s.cells) if doomed else 0):
-        if s.carbon_mg[i] < starvation_mg or s.cells[i] < 1.0:
-            cells_per_m3 = s.cells[i] / (mesh.thickness_m[column, s.layer[i]] * mesh.area_m2[column])
-            for element, mg in enumerate((s.carbon_mg[i], s.nitrogen_mg[i], s.silicon_mg[i])):
-                pools[DETRITUS + element, column, s.layer[i]] += cells_per_m3 * mg
-            tally[STARVATION] += s.cells[i]
-            s.cells[i] = 0.0
-    return doomed > 0
+@inlined
+def _bury(mesh: Mesh, column: int, census: np.ndarray, motions: int, share: float, pools: np.ndarray) -> None:
+    for k in range(mesh.layers[column]):
+        per_m3 = share / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+        for group in range(k * motions, (k + 1) * motions):
+            for element in range(3):
+                pools[DETRITUS + element, column, k] += census[group, CARBON + element] * per_m3
 
 
 @kernel
 def grow(
-    share: GrowthShare,
+    queue: Queue,
     mesh: Mesh,
+    tops_m: np.ndarray,
     community: Community,
+    addresses: np.ndarray | None,
     conditions: Conditions,
     e: Ensembles,
     pools: np.ndarray,
     tallies: np.ndarray,
     parents: Picks,
+    zones: np.ndarray,
+    scratch: Scratch,
 ) -> None:
     """Averaging (LAE), mortality, physiology, exchange, then the step's events.
 
-    `tallies` is (column, taxon, 2). `parents` returns the ensembles whose cells multiplied.
+    `tallies` is (column, taxon, 2). `parents` returns the ensembles whose cells multiplied, and `zones` what splitting
+    needs to judge them.
     """
-    taxa = e.length.shape[1]
-    for place, column in enumerate(share.columns):
-        following = share.columns[min(place + 1, len(share.columns) - 1)]
-        layers = mesh.layers[column]
-        census = share.census[: layers * _MOTIONS]
-        share.shading_per_m[:layers] = 0.0
-        for taxon in range(taxa):
-            s, _ = _segment(e, column, taxon, share)
-            _take_census(mesh, s, census)
-            for group in range(len(census)):
-                k = group // _MOTIONS
-                if census[group, _CELLS] > 0.0:
-                    per_m3 = 1.0 / (mesh.thickness_m[column, k] * mesh.area_m2[column])
-                    share.shading_per_m[k] += community.attenuation_m2_per_mg[taxon] * census[group, _CARBON] * per_m3
-                    for element in range(3):
-                        dead_mg = (1.0 - community.survival[taxon]) * census[group, _CARBON + element]
-                        pools[DETRITUS + element, column, k] += dead_mg * per_m3
-            if community.averages_carbon or community.averages_nutrients:
-                _equilibrate(s, census, community.averages_carbon, community.averages_nutrients)
+    taxa, averages = e.length.shape[1], (community.averages_carbon, community.averages_nutrients)
+    motions = MOTIONS if averages[0] or averages[1] else 1
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            layers, is_held = mesh.layers[column], community.holds_strips and mesh.is_strip[column]
+            if not is_held:
+                take_census(mesh, tops_m, community, e, column, motions, scratch)
+                tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
+                clear_rows(scratch.exchange[0], layers)
+                for taxon in range(taxa):
+                    s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+                    census, row, own = (
+                        scratch.census[taxon],
+                        community.constants[taxon],
+                        rates_of(addresses, scratch.own_cells, taxon),
+                    )
+                    _bury(mesh, column, census, motions, 1.0 - community.survival[taxon], pools)
+                    if motions > 1:
+                        turn_into_means(census, layers)
+                        equilibrate(s, census, *averages, s.masses, vectors(scratch.slots, 0))
+                    load_batch(s, s.masses, scratch.table, layers, row, conditions.bands, batch, own)
+                    advance_cells(row, conditions.tick, batch, s.size, own)
+                    _apply_changes(s, batch, community.survival[taxon], layers, scratch)
+                _pay_grid(mesh, column, e, pools, scratch)
 
-        tabulate_column(mesh, column, pools, conditions.warmth, share.shading_per_m, share.table)
-        share.exchange[:layers] = 0.0
-        share.growth_mg[:layers] = 0.0
-        for taxon in range(taxa):
-            s, batch = _segment(e, column, taxon, share)
-            _load(s, community.survival[taxon], batch)
-            gather(share.table, community.constants[taxon], conditions.bands, s.depth_m, s.layer, batch)
-            _prefetch(e, following, taxon)
-            advance_cells(community.constants[taxon], conditions.tick, batch, len(s.cells))
-            _sum_exchange(s, batch, share.exchange, share.growth_mg)
-        rationed = _pay_grid(mesh, column, share, pools)
-
-        for taxon in range(taxa):
-            s, batch = _segment(e, column, taxon, share)
-            tally = tallies[column, taxon]
-            _update_masses(s, batch, share.allowed, rationed)
-            _steer(s, community.constants[taxon], mesh.bed_m[column], batch)
-            starvation_mg = 0.0 if community.biomass_only else community.starvation_mg[taxon]
-            if _starve(s, starvation_mg, mesh, column, pools, tally):
-                drop_empty(e, column, taxon)
-                s, _ = _segment(e, column, taxon, share)
-            parent_rows = parents.row[e.start[column, taxon] :]
-            if community.biomass_only:
-                weight_mg = community.initial_cell_mg[taxon, 0]
-                parents.length[column, taxon] = _turn_growth_into_cells(s, weight_mg, tally, parent_rows)
-            else:
-                parents.length[column, taxon] = _divide(s, community.fission_mg[taxon], tally, parent_rows)
+            for taxon in range(taxa):
+                start, tally, count = e.start[column, taxon], tallies[column, taxon], 0
+                if not is_held:
+                    s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+                    starvation_mg = 0.0 if community.biomass_only else community.starvation_mg[taxon]
+                    doomed = _steer(
+                        s, community.constants[taxon], mesh.bed_m[column], starvation_mg, batch, scratch.slots
+                    )
+                    tally[STARVATION] += _starve(mesh, column, taxon, e, scratch.slots[:doomed], s, pools)
+                    s = segment_of(e, column, taxon, scratch.layer)
+                    if community.biomass_only:
+                        count = _turn_growth_into_cells(
+                            s, community.initial_cell_mg[taxon, 0], tally, parents.row[start:]
+                        )
+                    else:
+                        count = _divide(s, e, start, community.fission_mg[taxon], tally, parents.row)
+                parents.length[column, taxon] = count
+                count_zones(e, column, taxon, conditions.water.mixed_layer_depth_m[column], zones[column, taxon])

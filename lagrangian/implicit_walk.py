@@ -6,9 +6,11 @@ import numpy as np
 
 from eulerian_fields.column_solver import in_series
 from forcing.compiled import inlined, kernel
-from lagrangian.fast_math import ONE
+from forcing.lane_memory import Vectors, gather, gather_rows, rows_of, vectors, vectors_in
+from forcing.lanes import cast, least, where
+from lagrangian.fast_math import ONE, log32
 from lagrangian.random_numbers import next_bits_32, unit
-from lagrangian.visser import reflected
+from lagrangian.visser import Walkers, reflected
 
 LEAVES_DOWN, LEAVES, DOWN_BARRIER, UP_BARRIER = range(4)
 _STAYS = LEAVES  # any other column, whose search is discarded
@@ -37,49 +39,47 @@ def tabulate_jumps(conductance: np.ndarray, bins: int, stay_m_per_s: float, jump
     for i in range(bins):
         down, stay = jumps[i, LEAVES_DOWN], stay_m_per_s + (bed_m_per_s if i == bins - 1 else 0.0)
         down_barrier += _barrier(down, stay)
-        up_barrier += _barrier(up, stay)
         total = stay + down + up
         jumps[i, LEAVES_DOWN], jumps[i, LEAVES] = down / total, (down + up) / total
         jumps[i, DOWN_BARRIER], jumps[i, UP_BARRIER] = down_barrier, up_barrier
+        up_barrier += _barrier(up, stay)
         up = in_series(conductance[i + 1], stay + up)
+    jumps[bins, UP_BARRIER] = up_barrier
     return stay_m_per_s / (stay_m_per_s + bed_m_per_s)
 
 
 @kernel
 def walk_implicitly(
-    jumps: np.ndarray,
-    bins: int,
-    spared: np.float32,
-    count: int,
-    streams: np.ndarray,
-    work: np.ndarray,
-    level: np.ndarray,
+    jumps: np.ndarray, bins: int, spared: np.float32, count: int, w: Walkers, levels: Vectors, starts: Vectors
 ) -> None:
-    """Swim, then jump a whole number of bins. Rows of `work` are as in `walk_visser`; the rest is scratch.
+    """Swim, then jump a whole number of bins: to the first whose summed barrier is above a random level.
 
-    A jump ends in the first bin whose summed barrier is above a random level. All ensembles are bisected together,
-    without branches, which is three times quicker than one at a time.
+    All ensembles are bisected together, without branches, which is three times quicker than one at a time.
     """
-    origin, swim, moved, left = work[0], work[1], work[2], work[3]
-    stream, here, target, barrier = streams[0], streams[1], streams[2], streams[3]
-    for i in range(count):
-        free = origin[i] + swim[i]
+    here, table = w.index, vectors(jumps, 0)  # `starts` are indices into this flat table
+    for v in range(vectors_in(count)):
+        free = w.origin[v] + w.swim[v]
         inside = reflected(free, np.float32(bins))
-        moved[i], here[i] = swim[i] if inside == free else inside - origin[i], min(np.int32(inside), bins - 1)
-        level[i], target[i] = unit(next_bits_32(stream[i], 1)), 0
-    for i in range(count):
-        choice, reach, row = unit(next_bits_32(stream[i], 0)), -math.log(level[i]), jumps[here[i]]
-        is_down, is_up = choice < row[LEAVES_DOWN], choice < row[LEAVES]
-        downward, upward = row[DOWN_BARRIER] + reach, jumps[np.uint32(max(here[i], 1) - 1), UP_BARRIER] - reach
-        level[i] = downward if is_down else upward
-        barrier[i] = DOWN_BARRIER if is_down else UP_BARRIER if is_up else _STAYS
+        w.moved[v], here[v] = (
+            where(inside == free, w.swim[v], inside - w.origin[v]),
+            least(cast(inside, np.int32), bins - 1),
+        )
+    for v in range(vectors_in(count)):
+        leaves_down, leaves, down_barrier, up_barrier = gather_rows(rows_of(jumps, 0, 4), here, v)
+        choice = unit(next_bits_32(w.stream[v], 0))
+        reach = cast(-log32(cast(unit(next_bits_32(w.stream[v], 1)), np.float32)), np.float64)
+        levels[v] = where(choice < leaves_down, down_barrier + reach, up_barrier - reach)
+        # The barrier that is searched upward is that of the next bin, since each row holds the sum above it.
+        starts[v] = where(choice < leaves_down, DOWN_BARRIER, where(choice < leaves, np.int32(4 + UP_BARRIER), _STAYS))
     span = bins
     while span > 1:
         half = span // 2
-        for i in range(count):
-            target[i] += half * (jumps[np.uint32(target[i] + half - 1), barrier[i]] <= level[i])
+        for v in range(vectors_in(count)):
+            is_beyond = gather(table, starts[v] + 4 * (half - 1)) <= levels[v]
+            starts[v] = where(is_beyond, starts[v] + 4 * half, starts[v])
         span -= half
-    for i in range(count):
-        end = here[i] if barrier[i] == _STAYS else target[i]
-        moved[i] += np.float32(np.int32(end) - np.int32(here[i]))
-        left[i] = spared if end == bins - 1 else ONE
+    for v in range(vectors_in(count)):
+        kind = starts[v] & 3
+        end = where(kind == _STAYS, here[v], (starts[v] >> 2) - cast(kind == UP_BARRIER, np.int32))
+        w.moved[v] += cast(end - here[v], np.float32)
+        w.left[v] = where(end == bins - 1, spared, ONE)

@@ -58,10 +58,10 @@ class LifeHistories:
 
     def __init__(self, grid: Grid, community: Community, store: Store, keys: Diagnostics, key: np.uint64) -> None:
         self._grid, self._community, self._store = grid, community, store
-        column, taxon = store.segments()
-        ids, random = store.ensembles.id[store.rows()], np.random.default_rng(int(key))
+        random = np.random.default_rng(int(key))
         chosen = [np.array(keys.follow_ids, np.int64)]
         for number in range(len(community.survival) if keys.follow_per_taxon else 0):
+            (column, taxon), ids = store.segments(), store.ensembles.id[store.rows()]
             chosen.append(
                 random.permutation(ids[(taxon == number) & ~grid.mesh.is_strip[column]])[: keys.follow_per_taxon]
             )

@@ -1,5 +1,7 @@
 """The coupled model: a population, the nutrients and detritus around it, and the order of a step."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +14,13 @@ from forcing.environment import Environment, Water
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles
 from forcing.transports import Transports, compass_velocity
+from forcing.workers import Workers
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.physiology import DayClock
 from lagrangian.taxa import Biology
 
 Arrays = dict[str, np.ndarray]
+_COLUMNS_WORTH_A_THREAD = 100
 
 
 class Population(Protocol):
@@ -32,7 +36,7 @@ class Population(Protocol):
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None: ...
     def reset_strips(self, budget: Budget, substep: int) -> None: ...
     def fields(self) -> Arrays: ...
-    def snapshot(self) -> Arrays: ...
+    def snapshot_parts(self) -> Iterable[Arrays]: ...
     def observe(self, days: float, bands: Bands) -> None: ...
     def diagnostics(self) -> dict[str, Arrays]: ...
     def warnings(self) -> list[str]: ...
@@ -54,7 +58,9 @@ class PlanktonModel:
         biology: Biology,
         light: Light,
         step_s: float,
+        workers: Workers,
     ) -> None:
+        self._meanwhile = partial(workers.meanwhile, is_large=environment.grid.columns >= _COLUMNS_WORTH_A_THREAD)
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self.steps_done = step_s, 0
@@ -66,7 +72,7 @@ class PlanktonModel:
         self._budget = Budget()
         self._filtered_cells = np.zeros(len(community.survival))
         self._imbalance = 0.0
-        self.snapshot = population.snapshot
+        self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())
         population.observe(0.0, self._bands())
 
@@ -80,36 +86,42 @@ class PlanktonModel:
 
     def step(self) -> None:
         """Biology, then vertical and horizontal transport, each with the forcing of the middle of the step."""
-        environment, chemistry, population = self.environment, self.chemistry, self.population
+        environment, population = self.environment, self.population
         start_s, step = self.time_s, self.steps_done + 1
         middle_s = start_s + self.step_s / 2
-        if self._biology.enabled:
-            conditions = self._conditions(middle_s)
-            population.grow(conditions, chemistry.pools, step)
-            population.resample(conditions.water.mixed_layer_depth_m, step)
-            chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
-        chemistry.add_sources(middle_s, self.step_s, self._budget)
-
+        conditions = self._conditions(middle_s) if self._biology.enabled else None
+        if conditions:
+            population.grow(conditions, self.chemistry.pools, step)
         mixing = environment.mixing.at(middle_s)
-        eaten = population.move_vertically(mixing, step)
+        with self._meanwhile(partial(self._mix_chemistry, conditions, mixing, middle_s)):
+            if conditions:
+                population.resample(conditions.water.mixed_layer_depth_m, step)
+            eaten = population.move_vertically(mixing, step)
         if self._community.filtering_m_per_s:
             self._filtered_cells += eaten[..., 0].sum(axis=0)
-            chemistry.deposit_on_bed(eaten[..., 1:].sum(axis=1).T)
-        chemistry.transport.move_vertically(mixing, self.step_s)
+            self.chemistry.deposit_on_bed(eaten[..., 1:].sum(axis=1).T)
 
         if environment.flow is not None:
             substeps = horizontal_substeps(environment, start_s, self.step_s)
-            substep_s = self.step_s / substeps
             for index in range(substeps):
-                substep = self._substeps_done = self._substeps_done + 1
-                flow = environment.flow.at(start_s + (index + 0.5) * substep_s)
-                for mover in (population, chemistry.transport):
-                    mover.move_horizontally(flow, environment.horizontal_mixing_m2_per_s, substep_s, substep)
-                if self._has_strips:
-                    population.reset_strips(self._budget, substep)
-                    chemistry.reset_strips(self._budget)
+                self._move_horizontally(environment.flow.at(start_s + (index + 0.5) * self.step_s / substeps), substeps)
         self.steps_done = step
         population.observe(self.time_s / SECONDS_PER_DAY, self._bands())
+
+    def _mix_chemistry(self, conditions: Conditions | None, mixing: Profiles, time_s: float) -> None:
+        if conditions:
+            self.chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
+        self.chemistry.add_sources(time_s, self.step_s, self._budget)
+        self.chemistry.transport.move_vertically(mixing, self.step_s)
+
+    def _move_horizontally(self, flow: Transports, substeps: int) -> None:
+        substep = self._substeps_done = self._substeps_done + 1
+        given = flow, self.environment.horizontal_mixing_m2_per_s, self.step_s / substeps, substep
+        with self._meanwhile(partial(self.chemistry.transport.move_horizontally, *given)):
+            self.population.move_horizontally(*given)
+        if self._has_strips:
+            self.population.reset_strips(self._budget, substep)
+            self._budget.book_boundary(self.chemistry.reset_strips())
 
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))

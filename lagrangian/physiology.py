@@ -11,8 +11,11 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from forcing.compiled import inlined, kernel
+from forcing.lane_memory import Vectors, aligned, vectors, vectors_in
+from forcing.lanes import LANES, Lanes, least, most, sqrt, where
 from forcing.parameters import SECONDS_PER_DAY
-from lagrangian.fast_math import HALF, LANES, ONE, ZERO, exp32, whole_vectors
+from lagrangian.fast_math import HALF, ONE, ZERO, exp32
+from lagrangian.own_rates import OwnRates, replaced
 from lagrangian.taxa import Biology, Nutrient, Taxon
 
 UP, HOLDING, DOWN = np.int8(-1), np.int8(0), np.int8(1)
@@ -131,88 +134,117 @@ class DayClock:
 
 
 class Batch(NamedTuple):
-    """Scratch arrays for many cells: their state and surroundings in, and one step's changes per unit carbon out."""
+    """Scratch for many cells: their state and surroundings in, and one step's changes per unit carbon out."""
 
-    n_quota: np.ndarray
-    si_quota: np.ndarray
-    daylight_fixed: np.ndarray  # the integral of photosynthesis since dawn; updated
-    light_saturation: np.ndarray
-    din_saturation: np.ndarray
-    drsi_saturation: np.ndarray
-    warmth: np.ndarray  # the Q10 factor
-    growth: np.ndarray
-    n_uptake: np.ndarray
-    n_excretion: np.ndarray
-    si_uptake: np.ndarray
-    si_excretion: np.ndarray
+    n_quota: Vectors
+    si_quota: Vectors
+    daylight_fixed: Vectors  # the integral of photosynthesis since dawn; updated
+    light_saturation: Vectors
+    din_saturation: Vectors
+    drsi_saturation: Vectors
+    warmth: Vectors  # the Q10 factor
+    growth: Vectors
+    n_uptake: Vectors
+    n_excretion: Vectors
+    si_uptake: Vectors
+    si_excretion: Vectors
+    fixed: Vectors  # gross photosynthesis
 
 
 def new_batches(taxa: int, size: int) -> np.ndarray:
     """Memory (taxon, field, cell) for a batch of each taxon. An odd number of vectors keeps rows on separate lines."""
-    return np.zeros((taxa, len(Batch._fields), (size // LANES + 1 | 1) * LANES), np.float32)
+    return aligned((taxa, len(Batch._fields), (size // LANES + 1 | 1) * LANES), np.float32)
 
 
 @inlined
-def batch_of(m: np.ndarray) -> Batch:
-    return Batch(m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8], m[9], m[10], m[11])
+def batch_of(memory: np.ndarray, taxon: int) -> Batch:
+    m, n = memory[taxon], memory.shape[2]
+    state = vectors(m, 0), vectors(m, n), vectors(m, 2 * n)
+    around = vectors(m, 3 * n), vectors(m, 4 * n), vectors(m, 5 * n), vectors(m, 6 * n)
+    nutrients = vectors(m, 8 * n), vectors(m, 9 * n), vectors(m, 10 * n), vectors(m, 11 * n)
+    return Batch(*state, *around, vectors(m, 7 * n), *nutrients, vectors(m, 12 * n))
 
 
 @inlined
-def light_saturation(cell: Cell, par: np.float32) -> np.float32:
+def light_saturation(cell: Cell, par: Lanes) -> Lanes:
     """Smith's curve, I / sqrt(I^2 + 3 Ih^2), which is a half at Ih."""
-    return par / np.sqrt(par * par + cell.light_scale_squared)
+    return par / sqrt(par * par + cell.light_scale_squared)
 
 
 @inlined
-def nutrient_saturation(use: Use, mg_per_m3: np.float32) -> np.float32:
+def nutrient_saturation(use: Use, mg_per_m3: Lanes) -> Lanes:
     return mg_per_m3 / (mg_per_m3 + use.half_saturation)
 
 
 @inlined
-def _relative(use: Use, quota: np.float32) -> np.float32:
+def is_used(use: Use) -> np.bool:
+    return use.min_quota >= 0
+
+
+@inlined
+def _relative(use: Use, quota: Lanes) -> Lanes:
     return (quota - use.min_quota) * use.per_quota
 
 
 @inlined
-def _exchange(cell: Cell, use: Use, quota: np.float32, saturation: np.float32) -> tuple[np.float32, ...]:
+def _exchange(cell: Cell, use: Use, quota: Lanes, saturation: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Uptake and excretion per day at the reference temperature, and the sigmoids' shared exponential."""
-    hunger = exp32(cell.curvature * (HALF - _relative(use, quota)))
+    hunger = exp32(cell.curvature * HALF - (quota - use.min_quota) * (cell.curvature * use.per_quota))
     appetite = hunger * cell.uptake_shift
-    uptake = use.uptake_per_day * saturation * (appetite / (ONE + appetite))
-    return uptake, use.excretion_per_day / (ONE + hunger * cell.excretion_shift), hunger
+    uptake = use.uptake_per_day * saturation * (appetite / (1.0 + appetite))
+    return uptake, use.excretion_per_day / (1.0 + hunger * cell.excretion_shift), hunger
+
+
+@inlined
+def _changes(
+    constants: tuple[Cell, Use, Use], tick: Tick, batch: Batch, v: int, state: tuple[Lanes, ...], own: OwnRates | None
+) -> tuple[Lanes, ...]:
+    """Over a step at one `state` (N:C, Si:C, relative weight): C fixed and net, and N and Si taken up and excreted."""
+    cell, nitrogen, silicon = constants
+    warm_days = batch.warmth[v] * tick.days
+    n_in, n_out, hunger = _exchange(cell, nitrogen, state[0], batch.din_saturation[v])
+    si_in = si_out = 0.0
+    if is_used(silicon):
+        si_in, si_out, si_hunger = _exchange(cell, silicon, state[1], batch.drsi_saturation[v])
+        hunger = most(hunger, si_hunger)
+    unlimited = cell.photosynthesis_per_day * batch.light_saturation[v] * warm_days
+    fixed, basal = unlimited / (1.0 + hunger * cell.photosynthesis_shift), cell.basal_per_day * warm_days
+    fixed, basal, n_in, si_in = replaced(own, v, state, (fixed, basal, n_in * warm_days, si_in * warm_days))
+    night = batch.daylight_fixed[v] * (cell.night_respiration * tick.dark_per_daylight)
+    return (
+        fixed,
+        (ONE - cell.day_respiration) * fixed - (basal + night),
+        n_in,
+        n_out * warm_days,
+        si_in,
+        si_out * warm_days,
+    )
 
 
 @kernel
-def advance_cells(constants: np.ndarray, tick: Tick, batch: Batch, count: int) -> None:
-    """One midpoint (RK2) step of C, N and Si, in surroundings held for the step."""
-    cell, nitrogen, silicon = unpack_constants(constants)
-    kept = ONE - cell.day_respiration
-    for i in range(whole_vectors(count)):
-        warm_days = batch.warmth[i] * tick.days
-        night = cell.night_respiration * batch.daylight_fixed[i] * tick.dark_per_daylight
-        upkeep = cell.basal_per_day * warm_days + night
-        unlimited = cell.photosynthesis_per_day * batch.light_saturation[i] * warm_days
-        n_quota, si_quota = batch.n_quota[i], batch.si_quota[i]
-        din, drsi = batch.din_saturation[i], batch.drsi_saturation[i]
+def advance_cells(row: np.ndarray, tick: Tick, batch: Batch, count: int, own: OwnRates | None) -> None:
+    """One midpoint (RK2) step of C, N and Si, in surroundings held for the step.
 
-        n_in, n_out, n_hunger = _exchange(cell, nitrogen, n_quota, din)
-        si_in, si_out, si_hunger = _exchange(cell, silicon, si_quota, drsi)
-        fixed = unlimited / (ONE + max(n_hunger, si_hunger) * cell.photosynthesis_shift)
-        carbon = ONE + HALF * (kept * fixed - upkeep)
-        per_carbon = ONE / carbon
-
-        n_midway = (n_quota + HALF * warm_days * (n_in - n_out)) * per_carbon
-        si_midway = (si_quota + HALF * warm_days * (si_in - si_out)) * per_carbon
-        n_in, n_out, n_hunger = _exchange(cell, nitrogen, n_midway, din)
-        si_in, si_out, si_hunger = _exchange(cell, silicon, si_midway, drsi)
-        fixed = unlimited / (ONE + max(n_hunger, si_hunger) * cell.photosynthesis_shift)
-
-        batch.daylight_fixed[i] = batch.daylight_fixed[i] * tick.remembered + fixed
-        batch.growth[i] = carbon * (kept * fixed - upkeep)
-        batch.n_uptake[i] = carbon * warm_days * n_in
-        batch.si_uptake[i] = carbon * warm_days * si_in
-        batch.n_excretion[i] = min(carbon * warm_days * n_out, HALF * n_quota)
-        batch.si_excretion[i] = min(carbon * warm_days * si_out, HALF * si_quota)
+    Each stage is its own loop, short enough for the processor to overlap one vector's work with the next's.
+    """
+    constants = unpack_constants(row)
+    n_midway, si_midway, carbon_midway = batch.n_uptake, batch.si_uptake, batch.growth
+    for v in range(vectors_in(count)):
+        n_quota, si_quota = batch.n_quota[v], batch.si_quota[v]
+        _, growth, n_in, n_out, si_in, si_out = _changes(constants, tick, batch, v, (n_quota, si_quota, ONE), own)
+        carbon = carbon_midway[v] = 1.0 + 0.5 * growth
+        per_carbon = 1.0 / carbon
+        n_midway[v] = (n_quota + 0.5 * (n_in - n_out)) * per_carbon
+        si_midway[v] = (si_quota + 0.5 * (si_in - si_out)) * per_carbon
+    for v in range(vectors_in(count)):
+        carbon = carbon_midway[v]
+        midway = n_midway[v], si_midway[v], carbon
+        fixed, growth, n_in, n_out, si_in, si_out = _changes(constants, tick, batch, v, midway, own)
+        batch.daylight_fixed[v] = batch.daylight_fixed[v] * tick.remembered + fixed
+        batch.fixed[v], batch.growth[v] = carbon * fixed, carbon * growth
+        batch.n_uptake[v], batch.si_uptake[v] = carbon * n_in, carbon * si_in
+        batch.n_excretion[v] = least(carbon * n_out, 0.5 * batch.n_quota[v])
+        batch.si_excretion[v] = least(carbon * si_out, 0.5 * batch.si_quota[v])
 
 
 @inlined
@@ -222,19 +254,20 @@ def available_share(stock_mg: float, demand_mg: float) -> float:
 
 
 @inlined
-def next_motion(constants: tuple[Cell, Use, Use], motion: np.int8, batch: Batch, i: int, near_bed: bool) -> np.int8:
+def next_motion(
+    constants: tuple[Cell, Use, Use], motion: Lanes, quotas: tuple[Lanes, Lanes], batch: Batch, v: int, near_bed: Lanes
+) -> Lanes:
     """Rise until a quota runs low; then sink until all are full, but hold at the bed or where uptake is saturated."""
     cell, nitrogen, silicon = constants
-    n, si = _relative(nitrogen, batch.n_quota[i]), _relative(silicon, batch.si_quota[i])
+    n, si = _relative(nitrogen, quotas[0]), _relative(silicon, quotas[1])
     wants_n, wants_si = n <= cell.ascend_above, si <= cell.ascend_above
-    rises = (min(n, si) >= cell.descend_below) if motion == UP else not (wants_n | wants_si)
-    seeks_n = wants_n & (batch.din_saturation[i] <= _HOLDING_SATURATION)
-    seeks_si = wants_si & (batch.drsi_saturation[i] <= _HOLDING_SATURATION)
-    sinks = (seeks_n | seeks_si) & (not near_bed)
-    return UP if rises else DOWN if sinks else HOLDING
+    rises = where(motion == UP, least(n, si) >= cell.descend_below, ~(wants_n | wants_si))
+    seeks_n = wants_n & (batch.din_saturation[v] <= _HOLDING_SATURATION)
+    seeks_si = wants_si & (batch.drsi_saturation[v] <= _HOLDING_SATURATION)
+    return where(rises, UP, where((seeks_n | seeks_si) & ~near_bed, DOWN, HOLDING))
 
 
 @inlined
-def speed(motion: np.int8, upward: np.float32, downward: np.float32) -> np.float32:
+def speed(motion: Lanes, upward: float, downward: float) -> Lanes:
     """The speed through the water, positive down."""
-    return -upward if motion == UP else downward if motion == DOWN else ZERO
+    return where(motion == UP, -upward, where(motion == DOWN, downward, ZERO))

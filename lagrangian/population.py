@@ -1,5 +1,6 @@
 """Phytoplankton as ensembles: the four Lagrangian variants."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -11,19 +12,22 @@ from forcing.grid import Grid
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles
 from forcing.transports import Transports
-from forcing.workers import Workers
-from lagrangian.averaging_error import AveragingError
+from forcing.workers import Queue, Workers
+from lagrangian.averaging_error import averaging_fields, new_sums, sample_rates
+from lagrangian.column_rates import Scratch, new_scratch
 from lagrangian.community import Community, Conditions
 from lagrangian.diagnostics import Diagnostics
-from lagrangian.drift import drift, drift_share
+from lagrangian.drift import drift, drift_scratch
 from lagrangian.ensembles import Store, first_id
-from lagrangian.growth import GrowthShare, grow, growth_share
+from lagrangian.growth import grow
+from lagrangian.layers import layer_tops_m
 from lagrangian.life_histories import LifeHistories
 from lagrangian.merging import merge
 from lagrangian.moments import ensemble_fields
+from lagrangian.own_rates import RateFunctions
 from lagrangian.random_numbers import Purpose, stream_key
-from lagrangian.regroup import regroup
-from lagrangian.seeding import Seeding, restock
+from lagrangian.regroup import new_outbox, outbox_rows, regroup
+from lagrangian.seeding import Seeding, StripScratch, restock, strip_scratch
 from lagrangian.splitting import Splitter
 from lagrangian.vertical_walk import Bed, VerticalWalk
 
@@ -54,6 +58,7 @@ class EnsemblePopulation:
         self,
         grid: Grid,
         community: Community,
+        rates: RateFunctions,
         sampling: Sampling,
         seeding: Seeding,
         walk: VerticalWalk,
@@ -65,43 +70,47 @@ class EnsemblePopulation:
         self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
         self._seed, self._workers, self.walk = seed, workers, walk
         taxa, layers = len(community.survival), grid.shape[0]
-        columns = np.arange(grid.columns)
-        self._holds_strips = sampling.strips == "held"
-        self._everywhere = workers.share(columns)
-        self._strips = columns[grid.mesh.is_strip]
-        self._growing = workers.share(columns[~(grid.mesh.is_strip & self._holds_strips)])
-        self._strip_shares = workers.share(self._strips)
-        self._growth_shares: list[GrowthShare] = []
-        self._drift_shares = [drift_share(share, layers) for share in self._everywhere]
+        self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
+        self._everywhere = workers.queue(np.arange(grid.columns))
+        self._strips = workers.queue(np.flatnonzero(grid.mesh.is_strip))
+        self._threads = workers.useful_for(grid.columns)
+        self._drift_scratch = [drift_scratch(layers) for _ in range(self._threads)]
+        self._scratch: list[Scratch] = []
+        self._strip_scratch: list[StripScratch] = []
 
         initial = seeding.counts()
         self.store = Store(initial)
+        self._outbox = new_outbox(self.store, 0)
         self._initial_count = initial.sum(axis=0)
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
         fewest = self._initial_count * (sampling.refill and not community.biomass_only)
         self._splitter = Splitter(grid, fewest, cap, community.biomass_only, workers)
         self._merge_every = max(round(sampling.merge_every_hours * 3600 / step_s), 1)
-        self._arrivals = np.zeros_like(initial)
-        self._present = np.zeros((grid.columns, 2, layers), np.int64)
         self._gain_mg = np.zeros((grid.columns, 3))
         self.tallies = np.zeros((grid.columns, taxa, 2))
         self._ensemble_steps = 0
         self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
         self._step_days = step_s / SECONDS_PER_DAY
         self.histories = LifeHistories(grid, community, self.store, diagnostics, stream_key(seed, 0, Purpose.FOLLOWING))
-        sampled = diagnostics.averaging_error_every_steps, self._growing
-        self.averaging = AveragingError(grid, community, *sampled, workers) if diagnostics.averaging_error else None
+        self._rate_sums = new_sums(grid, taxa * diagnostics.averaging_error)
+
+    def _fit_scratch(self) -> None:
+        if not self._scratch or self._scratch[0].layer.shape[1] < self.store.largest_capacity:
+            sizes, taxa = (self._grid.shape[0], self.store.largest_capacity), len(self._initial_count)
+            self._scratch = [new_scratch(*sizes, taxa, self._rates.addresses is not None) for _ in range(self._threads)]
+            self._strip_scratch = [strip_scratch(*sizes) for _ in range(self._threads)]
 
     def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None:
-        if self.averaging:
-            self.averaging.sample(step, self.store, conditions, pools)
-        self.store.picks.length[:] = 0
-        most = int(self.store.capacity.max())
-        if not self._growth_shares or self._growth_shares[0].layer.shape[1] < most:
-            taxa = len(self._initial_count)
-            self._growth_shares = [growth_share(share, self._grid, most, taxa) for share in self._growing]
-        common = (self._grid.mesh, self._community, conditions, self.store.ensembles, pools, self.tallies)
-        self._workers.run(grow, self._growth_shares, *common, self.store.picks)
+        self._fit_scratch()
+        given = self._grid.mesh, self._tops_m, self._community, self._rates.addresses, conditions
+        common, every = (
+            (self._everywhere, *given, self.store.ensembles, pools),
+            self._diagnostics.averaging_error_every_steps,
+        )
+        if self._diagnostics.averaging_error and (step - 1) % every == every // 2:
+            self._workers.run(sample_rates, *common, self._rate_sums, scratch=self._scratch)
+        self._workers.run(grow, *common, self.tallies, self.store.picks, self._splitter.zones, scratch=self._scratch)
+        self._rates.require_sound()
         if len(self.histories.ids) and not self._community.biomass_only:
             self.histories.count_divisions(self.store.picked_ids())
 
@@ -124,17 +133,30 @@ class EnsemblePopulation:
 
     def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
         key = stream_key(self._seed, substep, Purpose.HORIZONTAL_WALK)
-        common = (self._grid.mesh, flow, step_s, mixing_m2_per_s, key, self.store.ensembles, self.store.picks)
-        self._workers.run(drift, self._drift_shares, *common)
-        regroup(self.store, self._arrivals, self._workers, self._everywhere)
+        if len(self._outbox.doubles) < (rows := outbox_rows(self.store, self._threads)):
+            self._outbox = new_outbox(self.store, rows + rows // 8)
+        common = (
+            self._grid.mesh,
+            self._tops_m,
+            flow,
+            step_s,
+            mixing_m2_per_s,
+            key,
+            self.store.ensembles,
+            self.store.picks,
+        )
+        self._workers.run(drift, self._everywhere, *common, self._outbox, scratch=self._drift_scratch)
+        del common  # it would keep the old arrays alive, should they be laid out afresh
+        regroup(self.store, self._outbox, self._workers, self._everywhere)
 
     def reset_strips(self, budget: Budget, substep: int) -> None:
-        self._restock(self._strip_shares, stream_key(self._seed, substep, Purpose.BOUNDARY), first_id(substep))
-        budget.book_boundary(self._gain_mg[self._strips].T)
+        self._restock(self._strips, stream_key(self._seed, substep, Purpose.BOUNDARY), first_id(substep))
+        budget.book_boundary(self._gain_mg[self._strips.columns].T)
 
-    def _restock(self, shares: list[np.ndarray], key: np.uint64, new_id: int) -> None:
-        given = (self._grid.mesh, self._seeding, self._community, self._holds_strips, key, new_id)
-        self._workers.run(restock, shares, *given, self.store.ensembles, self._present, self._gain_mg)
+    def _restock(self, queue: Queue, key: np.uint64, new_id: int) -> None:
+        self._fit_scratch()
+        given = self._grid.mesh, self._tops_m, self._seeding, self._community, key, new_id
+        self._workers.run(restock, queue, *given, self.store.ensembles, self._gain_mg, scratch=self._strip_scratch)
 
     def fields(self) -> dict[str, np.ndarray]:
         return ensemble_fields(self._grid, self.store.ensembles)
@@ -142,11 +164,17 @@ class EnsemblePopulation:
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())
 
+    def snapshot_parts(self) -> Iterator[dict[str, np.ndarray]]:
+        return self.store.parts(self._grid)
+
     def observe(self, days: float, bands: Bands) -> None:
         self.histories.observe(days, bands)
 
     def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
-        return self.histories.take() | ({"averaging": self.averaging.fields()} if self.averaging else {})
+        if not self._diagnostics.averaging_error:
+            return self.histories.take()
+        averaging = averaging_fields(self._grid, self._rate_sums, self._diagnostics.averaging_error_every_steps)
+        return self.histories.take() | {"averaging": averaging}
 
     def warnings(self) -> list[str]:
         return self.histories.warnings()

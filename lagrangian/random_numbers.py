@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from forcing.compiled import inlined
+from forcing.lanes import Lanes, cast
 
 _U64 = np.uint64
 _GOLDEN_64, _MIX_A, _MIX_B = _U64(0x9E3779B97F4A7C15), _U64(0xBF58476D1CE4E5B9), _U64(0x94D049BB133111EB)
@@ -32,35 +33,35 @@ def stream_key(seed: int, step: int, purpose: Purpose) -> np.uint64:
 
 
 @inlined
-def random_bits(key: np.uint64, counter: int) -> np.uint64:
-    """64 bits, by the SplitMix64 generator."""
-    bits = key + _U64(counter) * _GOLDEN_64
+def random_bits(key: np.uint64, counter: Lanes) -> Lanes:
+    """64 bits, by the SplitMix64 generator. This and those below take a vector or a scalar."""
+    bits = key + cast(counter, np.uint64) * _GOLDEN_64
     bits = (bits ^ (bits >> _U64(30))) * _MIX_A
     bits = (bits ^ (bits >> _U64(27))) * _MIX_B
     return bits ^ (bits >> _U64(31))
 
 
 @inlined
-def high_half(bits: np.uint64) -> np.uint32:
-    return np.uint32(bits >> _U64(32))
+def high_half(bits: Lanes) -> Lanes:
+    return cast(bits >> _U64(32), np.uint32)
 
 
 @inlined
-def next_bits_32(stream: np.uint32, draw: int) -> np.uint32:
+def next_bits_32(stream: Lanes, draw: int) -> Lanes:
     """Further 32-bit draws from one stream, cheap enough for every sub-step (MurmurHash3's finaliser)."""
-    bits = np.uint32(stream + np.uint32(draw * 0x9E3779B9))
-    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0x85EBCA6B))
-    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35))
-    return np.uint32(bits ^ (bits >> np.uint32(16)))
+    bits = cast(stream + np.uint32(draw * 0x9E3779B9), np.uint32)
+    bits = cast((bits ^ (bits >> np.uint32(16))) * np.uint32(0x85EBCA6B), np.uint32)
+    bits = cast((bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35), np.uint32)
+    return cast(bits ^ (bits >> np.uint32(16)), np.uint32)
 
 
 @inlined
-def symmetric(bits: np.uint32) -> np.float32:
-    """Uniform on [-1, 1]."""
-    return np.float32(np.int32(bits)) * _SCALE_32
+def symmetric(bits: Lanes) -> Lanes:
+    """Uniform on [-1, 1], from the lowest 32 bits."""
+    return cast(cast(bits, np.int32), np.float32) * _SCALE_32
 
 
 @inlined
-def unit(bits: np.uint32) -> float:
+def unit(bits: Lanes) -> Lanes:
     """Uniform on (0, 1), ends excluded."""
-    return (np.float64(bits) + 0.5) * 2.0**-32
+    return (cast(bits, np.float64) + 0.5) * 2.0**-32

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.compiled import inlined, kernel
-from forcing.grid import Grid, Mesh, layer_at
+from forcing.grid import Grid, Mesh
+from forcing.lane_memory import aligned, gather, vectors, vectors_in
+from forcing.lanes import LANES, cast, lane_numbers, lane_sum, where
+from forcing.workers import Queue, has_work, next_batch
 from lagrangian.community import Community
 from lagrangian.ensembles import EDGE, Ensembles, copy_row
 from lagrangian.fast_math import ONE
+from lagrangian.layers import layers_at
 from lagrangian.physiology import UP
 from lagrangian.random_numbers import high_half, next_bits_32, random_bits, unit
 
@@ -41,73 +45,109 @@ def _across(stream: np.uint32, draw: int) -> np.float32:
     return min(max(np.float32(unit(next_bits_32(stream, draw))), EDGE), ONE - EDGE)
 
 
-@inlined
-def _add_amounts(e: Ensembles, row: int, sign: float, total_mg: np.ndarray) -> None:
-    total_mg[0] += sign * e.cells[row] * e.carbon_mg[row]
-    total_mg[1] += sign * e.cells[row] * e.nitrogen_mg[row]
-    total_mg[2] += sign * e.cells[row] * e.silicon_mg[row]
+class StripScratch(NamedTuple):
+    layer: np.ndarray  # (ensemble)
+    draw: np.ndarray  # (ensemble)
+    counts: np.ndarray  # (2, layer)
+    size: np.ndarray  # (layer): the cells in a seeded ensemble
+
+
+def strip_scratch(layers: int, most_in_segment: int) -> StripScratch:
+    rows = aligned((most_in_segment,), np.int32), aligned((most_in_segment,), float)
+    return StripScratch(*rows, np.zeros((2, layers), np.int64), np.zeros(layers))
 
 
 @inlined
-def _set_seeded_state(e: Ensembles, row: int, cells: float, cell_mg: np.ndarray) -> None:
-    e.cells[row], e.motion[row], e.daylight_fixed[row] = cells, UP, 0.0
-    e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row] = cell_mg[0], cell_mg[1], cell_mg[2]
+def _add_amounts(e: Ensembles, start: int, count: int, sign: float, total_mg: np.ndarray) -> None:
+    for element, per_cell in enumerate((e.carbon_mg, e.nitrogen_mg, e.silicon_mg)):
+        mg = 0.0
+        for v in range(vectors_in(count)):
+            amount_mg = vectors(e.cells, start)[v] * vectors(per_cell, start)[v]
+            mg += where(lane_numbers() < count - v * LANES, amount_mg, 0.0)
+        total_mg[element] += sign * lane_sum(mg)
+
+
+@inlined
+def _set_seeded_state(
+    e: Ensembles, start: int, rows: tuple[int, int], cell_mg: np.ndarray, scratch: StripScratch
+) -> None:
+    """For the segment's rows from the first of `rows` to before the second."""
+    for v in range(rows[0] // LANES, vectors_in(rows[1])):
+        place = lane_numbers() + v * LANES
+        is_set, layer = place >= rows[0], where(place < rows[1], vectors(scratch.layer, 0)[v], 0)
+        cells, motion, fixed = vectors(e.cells, start), vectors(e.motion, start), vectors(e.daylight_fixed, start)
+        cells[v] = where(is_set, gather(vectors(scratch.size, 0), layer), cells[v])
+        motion[v], fixed[v] = where(is_set, UP, motion[v]), where(is_set, 0.0, fixed[v])
+        for element, per_cell in enumerate((e.carbon_mg, e.nitrogen_mg, e.silicon_mg)):
+            vectors(per_cell, start)[v] = where(is_set, cell_mg[element], vectors(per_cell, start)[v])
+
+
+@inlined
+def _thin(e: Ensembles, start: int, count: int, scratch: StripScratch) -> int:
+    """Delete at random from each layer until none has more than its `counts[1]`, which returns what it still lacks."""
+    unseen, lacking = scratch.counts[0], scratch.counts[1]
+    for i in range(count):
+        unseen[np.uint32(scratch.layer[i])] += 1
+    for i in range(count - 1, -1, -1):
+        k = np.uint32(scratch.layer[i])
+        stays = scratch.draw[i] * unseen[k] < lacking[k]
+        unseen[k] -= 1
+        lacking[k] -= stays
+        if not stays:
+            count -= 1
+            copy_row(e, start + count, start + i)
+            scratch.layer[i] = scratch.layer[count]
+    return count
 
 
 @kernel
 def restock(
-    columns: np.ndarray,
+    queue: Queue,
     mesh: Mesh,
+    tops_m: np.ndarray,
     seeding: Seeding,
     community: Community,
-    reset: bool,
     key: np.uint64,
     new_id: int,
     e: Ensembles,
-    present: np.ndarray,
     gain_mg: np.ndarray,
+    scratch: StripScratch,
 ) -> None:
     """Bring each control volume to its wanted count: delete at random, or add at random places.
 
-    With `reset`, those that stay return to the seeded size and state too. `present` is scratch (column, 2, layer);
-    `gain_mg` (column, element) returns the net change.
+    If strips are held, those that stay return to the seeded size and state too. `gain_mg` (column, element) returns
+    the net change.
     """
-    for column in columns:
-        gain, wanted, unseen, kept = gain_mg[column], seeding.wanted[column], present[column, 0], present[column, 1]
-        gain[:] = 0.0
-        for taxon in range(e.length.shape[1]):
-            cells_per_m3, area_m2 = seeding.cells_per_m3[taxon, column], mesh.area_m2[column]
-            cell_mg, start = community.initial_cell_mg[taxon], e.start[column, taxon]
-            end = start + e.length[column, taxon]
-            unseen[:] = 0
-            kept[:] = 0
-            for row in range(start, end):
-                unseen[layer_at(mesh, e.depth_m[row])] += 1
-            for row in range(end - 1, start - 1, -1):
-                k = layer_at(mesh, e.depth_m[row])
-                stays = unit(np.uint32(random_bits(key, e.id[row]))) * unseen[k] < wanted[k] - kept[k]
-                stays &= cells_per_m3[k] > 0.0
-                unseen[k] -= 1
-                kept[k] += stays
-                if reset or not stays:
-                    _add_amounts(e, row, -1.0, gain)
-                if not stays:
-                    end -= 1
-                    copy_row(e, end, row)
-                elif reset:
-                    _set_seeded_state(
-                        e, row, cells_per_m3[k] * area_m2 * seeding.seeded_m[column, k] / wanted[k], cell_mg
+    lacking = scratch.counts[1]
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            layers, gain, wanted = mesh.layers[column], gain_mg[column], seeding.wanted[column]
+            gain[:] = 0.0
+            for taxon in range(e.length.shape[1]):
+                start, count, cells_per_m3 = (
+                    e.start[column, taxon],
+                    e.length[column, taxon],
+                    seeding.cells_per_m3[taxon, column],
+                )
+                for k in range(layers):
+                    lacking[k] = wanted[k] if cells_per_m3[k] > 0.0 else 0
+                    scratch.size[k] = (
+                        cells_per_m3[k] * mesh.area_m2[column] * seeding.seeded_m[column, k] / max(wanted[k], 1)
                     )
-                    _add_amounts(e, row, 1.0, gain)
-            for k in range(mesh.layers[column]):
-                seeded_m = seeding.seeded_m[column, k]
-                for slot in range(wanted[k] - kept[k] if cells_per_m3[k] > 0.0 else 0):
-                    e.id[end] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
-                    stream = high_half(random_bits(key, e.id[end]))
-                    e.x[end], e.y[end] = _across(stream, 0), _across(stream, 1)
-                    depth_m = np.float32(mesh.interface_m[k] + seeded_m * _across(stream, 2))
-                    e.depth_m[end] = min(depth_m, mesh.deepest_m[column])
-                    _set_seeded_state(e, end, cells_per_m3[k] * area_m2 * seeded_m / wanted[k], cell_mg)
-                    _add_amounts(e, end, 1.0, gain)
-                    end += 1
-            e.length[column, taxon] = end - start
+                _add_amounts(e, start, count, -1.0, gain)
+                for v in range(vectors_in(count)):
+                    vectors(scratch.layer, 0)[v] = layers_at(tops_m, layers, vectors(e.depth_m, start)[v])
+                    vectors(scratch.draw, 0)[v] = unit(cast(random_bits(key, vectors(e.id, start)[v]), np.uint32))
+                count = kept = _thin(e, start, count, scratch)
+                for k in range(layers):
+                    for slot in range(lacking[k]):
+                        row, scratch.layer[count], count = start + count, k, count + 1
+                        e.id[row] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
+                        stream = high_half(random_bits(key, e.id[row]))
+                        e.x[row], e.y[row] = _across(stream, 0), _across(stream, 1)
+                        depth_m = np.float32(mesh.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))
+                        e.depth_m[row] = min(depth_m, mesh.deepest_m[column])
+                seeded = 0 if community.holds_strips else kept, count
+                _set_seeded_state(e, start, seeded, community.initial_cell_mg[taxon], scratch)
+                _add_amounts(e, start, count, 1.0, gain)
+                e.length[column, taxon] = count

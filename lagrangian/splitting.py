@@ -6,30 +6,29 @@ dividing ensembles of ordinary size split too.
 
 import numpy as np
 
-from forcing.compiled import inlined, kernel, summing_kernel
+from forcing.compiled import inlined, kernel
 from forcing.grid import LAND, Grid
-from forcing.workers import Workers
+from forcing.lane_memory import vectors, vectors_in
+from forcing.lanes import LANES, lane_numbers, lane_sum, where
+from forcing.workers import Queue, Workers, has_work, next_batch
 from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
 
 _CELLS, _ENSEMBLES = range(2)
 
 
-@summing_kernel
-def _count_zones(columns: np.ndarray, mixed_layer_m: np.ndarray, e: Ensembles, zones: np.ndarray) -> None:
-    for column in columns:
-        for taxon in range(e.length.shape[1]):
-            start, count = e.start[column, taxon], e.length[column, taxon]
-            cells, depth_m, base_m = e.cells[start:], e.depth_m[start:], np.float32(mixed_layer_m[column])
-            cells_above = cells_below = 0.0
-            below = 0
-            for i in range(count):
-                is_below = depth_m[i] > base_m
-                cells_above += 0.0 if is_below else cells[i]
-                cells_below += cells[i] if is_below else 0.0
-                below += is_below
-            zone = zones[column, taxon]
-            zone[0, _CELLS], zone[0, _ENSEMBLES] = cells_above, count - below
-            zone[1, _CELLS], zone[1, _ENSEMBLES] = cells_below, below
+@inlined
+def count_zones(e: Ensembles, column: int, taxon: int, mixed_layer_m: float, zones: np.ndarray) -> None:
+    """Fill (in the mixed layer or below it, 2) with a segment's cells and ensembles."""
+    start, count = e.start[column, taxon], e.length[column, taxon]
+    cells, depth_m = vectors(e.cells, start), vectors(e.depth_m, start)
+    cells_above = cells_below = below = 0.0
+    for v in range(vectors_in(count)):
+        is_real, is_below = lane_numbers() < count - v * LANES, depth_m[v] > mixed_layer_m
+        cells_above += where(is_real & ~is_below, cells[v], 0.0)
+        cells_below += where(is_real & is_below, cells[v], 0.0)
+        below += where(is_real & is_below, 1.0, 0.0)
+    zones[0, _CELLS], zones[0, _ENSEMBLES] = lane_sum(cells_above), count - lane_sum(below)
+    zones[1, _CELLS], zones[1, _ENSEMBLES] = lane_sum(cells_below), lane_sum(below)
 
 
 @inlined
@@ -44,7 +43,7 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
 
 @kernel
 def _keep_large(
-    columns: np.ndarray,
+    queue: Queue,
     blocks: np.ndarray,
     mixed_layer_m: np.ndarray,
     zones: np.ndarray,
@@ -53,19 +52,21 @@ def _keep_large(
     e: Ensembles,
     parents: Picks,
 ) -> None:
-    """Shorten the list of parents to those that may split; `to_row` marks the ones that the paper's rule picks."""
-    for column in columns:
-        for taxon in range(e.length.shape[1]):
-            above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
-            least = 1.0 if shortfall[taxon] > 0 else oversized
-            start, kept = e.start[column, taxon], 0
-            for pick in range(start, start + parents.length[column, taxon]):
-                row = start + parents.row[pick]
-                mean = below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above
-                parents.row[start + kept] = parents.row[pick]
-                parents.to_row[start + kept] = e.cells[row] > oversized * mean
-                kept += e.cells[row] > least * mean
-            parents.length[column, taxon] = kept
+    """Shorten the list of parents to those that may split, and mark the ones that the paper's rule picks."""
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            for taxon in range(e.length.shape[1]):
+                start, kept = e.start[column, taxon], 0
+                block = blocks[column, : 9 * (parents.length[column, taxon] > 0)]
+                above, below = _mean_size(block, zones, taxon, 0), _mean_size(block, zones, taxon, 1)
+                least = 1.0 if shortfall[taxon] > 0 else oversized
+                for pick in range(start, start + parents.length[column, taxon]):
+                    row = start + parents.row[pick]
+                    mean = below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above
+                    parents.row[start + kept] = parents.row[pick]
+                    parents.mark[start + kept] = e.cells[row] > oversized * mean
+                    kept += e.cells[row] > least * mean
+                parents.length[column, taxon] = kept
 
 
 @kernel
@@ -89,7 +90,7 @@ def _split(
         for taxon in range(taxa):
             start = e.start[column, taxon]
             for pick in range(start, start + parents.length[column, taxon]):
-                is_oversized = parents.to_row[pick] == 1
+                is_oversized = parents.mark[pick] == 1
                 held_back |= is_oversized and room[taxon] <= 0
                 if (room[taxon] if is_oversized else shortfall[taxon]) > 0:
                     parent, child = start + parents.row[pick], start + e.length[column, taxon]
@@ -113,20 +114,19 @@ class Splitter:
         number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)
         self._blocks = np.stack([number[grid.row + j, grid.col + i] for j in range(3) for i in range(3)], axis=1)
-        self._zones = np.zeros((grid.columns, len(most), 2, 2))
+        self.zones = np.zeros((grid.columns, len(most), 2, 2))
         self._fewest, self._most, self._workers = fewest, most, workers
-        self._everywhere = workers.share(np.arange(grid.columns))
+        self._everywhere = workers.queue(np.arange(grid.columns))
         self._oversized = 2.0 if biomass_only else 4.0  # a parent is judged by its size before it doubled
         self.steps_at_cap = 0
 
     def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> np.ndarray:
-        """Split those of the parents in `store.picks` that are large enough. Returns their ids, in the order of birth."""
+        """Split the parents in `store.picks` that are large enough. Returns their ids, in the order of birth."""
         if not store.picks.length.any():
             return np.zeros(0, np.int64)
         present = store.ensembles.length.sum(axis=0)
         room, shortfall = self._most - present, self._fewest - present
-        self._workers.run(_count_zones, self._everywhere, mixed_layer_m, store.ensembles, self._zones)
-        limits = self._blocks, mixed_layer_m, self._zones, self._oversized, shortfall
+        limits = self._blocks, mixed_layer_m, self.zones, self._oversized, shortfall
         self._workers.run(_keep_large, self._everywhere, *limits, store.ensembles, store.picks)
         store.make_room(store.picks.length)
         first = int(key) % len(self._blocks)

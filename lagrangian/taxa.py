@@ -1,5 +1,6 @@
 """The biological parameters. The two built-in taxa are Table 2 of Broekhuizen et al. (2003)."""
 
+from collections.abc import Callable
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -99,6 +100,10 @@ class Taxon(Parameters):
     """A cell turns downward when any relative quota is below this."""
     ascend_above_relative_quota: float = Field(default=0.75, ge=0, le=1)
     """And upward again when all are above this."""
+    own_rates: dict[
+        Literal["photosynthesis", "basal_respiration", "n_uptake", "si_uptake"], Callable[..., float] | str
+    ] = Field(default_factory=dict)
+    """Functions that replace these rates. They are given from Python; a file only records their names."""
     nitrogen: Nutrient
     silicon: Nutrient | None = None
 
@@ -108,6 +113,8 @@ class Taxon(Parameters):
             raise ValueError("starvation_mg_c must be below half of fission_mg_c, or dividing would kill")
         if self.descend_below_relative_quota > self.ascend_above_relative_quota:
             raise ValueError("descend_below_relative_quota must not exceed ascend_above_relative_quota")
+        if "si_uptake" in self.own_rates and self.silicon is None:
+            raise ValueError("own_rates.si_uptake needs the taxon's silicon table")
         return self
 
     def initial_cell_mg(self) -> tuple[float, float, float]:

@@ -8,16 +8,18 @@ from pydantic import Field
 from eulerian_fields.column_solver import bed_velocity
 from forcing.compiled import inlined, kernel
 from forcing.grid import Grid, Mesh
+from forcing.lane_memory import aligned, prefetch, rows_of, vectors, vectors_in
+from forcing.lanes import LANES, least, most
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles, integrate_conductance
-from forcing.workers import Workers
+from forcing.workers import Queue, Workers, has_work, next_batch
 from lagrangian.ensembles import Ensembles
-from lagrangian.fast_math import ONE, ZERO
+from lagrangian.fast_math import ONE
 from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
-from lagrangian.memory_access import prefetch_rows
 from lagrangian.physiology import speed
 from lagrangian.random_numbers import high_half, random_bits
 from lagrangian.visser import (
+    Walkers,
     fit_spline,
     longest_filtering_substep_s,
     longest_substep_s,
@@ -60,12 +62,11 @@ class _Tables(NamedTuple):
     jumps: np.ndarray  # (face, 4)
 
 
-class _Share(NamedTuple):
-    columns: np.ndarray
-    profile_work: np.ndarray
-    streams: np.ndarray
-    work: np.ndarray
-    pieces: np.ndarray
+class _Scratch(NamedTuple):
+    profile: np.ndarray
+    singles: np.ndarray
+    stream: np.ndarray
+    integers: np.ndarray
     levels: np.ndarray
 
 
@@ -75,7 +76,7 @@ def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
 
 @kernel
 def _tabulate(
-    share: _Share,
+    queue: Queue,
     mesh: Mesh,
     mixing: Profiles,
     bed: Bed,
@@ -84,36 +85,40 @@ def _tabulate(
     tolerance: float,
     swim_m_per_s: float,
     tables: _Tables,
+    scratch: _Scratch,
 ) -> None:
-    work = share.profile_work
+    work = scratch.profile
     centre_m, conductance, target, weights, bias = work[0], work[1], work[2], work[3], work[4]
-    for column in share.columns:
-        bins, start = tables.bins[column], tables.start[column]
-        bin_m = mesh.bed_m[column] / bins
-        for i in range(bins):
-            centre_m[i] = (i + 0.5) * bin_m
-        centre_m[bins] = mesh.bed_m[column]
-        integrate_conductance(mixing, column, centre_m[: bins + 1], conductance)
-        for face in range(1, bins):
-            target[face] = conductance[face] * bin_m
-        target[0] = max(2.0 * target[1] - target[2], 0.0)
-        target[bins] = max(2.0 * target[bins - 1] - target[bins - 2], 0.0)
-        bed_slope = (target[bins] - target[bins - 1]) / bin_m
-        needed = max(np.ceil(step_s / longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)), 1.0)
-        if needed <= max_substeps and fit_spline(target, bins, weights):
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            bins, start = tables.bins[column], tables.start[column]
+            bin_m = mesh.bed_m[column] / bins
+            for i in range(bins):
+                centre_m[i] = (i + 0.5) * bin_m
+            centre_m[bins] = mesh.bed_m[column]
+            integrate_conductance(mixing, column, centre_m[: bins + 1], conductance)
+            for face in range(1, bins):
+                target[face] = conductance[face] * bin_m
+            target[0] = max(2.0 * target[1] - target[2], 0.0)
+            target[bins] = max(2.0 * target[bins - 1] - target[bins - 2], 0.0)
+            bed_slope = (target[bins] - target[bins - 1]) / bin_m
             needed = max(
-                np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, bias)), needed
+                np.ceil(step_s / longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)), 1.0
             )
-        else:
-            needed = np.inf
-        if needed <= max_substeps:
-            tables.substeps[column] = int(needed)
-            tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
-            tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
-        else:
-            tables.substeps[column] = IMPLICIT
-            conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, conductance[bins])
-            tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
+            if needed <= max_substeps and fit_spline(target, bins, weights):
+                needed = max(
+                    np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, bias)), needed
+                )
+            else:
+                needed = np.inf
+            if needed <= max_substeps:
+                tables.substeps[column] = int(needed)
+                tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
+                tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
+            else:
+                tables.substeps[column] = IMPLICIT
+                conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, conductance[bins])
+                tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
 
 
 @inlined
@@ -129,37 +134,50 @@ def _filter(left: np.ndarray, start: int, count: int, e: Ensembles, eaten: np.nd
 
 @kernel
 def _walk(
-    share: _Share, mesh: Mesh, tables: _Tables, swim_m: np.ndarray, key: np.uint64, e: Ensembles, eaten: np.ndarray
+    queue: Queue,
+    mesh: Mesh,
+    tables: _Tables,
+    swim_m: np.ndarray,
+    key: np.uint64,
+    e: Ensembles,
+    eaten: np.ndarray,
+    scratch: _Scratch,
 ) -> None:
-    origin, swim, moved, streams = share.work[0], share.work[1], share.work[2], share.streams[0]
-    for place, column in enumerate(share.columns):
-        following = share.columns[min(place + 1, len(share.columns) - 1)]
-        bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
-        bin_m, deepest_m = np.float32(mesh.bed_m[column] / bins), mesh.deepest_m[column]
-        per_m, spared = np.float32(bins / mesh.bed_m[column]), tables.spared[column]
-        eaten[column] = 0.0
-        for taxon in range(e.length.shape[1]):
-            upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
-            downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
-            prefetch_rows(e.id, e.start[following, taxon], e.length[following, taxon])
-            prefetch_rows(e.depth_m, e.start[following, taxon], e.length[following, taxon])
-            end = e.start[column, taxon] + e.length[column, taxon]
-            for start in range(e.start[column, taxon], end, _BLOCK):
-                count = min(_BLOCK, end - start)
-                depth_m, motion, ids = e.depth_m[start:], e.motion[start:], e.id[start:]
-                for i in range(count):
-                    origin[i], swim[i] = depth_m[i] * per_m, speed(motion[i], upward, downward)
-                    streams[i] = high_half(random_bits(key, ids[i]))
-                if substeps == IMPLICIT:
-                    walk_implicitly(tables.jumps[first:], bins, spared, count, share.streams, share.work, share.levels)
-                else:
-                    walk_visser(
-                        tables.spline[first:], bins, substeps, spared, count, share.streams, share.work, share.pieces
-                    )
-                for i in range(count):
-                    depth_m[i] = min(max(depth_m[i] + moved[i] * bin_m, ZERO), deepest_m)
-                if spared < ONE:
-                    _filter(share.work[3], start, count, e, eaten[column, taxon])
+    singles, integers = scratch.singles, scratch.integers
+    moving = vectors(singles[0], 0), vectors(singles[1], 0), vectors(singles[2], 0), vectors(singles[3], 0)
+    w = Walkers(*moving, vectors(scratch.stream, 0), vectors(integers[0], 0))
+    while has_work(queue):
+        for column in queue.columns[next_batch(queue)]:
+            following = min(column + 1, len(e.start) - 1)
+            bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
+            bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
+            per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
+            for line in range(min(tables.bins[following] // 4, 16) if tables.substeps[following] else 0):
+                prefetch(vectors(tables.spline[tables.start[following] :], 0), line)
+            for taxon in range(e.length.shape[1]):
+                rows_of(eaten[column], 0, 4)[taxon] = 0.0
+                upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
+                downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
+                ahead = (e.start[following, taxon] - e.start[column, taxon]) // LANES
+                end = e.start[column, taxon] + e.length[column, taxon]
+                for start in range(e.start[column, taxon], end, _BLOCK):
+                    count = min(_BLOCK, end - start)
+                    depth_m, motion, ids = vectors(e.depth_m, start), vectors(e.motion, start), vectors(e.id, start)
+                    for v in range(vectors_in(count)):
+                        prefetch(ids, v + ahead)
+                        w.origin[v], w.swim[v] = depth_m[v] * per_m, speed(motion[v], upward, downward)
+                        w.moved[v], w.left[v], w.stream[v] = 0.0, 1.0, high_half(random_bits(key, ids[v]))
+                    if substeps == IMPLICIT:
+                        search = vectors(scratch.levels, 0), vectors(integers[1], 0)
+                        walk_implicitly(tables.jumps[first:], bins, spared, count, w, *search)
+                    else:
+                        walk_visser(tables.spline[first:], bins, substeps, spared, count, w)
+                    for v in range(vectors_in(count)):
+                        prefetch(depth_m, v + ahead)
+                        prefetch(motion, v + ahead)
+                        depth_m[v] = least(most(depth_m[v] + w.moved[v] * bin_m, 0.0), deepest_m)
+                    if spared < ONE:
+                        _filter(singles[3], start, count, e, eaten[column, taxon])
 
 
 class VerticalWalk:
@@ -181,21 +199,21 @@ class VerticalWalk:
             start,
             np.ones_like(bins),
             np.ones(len(bins), np.float32),
-            np.zeros((faces, 4), np.float32),
-            np.zeros((faces, 4)),
+            aligned((faces, 4), np.float32),
+            aligned((faces, 4), float),
         )
         self._eaten = np.zeros((grid.columns, len(fastest_m_per_day), 4))
         self._swim_m_per_s = max(fastest_m_per_day) / SECONDS_PER_DAY
-        self._shares = [
-            _Share(
-                columns,
+        self._queue = workers.queue(self._columns)
+        self._scratch = [
+            _Scratch(
                 np.zeros((5, bins.max() + 2)),
-                np.zeros((4, _BLOCK), np.uint32),
-                np.zeros((4, _BLOCK), np.float32),
-                np.zeros(4 * _BLOCK, np.float32),
-                np.zeros(_BLOCK),
+                aligned((4, _BLOCK), np.float32),
+                aligned((_BLOCK,), np.uint32),
+                aligned((2, _BLOCK), np.int32),
+                aligned((_BLOCK,), float),
             )
-            for columns in workers.share(self._columns)
+            for _ in range(workers.useful_for(len(self._columns)))
         ]
         self._mixing: Profiles | None = None
         self._bed = Bed()
@@ -207,7 +225,7 @@ class VerticalWalk:
         max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
         accuracy = max_substeps, transport.uniformity_tolerance, self._swim_m_per_s
         common = (self._mesh, mixing, bed, self._step_s, *accuracy, self._tables)
-        self._workers.run(_tabulate, self._shares, *common)
+        self._workers.run(_tabulate, self._queue, *common, scratch=self._scratch)
         substeps = self._tables.substeps[self._columns]
         self._mixing, self._bed, self._implicit_columns = mixing, bed, int(np.count_nonzero(substeps == IMPLICIT))
         return substeps
@@ -219,7 +237,8 @@ class VerticalWalk:
         """
         if mixing is not self._mixing or bed != self._bed:
             self.prepare(mixing, bed)
-        self._workers.run(_walk, self._shares, self._mesh, self._tables, swim_m, key, ensembles, self._eaten)
+        common = self._mesh, self._tables, swim_m, key, ensembles, self._eaten
+        self._workers.run(_walk, self._queue, *common, scratch=self._scratch)
         self._column_steps += len(self._columns)
         self._implicit_column_steps += self._implicit_columns
         return self._eaten

@@ -4,12 +4,14 @@ Depths here are in bins: a column is cut into equal ones, and spline piece f is 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from forcing.compiled import inlined, kernel
-from lagrangian.fast_math import HALF, ONE, TWO, ZERO, whole_vectors
-from lagrangian.memory_access import copy_four
+from forcing.lane_memory import Vectors, gather_rows, rows_of, vectors_in
+from forcing.lanes import Lanes, cast, least, most, rint, sqrt, where
+from lagrangian.fast_math import HALF, ONE
 from lagrangian.random_numbers import next_bits_32, symmetric
 
 _RESISTANCE_TOLERANCE = 0.05
@@ -19,7 +21,7 @@ _WALL_EXCESS = 0.37  # extra mass at a reflecting wall, in K' dt; from the schem
 _SWIMMING_EXCESS = 0.7  # and mass misplaced there, in w dt; from the same
 _BED_OFFSET = 0.059  # a filter acts as if this many reaches above the bed; from the same
 _GAUSS = math.sqrt(0.15)
-_SIX = np.float32(6)
+_ROOT_SIX = math.sqrt(6)
 
 
 @inlined
@@ -84,13 +86,13 @@ def longest_substep_s(
     per_slope = _WALL_EXCESS / (window * bin_m**2)
     at_surface = bias[window] / window + per_slope * (weights[1] - weights[0])
     at_bed = (bias[bins - 1] - bias[bins - 1 - window]) / window + per_slope * (weights[bins - 1] - weights[bins])
-    least, most = min(at_surface, at_bed), max(at_surface, at_bed)
+    lowest, highest = min(at_surface, at_bed), max(at_surface, at_bed)
     for face in range(window, bins):
         mean = (bias[face] - bias[face - window]) / window
-        least, most = min(least, mean), max(most, mean)
+        lowest, highest = min(lowest, mean), max(highest, mean)
     swims_true_s = tolerance * window * bin_m / (_SWIMMING_EXCESS * swim_m_per_s)
     crosses_half_s = (bins * bin_m / 2.0) ** 2 / (6.0 * largest)
-    return min(tolerance / (most - least), 0.25 / most_curved, crosses_half_s, swims_true_s)
+    return min(tolerance / (highest - lowest), 0.25 / most_curved, crosses_half_s, swims_true_s)
 
 
 @inlined
@@ -116,53 +118,52 @@ def spared_by_bed(kz: float, filtering_m_per_s: float, substep_s: float) -> floa
 
 @kernel
 def tabulate_spline(weights: np.ndarray, bins: int, scale: float, spline: np.ndarray) -> None:
-    """Store each piece times dt / bin^2, and its face."""
+    """Store each piece times dt / bin^2."""
     for face in range(bins + 1):
         a, b, c = _piece(weights, face, bins)
         spline[face, 0], spline[face, 1], spline[face, 2] = a * scale, b * scale, c * scale
-        spline[face, 3] = face
+
+
+class Walkers(NamedTuple):
+    """A block of ensembles on their way, in bins."""
+
+    origin: Vectors
+    swim: Vectors  # in one sub-step
+    moved: Vectors  # summed apart from the origin, to keep its precision
+    left: Vectors  # the share of the cells that the bed has not taken
+    stream: Vectors  # of random numbers
+    index: Vectors  # scratch
 
 
 @inlined
-def reflected(position: np.float32, bottom: np.float32) -> np.float32:
+def reflected(position: Lanes, bottom: np.float32) -> Lanes:
     """Fold a position back between 0 and `bottom`, however far outside it is."""
-    return abs(position - TWO * bottom * np.rint(position * (HALF / bottom)))
+    return abs(position - rint(position * (HALF / bottom)) * (bottom + bottom))
 
 
 @kernel
-def walk_visser(
-    spline: np.ndarray,
-    bins: int,
-    substeps: int,
-    spared: np.float32,
-    count: int,
-    streams: np.ndarray,
-    work: np.ndarray,
-    piece: np.ndarray,
-) -> None:
+def walk_visser(spline: np.ndarray, bins: int, substeps: int, spared: np.float32, count: int, w: Walkers) -> None:
     """z += (w + K'(z)) dt + R sqrt(6 K(z + K'(z) dt / 2) dt), with R uniform on [-1, 1], reflecting at both ends.
 
-    Rows of `work`: the start; w dt; the displacement, summed apart to keep its precision; and the share of the cells
-    that are left, since the bed takes all but `spared` at each touch. The last two are returned.
-    K at the offset point comes from the piece that holds z. `streams[1]` and `piece` are scratch.
+    The bed takes all but `spared` at each touch. K at the offset point comes from the piece that holds z.
     """
-    origin, swim, moved, left = work[0], work[1], work[2], work[3]
-    stream, face = streams[0], streams[1]
-    bottom, padded = np.float32(bins), whole_vectors(count)
-    for i in range(padded):
-        moved[i], left[i], face[i] = ZERO, ONE, np.int32(min(np.rint(origin[i]), bottom))
+    bottom, pieces, face = np.float32(bins), rows_of(spline, 0, 4), w.index
+    for v in range(vectors_in(count)):
+        face[v] = cast(least(rint(w.origin[v]), bottom), np.int32)
     for substep in range(substeps):
-        for i in range(count):
-            copy_four(spline, face[i], piece, i)
-        for i in range(padded):
-            a, b, c, centre = piece[4 * i], piece[4 * i + 1], piece[4 * i + 2], piece[4 * i + 3]
-            t = (origin[i] - centre) + moved[i]
-            gradient = b + TWO * c * t
-            t += HALF * gradient
-            spread = np.sqrt(_SIX * max(a + t * (b + t * c), ZERO))
-            total = moved[i] + (swim[i] + gradient + spread * symmetric(next_bits_32(stream[i], substep)))
-            free = origin[i] + total
+        for v in range(vectors_in(count)):
+            a, b, c, _ = gather_rows(pieces, face, v)
+            origin, moved = w.origin[v], w.moved[v]
+            t = (origin - cast(face[v], np.float32)) + moved
+            gradient = b + (c + c) * t
+            t += 0.5 * gradient
+            spread = sqrt(most(a + t * (b + t * c), 0.0))
+            total = moved + (
+                w.swim[v] + gradient + spread * (symmetric(next_bits_32(w.stream[v], substep)) * _ROOT_SIX)
+            )
+            free = origin + total
             inside = reflected(free, bottom)
-            left[i] *= spared if free > bottom else ONE
-            moved[i] = total if inside == free else inside - origin[i]
-            face[i] = np.int32(min(np.rint(inside), bottom))
+            if spared < ONE:
+                w.left[v] *= where(free > bottom, spared, ONE)
+            w.moved[v] = where(inside == free, total, inside - origin)
+            face[v] = cast(least(rint(inside), bottom), np.int32)

@@ -1,10 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import h5py
 import pytest
 
 import experiments
+from experiments.cli import main
 
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # numba's cache is not safe against two writers
     os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).resolve().parents[1] / ".numba_cache" / worker)
@@ -33,3 +35,17 @@ def run(tmp_path):
     yield _run
     for file in files:
         file.close()
+
+
+@pytest.fixture
+def phytowalk(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder; return its exit status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["phytowalk", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command

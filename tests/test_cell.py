@@ -10,7 +10,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from support import model_of, place, snapshot
 
-from lagrangian.fast_math import exp32
+from forcing.lane_memory import vectors
+from forcing.lanes import LANES
+from lagrangian.fast_math import exp32, log32
 from lagrangian.physiology import DOWN, HOLDING, UP
 
 STILL = {
@@ -149,8 +151,16 @@ def test_a_diatom_short_of_silicon_alone_sinks_five_metres_a_day():
     np.testing.assert_allclose(rows["depth"][rows["taxon"] == 0], 10 + 5 / 4, atol=1e-4)
 
 
-def test_exp32_is_within_its_stated_error():
+@numba.njit
+def exp_and_log(x, exponential, logarithm):
+    for v in range(len(x) // LANES):
+        vectors(exponential, 0)[v] = exp32(vectors(x, 0)[v])
+        vectors(logarithm, 0)[v] = log32(vectors(exponential, 0)[v])
 
-    x = np.linspace(-45, 45, 2_000_001, dtype=np.float32)
-    found = numba.njit(lambda values: np.array([exp32(value) for value in values]))(x)
-    assert np.abs(found / np.exp(x.astype(float)) - 1).max() < 5e-7
+
+def test_exp32_and_log32_are_within_their_stated_error():
+    x = np.linspace(-45, 45, 2_000_000, dtype=np.float32)
+    exponential, logarithm = np.zeros((2, len(x)), np.float32)
+    exp_and_log(x, exponential, logarithm)
+    np.testing.assert_allclose(exponential, np.exp(x.astype(float)), rtol=5e-7)
+    np.testing.assert_allclose(logarithm, np.log(exponential.astype(float)), rtol=5e-7)

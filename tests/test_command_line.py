@@ -14,24 +14,9 @@ import xarray as xr
 from support import COARSE_SHELF, snapshot
 
 import experiments
-from experiments.cli import main
 
 SCENARIOS = ["column", "shelf", "manukau", "cloern", "koseff-uniform", "koseff-tidal", "koseff-windy", "koseff-calm"]
 SHORT = ["--set", "time.days=1", "--set", "ensembles.per_metre=5"]
-
-
-@pytest.fixture
-def phytowalk(tmp_path, monkeypatch, capsys):
-    """Run a command in an empty folder; return its exit status, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["phytowalk", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_list_names_the_scenarios_and_check_sizes_them(phytowalk):
@@ -130,7 +115,8 @@ def test_nothing_is_overwritten_unasked(phytowalk):
 def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
     status, out, err = phytowalk("compare", "column", "-o", "out", "--variants", "lae,le", "--replicates", "2", *SHORT)
     assert status == 0 and "Ratios to le" in out and "100%" in err
-    names = {"le.h5", "lae.h5", "le-2.h5", "lae-2.h5", "summary.csv", "totals.png", "biomass.png"}
+    names = {"le.h5", "lae.h5", "le-2.h5", "lae-2.h5", "summary.csv", "ratios.csv", "report.html"}
+    names |= {"totals.png", "biomass.png", "averaging-error.png", "traits.png"}
     assert {path.name for path in Path("out").iterdir()} == names
     with open("out/summary.csv") as file:
         rows = {(row["run"], row["seed"], row["taxon"]): row for row in csv.DictReader(file)}
@@ -143,15 +129,6 @@ def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
     phytowalk("run", "column", "-o", "longer.h5", *SHORT, "--set", "time.days=2")
     status, _, err = phytowalk("compare", "out/le.h5", "longer.h5", "-o", "no")
     assert status == 2 and "period" in err
-
-
-def test_compare_draws_the_shelf_and_keeps_an_odd_name_as_text(tmp_path):
-    third = experiments.load_scenario("shelf").taxa["dinoflagellate"].model_dump()
-    scenario = experiments.load_scenario("shelf", COARSE_SHELF | {"time.days": 0.5, "taxa": {"=$x^$": third}})
-    comparison = experiments.compare(scenario, tmp_path, variants=["le", "eulerian"])
-    assert all(file.stat().st_size > 500 for file in comparison.files)
-    assert ",'=$x^$," in comparison.files[0].read_text()
-    assert comparison.rows[2]["final_cells"] == pytest.approx(comparison.rows[1]["final_cells"], rel=0.01)
 
 
 @pytest.mark.parametrize("variant", ["le", "eulerian"])

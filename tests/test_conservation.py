@@ -1,5 +1,7 @@
 """Matter is conserved or booked, and nothing turns negative."""
 
+import shutil
+
 import numpy as np
 import pytest
 from support import COARSE_SHELF, ESTUARY, VARIANTS, snapshot, total_mg
@@ -122,4 +124,4 @@ def test_a_leak_stops_the_run_and_marks_the_file(tmp_path, monkeypatch):
     with pytest.raises(experiments.RunError, match="not conserved"):
         experiments.run("column", tmp_path / "a.h5")
     with pytest.raises(experiments.InputError, match="status is failed"):
-        experiments.compare_results([tmp_path / "a.h5", tmp_path / "b.h5"], tmp_path)
+        experiments.compare_results([tmp_path / "a.h5", shutil.copy(tmp_path / "a.h5", tmp_path / "b.h5")], tmp_path)

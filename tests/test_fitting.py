@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 from scipy import optimize
-from test_command_line import phytowalk  # noqa: F401
 
 import experiments
 from experiments import InputError
@@ -45,7 +44,7 @@ def test_known_values_are_recovered_and_the_fitted_scenario_reruns(observed, tmp
     assert experiments.score(tmp_path / "again.h5", observed, **READING).rmse == fit.score.rmse < 1e-3
 
 
-def test_the_command_tells_of_a_bound_and_of_stopping_early(phytowalk, observed):  # noqa: F811
+def test_the_command_tells_of_a_bound_and_of_stopping_early(phytowalk, observed):
     reading = "--field", "chlorophyll", "--set", "tables.observations.columns.value=Fluorescence"
     command = "fit", "cloern", str(observed), *SETTINGS, *reading, "--threads", "1", "--set", f"{ATTENUATION}=0.9"
     status, out, _ = phytowalk(*command, "--vary", f"{GRAZING}=4:12", "-o", "bound")

@@ -14,7 +14,6 @@ import h5py
 import numpy as np
 import psutil
 import pytest
-from test_command_line import phytowalk  # noqa: F401
 
 import experiments
 from experiments import InputError, RunError, sweeps
@@ -46,7 +45,7 @@ def runners(pid):
     return [child for child in psutil.Process(pid).children() if "experiments.processes" in " ".join(child.cmdline())]
 
 
-def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phytowalk, tmp_path):  # noqa: F811
+def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phytowalk, tmp_path):
     settings = [word for key, value in TINY.items() for word in ("--set", f"{key}={value}")]
     command = "sweep", "cloern", *settings, "--threads", "1", "-o", "out", "--vary", f"{GRAZING}=2,8", "--vary"
     assert phytowalk(*command, f"{SINKING}=0,1.5")[0] == 0
@@ -87,7 +86,7 @@ def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phyt
         ([], "Nothing is varied"),
     ],
 )
-def test_bad_input_stops_a_sweep_before_any_run(phytowalk, tmp_path, arguments, message):  # noqa: F811
+def test_bad_input_stops_a_sweep_before_any_run(phytowalk, tmp_path, arguments, message):
     status, _, error = phytowalk("sweep", "cloern", "-o", "out", *arguments)
     assert status == 2 and message in error
     assert not list(tmp_path.iterdir())
@@ -115,7 +114,7 @@ def test_a_killed_run_stops_no_other(tmp_path):
     assert sorted(f"runs/{path.name}" for path in runs.iterdir()) == sorted(row["file"] for row in rows[::2])
 
 
-def test_an_edited_input_file_is_never_mistaken_for_the_old_one(phytowalk, tmp_path, monkeypatch):  # noqa: F811
+def test_an_edited_input_file_is_never_mistaken_for_the_old_one(phytowalk, tmp_path, monkeypatch):
     def write(name, kz):
         (tmp_path / name).write_text(f"depth_m,kz_m2_per_s\n0,{kz}\n10,{kz}\n")
 
