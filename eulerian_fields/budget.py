@@ -8,6 +8,8 @@ ELEMENTS = ("carbon", "nitrogen", "silicon")
 class Budget:
     """Cumulative mg of each element. Entries are booked where they happen, never inferred from the stock."""
 
+    evolving = ("sources", "boundary_in", "boundary_out")
+
     def __init__(self) -> None:
         self.sources = np.zeros(3)
         self.boundary_in = np.zeros(3)

@@ -87,6 +87,8 @@ def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
 class Chemistry:
     """The six pools (pool, column, layer) in mg/m3."""
 
+    evolving = ("pools",)
+
     def __init__(self, environment: Environment, pools: np.ndarray, detritus: Detritus) -> None:
         self._environment, self._detritus = environment, detritus
         grid = self._grid = environment.grid

@@ -140,6 +140,10 @@ class GridTransport:
         scratch = self._volume_m3, self._work
         _spread_and_advect(self._grid.mesh, flow, step_s, mixing_m2_per_s, substep % 2 == 1, self.bundles, *scratch)
 
+    def is_finite(self) -> bool:
+        """At the last vertical step, whose solution carries any NaN down to the bed."""
+        return bool(np.isfinite(self._eaten.sum()))
+
     def move_vertically(self, mixing: Profiles, step_s: float) -> np.ndarray:
         """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (column, tracer), per m2."""
         mesh = self._grid.mesh

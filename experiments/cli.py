@@ -13,6 +13,7 @@ from experiments.cli_options import Overwrite, Settings, Source, Threads, scenar
 from experiments.notes import OnlyOnce
 from forcing.errors import InputError, RunError
 
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint, or extend a finished run.")]
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.")]
 
 app = typer.Typer(
@@ -57,11 +58,16 @@ def run(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: results/SCENARIO.h5.")] = None,
     settings: Settings = None,
     threads: Threads = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Run one scenario into an HDF5 file."""
     path = output or Path("results", f"{Path(scenario).stem}.h5")
-    print(experiments.run(scenario_of(scenario, settings), path, threads=threads, overwrite=overwrite, progress=True))
+    print(
+        experiments.run(
+            scenario_of(scenario, settings), path, threads=threads, resume=resume, overwrite=overwrite, progress=True
+        )
+    )
 
 
 @app.command()
@@ -75,15 +81,16 @@ def compare(
     replicates: Annotated[int | None, typer.Option(help="Seeds to run. Default: 1.")] = None,
     settings: Settings = None,
     threads: Threads = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Run variants of a scenario, or take finished runs, and show their ratios to LE."""
     folder = output or Path("results", Path(sources[0]).stem)
     if len(sources) > 1 or Path(sources[0]).suffix == ".h5":
-        if any(option is not None for option in (variants, replicates, threads)) or settings:
+        if any(option is not None for option in (variants, replicates, threads)) or settings or resume:
             raise InputError(
-                f"{' '.join(sources)} are taken as finished runs, to which --variants, --replicates, --threads and"
-                " --set do not apply. To run a scenario give only that, and join variants with commas."
+                f"{' '.join(sources)} are taken as finished runs, to which --variants, --replicates, --threads,"
+                " --resume and --set do not apply. To run a scenario give only that, and join variants with commas."
             )
         comparison = experiments.compare_results(sources, folder, overwrite=overwrite)
     else:
@@ -93,6 +100,7 @@ def compare(
             variants=variants,
             replicates=1 if replicates is None else replicates,
             threads=threads,
+            resume=resume,
             overwrite=overwrite,
             progress=True,
         )
@@ -167,6 +175,8 @@ def main() -> None:
     logging.basicConfig(format="note: %(message)s", handlers=[handler])
     try:
         app(prog_name="phytowalk")
+    except SystemExit as stop:
+        sys.exit(1 if stop.code == 130 else stop.code)  # an interrupted run has not succeeded
     except (InputError, OSError, MemoryError, RunError) as error:
         print(f"error: {str(error) or 'Out of memory.'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -10,14 +10,17 @@ import numpy as np
 
 from experiments import figure_traits
 from experiments.assembly import LOG, prepare, start_workers
+from experiments.checkpoint import Checkpoint
 from experiments.destinations import claim
 from experiments.figure_averaging import draw_averaging
 from experiments.figure_comparison import draw_biomass, draw_totals
 from experiments.figure_parts import COLOURS
+from experiments.limits import require_disk
 from experiments.ratios import Comparison, Run, ratio_rows, write_summary
+from experiments.recorder import resumable_facts
 from experiments.report import write_report
 from experiments.results import Result
-from experiments.runner import execute
+from experiments.runner import claim_runs, execute
 from experiments.scenario_reader import ScenarioLike, load_scenario, suggestion
 from experiments.selection import Selection
 from forcing.errors import InputError
@@ -65,6 +68,7 @@ def compare(
     variants: Sequence[str] | None = None,
     replicates: int = 1,
     threads: int | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Comparison:
@@ -100,12 +104,15 @@ def compare(
     ]
     for member in plan[0].values():
         setup.require_runnable(member)
-    results = [path for members in plan for path in members]
-    claim([*results, *(folder / name for name in _REPORTS)], overwrite, scenario.input_files())
+    results = {path: member for members in plan for path, member in members.items()}
+    require_disk(results, setup, resume)
+    claim_runs([*results, *(folder / name for name in _REPORTS)], scenario, overwrite, resume)
+    for path, member in results.items() if resume else ():
+        resumable_facts(path, Checkpoint(path), member)
 
     for members in plan:
         for path, member in members.items():
-            summary = execute(member, setup, path, workers, progress)
+            summary = execute(member, setup, path, workers, progress, overwrite, resume)
             if progress:
                 print(summary, flush=True)
     with ExitStack() as files:

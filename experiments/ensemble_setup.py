@@ -62,20 +62,20 @@ class EnsembleSetup:
         ]
         return VerticalWalk(self._grid, speeds, scenario.transport, self.period.step_s, workers)
 
-    def _ensembles(self, scenario: EnsembleScenario) -> int:
+    def ensembles(self, scenario: EnsembleScenario) -> int:
         return 0 if scenario.variant == "eulerian" else int(self._seeding(scenario).counts().sum())
 
     def _memory_bytes(self, scenario: EnsembleScenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
         grid = self._grid
-        most = self._ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
+        most = self.ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
         each = 2 * BYTES_PER_ENSEMBLE + (70 if grid.columns == 1 else 0)  # a lone column's scratch is as long
         bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())
         return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN
 
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
-        require_memory(self._memory_bytes(scenario), self._ensembles(scenario))
+        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
         for name, taxon in scenario.taxa.items():
             for process, function in taxon.own_rates.items():
                 if not hasattr(getattr(function, "py_func", function), "__code__"):
@@ -109,7 +109,7 @@ class EnsembleSetup:
         times_s = times_s if self._grid.columns == 1 else times_s[::8]
         return Size(
             taxa=[name for name, cells in zip(scenario.taxa, self._cells_per_m3, strict=True) if cells.any()],
-            ensembles=self._ensembles(scenario),
+            ensembles=self.ensembles(scenario),
             memory_bytes=self._memory_bytes(scenario),
             sources=len(environment.loads.columns),
             horizontal_substeps=horizontal_substeps(environment, 0.0, self.period.step_s) if environment.flow else 0,

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from experiments.assembly import prepare
+from experiments.checkpoint import remove_run
 from experiments.model_profiles import open_finished
 from experiments.runner import run
 from experiments.scenario import Scenario
@@ -72,7 +73,7 @@ class Member(NamedTuple):
         try:
             run(self.scenario, path, threads=threads, overwrite=True)
         except BaseException:
-            path.unlink(missing_ok=True)
+            remove_run(path)
             raise
 
     def run_to_bytes(self, threads: int) -> bytes:

@@ -4,11 +4,11 @@ from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from experiments.ratios import CONFIDENCE, Comparison, Run
+from experiments.scenario_writer import flattened
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -58,15 +58,8 @@ def _budgets(runs: Iterable[Run]) -> list[list[str]]:
     return lines
 
 
-def _flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in keys.items():
-        flat |= _flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-    return flat
-
-
 def _differences(runs: Sequence[Run]) -> list[list[str]]:
-    scenarios = [_flattened(run.result.scenario) for run in runs]
+    scenarios = [flattened(run.result.scenario) for run in runs]
     keys = dict.fromkeys(key for scenario in scenarios for key in scenario)
     lines = [[key, *(str(scenario.get(key, "unset")) for scenario in scenarios)] for key in keys]
     return [["key", *(run.label for run in runs)], *(line for line in lines if len(set(line[1:])) > 1)]

@@ -1,7 +1,9 @@
 """Writes the result file as a run goes: HDF5 that is also netCDF-4."""
 
+import io
 import time
-from collections.abc import Iterable, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,13 @@ import h5netcdf
 import h5py
 import numpy as np
 
+from experiments.frames import Frame, read_frames, write_frames
 from experiments.variables import Layout, Variable
+from experiments.versions import FORMAT_VERSION
+from forcing.workers import Workers
 
-FORMAT_VERSION = 1
+STATE, _STATE_DIMENSION = "restart/state", "restart/byte"
+_LARGEST_FRAME_VALUES = 2**22
 _CHUNK_VALUES = 32_768
 _SMALL_CHUNK_VALUES = 1024
 _MOST_WAITING_BYTES = 2**20
@@ -27,8 +33,10 @@ def _growing(group: Any, name: str, variable: Variable, sizes: Mapping[str, int]
     """A variable whose first dimension is unlimited. Only large fields, which are much land, repay compression."""
     shape = [sizes[dimension] for dimension in variable.dimensions[1:]]
     values = int(np.prod(shape))
-    leading = _CHUNK_VALUES if variable.dimensions == ("row",) else max(_SMALL_CHUNK_VALUES // values, 1)
-    options: dict[str, Any] = {"compression": "gzip", "compression_opts": 1} if values > _SMALL_CHUNK_VALUES else {}
+    leading = _CHUNK_VALUES if variable.dimensions in (("row",), ("byte",)) else max(_SMALL_CHUNK_VALUES // values, 1)
+    options: dict[str, Any] = (
+        {"compression": "gzip", "compression_opts": 1, "shuffle": True} if values > _SMALL_CHUNK_VALUES else {}
+    )
     if np.isnan(variable.land):
         options["fillvalue"] = np.float32("nan")
     created = group.create_variable(name, variable.dimensions, variable.dtype, chunks=(leading, *shape), **options)
@@ -79,45 +87,82 @@ def _lay_out(file: Any, layout: Layout) -> None:
         group.dimensions = {"row": None}
         for name, variable in columns.items():
             _growing(group, name, variable, sizes)
+    restart = file.create_group("restart")
+    restart.dimensions = {"byte": None}
+    _growing(restart, "state", Variable(("byte",), "1", "the model's last state, for extending the run", "i1"), sizes)
+
+
+def _packed(record: np.ndarray) -> bytes:
+    """HDF5's shuffle and deflate. Seeking only runs is several times quicker, and finds the land and the empty deep."""
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return packer.compress(record.reshape(-1, 1).view(np.uint8).T.copy().data) + packer.flush()
+
+
+def create_result(path: Path, layout: Layout) -> None:
+    """An empty result. It never replaces a file."""
+    with h5netcdf.File(path, "w-") as file:
+        file.attrs.update(Conventions="CF-1.11", format_version=FORMAT_VERSION, model=layout.model, status="running")
+        _lay_out(file, layout)
+
+
+def growing_datasets(file: h5py.File) -> dict[str, Any]:
+    groups = [file, *(group for group in file.values() if isinstance(group, h5py.Group))]
+    found = (item for group in groups for item in group.values() if isinstance(item, h5py.Dataset))
+    return {dataset.name[1:]: dataset for dataset in found if dataset.maxshape[:1] == (None,)}
+
+
+def copied_frames(datasets: Mapping[str, Any], copied: Mapping[str, int]) -> Iterator[Frame]:
+    """What lies beyond the lengths already `copied`, in the form that `ResultWriter.replay` takes."""
+    for name, dataset in datasets.items():
+        first, end = copied.get(name, 0), len(dataset)
+        if first == end or name in (STATE, _STATE_DIMENSION):
+            continue
+        if name.rpartition("/")[2] in ("row", "snapshot"):  # a dimension, which has a length but no values
+            yield name, np.array(end - first)
+        elif dataset.compression:
+            for record in range(first, end):
+                yield (
+                    name,
+                    np.frombuffer(dataset.id.read_direct_chunk((record, *[0] * (dataset.ndim - 1)))[1], np.uint8),
+                )
+        else:
+            block = max(_LARGEST_FRAME_VALUES * end // dataset.size, 1)
+            yield from ((name, dataset[start : start + block]) for start in range(first, end, block))
 
 
 class ResultWriter:
-    """Appends records and snapshots. Small records wait up to a second to go together. It never replaces a file."""
+    """Appends records and snapshots to a result. Small records wait up to a second to go together."""
 
-    def __init__(self, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> None:
-        self._layout = layout
-        with h5netcdf.File(path, "w-") as file:
-            file.attrs.update(
-                Conventions="CF-1.11",
-                format_version=FORMAT_VERSION,
-                phytowalk_version=version("phytowalk"),
-                model=layout.model,
-                status="running",
-                **attributes,
-            )
-            _lay_out(file, layout)
+    def __init__(self, path: Path, attributes: Mapping[str, Any], workers: Workers) -> None:
         # Appending through h5py is many times quicker. Chunks are written once, so caching them only costs memory.
-        self._file = h5py.File(path, "r+", rdcc_nbytes=0)
-        self._datasets: dict[str, Any] = {}
-        self._waiting: list[dict[str, np.ndarray]] = []
+        self._file, self._workers = h5py.File(path, "r+", rdcc_nbytes=0), workers
+        self._file.attrs.update({**attributes, "phytowalk_version": version("phytowalk"), "status": "running"})
+        self._datasets = growing_datasets(self._file)
+        self._lengths = {name: len(dataset) for name, dataset in self._datasets.items()}
+        self._is_packed = {name: dataset.compression is not None for name, dataset in self._datasets.items()}
+        self._copied = dict(self._lengths)
+        self._waiting: list[Mapping[str, np.ndarray]] = []
         self._flushed_at = time.monotonic()
 
-    def _extend(self, name: str, count: int) -> Any:
-        if name not in self._datasets:
-            self._datasets[name] = self._file[name]
-        dataset = self._datasets[name]
-        dataset.resize(dataset.shape[0] + count, axis=0)
-        return dataset
+    def _extend(self, name: str, count: int) -> int:
+        first, self._lengths[name] = self._lengths[name], self._lengths[name] + count
+        self._datasets[name].resize(first + count, axis=0)
+        return first
 
     def _append(self, name: str, rows: np.ndarray) -> None:
-        dataset = self._extend(name, len(rows))
-        dataset[dataset.shape[0] - len(rows) :] = rows.astype(dataset.dtype, copy=False)
+        dataset, first = self._datasets[name], self._extend(name, len(rows))
+        dataset[first:] = rows.astype(dataset.dtype, copy=False)
 
-    def write_record(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> None:
-        for group, variables in self._layout.logs.items():
-            self._write_rows(group, variables, record[group])
-        self._waiting.append(self._layout.arranged(days, record))
-        waiting_bytes = len(self._waiting) * sum(value.nbytes for value in self._waiting[0].values())
+    def _append_packed(self, name: str, chunk: bytes) -> None:
+        dataset = self._datasets[name]
+        dataset.id.write_direct_chunk((self._extend(name, 1), *[0] * (dataset.ndim - 1)), chunk)
+
+    def write_record(self, arranged: Mapping[str, np.ndarray]) -> None:
+        large = [name for name in arranged if self._is_packed[name]]
+        for name, chunk in zip(large, self._workers.map(_packed, [arranged[name] for name in large]), strict=True):
+            self._append_packed(name, chunk)
+        self._waiting.append({name: value for name, value in arranged.items() if name not in large})
+        waiting_bytes = len(self._waiting) * sum(value.nbytes for value in arranged.values())
         if waiting_bytes > _MOST_WAITING_BYTES or time.monotonic() - self._flushed_at > 1.0:
             self._flush()
 
@@ -128,21 +173,71 @@ class ResultWriter:
         self._file.flush()
         self._flushed_at = time.monotonic()
 
-    def _write_rows(self, group: str, names: Iterable[str], rows: Mapping[str, np.ndarray]) -> int:
+    def write_rows(self, group: str, rows: Mapping[str, np.ndarray]) -> int:
         if count := len(rows["id"]) if rows else 0:
-            for name in names:
-                self._append(f"{group}/{name}", rows[name])
+            for name, values in rows.items():
+                self._append(f"{group}/{name}", values)
             self._extend(f"{group}/row", count)
         return count
 
     def write_snapshot(self, days: float, parts: Iterable[Mapping[str, np.ndarray]]) -> None:
-        count = sum(self._write_rows("ensembles", self._layout.snapshot, rows) for rows in parts)
+        count = sum(self.write_rows("ensembles", rows) for rows in parts)
         self._extend("ensembles/snapshot", 1)
         self._append("ensembles/count", np.array([count]))
         self._append("ensembles/time", np.array([days]))
         self._flush()
 
-    def close(self, status: str, attributes: Mapping[str, Any]) -> None:
+    def write_restart(self, frames: Iterable[Frame]) -> None:
+        for name in (STATE, _STATE_DIMENSION):
+            self._extend(name, -self._lengths[name])
+        write_frames(frames, lambda data: self._append(STATE, np.frombuffer(data, np.int8)))
+        self._extend(_STATE_DIMENSION, self._lengths[STATE])
+
+    def new_frames(self) -> Iterator[Frame]:
+        """A copy of what has been written since the last copy or `replay`."""
         self._flush()
-        self._file.attrs.update({**attributes, "status": status})
-        self._file.close()
+        yield from copied_frames(self._datasets, self._copied)
+        self._copied = dict(self._lengths)
+
+    def replay(self, frames: Iterable[Frame]) -> None:
+        for name, values in frames:
+            if values.ndim == 0:
+                self._extend(name, int(values))
+            elif self._is_packed[name]:
+                self._append_packed(name, values.tobytes())
+            else:
+                self._append(name, values)
+        self._copied = dict(self._lengths)
+
+    def close(self, status: str, attributes: Mapping[str, Any]) -> None:
+        if not self._file:
+            return
+        try:
+            self._flush()
+            self._file.attrs.update(attributes)
+            self._file.flush()
+            self._file.attrs.modify("status", status)
+        finally:
+            self._file.close()
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, dataset: Any) -> None:
+        self._dataset, self._at = dataset, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        part = self._dataset[self._at : self._at + min(len(buffer), _LARGEST_FRAME_VALUES)]
+        buffer[: len(part)], self._at = part.view(np.uint8).data, self._at + len(part)
+        return len(part)
+
+
+def restart_frames(path: Path) -> Iterator[Frame]:
+    """What `write_restart` wrote."""
+    with h5py.File(path) as file:
+        yield from read_frames(io.BufferedReader(_Stream(file[STATE])), len(file[STATE]))

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from experiments.result_file import FORMAT_VERSION
 from experiments.scenario_reader import suggestion
 from experiments.selection import Selection
 from experiments.variables import PROCESSES
+from experiments.versions import require_known_format
 from experiments.weighted import effective_size, weighted_summary
 from forcing.errors import InputError
 
@@ -48,8 +48,7 @@ class Result:
         try:
             self._file = file = h5py.File(path)
             self.attributes: dict[str, Any] = dict(file.attrs)
-            if self.attributes["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} was written by a newer phytowalk. Upgrade to read it.")
+            require_known_format(int(self.attributes["format_version"]), path)
             self.scenario: dict[str, Any] = tomllib.loads(self.attributes["scenario"])
             self.model: str = self.attributes["model"]
             self.taxa: list[str] = list(file["taxon"].asstr()[:])

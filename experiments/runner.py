@@ -3,26 +3,28 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from experiments.assembly import LOG, prepare, start_workers
+from experiments.checkpoint import has_checkpoint, sole_writer
 from experiments.destinations import claim
+from experiments.interrupts import stop_requests
+from experiments.limits import require_disk
+from experiments.marching import march
 from experiments.progress import progress_bar
-from experiments.protocols import Arrays, Model, Record, Setup
-from experiments.result_file import ResultWriter
+from experiments.protocols import Model, Setup
+from experiments.recorder import Recorder
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike
-from experiments.scenario_writer import resolved_toml
-from forcing.errors import RunError
+from forcing.errors import InputError
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.workers import Workers
 
-_LARGEST_RESIDUAL = 1e-8  # far above round-off, and far below any real leak
+_CHECKPOINT_EVERY_S = 120.0  # by the clock, unless the scenario gives an interval in model time
 
 
 @dataclass(frozen=True)
@@ -53,58 +55,51 @@ class RunSummary:
         return "\n  ".join(lines)
 
 
-def _due_steps(steps: int, step_s: float, every_hours: float) -> set[int]:
-    """The first and last steps, and the one nearest each multiple of the interval."""
-    apart = max(every_hours * 3600 / step_s, 1.0)
-    return {steps, *np.floor(np.arange(0, steps, apart) + 0.5).astype(int).tolist()}
+def claim_runs(paths: Sequence[Path], scenario: Scenario, overwrite: bool, resume: bool) -> None:
+    """Refuse, before anything is written, unless each path may take a run."""
+    if overwrite and resume:
+        raise InputError("--resume keeps what there is, and --overwrite discards it. Give one.")
+    for path in paths:
+        if has_checkpoint(path) and not (overwrite or resume):
+            raise InputError(
+                f"{path} is a run that has not finished. Pass --resume to go on, or --overwrite to start again."
+            )
+    claim(paths, overwrite or resume, scenario.input_files())
 
 
-def _march(
-    scenario: Scenario, setup: Setup, model: Model, report: Callable[[int], None]
-) -> Iterator[tuple[float, Record | None, Iterable[Arrays] | None]]:
-    """Step a model to its end, yielding the day, and the record and the snapshot if they are due."""
-    period, output, done = setup.period, scenario.output, 0
-    records = _due_steps(period.steps, period.step_s, output.every_hours)
-    snapshots = _due_steps(period.steps, period.step_s, output.ensembles_every_hours)
-    for due in sorted(records | snapshots):
-        while done < due:
-            steps = min(due - done, model.steps_at_once)
-            model.advance(steps)
-            done += steps
-            report(done)
-        days = done * period.step_s / SECONDS_PER_DAY
-        snapshot = model.snapshot() if due in snapshots else None
-        yield days, model.record() if due in records else None, [snapshot] if isinstance(snapshot, dict) else snapshot
-        if not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
-            raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")
+def _take_steps(
+    scenario: Scenario, setup: Setup, model: Model, recorder: Recorder, progress: bool, stops: list[int]
+) -> None:
+    saved_at, by_clock = time.monotonic(), scenario.checkpoint.every_hours is None
+    with progress_bar(recorder.path.stem, setup.period.steps, progress) as report:
+        for pause in march(scenario, setup, model, recorder.step):
+            recorder.write(pause)
+            report(pause.step)
+            is_late = by_clock and time.monotonic() - saved_at > _CHECKPOINT_EVERY_S
+            if pause.step < setup.period.steps and (pause.is_checkpoint or is_late or stops):
+                is_last = bool(stops)
+                recorder.save_checkpoint()
+                saved_at = time.monotonic()
+                if is_last:
+                    LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
+                    raise KeyboardInterrupt
+
+
+def execute(
+    scenario: Scenario, setup: Setup, path: Path, workers: Workers, progress: bool, overwrite: bool, resume: bool
+) -> RunSummary:
+    """Run a prepared scenario into a path."""
+    began = time.perf_counter()
+    with sole_writer(path) as checkpoint, stop_requests() as stops:
+        claim_runs([path], scenario, overwrite, resume)  # another run may have come and gone since
+        with Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder:
+            model = recorder.model
+            _take_steps(scenario, setup, model, recorder, progress, stops)
     for warning in model.warnings():
         LOG.warning(warning)
-
-
-def execute(scenario: Scenario, setup: Setup, path: Path, workers: Workers, progress: bool) -> RunSummary:
-    """Run a prepared scenario into a path that has been claimed."""
-    began = time.perf_counter()
-    with progress_bar(path.stem, setup.period.steps, progress) as report:
-        model = setup.build(scenario, workers)
-        march = _march(scenario, setup, model, report)
-        first = next(march)
-        layout = setup.layout.narrowed(first[1] or {})
-        path.unlink(missing_ok=True)
-        writer = ResultWriter(path, layout, {"scenario": resolved_toml(scenario), "variant": scenario.variant})
-        status = "failed"
-        try:
-            for days, record, snapshot in chain([first], march):
-                if snapshot is not None:
-                    writer.write_snapshot(days, snapshot)
-                if record is not None:
-                    writer.write_record(days, record)
-            status = "complete"
-        except KeyboardInterrupt:
-            status = "interrupted"
-            raise
-        finally:
-            counters = model.counters()
-            writer.close(status, {**counters, "notes": "\n".join(setup.notes + model.warnings())})
+    if stops:
+        raise KeyboardInterrupt
+    counters, days = model.counters(), setup.period.steps * setup.period.step_s / SECONDS_PER_DAY
     return RunSummary(
         path=path,
         variant=scenario.variant,
@@ -123,12 +118,13 @@ def execute(scenario: Scenario, setup: Setup, path: Path, workers: Workers, prog
 def simulate(scenario: ScenarioLike, *, threads: int | None = None) -> dict[str, np.ndarray]:
     """Run a small scenario in memory. Returns `time`, `depth` and every record, named by its path in a result file."""
     scenario, setup = prepare(scenario)
-    layout, series = setup.layout, defaultdict(list)
-    for days, record, _ in _march(scenario, setup, setup.build(scenario, start_workers(threads)), lambda _: None):
-        if record is not None:
-            for name, value in layout.narrowed(record).arranged(days, record).items():
-                series[name].append(value)
-    return {"depth": layout.depth_m, **{name: np.array(values) for name, values in series.items()}}
+    model, series = setup.build(scenario, start_workers(threads)), defaultdict(list)
+    for pause in march(scenario, setup, model):
+        for name, value in pause.arranged.items():
+            series[name].append(value)
+    for warning in model.warnings():
+        LOG.warning(warning)
+    return {"depth": setup.layout.depth_m, **{name: np.array(values) for name, values in series.items()}}
 
 
 def run(
@@ -136,11 +132,16 @@ def run(
     path: str | os.PathLike[str],
     *,
     threads: int | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> RunSummary:
-    """Run a scenario into an HDF5 file. `threads` defaults to every core and does not change the result."""
-    workers = start_workers(threads)
+    """Run a scenario into an HDF5 file. `threads` defaults to every core and does not change the result.
+
+    `resume` goes on from a stopped run's checkpoint, or extends a finished run to a greater `time.days`.
+    """
+    workers, file = start_workers(threads), Path(path)
     scenario, setup = prepare(scenario)
-    claim([Path(path)], overwrite, scenario.input_files())
-    return execute(scenario, setup, Path(path), workers, progress)
+    require_disk({file: scenario}, setup, resume)
+    claim_runs([file], scenario, overwrite, resume)
+    return execute(scenario, setup, file, workers, progress, overwrite, resume)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
+from experiments.versions import FORMAT_VERSION
 from forcing.parameters import Parameters, as_utc
 from forcing.tables import TableFile, TableOptions
 
@@ -32,11 +33,20 @@ class Output(Parameters):
     """Snapshots of every ensemble."""
 
 
+class Checkpoints(Parameters):
+    """How often to save the state that --resume goes on from. It does not change the result."""
+
+    every_hours: float | None = Field(default=None, gt=0, le=1e9, examples=[240.0])
+    """In model time. Unset: every two minutes by the clock."""
+
+
 class Scenario(Parameters):
     """Everything that decides a run."""
 
     compared_variants: ClassVar[tuple[str, ...]] = ()
 
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
+    """The version of this file's format."""
     base: str = "column"
     """The built-in scenario that sets the model, and every key, taxon and source not given here."""
     seed: int = Field(default=1, ge=0, le=2**62)
@@ -44,6 +54,7 @@ class Scenario(Parameters):
     variant: str
     time: Time = Time()
     output: Output = Output()
+    checkpoint: Checkpoints = Checkpoints()
     tables: dict[str, TableOptions] = Field(default_factory=dict)
 
     def value_of(self, key: str) -> Any:

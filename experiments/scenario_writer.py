@@ -45,6 +45,13 @@ def resolved_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(_spelled_out(scenario.model_dump(), BUILTIN[scenario.base].scenario.model_dump()))
 
 
+def flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in keys.items():
+        flat |= flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return flat
+
+
 def _toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_toml_key(name)} = {_toml_value(item)}' for name, item in value.items())}}}"

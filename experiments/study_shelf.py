@@ -1,6 +1,6 @@
 """Broekhuizen, Oldman and Zeldis (2003), on the idealised shelf. Run: python study_shelf.py FOLDER
 
-It makes fifteen runs of 60 days, keeps them in FOLDER/shelf-runs, and repeats none that it finds finished there.
+It makes fifteen runs of 60 days, keeps them in FOLDER/shelf-runs, and goes on from those that it finds there.
 """
 
 import sys
@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 
 from experiments import Findings, Result, load_scenario, open_result, run
-from experiments.destinations import claim
 from experiments.figure_shelf import draw_figures
-from experiments.members import validated
 from experiments.ratios import Run
 from experiments.selection import Selection
 from experiments.weighted import divide
@@ -104,13 +102,12 @@ def study(folder: Path, overrides: Mapping[str, Any] | None = None, overwrite: b
             "The scenario", "60 days on the shelf", "changed", False, f"The claims are not for {dict(overrides)}."
         )
     members = {
-        folder / "shelf-runs" / f"{name}.h5": validated(base, keys)
+        folder / "shelf-runs" / f"{name}.h5": load_scenario(base, keys)
         for name, keys in plan(*map(base.value_of, ("ensembles.per_metre", "time.step_minutes", "seed"))).items()
     }
-    missing = [path for path, member in members.items() if not member.is_finished_in(path)]
-    claim(missing, overwrite)
-    for path in missing:
-        run(members[path].scenario, path, overwrite=overwrite, progress=True)
+    for path, scenario in members.items():
+        is_begun = path.exists() and not overwrite
+        run(scenario, path, resume=is_begun, overwrite=overwrite, progress=True)
     with ExitStack() as files:
         runs = {path.stem: files.enter_context(open_result(path)) for path in members}
         for reading in READINGS:

@@ -1,7 +1,7 @@
 """Threads that take columns from a common queue, so that none waits long for another."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -39,6 +39,8 @@ class Workers:
     def __init__(self, threads: int | None = None) -> None:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
+        self._deferred: Callable[[], None] | None = None
+        self._other: Future[None] | None = None
 
     def useful_for(self, columns: int) -> int:
         return max(min(self.count, columns // _SMALLEST_BATCH), 1)
@@ -57,6 +59,7 @@ class Workers:
             kernel(*calls[0])
             return
         others = [self._pool.submit(kernel, *call) for call in calls[1:]]
+        self._release_deferred()
         try:
             kernel(*calls[0])
         finally:
@@ -65,13 +68,33 @@ class Workers:
         for other in begun:
             other.result()
 
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """For functions that release the GIL."""
+        if self.count == 1 or len(items) < 2:
+            return list(map(function, items))
+        others = [self._pool.submit(function, item) for item in items]
+        own = {place: function(items[place]) for place in reversed(range(len(items))) if others[place].cancel()}
+        return [own[place] if place in own else other.result() for place, other in enumerate(others)]
+
     @contextmanager
-    def meanwhile(self, task: Callable[[], None], is_large: bool) -> Iterator[None]:
-        """Do a task that shares nothing with the body: beside it if that is worth waking a thread, or else after it."""
-        other = self._pool.submit(task) if is_large and self.count > 1 else None
+    def meanwhile(self, task: Callable[[], None], is_large: bool, after_next_run: bool = False) -> Iterator[None]:
+        """Do a task that shares nothing with the body: beside it if that is worth waking a thread, or else after it.
+
+        It is best timed to fall beside the body's serial parts, which may come only `after_next_run`.
+        """
+        if is_large and self.count > 1:
+            self._deferred = task
+            if not after_next_run:
+                self._release_deferred()
         try:
             yield
         finally:
-            if other:
-                wait([other])
-        other.result() if other else task()
+            other, self._other, self._deferred = self._other, None, None
+            if other and not other.cancel():
+                other.result()
+        if not other or other.cancelled():
+            task()
+
+    def _release_deferred(self) -> None:
+        if self._deferred:
+            self._other, self._deferred = self._pool.submit(self._deferred), None

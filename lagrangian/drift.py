@@ -112,7 +112,7 @@ def _wander(
 
     A narrower column turns back a share of those who would enter, which keeps them uniform where the chart stretches.
     """
-    position += reach_m * symmetric(bits) / mesh.width_m[column, axis]
+    position += symmetric(bits, reach_m) / mesh.width_m[column, axis]
     if abs(position - 0.5) > 0.5:
         wall = 1.0 if position > 1.0 else 0.0
         beyond, past = mesh.neighbour[column, 2 * axis + (position > 1.0)], position - wall
@@ -172,7 +172,7 @@ def _move_within_cells(
         depth_m = depths_m[v] + down_m
         is_carried = _is_inside(x, y) & (depth_m >= top_m) & (depth_m <= bottom_m)
         bits = random_bits(key, ids[v])
-        east, north = x + symmetric(bits) * reach[0], y + symmetric(high_half(bits)) * reach[1]
+        east, north = x + symmetric(bits, reach[0]), y + symmetric(high_half(bits), reach[1])
         is_done = is_carried & _is_inside(east, north)
         xs[v], ys[v] = (
             where(is_done, east, where(is_carried, x, xs[v])),

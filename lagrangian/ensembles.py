@@ -1,6 +1,6 @@
 """Storage: a structure of arrays, in which each column and taxon owns a segment with room to spare."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -143,6 +143,19 @@ class Store:
     def picked_ids(self) -> np.ndarray:
         start, count = self.ensembles.start, self.picks.length
         return self.ensembles.id[self.picks.row[segment_rows(start, count)] + np.repeat(start.ravel(), count.ravel())]
+
+    def saved(self) -> Iterator[tuple[str, np.ndarray]]:
+        yield "length", self.ensembles.length
+        rows = self.rows()
+        yield from ((name, getattr(self.ensembles, name)[rows]) for name in Ensembles._fields[2:])
+
+    def restore(self, saved: Callable[[str], np.ndarray]) -> None:
+        length, self.ensembles.length[:] = saved("length"), 0
+        self.make_room(length)
+        self.ensembles.length[:] = length
+        rows = self.rows()
+        for name in Ensembles._fields[2:]:
+            getattr(self.ensembles, name)[rows] = saved(name)
 
     def make_room(self, extra: np.ndarray) -> None:
         """Make every segment hold `extra` more, and a vector beyond that for loops to overrun into."""

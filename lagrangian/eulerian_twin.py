@@ -3,7 +3,7 @@
 It is biomass-only. Each control volume holds one mean cell of each taxon, with one motion state.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -133,6 +133,8 @@ def _steer(
 
 
 class GriddedPopulation:
+    evolving = ("_state", "_motion", "tallies")
+
     def __init__(
         self, grid: Grid, community: Community, rates: RateFunctions, cells_per_m3: np.ndarray, step_s: float
     ) -> None:
@@ -226,7 +228,7 @@ class GriddedPopulation:
     def snapshot_parts(self) -> list[dict[str, np.ndarray]]:
         return []
 
-    def observe(self, days: float, bands: Bands) -> None:
+    def observe(self, days: float, bands: Callable[[], Bands]) -> None:
         """A grid has no lives to follow."""
 
     def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:

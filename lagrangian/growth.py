@@ -48,7 +48,7 @@ def _nutrient_changes(batch: Batch, v: int) -> tuple[Lanes, ...]:
     return (*taken, cast(batch.n_excretion[v], np.float64), cast(batch.si_excretion[v], np.float64))
 
 
-@kernel
+@inlined
 def _apply_changes(s: Segment, batch: Batch, survival: float, layers: int, scratch: Scratch) -> None:
     """Give the survivors all that they ask for, and sum it by layer."""
     carbon_mg, nitrogen_mg, silicon_mg = s.masses

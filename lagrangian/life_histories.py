@@ -1,5 +1,7 @@
 """Follows chosen ensembles through every step, and keeps the record of who split from whom."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from eulerian_fields.light import Bands
@@ -10,6 +12,7 @@ from lagrangian.diagnostics import MOST_FOLLOWED, Diagnostics
 from lagrangian.ensembles import Ensembles, Store
 
 Arrays = dict[str, np.ndarray]
+_EVOLVING = ("ids", "divisions", "is_unborn", "offspring_left_out")
 
 
 @kernel
@@ -90,8 +93,6 @@ class LifeHistories:
         self.divisions[heirs] = self.divisions[givers]
 
     def observe(self, days: float, bands: Bands) -> None:
-        if not len(self.ids):
-            return
         places, shade = np.zeros((len(self.ids), 3), np.int64), np.zeros(len(self.ids))
         scratch = places, shade, np.zeros(self._grid.shape[0])
         found = _find(self._grid.mesh, self._store.ensembles, self._community.attenuation_m2_per_mg, self.ids, *scratch)
@@ -109,6 +110,20 @@ class LifeHistories:
         """The rows gathered since the last call."""
         waiting, self.waiting = self.waiting, {name: [] for name in self.waiting}
         return {name: _joined(batches) for name, batches in waiting.items()}
+
+    def saved(self) -> Iterator[tuple[str, np.ndarray]]:
+        yield from ((name, np.asarray(getattr(self, name))) for name in _EVOLVING)
+        for group, batches in self.waiting.items():
+            rows = _joined(batches)
+            yield group, np.frombuffer(" ".join(rows).encode(), np.uint8)
+            yield from ((f"{group}/{name}", values) for name, values in rows.items())
+
+    def restore(self, saved: Callable[[str], np.ndarray]) -> None:
+        for name in _EVOLVING:
+            setattr(self, name, saved(name)[()])
+        for group in self.waiting:
+            rows = {name: saved(f"{group}/{name}") for name in saved(group).tobytes().decode().split()}
+            self.waiting[group] = [rows] if rows else []
 
     def warnings(self) -> list[str]:
         notes = []

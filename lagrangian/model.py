@@ -1,7 +1,8 @@
 """The coupled model: a population, the nutrients and detritus around it, and the order of a step."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
@@ -37,7 +38,7 @@ class Population(Protocol):
     def reset_strips(self, budget: Budget, substep: int) -> None: ...
     def fields(self) -> Arrays: ...
     def snapshot_parts(self) -> Iterable[Arrays]: ...
-    def observe(self, days: float, bands: Bands) -> None: ...
+    def observe(self, days: float, bands: Callable[[], Bands]) -> None: ...
     def diagnostics(self) -> dict[str, Arrays]: ...
     def warnings(self) -> list[str]: ...
     def counters(self) -> dict[str, int]: ...
@@ -48,6 +49,17 @@ class PlanktonModel:
 
     conserves = True
     steps_at_once = 1
+    evolving = (
+        "steps_done",
+        "_substeps_done",
+        "_clock",
+        "_budget",
+        "_filtered_cells",
+        "_imbalance",
+        "chemistry",
+        "population",
+        "_flow",
+    )
 
     def __init__(
         self,
@@ -64,7 +76,7 @@ class PlanktonModel:
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self.steps_done = step_s, 0
-        self._substeps_done = 0
+        self._substeps_done, self._flow = 0, environment.flow
         self._has_strips = bool(environment.grid.mesh.is_strip.any())
         self._clock = DayClock()
         self._water: Water | None = None
@@ -74,7 +86,7 @@ class PlanktonModel:
         self._imbalance = 0.0
         self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())
-        population.observe(0.0, self._bands())
+        population.observe(0.0, self._bands)
 
     @property
     def time_s(self) -> float:
@@ -92,36 +104,50 @@ class PlanktonModel:
         conditions = self._conditions(middle_s) if self._biology.enabled else None
         if conditions:
             population.grow(conditions, self.chemistry.pools, step)
-        mixing = environment.mixing.at(middle_s)
-        with self._meanwhile(partial(self._mix_chemistry, conditions, mixing, middle_s)):
+        mixing, flows = environment.mixing.at(middle_s), self._flows(start_s)
+        ready: list[tuple[Transports, float]] = []
+
+        def mix_chemistry() -> None:
+            if conditions:
+                self.chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
+            self.chemistry.add_sources(middle_s, self.step_s, self._budget)
+            self.chemistry.transport.move_vertically(mixing, self.step_s)
+            ready.extend(islice(flows, 1))
+
+        with self._meanwhile(mix_chemistry):
             if conditions:
                 population.resample(conditions.water.mixed_layer_depth_m, step)
             eaten = population.move_vertically(mixing, step)
         if self._community.filtering_m_per_s:
             self._filtered_cells += eaten[..., 0].sum(axis=0)
             self.chemistry.deposit_on_bed(eaten[..., 1:].sum(axis=1).T)
-
-        if environment.flow is not None:
-            substeps = horizontal_substeps(environment, start_s, self.step_s)
-            for index in range(substeps):
-                self._move_horizontally(environment.flow.at(start_s + (index + 0.5) * self.step_s / substeps), substeps)
+        for flow, substep_s in chain(ready, flows):
+            self._move_horizontally(flow, substep_s)
         self.steps_done = step
-        population.observe(self.time_s / SECONDS_PER_DAY, self._bands())
+        population.observe(self.time_s / SECONDS_PER_DAY, self._bands)
 
-    def _mix_chemistry(self, conditions: Conditions | None, mixing: Profiles, time_s: float) -> None:
-        if conditions:
-            self.chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
-        self.chemistry.add_sources(time_s, self.step_s, self._budget)
-        self.chemistry.transport.move_vertically(mixing, self.step_s)
+    def _flows(self, start_s: float) -> Iterator[tuple[Transports, float]]:
+        """The flow in the middle of each horizontal sub-step, and the sub-step's length."""
+        if flow := self.environment.flow:
+            substeps = horizontal_substeps(self.environment, start_s, self.step_s)
+            for index in range(substeps):
+                yield flow.at(start_s + (index + 0.5) * self.step_s / substeps), self.step_s / substeps
 
-    def _move_horizontally(self, flow: Transports, substeps: int) -> None:
+    def _move_horizontally(self, flow: Transports, substep_s: float) -> None:
         substep = self._substeps_done = self._substeps_done + 1
-        given = flow, self.environment.horizontal_mixing_m2_per_s, self.step_s / substeps, substep
-        with self._meanwhile(partial(self.chemistry.transport.move_horizontally, *given)):
+        given, strips = (flow, self.environment.horizontal_mixing_m2_per_s, substep_s, substep), Budget()
+
+        def move_chemistry() -> None:
+            self.chemistry.transport.move_horizontally(*given)
+            if self._has_strips:
+                strips.book_boundary(self.chemistry.reset_strips())
+
+        with self._meanwhile(move_chemistry, after_next_run=True):
             self.population.move_horizontally(*given)
-        if self._has_strips:
-            self.population.reset_strips(self._budget, substep)
-            self._budget.book_boundary(self.chemistry.reset_strips())
+            if self._has_strips:
+                self.population.reset_strips(self._budget, substep)
+        self._budget.boundary_in += strips.boundary_in  # only now, so that the order of the sum is fixed
+        self._budget.boundary_out += strips.boundary_out
 
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
@@ -174,6 +200,10 @@ class PlanktonModel:
         self._imbalance = float(np.max(residuals))
         fields = dict(zip(POOLS, self.chemistry.pools, strict=True)) | physics | plankton
         return {"fields": fields, "totals": totals, "budget": budget} | self.population.diagnostics()
+
+    def is_finite(self) -> bool:
+        """Whatever goes wrong in the cells reaches the pools in the same step."""
+        return self.chemistry.transport.is_finite()
 
     def imbalance(self) -> float:
         """The last record's worst residual, against the largest amount in its budget; NaN if anything is not finite."""

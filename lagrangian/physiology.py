@@ -117,6 +117,8 @@ class Tick(NamedTuple):
 class DayClock:
     """Times the daylight. The last one is forgotten at dawn, or after a whole day of dark."""
 
+    evolving = ("_light_s", "_dark_s")
+
     def __init__(self) -> None:
         self._light_s = self._dark_s = 0.0
 

@@ -1,6 +1,6 @@
 """Phytoplankton as ensembles: the four Lagrangian variants."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field
 
 from eulerian_fields.budget import Budget
 from eulerian_fields.light import Bands
-from forcing.grid import Grid
+from forcing.grid import NORTH, Grid
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles
 from forcing.transports import Transports
@@ -53,6 +53,8 @@ class Sampling(Parameters):
 
 class EnsemblePopulation:
     """Each method is one pass over the ensembles; `step` numbers the random draws and the new ids."""
+
+    evolving = ("store", "tallies", "_ensemble_steps", "_splitter", "walk", "histories", "_rate_sums")
 
     def __init__(
         self,
@@ -147,7 +149,7 @@ class EnsemblePopulation:
         )
         self._workers.run(drift, self._everywhere, *common, self._outbox, scratch=self._drift_scratch)
         del common  # it would keep the old arrays alive, should they be laid out afresh
-        regroup(self.store, self._outbox, self._workers, self._everywhere)
+        regroup(self.store, self._outbox, self._grid.mesh.neighbour[:, NORTH], self._workers, self._everywhere)
 
     def reset_strips(self, budget: Budget, substep: int) -> None:
         self._restock(self._strips, stream_key(self._seed, substep, Purpose.BOUNDARY), first_id(substep))
@@ -167,8 +169,9 @@ class EnsemblePopulation:
     def snapshot_parts(self) -> Iterator[dict[str, np.ndarray]]:
         return self.store.parts(self._grid)
 
-    def observe(self, days: float, bands: Bands) -> None:
-        self.histories.observe(days, bands)
+    def observe(self, days: float, bands: Callable[[], Bands]) -> None:
+        if len(self.histories.ids):
+            self.histories.observe(days, bands())
 
     def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
         if not self._diagnostics.averaging_error:

@@ -14,7 +14,6 @@ from forcing.lanes import Lanes, cast
 
 _U64 = np.uint64
 _GOLDEN_64, _MIX_A, _MIX_B = _U64(0x9E3779B97F4A7C15), _U64(0xBF58476D1CE4E5B9), _U64(0x94D049BB133111EB)
-_SCALE_32 = np.float32(2.0**-31)
 
 
 class Purpose(IntEnum):
@@ -48,17 +47,19 @@ def high_half(bits: Lanes) -> Lanes:
 
 @inlined
 def next_bits_32(stream: Lanes, draw: int) -> Lanes:
-    """Further 32-bit draws from one stream, cheap enough for every sub-step (MurmurHash3's finaliser)."""
+    """Further 32-bit draws from one stream, cheap enough for every sub-step.
+
+    It is MurmurHash3's finaliser without the last shift, which alters only bits too low to move an ensemble.
+    """
     bits = cast(stream + np.uint32(draw * 0x9E3779B9), np.uint32)
     bits = cast((bits ^ (bits >> np.uint32(16))) * np.uint32(0x85EBCA6B), np.uint32)
-    bits = cast((bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35), np.uint32)
-    return cast(bits ^ (bits >> np.uint32(16)), np.uint32)
+    return cast((bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35), np.uint32)
 
 
 @inlined
-def symmetric(bits: Lanes) -> Lanes:
-    """Uniform on [-1, 1], from the lowest 32 bits."""
-    return cast(cast(bits, np.int32), np.float32) * _SCALE_32
+def symmetric(bits: Lanes, reach: float) -> Lanes:
+    """Uniform on [-reach, reach], from the lowest 32 bits."""
+    return cast(cast(bits, np.int32), np.float32) * (reach * 2.0**-31)
 
 
 @inlined

@@ -78,10 +78,17 @@ def _book_rows(length: np.ndarray, leaving: np.ndarray, box: Outbox, arrivals: n
 
 
 @kernel
-def _deliver(queue: Queue, e: Ensembles, leaving: np.ndarray, box: Outbox) -> None:
+def _deliver(queue: Queue, north: np.ndarray, e: Ensembles, leaving: np.ndarray, box: Outbox) -> None:
     while has_work(queue):
         for column in queue.columns[next_batch(queue)]:
+            untouched = max(north[min(column + 2, len(north) - 1)], column)  # the next to receive its first arrival
             for taxon in range(e.length.shape[1]):
+                end = e.start[untouched, taxon] + e.length[untouched, taxon]
+                for spare in (end, end + 8):
+                    prefetch_row(e, spare)
+                    prefetch(rows_of(e.id, spare, 1), 0)
+                    for single in (e.x, e.y, e.depth_m):
+                        prefetch(rows_of(single, spare, 1), 0)
                 for slot in range(box.first[column, taxon], box.first[column, taxon] + leaving[column, taxon]):
                     doubles, singles = box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
                     integers = box.integers[np.uint64(slot)]
@@ -92,12 +99,12 @@ def _deliver(queue: Queue, e: Ensembles, leaving: np.ndarray, box: Outbox) -> No
                     e.daylight_fixed[row], e.motion[row] = singles[3], integers[_MOTION]
 
 
-def regroup(store: Store, box: Outbox, workers: Workers, everywhere: Queue) -> None:
+def regroup(store: Store, box: Outbox, north: np.ndarray, workers: Workers, everywhere: Queue) -> None:
     """Deliver all that was sent, and empty the outbox."""
     arrivals = np.empty_like(store.capacity)
     _book_rows(store.ensembles.length, store.picks.length, box, arrivals)
     leaving = store.picks.length.copy()
     store.picks.length[:] = box.reserved[0] = 0
     store.make_room(arrivals)
-    workers.run(_deliver, everywhere, store.ensembles, leaving, box)
+    workers.run(_deliver, everywhere, north, store.ensembles, leaving, box)
     store.ensembles.length[:] += arrivals

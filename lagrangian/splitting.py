@@ -110,6 +110,8 @@ class Splitter:
     `fewest` and `most` are each taxon's count to refill to, and its cap.
     """
 
+    evolving = ("steps_at_cap",)
+
     def __init__(self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, workers: Workers) -> None:
         number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)

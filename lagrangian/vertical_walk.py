@@ -186,6 +186,8 @@ class VerticalWalk:
     `fastest_m_per_day` is each taxon's greatest speed through the water.
     """
 
+    evolving = ("_column_steps", "_implicit_column_steps")
+
     def __init__(
         self, grid: Grid, fastest_m_per_day: list[float], transport: Transport, step_s: float, workers: Workers
     ) -> None:

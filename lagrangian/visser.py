@@ -158,9 +158,7 @@ def walk_visser(spline: np.ndarray, bins: int, substeps: int, spared: np.float32
             gradient = b + (c + c) * t
             t += 0.5 * gradient
             spread = sqrt(most(a + t * (b + t * c), 0.0))
-            total = moved + (
-                w.swim[v] + gradient + spread * (symmetric(next_bits_32(w.stream[v], substep)) * _ROOT_SIX)
-            )
+            total = moved + (w.swim[v] + gradient + spread * symmetric(next_bits_32(w.stream[v], substep), _ROOT_SIX))
             free = origin + total
             inside = reflected(free, bottom)
             if spared < ONE:
