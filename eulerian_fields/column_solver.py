@@ -31,6 +31,19 @@ def bed_velocity(filtering: float, sinking: float, conductance: float) -> float:
     return 1.0 / ((1.0 - supplied) / filtering + supplied / sinking)
 
 
+@inlined
+def fitted_upward(conductance: float, sinking: float) -> float:
+    """A face's `up` with Fiadeiro and Veronis's (1977) weights; its `down` is this plus the sinking.
+
+    It is central where mixing rules and upwind where sinking does, and exact for a constant flux.
+    """
+    if abs(sinking) <= 1e-9 * conductance:
+        return conductance - sinking / 2.0
+    if abs(sinking) >= 40.0 * conductance:
+        return max(-sinking, 0.0)
+    return sinking / math.expm1(sinking / conductance)
+
+
 @kernel
 def solve_column(
     value: np.ndarray, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray

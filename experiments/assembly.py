@@ -6,6 +6,8 @@ from experiments.ensemble_scenario import EnsembleScenario
 from experiments.ensemble_setup import EnsembleSetup
 from experiments.estuary_scenario import EstuaryScenario
 from experiments.estuary_setup import EstuarySetup
+from experiments.lake_scenario import LakeScenario
+from experiments.lake_setup import LakeSetup
 from experiments.protocols import Setup
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike, load_scenario
@@ -13,7 +15,11 @@ from forcing.errors import InputError
 from forcing.workers import Workers
 
 LOG = logging.getLogger("phytowalk")
-_SETUPS: dict[type[Scenario], type] = {EnsembleScenario: EnsembleSetup, EstuaryScenario: EstuarySetup}
+_SETUPS: dict[type[Scenario], type] = {
+    EnsembleScenario: EnsembleSetup,
+    EstuaryScenario: EstuarySetup,
+    LakeScenario: LakeSetup,
+}
 
 
 def prepare(source: ScenarioLike) -> tuple[Scenario, Setup]:

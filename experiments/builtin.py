@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from experiments.ensemble_scenario import Domain, EnsembleScenario
 from experiments.estuary_scenario import EstuaryScenario
+from experiments.lake_scenario import LakeScenario
 from experiments.scenario import Output, Scenario
 from forcing.sources import Source
 from forcing.stratification import Mixing
@@ -92,6 +93,17 @@ _CLOERN = {
     "initial": {"chlorophyll_mg_per_m3": 3.0},
     "ensembles": {"per_metre": 15_000.0},
 }
+_LAKE = {"base": "lake", "time": {"step_minutes": 3.0}, "output": {"every_hours": 24.0}}
+_ENTRAINMENT = {
+    "base": "entrainment",
+    "time": {"step_minutes": 1.0},
+    "output": {"every_hours": 1.0},
+    "domain": {"depth_m": 50.0, "latitude_deg": 0.0},
+    # u* = 0.01 m/s, and N^2 = 1e-4 /s2. Salt stratifies the water, because density is all but linear in it.
+    "weather": {"stress_east_pa": 0.1025, "heat_flux_w_per_m2": 0.0, "noon_shortwave_w_per_m2": 0.0},
+    "initial_water": {"surface_celsius": 20.0, "bed_celsius": 20.0, "salinity": 35.0, "bed_salinity": 35.686},
+    "biology": {"enabled": False},
+}
 
 
 class BuiltIn(NamedTuple):
@@ -142,6 +154,17 @@ BUILTIN = {
         _koseff("tidal", "parabolic mixing by both tides", {"shape": "parabolic"}),
         _koseff("windy", "stratified for six days, and stirred by the wind", {"shape": "stratified"}),
         _koseff("calm", "stratified for six days, and calm", {"shape": "calm"}, ensembles={"per_metre": 4000.0}),
+        BuiltIn(
+            LakeScenario.model_validate(_LAKE),
+            "LakeSIM (Stojanovic 2011): turbulence and nine species in a 100 m lake under a 15 m/s wind",
+            90,
+            datetime(2000, 7, 1),
+        ),
+        BuiltIn(
+            LakeScenario.model_validate(_ENTRAINMENT),
+            "A steady stress deepens a mixed layer into even stratification, as in Kato and Phillips's tank",
+            1,
+        ),
     )
 }
 

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from experiments.builtin import BUILTIN
-from experiments.ensemble_physics import from_gotm, from_ocean, idealised, middle_deg, sun_place
+from experiments.ensemble_physics import Physics, from_gotm, from_ocean, idealised, middle_deg, sun_place
 from experiments.ensemble_scenario import EnsembleScenario
 from experiments.period import Period, chosen_mixing
+from experiments.weather_physics import from_weather
 from forcing.environment import Environment
 from forcing.errors import InputError
 from forcing.grid import Grid
@@ -65,18 +66,25 @@ def _placed_sources(
     return placed
 
 
-def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Environment, Period]:
-    weather_file, weather = scenario.table_file("weather"), Weather()
-    observed = _series(weather_file, WEATHER_COLUMNS, notes)
+def _physics_and_weather(scenario: EnsembleScenario, notes: list[str]) -> tuple[Physics, Weather]:
+    if scenario.mixing.profile == "weather":
+        return from_weather(scenario, notes)
+    file = scenario.table_file("weather")
+    observed = _series(file, WEATHER_COLUMNS, notes)
     if scenario.forcing.path is None:
         physics = idealised(scenario, observed.span() if observed else None, notes)
     else:
         physics = (from_gotm if scenario.base == "column" else from_ocean)(scenario, notes)
+    if not (file and observed):
+        return physics, Weather()
+    _require_cover(file, observed, physics.period)
+    return physics, weather_from(file, observed, physics.period.start, scenario.forcing.repeat)
+
+
+def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Environment, Period]:
+    physics, weather = _physics_and_weather(scenario, notes)
     grid, period, flow = physics.grid, physics.period, physics.flow
     longitude, latitude = sun_place(scenario, *middle_deg(grid.chart))
-    if weather_file and observed:
-        _require_cover(weather_file, observed, period)
-        weather = weather_from(weather_file, observed, period.start, scenario.forcing.repeat)
 
     sources = _placed_sources(scenario, grid, period, notes)
     is_open = scenario.domain.boundaries == "open"
@@ -88,7 +96,10 @@ def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Env
         rivers = [column for column, source, _ in sources if source.kind == "river"]
         flow = ShelfFlow(grid, scenario.currents, latitude, rivers, weather.wind_m_per_s)
     elif weather.wind_m_per_s:
-        notes.append("The wind in weather.table is not used: it drives only the idealised shelf's currents.")
+        notes.append(
+            "The wind in weather.table is not used: it drives only the idealised shelf's currents, or a column with"
+            ' mixing.profile = "weather".'
+        )
 
     environment = Environment(
         grid=grid,

@@ -50,7 +50,7 @@ def _sea_grid(scenario: EnsembleScenario, bed_m: np.ndarray, chart: Chart, notes
     return Grid(bed_m * sea, chart, domain.layers_m, domain.boundaries == "open")
 
 
-def _own_grid(scenario: EnsembleScenario, notes: list[str]) -> Grid:
+def own_grid(scenario: EnsembleScenario, notes: list[str]) -> Grid:
     domain, others = scenario.domain, 0
     if scenario.base == "column":
         return single_column(
@@ -76,7 +76,7 @@ def middle_deg(chart: Chart) -> tuple[float, float]:
 
 
 def idealised(scenario: EnsembleScenario, span: _Span, notes: list[str]) -> Physics:
-    grid, period = _own_grid(scenario, notes), choose_period(scenario, span, notes, scenario.forcing.repeat)
+    grid, period = own_grid(scenario, notes), choose_period(scenario, span, notes, scenario.forcing.repeat)
     temperature = idealised_temperature(scenario.temperature, scenario.mixing)
     water = ProfileWater(grid, ProfileSeries([temperature]), ProfileSeries([single_profile([0.0], [35.0])]))
     mixing = ProfileSeries([idealised_mixing(scenario.mixing, grid.mesh.bed_m)])

@@ -6,12 +6,15 @@ from pydantic import Field, model_validator
 
 from eulerian_fields.chemistry import Detritus, Initial
 from eulerian_fields.light import Light
+from eulerian_fields.turbulence import Turbulence
 from experiments.scenario import Scenario
+from forcing.initial_water import PROFILE_COLUMNS, InitialWater
 from forcing.ocean import Forcing
 from forcing.parameters import Parameters
 from forcing.shelf_flow import Currents
 from forcing.sources import Source
-from forcing.stratification import Mixing, Temperature
+from forcing.stratification import ColumnMixing, Mixing, Temperature
+from forcing.surface_tables import SurfaceWeather
 from lagrangian.diagnostics import Diagnostics
 from lagrangian.population import Sampling
 from lagrangian.taxa import Biology, Taxon
@@ -19,8 +22,12 @@ from lagrangian.vertical_walk import Transport
 
 DEFAULT_DEPTH_M = 120.0
 _OCEAN_KEYS = [f"forcing.{name}" for name in Forcing.model_fields if name not in ("path", "repeat")]
+_COMPUTED_KEYS = ["initial_water", "turbulence", *(f"weather.{n}" for n in SurfaceWeather.model_fields if n != "table")]
+_PYCNOCLINE_KEYS = [
+    f"mixing.{name}" for name in Mixing.model_fields if name not in (*ColumnMixing.model_fields, "horizontal_m2_per_s")
+]
 _KEYS_ONLY_FOR = {
-    "column": ("domain.depth_m", "mixing.profile", "mixing.spring_neap", "mixing.koseff"),
+    "column": ("domain.depth_m", "mixing.profile", "mixing.spring_neap", "mixing.koseff", *_COMPUTED_KEYS),
     "shelf": (
         "domain.bathymetry",
         "domain.column_width_m",
@@ -69,13 +76,6 @@ class Boundary(Parameters):
     """Constants, by the same names: { din_mg_per_m3 = 5.0, diatom_cells_per_m3 = 1e7 }."""
 
 
-class WeatherFile(Parameters):
-    """Observed weather."""
-
-    table: str | None = Field(default=None, examples=["weather.csv"])
-    """Light or cloud, and for the idealised shelf wind, through time; docs/forcing.md names the columns."""
-
-
 class EnsembleScenario(Scenario):
     """Ensembles with quotas, in a column or on the shelf."""
 
@@ -91,7 +91,9 @@ class EnsembleScenario(Scenario):
     light: Light = Light()
     initial: Initial = Initial()
     boundary: Boundary = Boundary()
-    weather: WeatherFile = WeatherFile()
+    weather: SurfaceWeather = SurfaceWeather()
+    initial_water: InitialWater = InitialWater(surface_celsius=17.0, bed_celsius=13.0, salinity=35.0)
+    turbulence: Turbulence = Turbulence()
     ensembles: Sampling = Sampling()
     transport: Transport = Transport()
     biology: Biology = Biology()
@@ -104,6 +106,10 @@ class EnsembleScenario(Scenario):
     def _consistent(self) -> Self:
         if self.forcing.path is not None and self.domain.depth_m is not None:
             raise ValueError("domain.depth_m is set, but forcing.path supplies the depth; keep one")
+        if self.forcing.path is not None and self.mixing.profile == "weather":
+            raise ValueError('mixing.profile is "weather", but forcing.path supplies the mixing; keep one')
+        if shared := set(self.sources) & {*self.weather.more_tables, *PROFILE_COLUMNS}:
+            raise ValueError(f"the source {shared.pop()} has the name of a table; choose another")
         if self.forcing.path == []:
             raise ValueError("forcing.path is an empty list")
         return self
@@ -114,6 +120,11 @@ class EnsembleScenario(Scenario):
 
     def idle_keys(self) -> dict[str, str]:
         idle = self.mixing.idle_keys()
+        if self.mixing.profile == "weather":
+            idealised = *_PYCNOCLINE_KEYS, "temperature", "light.cloud_fraction"
+            idle |= dict.fromkeys(idealised, 'without mixing.profile = "weather"') | self.initial_water.idle_keys()
+        else:
+            idle |= dict.fromkeys(_COMPUTED_KEYS, 'with mixing.profile = "weather"')
         if self.forcing.path is not None:
             own = "domain.bathymetry", "domain.column_width_m", "currents", "temperature"
             return idle | dict.fromkeys(own, "without forcing.path, which supplies it")
@@ -121,7 +132,8 @@ class EnsembleScenario(Scenario):
         return idle | ({} if self.domain.bathymetry else {"domain.region": "with forcing.path or domain.bathymetry"})
 
     def table_keys(self) -> dict[str, str]:
-        own = {"bathymetry": "domain.bathymetry", "weather": "weather.table"}
+        own = {"bathymetry": "domain.bathymetry"} | self.weather.table_keys()
+        own |= self.initial_water.table_keys() if self.mixing.profile == "weather" else {}
         own |= {"initial": "initial.profiles", "boundary": "boundary.profiles"}
         return {name: f"sources.{name}.table" for name in self.sources if "." not in name} | super().table_keys() | own
 

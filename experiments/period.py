@@ -70,12 +70,13 @@ def _tidal_mixing(mixing: ColumnMixing, bed_m: float, step_s: float) -> ColumnMi
 
 
 def chosen_mixing(scenario: Scenario, bed_m: float, period: Period, notes: list[str]) -> ColumnMixingSeries | None:
-    """A constant, a table or a tidal profile; None if the scenario leaves mixing to the pycnocline or its forcing."""
+    """A constant, a table or a tidal profile; None if the scenario leaves mixing to its model or its forcing."""
     mixing, file = scenario.value_of("mixing"), scenario.table_file("mixing")
     if mixing.constant_m2_per_s is not None:
         return ProfileSeries([single_profile([0.0], [mixing.constant_m2_per_s])])
     if file is None:
-        return _tidal_mixing(mixing, bed_m, period.step_s) if mixing.profile in ("koseff", "spring-neap") else None
+        is_tidal = isinstance(mixing, ColumnMixing) and mixing.profile in ("koseff", "spring-neap")
+        return _tidal_mixing(mixing, bed_m, period.step_s) if is_tidal else None
     series = read_mixing_table(file, period.start, bool(period.repeats))
     if not series.is_steady:
         period.require_within(series.times_s[0], series.times_s[-1], mixing.table)

@@ -19,7 +19,8 @@ from forcing.text_files import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 UNSET = "unset"
-_PATH_NAMES = {"path", "grid", "table", "profiles", "bathymetry"}
+_PATH_NAMES = {"path", "grid", "table", "profiles", "bathymetry", "hypsography"}
+_PATH_NAMES |= {"temperature_profiles", "salinity_profiles"}
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -86,7 +87,9 @@ def _located(path: Any, folder: Path) -> Any:
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     anchored = dict(keys)
     for name, value in keys.items():
-        if isinstance(value, dict) and name != "tables":
+        if isinstance(value, dict) and name == "more_tables":
+            anchored[name] = {label: _located(path, folder) for label, path in value.items()}
+        elif isinstance(value, dict) and name != "tables":
             anchored[name] = _anchored(value, folder)
         elif name in _PATH_NAMES:
             anchored[name] = _located(value, folder)

@@ -38,6 +38,19 @@ class Curve(NamedTuple):
         before, after, weight = bracket(self.times_s, time_s, self.repeats)
         return (1 - weight) * self.values[before] + weight * self.values[after]
 
+    def over(self, times_s: np.ndarray) -> np.ndarray:
+        """`at`, for many times."""
+        known_s, count = self.times_s, len(self.times_s)
+        if not self.repeats or count == 1:
+            return np.interp(times_s, known_s, self.values)
+        cycle_s = (known_s[-1] - known_s[0]) * count / (count - 1)
+        wrapped = np.append(known_s, known_s[0] + cycle_s), np.append(self.values, self.values[0])
+        return np.interp(known_s[0] + (times_s - known_s[0]) % cycle_s, *wrapped)
+
+
+def steady(value: float) -> Curve:
+    return Curve(np.zeros(1), np.array([value]), False)
+
 
 class Series(NamedTuple):
     """A table's rows in order of time, each time once."""

@@ -14,23 +14,28 @@ _BED_DRAG = 0.0025
 _NODES = np.linspace(0.0, 1.0, 401)
 
 
-class ColumnMixing(Parameters):
-    """Turbulent diffusivity."""
+class GivenMixing(Parameters):
+    """A diffusivity in place of the model's own."""
 
     constant_m2_per_s: float | None = Field(default=None, ge=0, le=100, examples=[0.001])
     """One vertical diffusivity everywhere, in place of the scenario's or the forcing file's."""
     table: str | None = Field(default=None, examples=["mixing.csv"])
     """A table of depth_m, kz_m2_per_s and optionally time, in place of the scenario's or the forcing file's."""
-    profile: Literal["spring-neap", "koseff"] = "koseff"
-    """Which of the two tables below gives the scenario's own mixing."""
-    spring_neap: SpringNeap = SpringNeap()
-    koseff: Koseff = Koseff()
 
     @model_validator(mode="after")
     def _one_replacement(self) -> Self:
         if self.table is not None and self.constant_m2_per_s is not None:
             raise ValueError("table and constant_m2_per_s are both set; keep one")
         return self
+
+
+class ColumnMixing(GivenMixing):
+    """Turbulent diffusivity."""
+
+    profile: Literal["spring-neap", "koseff"] = "koseff"
+    """Which of the two tables below gives the scenario's own mixing."""
+    spring_neap: SpringNeap = SpringNeap()
+    koseff: Koseff = Koseff()
 
     def idle_keys(self) -> dict[str, str]:
         """The tables that this profile does not read, and when they would be."""
@@ -41,8 +46,8 @@ class ColumnMixing(Parameters):
 class Mixing(ColumnMixing):
     """Turbulent diffusivity."""
 
-    profile: Literal["pycnocline", "spring-neap", "koseff"] = "pycnocline"  # type: ignore[assignment]
-    """The scenario's own mixing: a mixed layer over a pycnocline, or an estuary's, from one of the tables below."""
+    profile: Literal["pycnocline", "spring-neap", "koseff", "weather"] = "pycnocline"  # type: ignore[assignment]
+    """A mixed layer over a pycnocline; an estuary's, from a table below; or computed from the weather."""
     mixed_layer_depth_m: float = Field(default=60.0, gt=0, le=11_000)
     """The base of the idealised mixed layer."""
     transition_m: float = Field(default=10.0, ge=0.1, le=1000)

@@ -1,20 +1,22 @@
-"""Photosynthetically active radiation (PAR) just under the surface."""
+"""The height of the sun, and photosynthetically active radiation (PAR) just under the surface."""
 
 import math
 from datetime import datetime
+from typing import Any
 
+import numpy as np
+
+from forcing.compiled import inlined, kernel
 from forcing.parameters import SECONDS_PER_DAY
 
-_SOLAR_CONSTANT_W_PER_M2 = 1361.0
-_CLEAR_SKY_TRANSMISSION = 0.75
+CLEAR_SKY_W_PER_M2 = 1361.0 * 0.75  # with the sun overhead: the solar constant, times what the air lets through
 TRANSMITTED = 0.94  # the rest is reflected
-PAR_UMOL_PER_JOULE = 0.45 * 4.57  # PAR's share of the energy, times photons per joule of PAR
+PAR_SHARE = 0.45  # of the energy
+PAR_UMOL_PER_JOULE = PAR_SHARE * 4.57  # that, times photons per joule of PAR
 _EPOCH = datetime(2000, 1, 1, 12)
 
 
-def sun_height(utc: datetime, longitude_deg: float, latitude_deg: float) -> float:
-    """The sine of the sun's elevation, over its squared distance in astronomical units; negative at night."""
-    days = (utc - _EPOCH).total_seconds() / SECONDS_PER_DAY
+def _height(days: float, longitude_deg: float, latitude_deg: float) -> float:
     anomaly = math.radians(357.528 + 0.9856003 * days)
     ecliptic = math.radians(280.460 + 0.9856474 * days + 1.915 * math.sin(anomaly) + 0.020 * math.sin(2 * anomaly))
     obliquity = math.radians(23.439)
@@ -27,7 +29,31 @@ def sun_height(utc: datetime, longitude_deg: float, latitude_deg: float) -> floa
     return sine_elevation / (1.00014 - 0.01671 * math.cos(anomaly)) ** 2
 
 
+_compiled_height = inlined(_height)
+
+
+@kernel
+def _fill_heights(days: np.ndarray, longitude_deg: float, latitude_deg: float) -> None:
+    for n in range(len(days)):
+        days[n] = _compiled_height(days[n], longitude_deg, latitude_deg)
+
+
+def sun_height(utc: datetime, longitude_deg: float, latitude_deg: float) -> float:
+    """The sine of the sun's elevation, over its squared distance in astronomical units; negative at night."""
+    return _height((utc - _EPOCH).total_seconds() / SECONDS_PER_DAY, longitude_deg, latitude_deg)
+
+
+def sun_heights(start: datetime, times_s: np.ndarray, longitude_deg: float, latitude_deg: float) -> np.ndarray:
+    """`sun_height` at many times since `start`, and 0 at night."""
+    heights = np.ravel((start - _EPOCH).total_seconds() + times_s) / SECONDS_PER_DAY
+    _fill_heights(heights, float(longitude_deg), float(latitude_deg))
+    return heights.reshape(np.shape(times_s)).clip(0)
+
+
+def cloud_transmission(cloud: Any) -> Any:
+    return 1 - 0.75 * cloud**3.4
+
+
 def surface_par_umol_per_m2_per_s(height: float, cloud: float) -> float:
     """Clear-sky PAR at a `sun_height`, times 1 - 0.75 cloud^3.4."""
-    clear_w_per_m2 = _SOLAR_CONSTANT_W_PER_M2 * _CLEAR_SKY_TRANSMISSION * max(height, 0.0)
-    return clear_w_per_m2 * (1 - 0.75 * cloud**3.4) * TRANSMITTED * PAR_UMOL_PER_JOULE
+    return CLEAR_SKY_W_PER_M2 * max(height, 0.0) * cloud_transmission(cloud) * TRANSMITTED * PAR_UMOL_PER_JOULE

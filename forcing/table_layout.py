@@ -13,6 +13,7 @@ from forcing.text_files import read_lines, split
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[](.+)[)\]]")
 _RDB_FORMAT = re.compile(r"\d+[sdn]")
+_GOTM_BLOCK = re.compile(r"\s*(\d{4}[-/]\d\d[-/]\d\d\s+\d\d:\d\d:\d\d)\s+(\d+)\s+[12]\s*")
 _LONGEST_PREAMBLE = 500
 GAP_WORDS = {"", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "mm", "missing"}
 
@@ -124,3 +125,41 @@ def find_layout(path: Path, sheet: str | None, is_header: Callable[[set[str]], b
     if not rows:
         raise InputError(f"{path} has a header but no rows.")
     return Layout(names, units, rows, numbers)
+
+
+def _gotm_rows(path: Path, lines: list[tuple[int, str]]) -> list[tuple[int, list[str]]]:
+    """GOTM's profiles: a line of time, count and direction, then that many of height and values. Height is negated."""
+    rows, first = [], 0
+    while first < len(lines):
+        number, line = lines[first]
+        if not (block := _GOTM_BLOCK.fullmatch(line)):
+            raise InputError(f"{path}, line {number}: a profile should begin here, with its time, count and direction.")
+        levels = lines[first + 1 : first + 1 + int(block[2])]
+        if len(levels) < int(block[2]) or any(_GOTM_BLOCK.fullmatch(text) for _, text in levels):
+            raise InputError(f"{path}, line {number}: fewer than {block[2]} levels follow.")
+        for number, text in levels:
+            height, *values = text.split()
+            depth = height[1:] if height.startswith("-") else f"-{height.removeprefix('+')}"
+            rows.append((number, [" ".join(block[1].split()), depth, *values]))
+        first += 1 + len(levels)
+    return rows
+
+
+def given_layout(path: Path, sheet: str | None, names: list[str]) -> Layout:
+    """A table with no header line, or a file of GOTM's profiles as rows of time, depth and values."""
+    every, separators = read_lines(path, sheet)
+    lines = [(n, line) for n, line in enumerate(every, 1) if not _is_skipped(line) and line.lstrip()[0] != "!"]
+    if not lines:
+        raise InputError(f"{path} has no rows.")
+    if len(lines) > 1 and _GOTM_BLOCK.fullmatch(lines[0][1]) and is_number(lines[1][1].split()[0]):
+        rows = _gotm_rows(path, lines)
+    else:
+        fitting = [mark for mark in separators if len(_trimmed(_row(lines[0][1], mark, 0))) == len(names)]
+        separator = fitting[0] if fitting else next((mark for mark in separators if mark in lines[0][1]), " ")
+        if separator == " " or (separator == "\t" and not fitting):  # any run of white space
+            separator, lines = " ", [(number, " ".join(line.split())) for number, line in lines]
+        rows = [(number, _row(line, separator, 0)) for number, line in lines]
+    for number, cells in rows:
+        if len(cells) < len(names) or any(cells[len(names) :]):
+            raise InputError(f"{path}, line {number}: {len(cells)} values under the {len(names)} names of its header.")
+    return Layout(names, [""] * len(names), [cells[: len(names)] for _, cells in rows], [n for n, _ in rows])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -13,8 +13,8 @@ from pydantic import Field
 from forcing.dates import is_date, orders_possible, parse_date
 from forcing.errors import InputError
 from forcing.parameters import Parameters
-from forcing.table_layout import GAP_WORDS, Layout, find_layout, heading, is_number
-from forcing.units import factor, known_units
+from forcing.table_layout import GAP_WORDS, Layout, find_layout, given_layout, heading, is_number
+from forcing.units import factor, known_units, offset
 
 _TIME_NAMES = ("datetime", "date_time", "timestamp", "date", "datum", "time", "time_days")
 _DATE_PARTS = (("year", "yyyy", "yy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy"))
@@ -30,6 +30,8 @@ class TableOptions(Parameters):
     """Our name for a column or variable, or `time`, and the file's."""
     units: dict[str, str] = Field(default_factory=dict)
     """Our name for a column, and its unit in the file."""
+    header: list[str] | None = Field(default=None, min_length=2)
+    """Names for the columns of a file that has no header line; a date with its time of day is one."""
     date_order: Literal["day-first", "month-first"] | None = None
     """Settles dates such as 03/04/2020."""
     decimal_mark: Literal[".", ","] | None = None
@@ -190,6 +192,7 @@ class Table:
         if column.gaps:
             values[np.isin(values, self._codes(values))] = math.nan
         values *= self.file.factor(name, self.unit(name), column.unit)
+        values += offset(self.file.options.units.get(name, self.unit(name)), column.unit)
         if (outside := (values < column.least) | (values > column.most)).any():
             problem = f"but it must lie between {column.least:g} and {column.most:g} {column.unit}".strip()
             hint = f"; a code for a missing value goes in {self.file.key('missing')}" if column.gaps else ""
@@ -226,6 +229,14 @@ def _spellings(file: TableFile, name: str, column: Column) -> set[str]:
     return {heading(mapped)} if mapped else {heading(name), *column.other_names}
 
 
+def _layout(file: TableFile, is_header: Callable[[set[str]], bool] | None) -> Layout | None:
+    header = file.options.header
+    if header is None:
+        return find_layout(file.path, file.options.sheet, is_header)
+    is_usable = is_header is None or is_header(set(map(heading, header)))
+    return given_layout(file.path, file.options.sheet, header) if is_usable else None
+
+
 def read_table(file: TableFile, wanted: Mapping[str, Column]) -> Table:
     """The header is the line that has every required or mapped column, and at least one that is wanted."""
     file.require_known([*wanted, "time"])
@@ -237,19 +248,22 @@ def read_table(file: TableFile, wanted: Mapping[str, Column]) -> Table:
     def is_header(headings: set[str]) -> bool:
         return all(names & headings for names in needed) and any(names & headings for names in spellings.values())
 
-    layout = find_layout(file.path, file.options.sheet, is_header)
+    layout = _layout(file, is_header)
     if layout is None:
         names = ", ".join(" or ".join(sorted(names)) for names in needed)
         lack = (
             f"no header line naming these columns: {names}" if needed else f"none of these columns: {', '.join(wanted)}"
         )
-        raise InputError(f"{file.path} has {lack}. Other names are mapped in {file.key('columns')}.")
+        raise InputError(
+            f"{file.path} has {lack}. Other names are mapped in {file.key('columns')}."
+            f" A file with no header line is given one in {file.key('header')}."
+        )
     return Table(file, layout, wanted)
 
 
 def read_any_table(file: TableFile) -> Table:
     """A table whose columns are not known beforehand. Every one but the time is wanted, and may have gaps."""
-    layout = find_layout(file.path, file.options.sheet, None)
+    layout = _layout(file, None)
     if layout is None:
         raise InputError(f"{file.path} is neither netCDF nor a table with a header line above its numbers.")
     others = Table(file, layout, {}).others

@@ -11,6 +11,10 @@ def _concentration(mg_per_mmol: float | None) -> dict[str, float]:
     return by_mass | {name: factor * mg_per_mmol for name, factor in by_mole.items() if mg_per_mmol}
 
 
+_CELSIUS = ("degc", "c", "°c", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius")
+_KELVIN, _FAHRENHEIT = ("k", "kelvin", "degk"), ("degf", "f", "°f", "fahrenheit")
+_CELSIUS_AT_ZERO = dict.fromkeys(_KELVIN, -273.15) | dict.fromkeys(_FAHRENHEIT, -160 / 9)
+
 # Our unit, then each accepted one as `_normal` spells it.
 _FACTORS = {
     "m": {"m": 1.0, "cm": 0.01, "km": 1e3, "ft": 0.3048, "feet": 0.3048},
@@ -28,6 +32,14 @@ _FACTORS = {
     "degrees": dict.fromkeys(
         ("degrees", "degree", "deg", "degt", "°", "degreeseast", "degreesnorth", "degreestrue"), 1.0
     ),
+    "degC": dict.fromkeys((*_CELSIUS, *_KELVIN), 1.0) | dict.fromkeys(_FAHRENHEIT, 5 / 9),
+    "psu": dict.fromkeys(("psu", "pss", "pss78", "ppt", "g/kg", "1", "1e/3", "0.001"), 1.0),
+    "percent": {"percent": 1.0, "%": 1.0, "fraction": 100.0, "1": 100.0},
+    "Pa": {"pa": 1.0, "pascal": 1.0, "n/m2": 1.0, "hpa": 100.0, "mbar": 100.0, "mb": 100.0, "kpa": 1e3},
+    "m2": {"m2": 1.0, "ha": 1e4, "km2": 1e6, "acres": 4046.8564224, "ft2": 0.3048**2},
+    "mm/d": {"mm/d": 1.0, "mm/h": 24.0, "m/d": 1e3, "m/s": 86400e3, "kg/m2/s": 86400.0},
+    "1/m": {"1/m": 1.0, "/m": 1.0},
+    "mg P/l": {"mg/l": 1.0, "g/m3": 1.0, "ug/l": 1e-3, "mg/m3": 1e-3, "umol/l": 0.030974, "mmol/m3": 0.030974},
     "days": {"days": 1.0, "d": 1.0, "hours": 1 / 24, "h": 1 / 24, "minutes": 1 / 1440, "s": 1 / 86400},
 }
 
@@ -49,6 +61,11 @@ def _normal(unit: str) -> str:
 def factor(unit: str, ours: str) -> float | None:
     """What a value in `unit` is multiplied by to be in `ours`; None if that is not known."""
     return _FACTORS.get(ours, {_normal(ours): 1.0}).get(_normal(unit))
+
+
+def offset(unit: str, ours: str) -> float:
+    """What is added after the `factor`."""
+    return _CELSIUS_AT_ZERO.get(_normal(unit), 0.0) if ours == "degC" else 0.0
 
 
 def known_units(ours: str) -> str:

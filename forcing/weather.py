@@ -31,7 +31,7 @@ class Weather:
     wind_m_per_s: Curve | None = None  # east + i north, where it blows to
 
 
-def _wind(file: TableFile, series: Series) -> np.ndarray | None:
+def wind_vectors(file: TableFile, series: Series) -> np.ndarray | None:
     columns = series.columns
     given = {name for name in columns if name.startswith("wind_")}
     if given == {"wind_m_per_s", "wind_from_deg"}:
@@ -50,22 +50,25 @@ def _wind(file: TableFile, series: Series) -> np.ndarray | None:
     return series.filled(wind)
 
 
-def weather_from(file: TableFile, series: Series, start: datetime, repeats: bool) -> Weather:
+def is_daily_light(file: TableFile, series: Series, name: str) -> bool:
     """Light given daily or less often is taken as the day's mean, and follows the sun within the day."""
+    apart_s = np.diff(series.seconds(series.dates[0])[~np.isnan(series.columns[name])])
+    hours = float(np.median(apart_s)) / 3600 if len(apart_s) else 24.0
+    if 3 < hours < 23:
+        raise InputError(f"{file.path} gives light every {hours:g} h. Give it at least every 3 h, or daily means.")
+    return hours >= 23
+
+
+def weather_from(file: TableFile, series: Series, start: datetime, repeats: bool) -> Weather:
     times_s, columns = series.seconds(start), series.columns
     lights = [name for name in ("par_umol_per_m2_per_s", "shortwave_w_per_m2", "cloud_fraction") if name in columns]
     if len(lights) > 1:
         raise InputError(f"{file.path} has both {lights[0]} and {lights[1]}, which each set the light. Keep one.")
     curves = {name: Curve(times_s, series.filled(columns[name]).clip(0), repeats) for name in lights}
-    par, hours = None, 0.0
+    par, is_daily = None, False
     if lights and lights[0] != "cloud_fraction":
-        apart_s = np.diff(times_s[~np.isnan(columns[lights[0]])])
-        hours = float(np.median(apart_s)) / 3600 if len(apart_s) else 24.0
-        if 3 < hours < 23:
-            raise InputError(f"{file.path} gives light every {hours:g} h. Give it at least every 3 h, or daily means.")
+        is_daily = is_daily_light(file, series, lights[0])
         scale = TRANSMITTED * (PAR_UMOL_PER_JOULE if lights[0] == "shortwave_w_per_m2" else 1.0)
         par = Curve(times_s, curves[lights[0]].values * scale, repeats)
-    wind = _wind(file, series)
-    return Weather(
-        par, hours >= 23, curves.get("cloud_fraction"), None if wind is None else Curve(times_s, wind, repeats)
-    )
+    wind = wind_vectors(file, series)
+    return Weather(par, is_daily, curves.get("cloud_fraction"), None if wind is None else Curve(times_s, wind, repeats))
