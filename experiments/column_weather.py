@@ -12,7 +12,8 @@ from forcing.initial_water import PROFILE_COLUMNS, read_profile
 from forcing.surface_tables import Observed, SurfaceTables
 from forcing.tables import TableFile
 
-LONGEST_STEP_S = 1800.0
+_LONGEST_STEP_S = 1800.0
+LONGEST_ACCURATE_STEP_S = 600.0
 _THINNEST_M_PER_S = 2.5e-5  # surface fluxes lag a step, and change by up to 100 W/m2 a degree
 
 
@@ -45,7 +46,7 @@ def initial_water(scenario: Scenario, basin: Basin, start: datetime, notes: list
 
 
 def longest_step_s(basin: Basin) -> float:
-    return min(LONGEST_STEP_S, basin.volume_m[0] / _THINNEST_M_PER_S)
+    return min(_LONGEST_STEP_S, basin.volume_m[0] / _THINNEST_M_PER_S)
 
 
 def require_short_step(basin: Basin, step_s: float) -> None:

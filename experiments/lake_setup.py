@@ -8,7 +8,7 @@ from eulerian_fields.lake_model import LakeModel
 from eulerian_fields.lake_reactions import PHYTO, SPECIES
 from eulerian_fields.lake_species import LakeSpecies
 from eulerian_fields.physical_column import ColumnPhysics, PhysicalColumn
-from experiments.column_weather import covering, initial_water, require_short_step, weather_files
+from experiments.column_weather import LONGEST_ACCURATE_STEP_S, covering, initial_water, require_short_step, weather_files
 from experiments.lake_scenario import LakeLight, LakeScenario
 from experiments.lake_variables import LAKE_RECORD, PHYSICS_RECORD
 from experiments.period import choose_period, chosen_mixing
@@ -73,6 +73,8 @@ class LakeSetup:
         bed_m = float(basin.face_m[-1])
         celsius, salinity = initial_water(scenario, basin, period.start, notes)
         mixing = chosen_mixing(scenario, bed_m, period, notes)
+        if mixing is None and period.step_s > LONGEST_ACCURATE_STEP_S:
+            notes.append("In steps of over 10 min a mixed layer deepens too slowly: by a sixth in a day, at 30 min.")
         self.physics = ColumnPhysics(basin, place_deg[1], surface, scenario.turbulence, celsius, salinity, mixing)
 
         grid = single_column(bed_m, [basin.layer_m], *place_deg)

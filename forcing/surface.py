@@ -75,7 +75,8 @@ class SurfaceForcing:
 
     def require_complete(self, notes: list[str]) -> None:
         """Refuse weather that cannot give stress and heat, and say what is estimated or passed over."""
-        curves, needs = self._curves, [("wind_m_per_s", "stress_east_pa")]
+        curves = self._curves
+        needs: list[tuple[str, ...]] = [("wind_m_per_s", "stress_east_pa")]
         is_computed = "heat_flux_w_per_m2" not in curves
         if is_computed:
             needs += [("air_temperature_celsius",), _ALTERNATIVES[0]]

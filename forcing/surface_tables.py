@@ -126,7 +126,8 @@ class SurfaceTables:
         return max(firsts), min(lasts)
 
     def observed(self, start: datetime, repeats: bool) -> Observed:
-        curves, is_daily = {}, False
+        curves: dict[str, Curve] = {}
+        is_daily = False
         for file, series in self.tables:
             times_s, columns = series.seconds(start), dict(series.columns)
             if {name for name in columns if name.startswith("wind_")} - {"wind_m_per_s"}:
