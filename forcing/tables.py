@@ -20,6 +20,7 @@ _TIME_NAMES = ("datetime", "date_time", "timestamp", "date", "datum", "time", "t
 _DATE_PARTS = (("year", "yyyy", "yy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy"))
 _CLOCK_PARTS = (("hour", "hh", "hr"), ("minute", "min", "mn", "mm"), ("second", "sec", "ss"))
 _NINES = re.compile(r"-?9{2,}(\.9+)?")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'](?=\d{3})")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -144,6 +145,8 @@ class Table:
         """A mark is the decimal one if any number in the table has it where it could not group thousands."""
         if self.file.options.decimal_mark:
             return self.file.options.decimal_mark
+        if not any("," in "".join(row) for row in self._layout.rows):
+            return "."
         if not any("," in cell or _GROUPED["."].fullmatch(cell) for cell in cells):
             return "."
         numbers = [cell for row in self._layout.rows for cell in row if is_number(cell) and not is_date(cell)]
@@ -156,7 +159,7 @@ class Table:
         raise self.fault(doubtful[0], name, problem)
 
     def _parse(self, name: str, gaps: bool) -> np.ndarray:
-        cells = [re.sub(r"(?<=\d)[\s'](?=\d{3})", "", c).replace("\N{MINUS SIGN}", "-") for c in self.text(name)]
+        cells = [_SPACED_THOUSANDS.sub("", c).replace("\N{MINUS SIGN}", "-") for c in self.text(name)]
         decimal = self._decimal_mark(name, cells)
         grouping, values = ",."[decimal == ","], np.full(len(cells), math.nan)
         for row, cell in enumerate(cells):
@@ -210,8 +213,10 @@ class Table:
         texts, options = self.text("time"), self.file.options
         possible = {"day-first", "month-first"}.intersection(*map(orders_possible, set(texts)))
         orders = [options.date_order] if options.date_order else sorted(possible) or ["day-first"]
-        moments: list[datetime] = []
+        moments: dict[str, datetime] = {}
         for row, text in enumerate(texts):
+            if text in moments:
+                continue
             try:
                 readings = {parse_date(text, order, options.utc_offset_hours) for order in orders}
             except (ValueError, OverflowError):
@@ -220,8 +225,8 @@ class Table:
                 raise self.fault(
                     row, "time", f"which may be day-first or month-first; set {self.file.key('date_order')}"
                 )
-            moments += readings
-        return moments
+            moments[text] = readings.pop()
+        return [moments[text] for text in texts]
 
 
 def _spellings(file: TableFile, name: str, column: Column) -> set[str]:

@@ -1,0 +1,65 @@
+"""Scores the physical column at Lough Feeagh and in FLEX 1976. Run: python lake_skill.py DATA OUT [feeagh|flex]
+
+DATA holds lakes/feeagh_*.csv and column/flex1976/*.dat. The scenarios are in sites/, beside this script.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import experiments
+from forcing.series import read_series
+from forcing.tables import Column, TableFile, TableOptions
+
+SITES = Path(__file__).parent / "sites"
+FITTED = {
+    "weather.wind_factor": (0.5, 2.0),
+    "weather.shortwave_factor": (0.5, 1.5),
+    "turbulence.minimum_energy_m2_per_s2": (1e-8, 1e-4),
+}
+FITTING, TESTING = ("2010-01-01", "2012-12-31"), ("2013-01-01", "2016-12-31")
+
+
+def laid_out(name: str, data: Path, out: Path) -> Path:
+    """Copy a site's scenario and files into one folder, and return the scenario's path."""
+    shutil.copytree(data, out / "inputs", dirs_exist_ok=True, copy_function=shutil.copyfile)
+    (out / "inputs").chmod(0o755)
+    return Path(shutil.copy(SITES / f"{name}.toml", out / "inputs"))
+
+
+def show(label: str, scored: "experiments.scoring.Score") -> None:
+    print(f"{label:<38} RMSE {scored.rmse:.2f} C, bias {scored.bias:+.2f} C, {scored.count:,} observations", flush=True)
+
+
+def feeagh(data: Path, out: Path) -> None:
+    scenario = laid_out("feeagh", data / "lakes", out)
+    observed = scenario.with_name("feeagh_temperature.csv")
+    early = experiments.load_scenario(scenario, {"time.days": 1096})
+    fit = experiments.fit(early, observed, FITTED, out / "fit", period=FITTING, threads=1, overwrite=True)
+    print(fit, flush=True)
+    for label, keys in (("unfitted", {}), ("fitted", fit.values)):
+        result = out / f"{label}.h5"
+        print(experiments.run(experiments.load_scenario(scenario, keys), result, overwrite=True))
+        for period in (FITTING, TESTING):
+            years = f"{period[0][:4]}-{period[1][:4]}"
+            scored = experiments.score(result, observed, out / f"{label}-{years}", period=period, overwrite=True)
+            show(f"Feeagh, {label}, {years}", scored)
+
+
+def flex(data: Path, out: Path) -> None:
+    scenario, result, surface = laid_out("flex", data / "column/flex1976", out), out / "flex.h5", out / "surface.csv"
+    print(experiments.run(scenario, result, overwrite=True))
+    file = TableFile(scenario.with_name("sst.dat"), options=TableOptions(header=["time", "celsius"]))
+    sst = read_series(file, {"celsius": Column("degC")})
+    rows = [f"{date},0,{celsius}" for date, celsius in zip(sst.dates, sst.columns["celsius"], strict=True)]
+    surface.write_text("\n".join(["time,depth_m,temperature", *rows]))
+    for label, observed in (("surface", surface), ("profiles", scenario.with_name("tprof.dat"))):
+        show(f"FLEX, {label}", experiments.score(result, observed, out / label, field="temperature", overwrite=True))
+    ensembles = Path(shutil.copy(SITES / "flex-column.toml", scenario.parent))
+    print(experiments.compare(ensembles, out / "le-lae", threads=1, overwrite=True))
+
+
+if __name__ == "__main__":
+    for site in (feeagh, flex):
+        if site.__name__ in (sys.argv[3:] or [site.__name__]):
+            site(Path(sys.argv[1]), Path(sys.argv[2], site.__name__))
