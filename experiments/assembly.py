@@ -11,6 +11,8 @@ from experiments.lake_setup import LakeSetup
 from experiments.protocols import Setup
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike, load_scenario
+from experiments.washington_scenario import WashingtonScenario
+from experiments.washington_setup import WashingtonSetup
 from forcing.errors import InputError
 from forcing.workers import Workers
 
@@ -18,6 +20,7 @@ LOG = logging.getLogger("phytowalk")
 _SETUPS: dict[type[Scenario], type] = {
     EnsembleScenario: EnsembleSetup,
     EstuaryScenario: EstuarySetup,
+    WashingtonScenario: WashingtonSetup,
     LakeScenario: LakeSetup,
 }
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from experiments.ensemble_scenario import Domain, EnsembleScenario
 from experiments.estuary_scenario import EstuaryScenario
 from experiments.lake_scenario import LakeScenario
-from experiments.scenario import Output, Scenario
+from experiments.scenario import Output, Scenario, Time
+from experiments.washington_scenario import WashingtonScenario
+from forcing import washington_tables
 from forcing.sources import Source
 from forcing.stratification import Mixing
 from lagrangian.population import Sampling
@@ -164,6 +166,12 @@ BUILTIN = {
             LakeScenario.model_validate(_ENTRAINMENT),
             "A steady stress deepens a mixed layer into even stratification, as in Kato and Phillips's tank",
             1,
+        ),
+        BuiltIn(
+            WashingtonScenario(base="washington", time=Time(step_minutes=30.0)),
+            "Lake Washington's 2004 diatom bloom under observed mixing, in a synthetic season",
+            washington_tables.LAST_DAY - washington_tables.FIRST_DAY,
+            washington_tables.START,
         ),
     )
 }

@@ -8,7 +8,13 @@ from eulerian_fields.lake_model import LakeModel
 from eulerian_fields.lake_reactions import PHYTO, SPECIES
 from eulerian_fields.lake_species import LakeSpecies
 from eulerian_fields.physical_column import ColumnPhysics, PhysicalColumn
-from experiments.column_weather import LONGEST_ACCURATE_STEP_S, covering, initial_water, require_short_step, weather_files
+from experiments.column_weather import (
+    LONGEST_ACCURATE_STEP_S,
+    covering,
+    initial_water,
+    require_short_step,
+    weather_files,
+)
 from experiments.lake_scenario import LakeLight, LakeScenario
 from experiments.lake_variables import LAKE_RECORD, PHYSICS_RECORD
 from experiments.period import choose_period, chosen_mixing

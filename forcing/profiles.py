@@ -59,10 +59,14 @@ class ProfileSeries:
         return Profiles(depth_m, (1 - weight) * before.at(depth_m) + weight * after.at(depth_m))
 
     def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
-        conductance = np.empty((1 if self.is_steady else len(times_s), len(centre_m) + 1))
-        for time_s, row in zip(times_s, conductance, strict=False):
-            integrate_conductance(self.at(time_s), 0, centre_m, row)
-        return conductance
+        return conductances_of(self, times_s, centre_m)
+
+
+def conductances_of(mixing: MixingSeries, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
+    conductance = np.empty((1 if mixing.is_steady else len(times_s), len(centre_m) + 1))
+    for time_s, row in zip(times_s, conductance, strict=False):
+        integrate_conductance(mixing.at(time_s), 0, centre_m, row)
+    return conductance
 
 
 @inlined

@@ -35,7 +35,7 @@ class Sunshine:
         self._curve, self._is_daily, self._start = curves[self.source], is_daily, start
         self._place = (longitude_deg + 180) % 360 - 180, latitude_deg
 
-    def _heights(self, times_s: np.ndarray) -> np.ndarray:
+    def heights(self, times_s: np.ndarray) -> np.ndarray:
         return sun_heights(self._start, times_s, *self._place)
 
     def _noons_s(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,13 +48,13 @@ class Sunshine:
     def w_per_m2(self, times_s: np.ndarray) -> np.ndarray:
         curve = self._curve
         if self.source == "cloud_fraction":
-            return CLEAR_SKY_W_PER_M2 * TRANSMITTED * cloud_transmission(curve.over(times_s)) * self._heights(times_s)
+            return CLEAR_SKY_W_PER_M2 * TRANSMITTED * cloud_transmission(curve.over(times_s)) * self.heights(times_s)
         if self.source != "noon_shortwave_w_per_m2" and not self._is_daily:
             return curve.over(times_s).clip(0) * _INTO_WATER[self.source]
-        (noons_s, day), heights = self._noons_s(times_s), self._heights(times_s)
+        (noons_s, day), heights = self._noons_s(times_s), self.heights(times_s)
         if self.source == "noon_shortwave_w_per_m2":
-            return curve.values[0] * heights / np.maximum(self._heights(noons_s)[day], heights).clip(1e-300)
-        mean_height = self._heights(noons_s[:, None] + _THROUGH_A_DAY_S).mean(axis=1)
+            return curve.values[0] * heights / np.maximum(self.heights(noons_s)[day], heights).clip(1e-300)
+        mean_height = self.heights(noons_s[:, None] + _THROUGH_A_DAY_S).mean(axis=1)
         # A row's date is the local day, and it is stamped at noon in Greenwich.
         means = curve.over(noons_s + self._place[0] / 360 * SECONDS_PER_DAY).clip(0) * _INTO_WATER[self.source]
         return means[day] * heights / np.maximum(mean_height[day], heights / 96).clip(1e-300)
@@ -63,5 +63,5 @@ class Sunshine:
         """The day's sunlight over a clear sky's, up to 1; a half where the sun does not rise."""
         noons_s, day = self._noons_s(times_s)
         samples_s = noons_s[:, None] + _THROUGH_A_DAY_S
-        clear = CLEAR_SKY_W_PER_M2 * TRANSMITTED * self._heights(samples_s).sum(axis=1)
+        clear = CLEAR_SKY_W_PER_M2 * TRANSMITTED * self.heights(samples_s).sum(axis=1)
         return np.where(clear > 0, self.w_per_m2(samples_s).sum(axis=1) / clear.clip(1e-300), 0.5).clip(0, 1)[day]

@@ -18,7 +18,7 @@ _TYPICAL_DRAG = 1.3e-3
 _STANDARD_PRESSURE_PA = 101_325.0
 _BLACK_SHARE_OF_CLOUD = 0.84  # Unsworth and Monteith (1975)
 _ALTERNATIVES = (("relative_humidity_percent", "dew_point_celsius"), ("attenuation_per_m", "attenuation_depth_m"))
-_AIR_COLUMNS = (
+AIR_COLUMNS = (
     "air_temperature_celsius",
     "relative_humidity_percent",
     "dew_point_celsius",
@@ -85,7 +85,7 @@ class SurfaceForcing:
                 f"The weather lacks {', '.join(lacking)}. Map a table's own names in tables.weather.columns,"
                 f" or give a constant in weather.{lacking[0]}."
             )
-        if not is_computed and (idle := [name for name in _AIR_COLUMNS if name in curves]):
+        if not is_computed and (idle := [name for name in AIR_COLUMNS if name in curves]):
             notes.append(f"Not used, because heat_flux_w_per_m2 is given: {', '.join(idle)}.")
         elif not self.is_bulk and "longwave_w_per_m2" in curves:
             notes.append('longwave_w_per_m2 is not used with weather.heat_fluxes = "lakesim".')

@@ -49,7 +49,7 @@ class Sky(Parameters):
     relative_humidity_percent: float | None = Field(default=None, ge=0, le=100, examples=[70.0])
     """Unset, in `lake` with no table: 70."""
     cloud_fraction: float | None = Field(default=None, ge=0, le=1, examples=[0.5])
-    """Gives long-wave and sunlight where they are not measured."""
+    """Gives long-wave and sunlight where they are not measured. Unset, in `washington` with no table: 0.75."""
     wind_height_m: float = Field(default=10.0, ge=1, le=50)
     """Of the wind, above the water."""
     air_height_m: float = Field(default=2.0, ge=1, le=50)

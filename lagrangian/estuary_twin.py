@@ -1,8 +1,4 @@
-"""The estuary models' chlorophyll carried by particles, on the main model's walks and partly absorbing bed.
-
-A particle has only a depth and an amount, kept in the `cells` of an ensemble. With no traits to blur, the sample can
-be redrawn freely, which it must be: amounts near the surface outgrow the rest by e^2 a day.
-"""
+"""The estuary models' chlorophyll carried by particles, on the main model's walks and partly absorbing bed."""
 
 import math
 
@@ -14,14 +10,12 @@ from eulerian_fields.estuary_reactions import BENTHOS, PROCESSES, Reactions, sum
 from forcing.compiled import kernel
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.workers import Workers
-from lagrangian.ensembles import Store, first_id
-from lagrangian.physiology import DOWN
+from lagrangian.particle_sample import REDRAW_EVERY_S, ParticleSample
 from lagrangian.random_numbers import Purpose, stream_key
 from lagrangian.vertical_walk import Bed, Transport, VerticalWalk
 
 # A particle grows for a whole step in the light of one depth, and sinks before it is mixed.
 _LONGEST_STEP_S = 150.0
-_REDRAW_EVERY_S = 6 * 3600.0
 
 
 def _particle_step_s(step_s: float) -> float:
@@ -81,14 +75,8 @@ class ParticleChlorophyll:
         self._column, self._reactions, self._seed = column, column.reactions(), seed
         self._step_s = _particle_step_s(step_s)
         self._walk = particle_walk(column, transport, step_s)
-        self._ensembles = e = Store(np.array([[count]])).ensembles
-        e.length[:], e.motion[:] = count, DOWN
-        self._id, self._depth_m, self._amount_mg = e.id[:count], e.depth_m[:count], e.cells[:count]
-        self._id[:] = np.arange(count)
-        offsets = np.random.default_rng(int(stream_key(seed, 0, Purpose.SEEDING))).random(count)
-        self._depth_m[:] = np.minimum((self._id + offsets) / count * seeded_m, column.grid.mesh.deepest_m[0])
-        self._amount_mg[:] = column.initial_mg_per_m3 @ column.thickness_m / count
-        self._unclaimed_mg = np.zeros(len(column.depth_m))
+        self.sample = ParticleSample(column.grid, count, seeded_m, column.initial_mg_per_m3 @ column.thickness_m, seed)
+        self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
         self._work = np.zeros((5, max(len(column.depth_m), len(PROCESSES))))
         self.booked = np.zeros(len(PROCESSES))
         self._steps_taken = 0
@@ -97,52 +85,17 @@ class ParticleChlorophyll:
         substeps, days = round(step_s / self._step_s), self._step_s / SECONDS_PER_DAY
         middles_s = (steps_done * substeps + np.arange(steps * substeps) + 0.5) * self._step_s
         c, growth = self._column.schedule.at(middles_s / SECONDS_PER_DAY), np.empty(len(middles_s))
-        particles = self._depth_m, self._amount_mg, self._unclaimed_mg
+        particles = self.sample.depth_m, self.sample.amount_mg, self.sample.unclaimed_mg
         for n, middle_s in enumerate(middles_s):
             step = self._steps_taken = self._steps_taken + 1
             growth[n] = _react(self._reactions, c, n, days, *particles, self._work, self.booked)
             bed = Bed(c.filtering_m[n] / SECONDS_PER_DAY, c.sinking_m[n] / SECONDS_PER_DAY)
             sunk_m, key = np.array([[0.0, c.sinking_m[n] * days]]), stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            eaten = self._walk.step(self._column.mixing.at(middle_s), bed, sunk_m, key, self._ensembles)
+            eaten = self._walk.step(self._column.mixing.at(middle_s), bed, sunk_m, key, self.sample.ensembles)
             self.booked[BENTHOS] += eaten[0, 0, 0]
-            if step % round(_REDRAW_EVERY_S / self._step_s) == 1:
-                self._redraw(step)
+            if step % round(REDRAW_EVERY_S / self._step_s) == 1:
+                self.sample.redraw(step, self._reactions.photosynthesis)
         return growth.reshape(steps, substeps).mean(axis=1)
 
-    def _layer(self, depth_m: np.ndarray) -> np.ndarray:
-        return np.minimum((depth_m / self._column.thickness_m[0]).astype(int), len(self._unclaimed_mg) - 1)
-
-    def _redraw(self, step: int) -> None:
-        """Systematic resampling in order of depth, which is unbiased and keeps the total.
-
-        Layers get particles by the square root of their chlorophyll, and more in full light: a bloom descends from
-        the few that start there.
-        """
-        depth_m = np.append(self._depth_m, self._column.depth_m)
-        amount_mg = np.append(self._amount_mg, self._unclaimed_mg)
-        order = np.argsort(depth_m, kind="stable")
-        order = order[amount_mg[order] > 0]
-        if len(order):
-            light = self._reactions.photosynthesis / (self._reactions.photosynthesis.max() or 1.0)
-            size = (np.sqrt(self.chlorophyll()) / (0.2 + light**4))[self._layer(depth_m[order])]
-            claim = np.cumsum(amount_mg[order] / size)
-            offset = np.random.default_rng(int(stream_key(self._seed, step, Purpose.SPLITTING))).random()
-            count = len(self._id)
-            drawn = np.searchsorted(claim[:-1], (np.arange(count) + offset) / count * claim[-1])
-            self._amount_mg[:] = size[drawn] * (amount_mg.sum() / size[drawn].sum())
-            self._depth_m[:], self._unclaimed_mg[:] = depth_m[order[drawn]], 0.0
-            self._id[:] = first_id(step) + np.arange(count)
-
-    def chlorophyll(self) -> np.ndarray:
-        amount_mg = np.bincount(self._layer(self._depth_m), self._amount_mg, len(self._unclaimed_mg))
-        return (amount_mg + self._unclaimed_mg) / self._column.thickness_m
-
-    def snapshot(self) -> dict[str, np.ndarray]:
-        return {"id": self._id.copy(), "depth": self._depth_m.copy(), "chlorophyll": self._amount_mg.copy()}
-
     def counters(self) -> dict[str, int]:
-        return {
-            "ensemble_steps": self._steps_taken * len(self._id),
-            "ensembles": len(self._id),
-            **self._walk.counters(),
-        }
+        return self.sample.counters(self._steps_taken) | self._walk.counters()
