@@ -103,7 +103,7 @@ _ENTRAINMENT = {
     "domain": {"depth_m": 50.0, "latitude_deg": 0.0},
     # u* = 0.01 m/s, and N^2 = 1e-4 /s2. Salt stratifies the water, because density is all but linear in it.
     "weather": {"stress_east_pa": 0.1025, "heat_flux_w_per_m2": 0.0, "noon_shortwave_w_per_m2": 0.0},
-    "initial_water": {"surface_celsius": 20.0, "bed_celsius": 20.0, "salinity": 35.0, "bed_salinity": 35.686},
+    "initial_water": {"surface_celsius": 20.0, "bed_celsius": 20.0, "salinity": 35.0, "bed_salinity": 35.685},
     "biology": {"enabled": False},
 }
 

@@ -44,6 +44,7 @@ def wind_vectors(file: TableFile, series: Series) -> np.ndarray | None:
     else:
         raise InputError(
             f"{file.path}: wind needs wind_m_per_s with wind_from_deg, or wind_east_m_per_s with wind_north_m_per_s."
+            ' Speed alone serves `lake`, and a column with mixing.profile = "weather".'
         )
     if np.isnan(wind).all():
         raise InputError(f"{file.path}: no row has both parts of the wind.")
