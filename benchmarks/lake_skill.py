@@ -14,7 +14,7 @@ from forcing.tables import Column, TableFile, TableOptions
 SITES = Path(__file__).parent / "sites"
 FITTED = {
     "weather.wind_factor": (0.5, 2.0),
-    "weather.shortwave_factor": (0.5, 1.5),
+    "weather.longwave_factor": (0.7, 1.3),
     "turbulence.minimum_energy_m2_per_s2": (1e-8, 1e-4),
 }
 FITTING, TESTING = ("2010-01-01", "2012-12-31"), ("2013-01-01", "2016-12-31")
@@ -35,7 +35,9 @@ def feeagh(data: Path, out: Path) -> None:
     scenario = laid_out("feeagh", data / "lakes", out)
     observed = scenario.with_name("feeagh_temperature.csv")
     early = experiments.load_scenario(scenario, {"time.days": 1096})
-    fit = experiments.fit(early, observed, FITTED, out / "fit", period=FITTING, threads=1, overwrite=True)
+    fit = experiments.fit(
+        early, observed, FITTED, out / "fit", period=FITTING, threads=1, overwrite=True, progress=True
+    )
     print(fit, flush=True)
     for label, keys in (("unfitted", {}), ("fitted", fit.values)):
         result = out / f"{label}.h5"

@@ -85,6 +85,8 @@ class SurfaceForcing:
                 f"The weather lacks {', '.join(lacking)}. Map a table's own names in tables.weather.columns,"
                 f" or give a constant in weather.{lacking[0]}."
             )
+        if self.keys.longwave_factor != 1 and not (is_computed and self.is_bulk):
+            raise InputError("weather.longwave_factor applies only where bulk heat fluxes are computed.")
         if not is_computed and (idle := [name for name in AIR_COLUMNS if name in curves]):
             notes.append(f"Not used, because heat_flux_w_per_m2 is given: {', '.join(idle)}.")
         elif not self.is_bulk and "longwave_w_per_m2" in curves:
@@ -127,6 +129,7 @@ class SurfaceForcing:
             vapour = saturated_vapour_pa(np.minimum(value("dew_point_celsius"), air))
         else:
             vapour = saturated_vapour_pa(air) * value("relative_humidity_percent").clip(0, 100) / 100
+        sky = value("longwave_w_per_m2") if "heat_flux_w_per_m2" in curves else self._sky(times_s, air, vapour)
         return Surface(
             wind,
             np.exp(1j * np.angle(vector)),
@@ -136,7 +139,7 @@ class SurfaceForcing:
             air,
             vapour,
             value("air_pressure_pa", _STANDARD_PRESSURE_PA),
-            value("longwave_w_per_m2") if "heat_flux_w_per_m2" in curves else self._sky(times_s, air, vapour),
+            self.keys.longwave_factor * sky,
             value("precipitation_mm_per_day", 0.0) / (1000 * SECONDS_PER_DAY),
             value("slope_east", 0.0) + 1j * value("slope_north", 0.0),
             self.attenuation_per_m(times_s),

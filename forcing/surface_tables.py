@@ -58,6 +58,8 @@ class Sky(Parameters):
     """Multiplies the wind, as when it was not measured on the water; its square multiplies a given stress."""
     shortwave_factor: float = Field(default=1.0, ge=0, le=5)
     """Multiplies the sunlight."""
+    longwave_factor: float = Field(default=1.0, ge=0, le=2)
+    """Multiplies the sky's long-wave, measured or estimated."""
 
     @field_validator("more_tables")
     @classmethod

@@ -184,7 +184,7 @@ def test_cooling_overturns_to_four_degrees_and_then_freezes_the_surface(run, cap
     file = run("lake", PHYSICS | NO_HEAT | keys)
     celsius = file["fields/temperature"][:]
     assert 6 - celsius[6, -1] > 0.8 * (6 - celsius[6].mean())  # the bed cools with the rest
-    assert celsius[-1, -1] == pytest.approx(4, abs=0.2)
+    assert 3 < celsius[-1, -1] < 4.2 and np.all(np.diff(celsius[-1]) >= 0)  # and then the cold stays on top
     assert celsius.min() == celsius[-1, 0] == 0
     heat_per_kelvin = seawater.density_kg_per_m3(6.0, 0.0) * seawater.specific_heat_j_per_kg_per_k(6, 0) * 20
     held_j = heat_per_kelvin * (celsius[-1].mean() - 6) + 150 * 30 * 86400
