@@ -90,4 +90,4 @@ class LakeModel:
         return {}
 
     def warnings(self) -> list[str]:
-        return self.column.warnings()
+        return self.column.warnings() + (self.species.warnings() if self.species else [])

@@ -40,6 +40,7 @@ from forcing.seawater import oxygen_saturation_g_per_m3
 from forcing.surface import Surface
 
 _SURFACE, _BED, _SETTLED = range(3)
+_RESOLVED_PECLET = 2.0  # of a layer; here the scheme adds a third to the diffusivity
 _Dissolved = Literal["phosphate", "nitrate", "ammonium", "ferrous_iron", "ferric_iron", "oxygen"]
 
 
@@ -63,6 +64,7 @@ class Pools(NamedTuple):
     reacted_g_per_m2: np.ndarray  # (reaction), cumulative
     crossed_g_per_m2: np.ndarray  # (surface, bed or settled, species), cumulative, into the water
     growth_g_per_m3: np.ndarray  # (today so far or yesterday, layer): the net production of phytoplankton
+    unresolved_g_per_m2: np.ndarray  # (1): their cumulative growth where sinking outran mixing within a layer
 
 
 @kernel
@@ -118,6 +120,8 @@ def _advance(s: State, f: Surface, given_m_per_s: np.ndarray, p: Pools, steps_do
         for k in range(layers):
             made = p.rate[AMMONIUM_UPTAKE, k] + p.rate[NITRATE_UPTAKE, k]
             p.growth_g_per_m3[0, k] += days * (made - p.rate[HERBIVORY, k] - p.rate[PHYTO_DEATH, k])
+            if 0.0 < _RESOLVED_PECLET * w.conductance[k + 1] < abs(p.sinking_m_per_s[PHYTO]) * b.area[k + 1]:
+                p.unresolved_g_per_m2[0] += days * made * b.volume_m[k]
             if ends_day:
                 p.growth_g_per_m3[0, k], p.growth_g_per_m3[1, k] = 0.0, p.growth_g_per_m3[0, k]
         venting = reaeration_m_per_s(wind_at_ten_metres(f.wind_m_per_s[n], s.constants.wind_height_m))
@@ -148,6 +152,7 @@ class LakeSpecies:
             np.zeros(REACTIONS),
             np.zeros((3, len(SPECIES))),
             np.zeros((2, layers)),
+            np.zeros(1),
         )
         self._initial_g_per_m2 = initial @ column.given.basin.volume_m
 
@@ -158,6 +163,15 @@ class LakeSpecies:
 
     def photosynthesis_g_per_m2(self) -> float:
         return float(self.pools.reacted_g_per_m2[[AMMONIUM_UPTAKE, NITRATE_UPTAKE]].sum())
+
+    def warnings(self) -> list[str]:
+        share = self.pools.unresolved_g_per_m2[0] / (self.photosynthesis_g_per_m2() or 1.0)
+        if share < 0.2:
+            return []
+        return [
+            f"{share:.0%} of the phytoplankton's growth was where they cross a layer faster than it mixes. The grid"
+            " then holds them up, and can overstate them many times. Raise domain.layer_count until they stop changing."
+        ]
 
     def budgets(self) -> dict[str, dict[str, float]]:
         """Each element's stock, its cumulative gains, of which losses are negative, and the residual."""

@@ -23,14 +23,16 @@ EXCESS = {
     "initial.ferric_iron_g_per_m3": 0.0,
     "biology.iron_oxidation_m3_per_g_per_day": 0.0,
 }
-CALM = {"weather.wind_m_per_s": 0.0}
+# In light winds cells cross a metre faster than it mixes, and a coarse grid would hold them up.
+FINE = {"domain.layer_count": 400, "time.step_minutes": 6.0}
+CALM = FINE | {"weather.wind_m_per_s": 0.0}
 AS_PRINTED = {
     "turbulence.mixing_constant": 0.5,
     "turbulence.dissipation_constant": 0.1,
     "turbulence.overshoot": False,
     "weather.heat_fluxes": "lakesim",
 }
-WINDS_M_PER_S = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 20.0)
+WINDS_M_PER_S = (0.0, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 20.0)
 SHOWN_DAYS = (0, 2, 5, 10, 20, 40, 60, 90)
 
 
@@ -73,6 +75,7 @@ def mixing_lengths(findings: Findings) -> None:
     close.plot(eddies.up_m[stable], face_m[stable], "C0", label="up and down")
     close.plot(buoyancy_m[::5], face_m[stable][::5], "k.", label="√(2e) / N")
     close.set(xlabel="length in the stable part (m)")
+    close.locator_params("x", nbins=4)
     close.legend(loc="lower right")
     findings.figure(figure, "3.2-lengths")
 
@@ -111,27 +114,22 @@ def draw_indices(findings: Findings, results: dict[str, Result]) -> None:
 
 
 def wind_scan(findings: Findings) -> None:
+    results = [run(EXCESS | (FINE if wind < 5 else {}) | {"weather.wind_m_per_s": wind}) for wind in WINDS_M_PER_S]
+    final = np.array([change(result)[-1] for result in results])
+    lasting = np.array(WINDS_M_PER_S)[final > 1]
+    ours = f"from {lasting.min():g} to {lasting.max():g} m/s" if len(lasting) else "none does"
+    findings.claim("Above some wind the phytoplankton last", "proposed", ours, final[0] < 1 and len(lasting) > 0)
+    highest = max(result["totals/sctsi"][-1] for result in results)
+    why = "The water's own attenuation, over 100 m, outweighs any bloom that the light allows."
+    findings.claim("Some wind makes the lake eutrophic", "SCTSI over 75", f"at most {highest:.0f}", highest > 75, why)
+
     figure = Figure((7, 8), layout="constrained")
     growth, index, depth = figure.subplots(3, sharex=True)
-    for sinking in (5.0, 0.5):
-        keys = EXCESS | {"biology.sinking_m_per_day": sinking, "time.step_minutes": 6.0, "domain.layer_count": 50}
-        results = [run(keys | {"weather.wind_m_per_s": wind}) for wind in WINDS_M_PER_S]
-        final = np.array([change(result)[-1] for result in results])
-        growth.semilogy(WINDS_M_PER_S, final, "o-", label=f"sinking at {sinking:g} m/d")
-        index.plot(WINDS_M_PER_S, [result["totals/sctsi"][-1] for result in results], "o-")
-        depth.plot(WINDS_M_PER_S, [result["totals/mixing_depth"][-30:].mean() for result in results], "o-")
-        if sinking == 5:
-            lasting = [f"{wind:g}" for wind, share in zip(WINDS_M_PER_S, final, strict=True) if share > 1]
-            findings.claim(
-                "Some wind from 0 to 20 m/s sustains the phytoplankton",
-                "proposed",
-                f"{', '.join(lasting) or 'none'}; at best {final.max():.2g} times the start",
-                bool(lasting),
-                "A shallow layer loses 5 m/d of sinking cells too fast, and a deep one is too dark.",
-            )
+    growth.semilogy(WINDS_M_PER_S, final, "o-")
+    index.plot(WINDS_M_PER_S, [result["totals/sctsi"][-1] for result in results], "o-")
+    depth.plot(WINDS_M_PER_S, [result["totals/mixing_depth"][-30:].mean() for result in results], "o-")
     growth.axhline(1, color="grey", linewidth=0.8)
     growth.set(ylabel="phytoplankton on day 90,\nover the start", title="The wind scan, with nutrients in excess")
-    growth.legend()
     index.set(ylabel="SCTSI on day 90")
     depth.set(ylabel="mixing depth at midnight,\ndays 61 to 90 (m)", xlabel="wind (m s⁻¹)")
     depth.invert_yaxis()

@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[](.+)[)\]]")
 _RDB_FORMAT = re.compile(r"\d+[sdn]")
 _GOTM_BLOCK = re.compile(r"\s*(\d{4}[-/]\d\d[-/]\d\d\s+\d\d:\d\d:\d\d)\s+(\d+)\s+[12]\s*")
+_SHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
 _LONGEST_PREAMBLE = 500
 GAP_WORDS = {"", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "mm", "missing"}
 
@@ -54,7 +55,8 @@ def _row(line: str, separator: str, width: int) -> list[str]:
 
 
 def _is_skipped(line: str) -> bool:
-    return not line.strip(' \t,;|"') or line.lstrip().startswith(("#", "%", "```"))
+    is_comment = line.lstrip().startswith(("#", "%", "```")) and not _SHEET_ERROR.match(line)
+    return is_comment or not line.strip(' \t,;|"')
 
 
 def _fits(lines: list[str], index: int, separator: str) -> bool:

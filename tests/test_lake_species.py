@@ -148,3 +148,10 @@ def test_the_self_consistent_indices():
     assert np.isnan(self_consistent_indices(shading, shading + 0.3, -np.ones(4), 2.0)["sctsi_trophogenic"])
     first = simulate({"time.days": 1})["totals/sctsi"][0]
     assert first == pytest.approx(100 * 0.026 * 0.0026 / (0.31 + 0.026 * (2 * 0.0026 + 0.012)))
+
+
+def test_a_grid_too_coarse_for_the_sinking_is_reported(caplog):
+    simulate({"time.days": 3})
+    assert "layer_count" not in caplog.text
+    simulate({"time.days": 3, "weather.wind_m_per_s": 0})
+    assert "Raise domain.layer_count" in caplog.text

@@ -98,6 +98,7 @@ NO_HEADER = {"initial_water.temperature_profiles": "2000-07-01 00:00:00 3 2\n-1 
         ({"weather.table": "date,stress_east_pa,cloud_fraction\n2020-06-01,0.1,0\n"}, "Give both"),
         ({"weather.more_tables.mixing": DAILY}, "another table"),
         ({"domain.hypsography": "depth_m,area_m2\n0,5\n3,9\n"}, "line 3"),
+        ({"domain.hypsography": "depth_m,area_m2\n0,9\n#REF!,7\n3,5\n"}, "not a number"),
         ({"domain.hypsography": "depth_m,area_m2\n1,9\n3,5\n"}, "area at the surface"),
         (
             {"initial_water.temperature_profiles": "date,depth_m,temperature_celsius\n1990-01-01,0,5\n"},
