@@ -60,6 +60,12 @@ def _place_deg(scenario: LakeScenario, has_tables: bool) -> tuple[float, float]:
     return longitude_deg, latitude_deg
 
 
+def _loses_its_iron(scenario: LakeScenario) -> bool:
+    biology, loads = scenario.biology, scenario.loads.model_dump().values()
+    is_restored = biology.photoreduction_per_day > 0 or any(load.get("ferrous_iron", 0) > 0 for load in loads)
+    return biology.enabled and biology.iron_oxidation_m3_per_g_per_day >= 0.01 and not is_restored
+
+
 class LakeSetup:
     def __init__(self, scenario: LakeScenario) -> None:
         self.notes: list[str] = []
@@ -81,6 +87,11 @@ class LakeSetup:
         mixing = chosen_mixing(scenario, bed_m, period, notes)
         if mixing is None and period.step_s > LONGEST_ACCURATE_STEP_S:
             notes.append("In steps of over 10 min a mixed layer deepens too slowly: by a sixth in a day, at 30 min.")
+        if _loses_its_iron(scenario):
+            notes.append(
+                "Ferrous iron oxidises within days and nothing restores it, as in the thesis, so growth will stop."
+                " If iron does not limit your lake, set biology.iron_oxidation_m3_per_g_per_day = 0."
+            )
         self.physics = ColumnPhysics(basin, place_deg[1], surface, scenario.turbulence, celsius, salinity, mixing)
 
         grid = single_column(bed_m, [basin.layer_m], *place_deg)
