@@ -30,6 +30,8 @@ class Carrier(Protocol):
 class EstuaryModel:
     """Conserves chlorophyll, apart from the processes that it books, except under Cloern's scheme."""
 
+    evolving = ("steps_done", "_carrier", "_last_day_growth", "_lowest_share", "_mass_error")
+
     def __init__(self, column: EstuaryColumn, carrier: Carrier, step_s: float) -> None:
         self._column, self._carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
         self.snapshot, self.counters = carrier.snapshot, carrier.counters
@@ -68,6 +70,9 @@ class EstuaryModel:
             "totals": {name: np.asarray(value) for name, value in totals.items()},
             "budget": {f"chlorophyll_{name}": np.asarray(value) for name, value in budget.items()},
         }
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self._carrier.booked).all())
 
     def imbalance(self) -> float:
         """The last record's residual against the largest amount in its budget."""

@@ -127,6 +127,8 @@ def _advance(
 
 
 class GriddedChlorophyll:
+    evolving = ("_state",)
+
     def __init__(self, column: EstuaryColumn, solver: Solver) -> None:
         self._column, self._solver, self._reactions = column, solver, column.reactions()
         self._operator = new_operator(column.thickness_m, solver.boundary)

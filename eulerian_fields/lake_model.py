@@ -21,6 +21,7 @@ def _relative_residual(terms: dict[str, float]) -> float:
 
 class LakeModel:
     conserves = True
+    evolving = ("column", "species")
 
     def __init__(self, column: PhysicalColumn, species: LakeSpecies | None) -> None:
         self.column, self.species, self._basin = column, species, column.given.basin
@@ -78,6 +79,9 @@ class LakeModel:
             fields, totals = fields | living, totals | indices
         groups = {"fields": fields, "totals": totals, "budget": budget}
         return {group: {name: np.array(value) for name, value in values.items()} for group, values in groups.items()}
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.imbalance()))
 
     def imbalance(self) -> float:
         """The worst residual against the largest amount in its budget; NaN if any is."""

@@ -133,6 +133,8 @@ def _advance(s: State, f: Surface, given_m_per_s: np.ndarray, p: Pools, steps_do
 class LakeSpecies:
     """Conserves phosphorus, nitrogen and iron, apart from what it books."""
 
+    evolving = ("pools",)
+
     def __init__(
         self, column: PhysicalColumn, biology: LakeBiology, loads: Loads, shading_m2_per_g: float, initial: np.ndarray
     ) -> None:

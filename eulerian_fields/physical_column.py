@@ -210,6 +210,8 @@ def _constants(given: ColumnPhysics, step_s: float) -> Constants:
 class PhysicalColumn:
     """Conserves heat and salt, apart from what it books."""
 
+    evolving = ("steps_done", "water", "eddies")
+
     def __init__(self, given: ColumnPhysics, step_s: float) -> None:
         self.given, self.step_s, self.steps_done = given, step_s, 0
         basin, closure = given.basin, Closure(**given.turbulence.model_dump())

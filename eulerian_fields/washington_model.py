@@ -58,6 +58,8 @@ def _advance(
 
 
 class GriddedDiatoms:
+    evolving = ("mg_per_m3", "booked")
+
     def __init__(self, column: WashingtonColumn) -> None:
         self._column, self.mg_per_m3, self.booked = column, column.initial_mg_per_m3.copy(), np.zeros(len(PROCESSES))
 
@@ -100,6 +102,7 @@ class WashingtonModel:
     """Conserves chlorophyll, apart from the processes that it books."""
 
     conserves = True
+    evolving = ("steps_done", "carrier", "lowest_share")
 
     def __init__(self, column: WashingtonColumn, carrier: Carrier, step_s: float) -> None:
         self._column, self.carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
@@ -137,6 +140,9 @@ class WashingtonModel:
             "totals": {name: np.asarray(value) for name, value in totals.items()},
             "budget": {f"chlorophyll_{name}": np.asarray(value) for name, value in self._budget().items()},
         }
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.carrier.booked).all())
 
     def imbalance(self) -> float:
         """The residual against the largest amount in its budget."""

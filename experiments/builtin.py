@@ -11,6 +11,7 @@ from experiments.washington_scenario import WashingtonScenario
 from forcing import washington_tables
 from forcing.sources import Source
 from forcing.stratification import Mixing
+from lagrangian.diagnostics import Diagnostics
 from lagrangian.population import Sampling
 from lagrangian.taxa import DIATOM, DINOFLAGELLATE
 from lagrangian.vertical_walk import Transport
@@ -49,6 +50,7 @@ _SHELF = EnsembleScenario(
     domain=Domain(boundaries="open"),
     ensembles=Sampling(per_metre=3.0, cap_factor=1.25),
     transport=Transport(bin_m=1.0, max_substeps=100),
+    diagnostics=Diagnostics(averaging_error_every_steps=19),
     taxa=_TAXA,
     sources={
         "piako": _river(175.50, -37.19, 20.0, 1500.0),

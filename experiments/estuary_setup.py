@@ -86,14 +86,14 @@ class EstuarySetup:
         time_units = days_since(period.start)
         self.layout = Layout("estuary", grid, depth_m, time_units, ["phytoplankton"], ESTUARY_RECORD, ESTUARY_SNAPSHOT)
 
-    def _particles(self, scenario: EstuaryScenario) -> int:
+    def ensembles(self, scenario: EstuaryScenario) -> int:
         return max(round(scenario.ensembles.per_metre * self._seeded_m), 1) if scenario.variant == "le" else 0
 
     def _memory_bytes(self, scenario: EstuaryScenario) -> float:
-        return LIBRARY_BYTES + 2 * BYTES_PER_ENSEMBLE * self._particles(scenario)
+        return LIBRARY_BYTES + 2 * BYTES_PER_ENSEMBLE * self.ensembles(scenario)
 
     def require_runnable(self, scenario: EstuaryScenario) -> None:
-        require_memory(self._memory_bytes(scenario), self._particles(scenario))
+        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
         solver, column, step_s = scenario.solver, self.column, self.period.step_s
         if solver.scheme == "cloern" and (scenario.variant == "le" or solver.time_weight < 0.5):
             raise InputError("solver.scheme = cloern needs the eulerian variant, and a time weight of at least 0.5.")
@@ -122,7 +122,7 @@ class EstuarySetup:
             substeps = np.concatenate(
                 [walk.prepare(column.mixing.at(t), bed) for t, bed in zip(times_s, beds, strict=True)]
             )
-        amounts = self._particles(scenario), self._memory_bytes(scenario)
+        amounts = self.ensembles(scenario), self._memory_bytes(scenario)
         return Size(
             self.layout.taxa, *amounts, walk_substeps=substeps, numbers=estuary_numbers(column, self.period.days)
         )
@@ -130,7 +130,7 @@ class EstuarySetup:
     def build(self, scenario: EstuaryScenario, workers: Workers) -> EstuaryModel:
         carrier: Carrier
         if scenario.variant == "le":
-            sample = self._particles(scenario), self._seeded_m, scenario.transport
+            sample = self.ensembles(scenario), self._seeded_m, scenario.transport
             carrier = ParticleChlorophyll(self.column, *sample, self.period.step_s, scenario.seed)
         else:
             carrier = GriddedChlorophyll(self.column, scenario.solver)

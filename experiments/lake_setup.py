@@ -102,6 +102,9 @@ class LakeSetup:
     def require_runnable(self, scenario: LakeScenario) -> None:
         require_short_step(self.physics.basin, self.period.step_s)
 
+    def ensembles(self, scenario: LakeScenario) -> int:
+        return 0
+
     def size(self, scenario: LakeScenario) -> Size:
         basin = self.physics.basin
         return Size(

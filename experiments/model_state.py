@@ -1,6 +1,6 @@
 """Saves and restores all that a model needs to go on, bit for bit.
 
-A class lists in `evolving` the attributes that change as it runs: numbers, arrays, named tuples of them, and other such
+A class lists in `evolving` the attributes that change as it runs: numbers, arrays, named tuples of arrays, and other such
 objects. One whose arrays change in size has `saved` and `restore` instead. The names are part of the checkpoint format.
 """
 
@@ -14,7 +14,8 @@ from experiments.frames import DamagedError, Frame
 
 def _parts(holder: Any, prefix: str) -> Iterator[tuple[str, str, Any]]:
     for name in holder._fields if isinstance(holder, tuple) else holder.evolving:  # type: ignore[attr-defined]
-        if (value := getattr(holder, name)) is not None:
+        value = getattr(holder, name)
+        if isinstance(value, np.ndarray) if isinstance(holder, tuple) else value is not None:
             yield name, prefix + name.lstrip("_"), value
 
 

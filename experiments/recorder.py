@@ -1,6 +1,5 @@
 """Keeps a run on the disk: starts or resumes it, writes its result, and saves its checkpoints."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -71,7 +70,11 @@ class Recorder:
         if resume and not facts:
             LOG.warning(f"There is no {path} to resume, so it starts from the beginning.")
         if facts and facts["step"] >= 0:
-            self._resume(facts)
+            try:
+                self._resume(facts)
+            except BaseException as error:
+                self.__exit__(type(error))
+                raise
 
     def _facts(self) -> dict[str, Any]:
         return {**self._identity, "step": self.step, "groups": self._groups, "phytowalk_version": version("phytowalk")}
@@ -112,15 +115,9 @@ class Recorder:
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except RunError:
-            raise
-        except (OSError, RuntimeError) as error:  # h5py raises either
-            number = getattr(error, "errno", None)
-            reason = (
-                os.strerror(number) if number else str(error).split("error message = ")[-1].split(",")[0].strip("'")
-            )
+        except OSError as error:
             raise RunError(
-                f"Writing {self.path} failed: {reason}. Make room or mend the cause, then add --resume to go on from"
+                f"Writing {self.path} failed: {error.strerror or error}. Make room or mend the cause, then add --resume to go on from"
                 " the last checkpoint."
             ) from error
 
@@ -158,9 +155,7 @@ class Recorder:
                 with self._writing():
                     writer.write_restart(chain([as_frame("run", self._facts())], saved_state(self.model)))
                     writer.close("complete", attributes)
-                    with self.path.open("r+b") as file:
-                        os.fsync(file.fileno())
                 self._checkpoint.discard()
         finally:
-            with suppress(OSError, RuntimeError):  # the first error is the one to report
+            with suppress(OSError):  # the first error is the one to report
                 writer.close(status, attributes)

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from experiments.frames import Frame, read_frames, write_frames
+from experiments.shielded_file import ShieldedFile
 from experiments.variables import Layout, Variable
 from experiments.versions import FORMAT_VERSION
 from forcing.workers import Workers
@@ -100,9 +101,11 @@ def _packed(record: np.ndarray) -> bytes:
 
 def create_result(path: Path, layout: Layout) -> None:
     """An empty result. It never replaces a file."""
-    with h5netcdf.File(path, "w-") as file:
-        file.attrs.update(Conventions="CF-1.11", format_version=FORMAT_VERSION, model=layout.model, status="running")
-        _lay_out(file, layout)
+    with ShieldedFile(path, "x+") as disk:
+        with h5netcdf.File(disk, "w") as file:
+            file.attrs.update(Conventions="CF-1.11", model=layout.model, status="running")
+            _lay_out(file, layout)
+        disk.check()
 
 
 def growing_datasets(file: h5py.File) -> dict[str, Any]:
@@ -135,8 +138,10 @@ class ResultWriter:
 
     def __init__(self, path: Path, attributes: Mapping[str, Any], workers: Workers) -> None:
         # Appending through h5py is many times quicker. Chunks are written once, so caching them only costs memory.
-        self._file, self._workers = h5py.File(path, "r+", rdcc_nbytes=0), workers
-        self._file.attrs.update({**attributes, "phytowalk_version": version("phytowalk"), "status": "running"})
+        self._disk = ShieldedFile(path, "r+")
+        self._file, self._workers = h5py.File(self._disk, "r+", rdcc_nbytes=0), workers
+        self._file.attrs.update(format_version=FORMAT_VERSION, phytowalk_version=version("phytowalk"))
+        self._file.attrs.update(attributes, status="running")
         self._datasets = growing_datasets(self._file)
         self._lengths = {name: len(dataset) for name, dataset in self._datasets.items()}
         self._is_packed = {name: dataset.compression is not None for name, dataset in self._datasets.items()}
@@ -145,6 +150,7 @@ class ResultWriter:
         self._flushed_at = time.monotonic()
 
     def _extend(self, name: str, count: int) -> int:
+        self._disk.check()
         first, self._lengths[name] = self._lengths[name], self._lengths[name] + count
         self._datasets[name].resize(first + count, axis=0)
         return first
@@ -171,6 +177,7 @@ class ResultWriter:
         for name in records[0] if records else ():
             self._append(name, np.array([record[name] for record in records]))
         self._file.flush()
+        self._disk.check()
         self._flushed_at = time.monotonic()
 
     def write_rows(self, group: str, rows: Mapping[str, np.ndarray]) -> int:
@@ -212,13 +219,13 @@ class ResultWriter:
     def close(self, status: str, attributes: Mapping[str, Any]) -> None:
         if not self._file:
             return
-        try:
-            self._flush()
-            self._file.attrs.update(attributes)
-            self._file.flush()
-            self._file.attrs.modify("status", status)
-        finally:
-            self._file.close()
+        with self._disk:
+            with self._file:
+                self._file.attrs.update(attributes)
+                self._flush()
+                self._disk.to_disk()  # all else first, so that no crash of the machine leaves a false status
+                self._file.attrs.modify("status", status)
+            self._disk.to_disk()
 
 
 class _Stream(io.RawIOBase):

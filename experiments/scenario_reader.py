@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from experiments.builtin import BUILTIN
 from experiments.scenario import Scenario
+from experiments.versions import require_known_format
 from forcing.errors import InputError
 from forcing.parameters import Parameters
 from forcing.text_files import read_text
@@ -164,6 +165,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     keys, name = _read(source)
     for key, value in (overrides or {}).items():
         keys = _merged(keys, _anchored(_nested(key, value), Path.cwd()))
+    require_known_format(keys.get("format_version"), name)
     base_name = str(keys.get("base", "column"))
     if base_name not in BUILTIN:
         raise InputError(f"{name}: base is {base_name!r}; it must be one of {', '.join(BUILTIN)}.")

@@ -109,6 +109,9 @@ class WashingtonSetup:
                 f" Keep it to {longest_minutes:.3g} or less."
             )
 
+    def ensembles(self, scenario: WashingtonScenario) -> int:
+        return self._particles(scenario)[0]
+
     def size(self, scenario: WashingtonScenario) -> Size:
         mixing, substeps = self.column.mixing, np.zeros(0, int)
         if scenario.variant == "le":

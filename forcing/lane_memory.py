@@ -15,6 +15,7 @@ from forcing.compiled import inlined
 from forcing.lanes import LANES, WORD, VectorType, shuffled
 
 Vectors = Any  # for annotations: an array seen as a row of vectors
+FOURS = 4 * LANES  # the width of four vectors interleaved
 _LONG = ir.IntType(64)
 _CACHE_LINE_BYTES, _HUGE_PAGE_BYTES = 64, 2**21
 
@@ -206,7 +207,7 @@ def interleaved(_typing: Any, first: Any, _second: Any, _third: Any, _fourth: An
         lanes = [lane + LANES * part for lane in range(LANES) for part in range(4)]
         return shuffled(builder, _joined(builder, list(values[:2])), _joined(builder, list(values[2:])), lanes)
 
-    return VectorType(first.dtype, 4 * LANES)(first, first, first, first), generate
+    return VectorType(first.dtype, FOURS)(first, first, first, first), generate
 
 
 @intrinsic

@@ -208,14 +208,20 @@ def bits_of(_typing: Any, mask: Any) -> Any:
     return types.int64(mask), generate
 
 
-@intrinsic
-def lane_sum(_typing: Any, value: Any) -> Any:
-    """The sum of a vector of floats, by halves, in one order on every processor."""
+def _by_halves(combine: Callable[..., Any]) -> Any:
+    """Reduces a vector of floats to one, in the same order on every processor."""
 
     def generate(_context: Any, builder: Any, _called: Any, values: Any) -> Any:
         total = values[0]
         while half := total.type.count // 2:
-            total = builder.fadd(*(shuffled(builder, total, total, list(range(n, n + half))) for n in (0, half)))
+            total = combine(builder, *(shuffled(builder, total, total, list(range(n, n + half))) for n in (0, half)))
         return builder.extract_element(total, WORD(0))
 
-    return element(value)(value), generate
+    def typed(_typing: Any, value: Any) -> Any:
+        return element(value)(value), generate
+
+    return intrinsic(typed)
+
+
+lane_sum = _by_halves(lambda builder, left, right: builder.fadd(left, right))
+lane_most = _by_halves(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))

@@ -1,7 +1,8 @@
 """Reading netCDF variables and times, with errors that a user can act on."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -20,14 +21,33 @@ def is_netcdf(path: Path) -> bool:
         return file.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
+_KEPT: ContextVar[dict[Path, Any] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def files_kept_open() -> Iterator[None]:
+    """Within it no file is opened twice: opening one costs more than reading a small record."""
+    kept: dict[Path, Any] = {}
+    token = _KEPT.set(kept)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+        for dataset in kept.values():
+            dataset.close()
+
+
 @contextmanager
 def open_netcdf(path: Path) -> Iterator[Any]:
     import netCDF4
 
     try:
-        with netCDF4.Dataset(path) as dataset:
-            dataset.set_auto_maskandscale(False)
-            yield dataset
+        with files_kept_open() if _KEPT.get() is None else nullcontext():
+            kept: Any = _KEPT.get()
+            if path not in kept:
+                kept[path] = netCDF4.Dataset(path)
+                kept[path].set_auto_maskandscale(False)
+            yield kept[path]
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read as netCDF ({error}). Check that it is whole.") from error
 

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from forcing.environment import Water
 from forcing.errors import InputError
 from forcing.grid import EAST, NORTH, SOUTH, WEST, Grid
-from forcing.netcdf import Calendar
+from forcing.netcdf import Calendar, files_kept_open
 from forcing.ocean_files import OceanFiles
 from forcing.ocean_layout import Levels, OceanReader
 from forcing.parameters import Parameters, as_utc
@@ -110,6 +110,8 @@ class _Record(NamedTuple):
 class Ocean:
     """The flow, and through `mixing` and `water` the rest. Every record is closed, so any blend of two is too."""
 
+    evolving = ("_largest_correction", "_has_negative_diffusivity")
+
     def __init__(
         self, forcing: Forcing, reader: OceanReader, dates: list[Any], grid: Grid, start: datetime, background: float
     ) -> None:
@@ -176,7 +178,9 @@ class Ocean:
         return _Record(np.array(transports), flushing_per_s(grid, transports), means[0], means[1], mixing)
 
     def _record(self, index: int) -> _Record:
-        record = self._records.pop(index, None) or self._read(self._dates[index])
+        if (record := self._records.pop(index, None)) is None:
+            with files_kept_open():
+                record = self._read(self._dates[index])
         self._records = dict(list(self._records.items())[-2:]) | {index: record}
         return record
 

@@ -78,7 +78,8 @@ def is_gentle(upper: float, lower: float) -> bool:
 def gentle_resistance(length_m: float, upper: float, lower: float) -> float:
     """`linear_resistance` by the logarithm's series, which vectorises; good to 1e-11 where `is_gentle`."""
     inverse = 1.0 / (upper + lower)
-    squared = ((upper - lower) * inverse) ** 2
+    half_gap = (upper - lower) * inverse
+    squared = half_gap * half_gap
     return (
         2.0 * length_m * inverse * (1.0 + squared * (1 / 3 + squared * (1 / 5 + squared * (1 / 7 + squared * (1 / 9)))))
     )
@@ -92,6 +93,27 @@ def linear_resistance(length_m: float, upper: float, lower: float) -> float:
     return length_m * math.log(lower / upper) / (lower - upper) if min(upper, lower) > 0.0 else math.inf
 
 
+@inlined
+def resistance_between(
+    node_m: np.ndarray, kz: np.ndarray, below: int, top_m: float, bottom_m: float
+) -> tuple[float, int]:
+    """The integral of dz / K. `below` is a node no deeper than the first below `top_m`; it is returned moved on."""
+    resistance = 0.0
+    while top_m < bottom_m:
+        while below < len(node_m) and node_m[below] <= top_m:
+            below += 1
+        end_m = bottom_m if below == len(node_m) else min(node_m[below], bottom_m)
+        if below == 0 or below == len(node_m):
+            upper = lower = kz[max(below - 1, 0)]
+        else:
+            per_m = 1.0 / (node_m[below] - node_m[below - 1])
+            start, end = (top_m - node_m[below - 1]) * per_m, 1.0 - (node_m[below] - end_m) * per_m
+            upper = kz[below - 1] * (1.0 - start) + kz[below] * start
+            lower = kz[below - 1] * (1.0 - end) + kz[below] * end
+        resistance, top_m = resistance + linear_resistance(end_m - top_m, upper, lower), end_m
+    return resistance, below
+
+
 @kernel
 def integrate_conductance(mixing: Profiles, column: int, centre_m: np.ndarray, conductance: np.ndarray) -> None:
     """Fill the faces around rising centres with 1 / (integral of dz / K between centres), in m/s; 0 at both ends.
@@ -99,21 +121,8 @@ def integrate_conductance(mixing: Profiles, column: int, centre_m: np.ndarray, c
     The integral is exact, so a barrier thinner than the spacing still resists in full.
     """
     node_m, kz = mixing.depth_m[min(column, len(mixing.depth_m) - 1)], mixing.value[min(column, len(mixing.value) - 1)]
-    below = 0  # the first node below the depth reached
+    below = np.int64(0)
     for face in range(1, len(centre_m)):
-        top_m, resistance = centre_m[face - 1], 0.0
-        while top_m < centre_m[face]:
-            while below < len(node_m) and node_m[below] <= top_m:
-                below += 1
-            end_m = centre_m[face] if below == len(node_m) else min(node_m[below], centre_m[face])
-            if below == 0 or below == len(node_m):
-                upper = lower = kz[max(below - 1, 0)]
-            else:
-                per_m = 1.0 / (node_m[below] - node_m[below - 1])
-                start, end = (top_m - node_m[below - 1]) * per_m, 1.0 - (node_m[below] - end_m) * per_m
-                upper = kz[below - 1] * (1.0 - start) + kz[below] * start
-                lower = kz[below - 1] * (1.0 - end) + kz[below] * end
-            resistance += linear_resistance(end_m - top_m, upper, lower)
-            top_m = end_m
+        resistance, below = resistance_between(node_m, kz, below, centre_m[face - 1], centre_m[face])
         conductance[face] = 1.0 / resistance
     conductance[0] = conductance[len(centre_m)] = 0.0

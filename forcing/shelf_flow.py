@@ -58,6 +58,8 @@ def _combine(weights: np.ndarray, patterns: np.ndarray, total: np.ndarray) -> No
 class ShelfFlow:
     """A weighted sum of fixed patterns, each free of divergence, so that the sum is too."""
 
+    evolving = ()
+
     def __init__(
         self, grid: Grid, currents: Currents, latitude_deg: float, river_columns: list[int], wind: Curve | None
     ) -> None:

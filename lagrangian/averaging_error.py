@@ -8,7 +8,7 @@ import numpy as np
 
 from forcing.compiled import kernel
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import Vectors, interleaved, rows_of, vectors, vectors_in
+from forcing.lane_memory import FOURS, Vectors, interleaved, rows_of, vectors, vectors_in
 from forcing.lanes import cast, most, where
 from forcing.workers import Queue, has_work, next_batch
 from lagrangian.column_rates import (
@@ -23,7 +23,7 @@ from lagrangian.column_rates import (
 )
 from lagrangian.community import Community, Conditions
 from lagrangian.ensembles import Ensembles
-from lagrangian.layers import FOURS, slots_of, sum_by_group
+from lagrangian.layers import slots_of, sum_by_group
 from lagrangian.own_rates import rates_of
 from lagrangian.physiology import Batch, advance_cells, batch_of
 from lagrangian.surroundings import tabulate_column

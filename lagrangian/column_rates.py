@@ -7,11 +7,21 @@ import numpy as np
 from eulerian_fields.light import Bands
 from forcing.compiled import inlined, kernel
 from forcing.grid import Mesh
-from forcing.lane_memory import Vectors, aligned, gather_rows, interleaved, prefetch, rows_of, vectors, vectors_in
+from forcing.lane_memory import (
+    FOURS,
+    Vectors,
+    aligned,
+    gather_rows,
+    interleaved,
+    prefetch,
+    rows_of,
+    vectors,
+    vectors_in,
+)
 from forcing.lanes import LANES, Lanes, cast, lane_numbers, where
 from lagrangian.community import Community
 from lagrangian.ensembles import Ensembles
-from lagrangian.layers import COPIES, FOURS, clear_rows, layers_at, slots_of, sum_by_group
+from lagrangian.layers import COPIES, clear_rows, layers_at, slots_of, sum_by_group
 from lagrangian.own_rates import CELSIUS, DEPTH, DIN, DRSI, PAR, WEIGHT, OwnRates, new_cells
 from lagrangian.physiology import Batch, light_saturation, new_batches, nutrient_saturation, unpack_constants
 from lagrangian.surroundings import new_table, surroundings_at

@@ -68,6 +68,7 @@ def _react(
 
 class ParticleChlorophyll:
     conserves = True
+    evolving = ("sample", "booked", "_steps_taken", "_walk")
 
     def __init__(
         self, column: EstuaryColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int

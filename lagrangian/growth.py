@@ -5,7 +5,17 @@ import numpy as np
 from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
 from forcing.compiled import inlined, kernel
 from forcing.grid import Mesh
-from forcing.lane_memory import append_lanes, gather_rows, interleaved, item, prefetch, rows_of, vectors, vectors_in
+from forcing.lane_memory import (
+    FOURS,
+    append_lanes,
+    gather_rows,
+    interleaved,
+    item,
+    prefetch,
+    rows_of,
+    vectors,
+    vectors_in,
+)
 from forcing.lanes import LANES, Lanes, cast, lane_numbers, lane_sum, most, where
 from forcing.workers import Queue, has_work, next_batch
 from lagrangian.column_rates import (
@@ -23,7 +33,7 @@ from lagrangian.column_rates import (
 )
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.ensembles import Ensembles, Picks, copy_row
-from lagrangian.layers import FOURS, clear_rows, slots_of, sum_by_group
+from lagrangian.layers import clear_rows, slots_of, sum_by_group
 from lagrangian.own_rates import rates_of
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,

@@ -9,7 +9,6 @@ from forcing.lanes import LANES, Lanes, lane_numbers, where
 
 # Neighbouring ensembles add to separate copies of a sum, so that none waits for the last.
 COPIES = 4
-FOURS = 4 * LANES  # the width of four vectors interleaved
 
 
 def layer_tops_m(mesh: Mesh) -> np.ndarray:

@@ -17,6 +17,8 @@ REDRAW_EVERY_S = 6 * 3600.0
 class ParticleSample:
     """`unclaimed_mg` (layer) is chlorophyll that came to a layer with no particle, and waits for one."""
 
+    evolving = ("id", "depth_m", "amount_mg", "unclaimed_mg")
+
     def __init__(self, grid: Grid, count: int, seeded_m: float, total_mg: float, seed: int) -> None:
         self._grid, self._seed = grid, seed
         self.ensembles = e = Store(np.array([[count]])).ensembles

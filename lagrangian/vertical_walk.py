@@ -11,22 +11,15 @@ from forcing.grid import Grid, Mesh
 from forcing.lane_memory import aligned, prefetch, rows_of, vectors, vectors_in
 from forcing.lanes import LANES, least, most
 from forcing.parameters import SECONDS_PER_DAY, Parameters
-from forcing.profiles import Profiles, integrate_conductance
+from forcing.profiles import Profiles
 from forcing.workers import Queue, Workers, has_work, next_batch
 from lagrangian.ensembles import Ensembles
 from lagrangian.fast_math import ONE
 from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
 from lagrangian.physiology import speed
 from lagrangian.random_numbers import high_half, random_bits
-from lagrangian.visser import (
-    Walkers,
-    fit_spline,
-    longest_filtering_substep_s,
-    longest_substep_s,
-    spared_by_bed,
-    tabulate_spline,
-    walk_visser,
-)
+from lagrangian.spline import face_means, fit_spline, longest_substep_s, tabulate_spline
+from lagrangian.visser import Walkers, longest_filtering_substep_s, spared_by_bed, walk_visser
 
 IMPLICIT = 0  # in place of a number of sub-steps
 _FEWEST_BINS = 40
@@ -88,27 +81,18 @@ def _tabulate(
     scratch: _Scratch,
 ) -> None:
     work = scratch.profile
-    centre_m, conductance, target, weights, bias = work[0], work[1], work[2], work[3], work[4]
+    target, weights = work[0], work[1]
     while has_work(queue):
         for column in queue.columns[next_batch(queue)]:
             bins, start = tables.bins[column], tables.start[column]
             bin_m = mesh.bed_m[column] / bins
-            for i in range(bins):
-                centre_m[i] = (i + 0.5) * bin_m
-            centre_m[bins] = mesh.bed_m[column]
-            integrate_conductance(mixing, column, centre_m[: bins + 1], conductance)
-            for face in range(1, bins):
-                target[face] = conductance[face] * bin_m
-            target[0] = max(2.0 * target[1] - target[2], 0.0)
-            target[bins] = max(2.0 * target[bins - 1] - target[bins - 2], 0.0)
+            to_bed_m_per_s = face_means(mixing, column, bins, bin_m, target)
             bed_slope = (target[bins] - target[bins - 1]) / bin_m
-            needed = max(
-                np.ceil(step_s / longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)), 1.0
-            )
-            if needed <= max_substeps and fit_spline(target, bins, weights):
-                needed = max(
-                    np.ceil(step_s / longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, bias)), needed
-                )
+            longest_s = longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)
+            needed = max(np.ceil(step_s / longest_s), 1.0)
+            if needed <= max_substeps and fit_spline(target, bins, weights, work[2]):
+                longest_s = longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, work[2], work[3])
+                needed = max(np.ceil(step_s / longest_s), needed)
             else:
                 needed = np.inf
             if needed <= max_substeps:
@@ -116,8 +100,10 @@ def _tabulate(
                 tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
                 tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
             else:
-                tables.substeps[column] = IMPLICIT
-                conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, conductance[bins])
+                conductance, tables.substeps[column] = work[2], IMPLICIT
+                for face in range(bins):
+                    conductance[face] = target[face] / bin_m if face else 0.0
+                conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, to_bed_m_per_s)
                 tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
 
 
@@ -194,8 +180,8 @@ class VerticalWalk:
         self._mesh, self._transport, self._step_s, self._workers = grid.mesh, transport, step_s, workers
         self._columns = np.flatnonzero(~grid.mesh.is_strip)
         bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
-        faces = int((bins + 1).sum())
-        start = np.cumsum(bins + 1) - (bins + 1)
+        rows = bins + 1 + LANES  # vectors overrun the last face
+        faces, start = int(rows.sum()), np.cumsum(rows) - rows
         self._tables = _Tables(
             bins,
             start,
@@ -209,7 +195,7 @@ class VerticalWalk:
         self._queue = workers.queue(self._columns)
         self._scratch = [
             _Scratch(
-                np.zeros((5, bins.max() + 2)),
+                aligned((4, (bins.max() // LANES + 3) * LANES), float),
                 aligned((4, _BLOCK), np.float32),
                 aligned((_BLOCK,), np.uint32),
                 aligned((2, _BLOCK), np.int32),

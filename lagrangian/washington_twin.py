@@ -26,6 +26,8 @@ def diatom_walk(column: WashingtonColumn, transport: Transport, step_s: float) -
 class ParticleDiatoms:
     """Particles reflect at the bottom. What crosses it is taken from, or given to, those in the last layer."""
 
+    evolving = ("sample", "booked", "steps_taken", "_walk")
+
     def __init__(
         self, column: WashingtonColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
     ) -> None:

@@ -1,5 +1,8 @@
 """Helpers of the tests. Those that read results use only h5py and numpy, as an outside script would."""
 
+import zlib
+
+import h5py
 import numpy as np
 from scipy import stats
 
@@ -27,6 +30,20 @@ def snapshot(file, index=-1):
     rows = slice(ends[index] - file["ensembles/count"][index], ends[index])
     names = "id", "taxon", "x", "y", "depth", "cells", "carbon", "nitrogen", "silicon", "motion"
     return {name: file["ensembles"][name][rows] for name in names}
+
+
+def contents(path):
+    """A digest of the bytes of every dataset and root attribute."""
+    found = {}
+
+    def note(name, item):
+        if isinstance(item, h5py.Dataset):
+            values = item[()]
+            found[name] = item.shape, zlib.crc32(repr(values).encode() if item.dtype == object else values.tobytes())
+
+    with h5py.File(path) as file:
+        file.visititems(note)
+        return found | {f"@{name}": repr(value) for name, value in file.attrs.items()}
 
 
 def total_mg(file, element, index):

@@ -1,10 +1,9 @@
 """Results must not hang on the step, the sample or the threads."""
 
-import h5py
 import numpy as np
 import pytest
 from scipy import stats
-from support import COARSE_SHELF, FALSE_ALARM, VARIANTS, snapshot
+from support import COARSE_SHELF, FALSE_ALARM, VARIANTS, contents, snapshot
 
 SEEDS = range(1, 7)
 
@@ -62,19 +61,12 @@ def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run)
     assert np.all(np.abs(difference[1:]) < noise[1:])
 
 
-def datasets(file):
-    found = {}
-    file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
-    return found
-
-
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_one_seed_gives_identical_bits_on_any_number_of_threads(run, variant):
     keys = COARSE_SHELF | {"variant": variant, "time.days": 4, "ensembles.merge": True, "ensembles.cap_factor": 1.01}
-    one = datasets(run("shelf", keys, threads=1))
+    one = contents(run("shelf", keys, threads=1).filename)
     for threads in (2, 3):
-        for name, values in datasets(run("shelf", keys, threads=threads)).items():
-            assert values.tolist() == one[name].tolist() if name == "taxon" else values.tobytes() == one[name].tobytes()
+        assert contents(run("shelf", keys, threads=threads).filename) == one
 
 
 def test_output_does_not_disturb_a_run_but_the_seed_does(run):
