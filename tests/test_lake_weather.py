@@ -5,7 +5,9 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import interpolate
 
 import experiments
 from experiments.assembly import prepare
@@ -146,3 +148,16 @@ def test_flex_surface_temperature_unfitted(shared_data, tmp_path):
     hourly = np.loadtxt(tmp_path / "sst.dat", usecols=2)  # from the run's first hour
     errors = result["totals/surface_temperature"][:-1] - hourly[: len(result["time"]) - 1]
     assert len(errors) > 1400 and np.sqrt(np.mean(errors**2)) < 0.6
+
+
+def test_feeagh_after_the_years_of_its_fit(shared_data, tmp_path):
+    keys = {"weather.wind_factor": 1.39, "weather.longwave_factor": 1.2, "turbulence.minimum_energy_m2_per_s2": 2e-6}
+    keys |= {"time.start": "2013-01-01", "time.days": 1461, "output.every_hours": 24}
+    result = experiments.simulate(site("feeagh", shared_data / "lakes", tmp_path, keys))
+    seen = pd.read_csv(
+        tmp_path / "feeagh_temperature.csv", parse_dates=[0], header=0, names=["date", "depth", "celsius"]
+    )
+    seen = seen[seen.date >= "2013"]
+    model = interpolate.RegularGridInterpolator((result["time"], result["depth"]), result["fields/temperature"])
+    errors = model(((seen.date - pd.Timestamp("2013")).dt.days + 0.5, seen.depth)) - seen.celsius
+    assert len(errors) > 18_000 and np.sqrt(np.mean(errors**2)) < 1.3
