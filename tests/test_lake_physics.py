@@ -165,9 +165,8 @@ def test_bed_stress_comes_to_balance_a_surface_slope(tmp_path):
 def test_steady_temperature_in_a_cone(tmp_path):
     """What sunlight carries down through each depth's area, mixing carries back, so the area drops out."""
     (tmp_path / "cone.csv").write_text("depth_m,area_m2\n0,1000\n5,400\n10,0\n")
-    (tmp_path / "sun.csv").write_text(
-        "time,net_shortwave_w_per_m2\n2000-01-01 00:00,200\n2000-01-01 01:00,200\n2000-01-01 02:00,200\n2000-01-09 00:00,200\n"
-    )
+    rows = [f"2000-01-{when}:00,200\n" for when in ("01 00", "01 01", "01 02", "09 00")]
+    (tmp_path / "sun.csv").write_text("time,net_shortwave_w_per_m2\n" + "".join(rows))
     keys = {"domain": {"hypsography": str(tmp_path / "cone.csv"), "latitude_deg": 0.0, "longitude_deg": 0.0}}
     keys |= {"weather.table": tmp_path / "sun.csv", "weather.heat_flux_w_per_m2": -200, "weather.wind_m_per_s": 0}
     keys |= {"mixing.constant_m2_per_s": 5e-4, "light.infrared_fraction": 0.4, "time.step_minutes": 30}

@@ -48,7 +48,8 @@ def test_daily_sunlight_follows_the_sun_and_keeps_each_days_mean(scenario):
 
 
 def test_units_and_a_turning_wind(scenario):
-    table = "time,wind_m_per_s (knots),wind_from_deg,air_temperature_celsius (K),dew_point_celsius (F),air_pressure_pa (hPa)\n"
+    table = "time,wind_m_per_s (knots),wind_from_deg,air_temperature_celsius (K),"
+    table += "dew_point_celsius (F),air_pressure_pa (hPa)\n"
     table += "2020-06-01 00:00,10,270,293.15,50,900\n2020-06-01 06:00,10,180,293.15,50,900\n"
     f = physics(scenario({"weather.table": table, "weather.cloud_fraction": 1})).surface.over(np.array([10_800.0]))
     assert [f.wind_m_per_s[0], f.air_celsius[0], f.pressure_pa[0]] == pytest.approx([5.14444, 20, 90_000], rel=1e-5)
