@@ -5,7 +5,9 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import interpolate
 
 import experiments
 from experiments.assembly import prepare
@@ -46,7 +48,8 @@ def test_daily_sunlight_follows_the_sun_and_keeps_each_days_mean(scenario):
 
 
 def test_units_and_a_turning_wind(scenario):
-    table = "time,wind_m_per_s (knots),wind_from_deg,air_temperature_celsius (K),dew_point_celsius (F),air_pressure_pa (hPa)\n"
+    table = "time,wind_m_per_s (knots),wind_from_deg,air_temperature_celsius (K),"
+    table += "dew_point_celsius (F),air_pressure_pa (hPa)\n"
     table += "2020-06-01 00:00,10,270,293.15,50,900\n2020-06-01 06:00,10,180,293.15,50,900\n"
     f = physics(scenario({"weather.table": table, "weather.cloud_fraction": 1})).surface.over(np.array([10_800.0]))
     assert [f.wind_m_per_s[0], f.air_celsius[0], f.pressure_pa[0]] == pytest.approx([5.14444, 20, 90_000], rel=1e-5)
@@ -146,3 +149,16 @@ def test_flex_surface_temperature_unfitted(shared_data, tmp_path):
     hourly = np.loadtxt(tmp_path / "sst.dat", usecols=2)  # from the run's first hour
     errors = result["totals/surface_temperature"][:-1] - hourly[: len(result["time"]) - 1]
     assert len(errors) > 1400 and np.sqrt(np.mean(errors**2)) < 0.6
+
+
+def test_feeagh_after_the_years_of_its_fit(shared_data, tmp_path):
+    keys = {"weather.wind_factor": 1.39, "weather.longwave_factor": 1.2, "turbulence.minimum_energy_m2_per_s2": 2e-6}
+    keys |= {"time.start": "2013-01-01", "time.days": 1461, "output.every_hours": 24}
+    result = experiments.simulate(site("feeagh", shared_data / "lakes", tmp_path, keys))
+    seen = pd.read_csv(
+        tmp_path / "feeagh_temperature.csv", parse_dates=[0], header=0, names=["date", "depth", "celsius"]
+    )
+    seen = seen[seen.date >= "2013"]
+    model = interpolate.RegularGridInterpolator((result["time"], result["depth"]), result["fields/temperature"])
+    errors = model(((seen.date - pd.Timestamp("2013")).dt.days + 0.5, seen.depth)) - seen.celsius
+    assert len(errors) > 18_000 and np.sqrt(np.mean(errors**2)) < 1.3
