@@ -15,7 +15,8 @@ from experiments.frames import DamagedError, Frame, as_frame, facts_of
 from experiments.marching import Pause
 from experiments.model_state import restore_state, saved_state
 from experiments.protocols import Setup
-from experiments.result_file import ResultWriter, copied_frames, create_result, growing_datasets, restart_frames
+from experiments.result_file import ResultWriter, copied_frames, growing_datasets, restart_frames
+from experiments.result_layout import create_result
 from experiments.resuming import identity, require_same_run
 from experiments.scenario import Scenario
 from experiments.versions import require_known_format

@@ -1,4 +1,4 @@
-"""Writes the result file as a run goes: HDF5 that is also netCDF-4."""
+"""Appends to the result file as a run goes, and copies from it for checkpoints."""
 
 import io
 import time
@@ -8,104 +8,23 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 
 from experiments.frames import Frame, read_frames, write_frames
 from experiments.shielded_file import ShieldedFile
-from experiments.variables import Layout, Variable
 from experiments.versions import FORMAT_VERSION
 from forcing.workers import Workers
 
 STATE, _STATE_DIMENSION = "restart/state", "restart/byte"
 _LARGEST_FRAME_VALUES = 2**22
-_CHUNK_VALUES = 32_768
-_SMALL_CHUNK_VALUES = 1024
 _MOST_WAITING_BYTES = 2**20
-
-
-def _fixed(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
-    dtype = h5py.string_dtype() if data.dtype == object else data.dtype
-    group.create_variable(name, dimensions, dtype, data=data).attrs.update(attributes)
-
-
-def _growing(group: Any, name: str, variable: Variable, sizes: Mapping[str, int]) -> Any:
-    """A variable whose first dimension is unlimited. Only large fields, which are much land, repay compression."""
-    shape = [sizes[dimension] for dimension in variable.dimensions[1:]]
-    values = int(np.prod(shape))
-    leading = _CHUNK_VALUES if variable.dimensions in (("row",), ("byte",)) else max(_SMALL_CHUNK_VALUES // values, 1)
-    options: dict[str, Any] = (
-        {"compression": "gzip", "compression_opts": 1, "shuffle": True} if values > _SMALL_CHUNK_VALUES else {}
-    )
-    if np.isnan(variable.land):
-        options["fillvalue"] = np.float32("nan")
-    created = group.create_variable(name, variable.dimensions, variable.dtype, chunks=(leading, *shape), **options)
-    created.attrs.update(units=variable.units, long_name=variable.long_name)
-    return created
-
-
-def _lay_out(file: Any, layout: Layout) -> None:
-    grid, taxa, since_start = layout.grid, layout.taxa, layout.time_units
-    sizes = {**dict(zip(("depth", "y", "x"), grid.shape, strict=True)), "taxon": len(taxa), "bounds": 2}
-    file.dimensions = {"time": None, **sizes}
-    days = _growing(file, "time", Variable(("time",), since_start, "time"), sizes)
-    days.attrs.update(standard_name="time", calendar=layout.calendar, axis="T")
-    bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
-    vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
-    _fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer's node", **vertical)
-    _fixed(file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depths of layer top and bottom")
-    _fixed(file, "y", ("y",), grid.y_m, units="m", long_name="distance along y, at the mean spacing", axis="Y")
-    _fixed(file, "x", ("x",), grid.x_m, units="m", long_name="distance along x, at the mean spacing", axis="X")
-    _fixed(file, "taxon", ("taxon",), np.array(taxa, object), units="1", long_name="name of the taxon")
-
-    for group_name, variables in layout.record.items():
-        group = file.create_group(group_name)
-        for name, variable in variables.items():
-            _growing(group, name, variable, sizes)
-    fields, plan = file["fields"], ("y", "x")
-    volume_m3 = grid.to_map(grid.volume_m3, 0.0)
-    _fixed(fields, "cell_volume", ("depth", *plan), volume_m3, units="m3", long_name="water volume; 0 on land")
-    bed_m, is_strip = np.zeros(grid.shape[1:]), np.zeros(grid.shape[1:], np.int8)
-    bed_m[grid.row, grid.col], is_strip[grid.row, grid.col] = grid.mesh.bed_m, grid.mesh.is_strip
-    _fixed(fields, "bed_depth", plan, bed_m, units="m", long_name="depth of the bed; 0 on land")
-    _fixed(fields, "boundary_strip", plan, is_strip, units="1", long_name="1 in an open boundary strip")
-    if layout.model == "ensemble":
-        longitude, latitude = grid.chart.longitude_deg, grid.chart.latitude_deg
-        _fixed(fields, "longitude", plan, longitude, units="degrees_east", long_name="longitude")
-        _fixed(fields, "latitude", plan, latitude, units="degrees_north", long_name="latitude")
-
-    ensembles = file.create_group("ensembles")
-    ensembles.dimensions = {"snapshot": None, "row": None}
-    days = _growing(ensembles, "time", Variable(("snapshot",), since_start, "time of the snapshot"), sizes)
-    days.attrs["calendar"] = layout.calendar
-    count = _growing(ensembles, "count", Variable(("snapshot",), "1", "rows in the snapshot", "i8"), sizes)
-    count.attrs["sample_dimension"] = "row"
-    for name, variable in layout.snapshot.items():
-        _growing(ensembles, name, variable, sizes)
-    for group_name, columns in layout.logs.items():
-        group = file.create_group(group_name)
-        group.dimensions = {"row": None}
-        for name, variable in columns.items():
-            _growing(group, name, variable, sizes)
-    restart = file.create_group("restart")
-    restart.dimensions = {"byte": None}
-    _growing(restart, "state", Variable(("byte",), "1", "the model's last state, for extending the run", "i1"), sizes)
 
 
 def _packed(record: np.ndarray) -> bytes:
     """HDF5's shuffle and deflate. Seeking only runs is several times quicker, and finds the land and the empty deep."""
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return packer.compress(record.reshape(-1, 1).view(np.uint8).T.copy().data) + packer.flush()
-
-
-def create_result(path: Path, layout: Layout) -> None:
-    """An empty result. It never replaces a file."""
-    with ShieldedFile(path, "x+") as disk:
-        with h5netcdf.File(disk, "w") as file:
-            file.attrs.update(Conventions="CF-1.11", model=layout.model, status="running")
-            _lay_out(file, layout)
-        disk.check()
 
 
 def growing_datasets(file: h5py.File) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tomllib
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +52,6 @@ def require_same_run(result: Path, stored: dict[str, Any], scenario: Scenario) -
             f"{result} cannot be resumed: time.days was {before['time.days']:g} and is now {after['time.days']:g}."
             " A run can be lengthened, but not shortened."
         )
-    if stored["inputs"] != now["inputs"]:
-        key = next(
-            (new or old)[0]
-            for old, new in zip([*stored["inputs"], []], [*now["inputs"], []], strict=False)
-            if old != new
-        )
-        raise InputError(f"{result} cannot be resumed: what {key} names has changed since. {remedy}")
+    for old, new in zip_longest(stored["inputs"], now["inputs"]):
+        if old != new:
+            raise InputError(f"{result} cannot be resumed: what {(new or old)[0]} names has changed since. {remedy}")
