@@ -95,10 +95,7 @@ def _listen(source: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
 
 
 def _attempt(task: bytes) -> Any:
-    from experiments.compile_lock import compile_in_turn
-
     try:
-        compile_in_turn()
         return pickle.loads(task)()
     except (InputError, RunError) as error:
         return Failure(str(error))

@@ -1,15 +1,23 @@
 """How kernels are compiled and cached."""
 
+import atexit
 import hashlib
+import logging
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
+from forcing.locks import held
+
+_LOCKED: set[Path] = set()
 _ROOT = Path(__file__).resolve().parent.parent
 _OWN_IMPORT = re.compile(r"^from ((?:forcing|eulerian_fields|lagrangian)\.\w+) import", re.MULTILINE)
 
@@ -31,23 +39,52 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
 
 
 @cache
-def _cache_folder(module: str) -> str:
+def _cache_root() -> Path:
+    """Never inside the package, which may be read-only."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    checked = "-checked" if numba.config.BOUNDSCHECK else ""
-    return os.path.join(numba.config.CACHE_DIR or user_cache, "phytowalk", source_digest(module) + checked)
+    root = Path(numba.config.CACHE_DIR or user_cache, "phytowalk")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError as error:
+        message = f"{root} cannot be written to ({error.strerror}), so every run compiles afresh. Set NUMBA_CACHE_DIR."
+        logging.getLogger("phytowalk").warning(message)
+        root = Path(tempfile.mkdtemp(prefix="phytowalk-"))
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    return root
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+@cache
+def _cache_folder(module: str) -> Path:
+    return _cache_root() / (source_digest(module) + "-checked" * bool(numba.config.BOUNDSCHECK))
+
+
+def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
+    """numba's cache is not safe against two writers, such as the jobs of an array. Imports have no cycle, so nor do locks."""
+    with global_compiler_lock:
+        if folder in _LOCKED:
+            return compile_kernel(signature)
+        _LOCKED.add(folder)
+        try:
+            with held(folder / "lock", wait=True):
+                return compile_kernel(signature)
+        finally:
+            _LOCKED.remove(folder)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that releases the GIL, and cache it on disk.
 
     numba notices an edit only in the function's own file, so the cache folder is named after all that it imports.
     """
     folder = _cache_folder(function.__module__)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, nogil=True, **(_OPTIONS | options))(function)
+        dispatcher = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    dispatcher.compile = partial(_in_turn, dispatcher.compile, folder)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

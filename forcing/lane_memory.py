@@ -121,6 +121,10 @@ def item(_typing: Any, view: Any, _index: Any) -> Any:
     )
 
 
+def _features(context: Any) -> list[str]:
+    return str(context.codegen().magic_tuple()[2]).split(",")
+
+
 def _gathered(context: Any, builder: Any, kind: _VectorsType, view: Any, indices: Any) -> Any:
     result = context.get_value_type(kind.vector)(ir.Undefined)
     for lane in map(WORD, range(LANES)):
@@ -140,7 +144,7 @@ def permute(_typing: Any, table: Any, index: Any) -> Any:
     """As `gather`, from the first 16 of a table of singles. x86 does that in registers, if asked by name."""
 
     def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
-        features, (view, indices) = context.codegen().magic_tuple()[2].split(","), values
+        features, (view, indices) = _features(context), values
 
         def by_name(name: str, part: int, lanes: Any) -> Any:
             entries = builder.load(_address(context, builder, table, view, _LONG(part), lanes.type.count), align=1)
@@ -240,23 +244,28 @@ def add_atomically(_typing: Any, counter: Any, _amount: Any) -> Any:
 
 @intrinsic
 def append_lanes(_typing: Any, target: Any, _length: Any, values: Any, mask: Any) -> Any:
-    """Write the lanes that a mask picks after the first `length` elements, and return the new length.
+    """Write the 32-bit integers that a mask picks after the first `length` elements, and return the new length.
 
     It may overwrite up to a whole vector.
     """
 
     def generate(context: Any, builder: Any, _called: Any, given: Any) -> Any:
         view, length, lanes, picked = given
-        if context.enable_boundscheck:
-            _address(context, builder, target, view, builder.add(length, _LONG(LANES - 1)), 1)
-        declared = ir.FunctionType(lanes.type, [lanes.type, picked.type, lanes.type])
-        name = f"llvm.experimental.vector.compress.v{LANES}{lanes.type.element.intrinsic_name}"
-        packed = builder.call(cgutils.get_or_insert_function(builder.module, declared, name), [lanes, picked, lanes])
-        builder.store(
-            packed,
-            builder.bitcast(_address(context, builder, target, view, length, 1), lanes.type.as_pointer()),
-            align=1,
-        )
+
+        def store(values: Any, at: Any) -> None:
+            address = _address(context, builder, target, view, at, 1)
+            builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
+
+        _address(context, builder, target, view, builder.add(length, _LONG(LANES - 1)), 1)  # for its bounds check
+        if "+avx512f" in _features(context):
+            declared = ir.FunctionType(lanes.type, [lanes.type, lanes.type, picked.type])
+            compress = cgutils.get_or_insert_function(builder.module, declared, "llvm.x86.avx512.mask.compress.v16i32")
+            store(builder.call(compress, [lanes, lanes, picked]), length)
+        else:
+            end = length
+            for lane in map(WORD, range(LANES)):
+                store(builder.extract_element(lanes, lane), end)
+                end = builder.add(end, builder.zext(builder.extract_element(picked, lane), _LONG))
         return builder.add(length, builder.zext(builder.ctpop(builder.bitcast(picked, ir.IntType(LANES))), _LONG))
 
     return types.int64(target, types.int64, values, mask), generate

@@ -22,7 +22,7 @@ from forcing.lanes import LANES, Lanes, cast, lane_numbers, where
 from lagrangian.community import Community
 from lagrangian.ensembles import Ensembles
 from lagrangian.layers import COPIES, clear_rows, layers_at, slots_of, sum_by_group
-from lagrangian.own_rates import CELSIUS, DEPTH, DIN, DRSI, PAR, WEIGHT, OwnRates, new_cells
+from lagrangian.own_rates import OwnRates, describe_cells, new_cells
 from lagrangian.physiology import Batch, light_saturation, new_batches, nutrient_saturation, unpack_constants
 from lagrangian.surroundings import new_table, surroundings_at
 
@@ -173,6 +173,5 @@ def load_batch(
         batch.n_quota[v], batch.si_quota[v] = quotas_of(masses[0][v], masses[1][v], masses[2][v])
         batch.daylight_fixed[v] = s.daylight_fixed[v]
         if own is not None:
-            rows = vectors(own.cells[v], 0)
-            rows[PAR], rows[CELSIUS], rows[DIN], rows[DRSI], rows[DEPTH] = par, celsius, din, drsi, s.depth_m[v]
-            rows[WEIGHT] = where(is_real(s, v), cast(masses[0][v], np.float32), 0.0)
+            weight_mg = where(is_real(s, v), cast(masses[0][v], np.float32), 0.0)
+            describe_cells(own.cells, v, 0, (par, celsius, din, drsi, s.depth_m[v]), weight_mg)

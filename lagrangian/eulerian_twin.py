@@ -18,9 +18,8 @@ from forcing.lane_memory import item, vectors
 from forcing.lanes import LANES, Lanes, cast, least, most, where
 from forcing.profiles import Profiles
 from forcing.transports import Transports
-from lagrangian import own_rates
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
-from lagrangian.own_rates import RateFunctions, new_cells, rates_of
+from lagrangian.own_rates import RateFunctions, describe_cells, new_cells, rates_of
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,
     UP,
@@ -82,13 +81,11 @@ def _find_changes(
             for node in range(len(par)):
                 batch.light_saturation[v] += light_saturation(cell, vectors(par[node], 0)[v]) * LIGHT_WEIGHTS[node]
             if addresses is not None:
-                rows = vectors(own_cells[v], 0)
-                rows[own_rates.CELSIUS], rows[own_rates.DEPTH] = vectors(water[1], 0)[v], vectors(water[2], 0)[v]
-                rows[own_rates.DIN], rows[own_rates.DRSI] = din, drsi
                 is_alive = vectors(state[taxon, _CARBON], 0)[v] >= _TRACE_MG_PER_M3
-                rows[own_rates.WEIGHT] = where(is_alive, np.float32(community.initial_cell_mg[taxon, 0]), 0.0)
+                weight_mg = where(is_alive, np.float32(community.initial_cell_mg[taxon, 0]), 0.0)
                 for node in range(len(par)):
-                    rows[own_rates.PAR + node] = vectors(par[node], 0)[v]
+                    around = vectors(par[node], 0)[v], vectors(water[1], 0)[v], din, drsi, vectors(water[2], 0)[v]
+                    describe_cells(own_cells, v, node, around, weight_mg)
         advance_cells(row, tick, batch, state.shape[2], rates_of(addresses, own_cells, taxon))
 
 

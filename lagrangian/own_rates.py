@@ -16,8 +16,8 @@ from forcing.lanes import LANES, Lanes
 
 RATES = ("photosynthesis", "basal_respiration", "n_uptake", "si_uptake")
 # The rows of a cell's scratch: its surroundings, then light at up to four depths, its state, and its changes.
-CELSIUS, DIN, DRSI, DEPTH, WEIGHT, PAR = range(6)
-_N_QUOTA, _SI_QUOTA, _GROWN, _CHANGE = range(PAR + 4, PAR + 8)
+_CELSIUS, _DIN, _DRSI, _DEPTH, _WEIGHT, _PAR = range(6)
+_N_QUOTA, _SI_QUOTA, _GROWN, _CHANGE = range(_PAR + 4, _PAR + 8)
 _ROWS = _CHANGE + len(RATES)
 _MOST_PER_STEP = 0.5
 _POINTER = types.CPointer(types.float32)
@@ -82,8 +82,15 @@ def replaced(own: OwnRates | None, v: int, state: tuple[Lanes, ...], usual: tupl
     return rows[_CHANGE], rows[_CHANGE + 1], rows[_CHANGE + 2], rows[_CHANGE + 3]
 
 
+@inlined
+def describe_cells(cells: np.ndarray, v: int, node: int, around: tuple[Lanes, ...], weight_mg: Lanes) -> None:
+    """`around` is the first five fields of a `Cell`. Lanes whose weight is 0 are skipped."""
+    rows = vectors(cells[v], 0)
+    rows[_PAR + node], rows[_CELSIUS], rows[_DIN], rows[_DRSI], rows[_DEPTH] = around
+    rows[_WEIGHT] = weight_mg
+
+
 def new_cells(size: int) -> np.ndarray:
-    """Lanes whose weight is 0 are skipped."""
     return aligned((size // LANES + 1, _ROWS, LANES), np.float32)
 
 
@@ -105,9 +112,9 @@ def _over_lanes(rate: Any, row: int, light_weights: np.ndarray, days: float, bef
         before(cells, faults)
         for i in range(LANES):
             c, per_day = cells[:, i], 0.0
-            for node in range(len(light_weights) if c[WEIGHT] > 0 else 0):
-                around = 1.0 * c[PAR + node], 1.0 * c[CELSIUS], 1.0 * c[DIN], 1.0 * c[DRSI], 1.0 * c[DEPTH]
-                cell = Cell(*around, 1.0 * c[WEIGHT] * c[_GROWN], 1.0 * c[_N_QUOTA], 1.0 * c[_SI_QUOTA])
+            for node in range(len(light_weights) if c[_WEIGHT] > 0 else 0):
+                around = 1.0 * c[_PAR + node], 1.0 * c[_CELSIUS], 1.0 * c[_DIN], 1.0 * c[_DRSI], 1.0 * c[_DEPTH]
+                cell = Cell(*around, 1.0 * c[_WEIGHT] * c[_GROWN], 1.0 * c[_N_QUOTA], 1.0 * c[_SI_QUOTA])
                 try:
                     per_day += light_weights[node] * rate(cell)
                 except Exception:

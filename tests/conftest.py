@@ -1,4 +1,3 @@
-import os
 import sys
 from pathlib import Path
 
@@ -7,9 +6,6 @@ import pytest
 
 import experiments
 from experiments.cli import main
-
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # numba's cache is not safe against two writers
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).resolve().parents[1] / ".numba_cache" / worker)
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -16,12 +16,13 @@ from support import COARSE_SHELF, snapshot
 import experiments
 
 SCENARIOS = ["column", "shelf", "manukau", "cloern", "koseff-uniform", "koseff-tidal", "koseff-windy", "koseff-calm"]
+SCENARIOS += ["lake", "entrainment", "washington"]
 SHORT = ["--set", "time.days=1", "--set", "ensembles.per_metre=5"]
 
 
 def test_list_names_the_scenarios_and_check_sizes_them(phytowalk):
     listed = {line.split()[0] for line in phytowalk("list")[1].splitlines() if line.startswith(" ")}
-    assert listed == {*SCENARIOS, "blest", "koseff"}
+    assert listed == {*SCENARIOS, "blest", "koseff", "lakesim"}
     status, out, _ = phytowalk("check", "column", "--set", "ensembles.per_metre=7")
     assert status == 0 and "840" in out and "sub-steps" in out and "MB" in out
     assert experiments.check("shelf").ensembles == pytest.approx(420_000, rel=0.03)
