@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint wheel keys
 
 install: .venv/installed
 
@@ -21,3 +21,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel:
+	PYTHON=$(PYTHON) .ci/try-wheel
+
+keys: install
+	PYTHONUTF8=1 $(BIN)/python -m experiments.key_reference > docs/keys.md

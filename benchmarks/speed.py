@@ -1,68 +1,129 @@
-"""Times the whole shelf model beside a peer's transport alone, in alternating rounds.
+"""Times the shelf model: beside its peers, by variant, thread count and size, at its start, and pass by pass.
 
-    python benchmarks/speed.py --peer "PEER_PYTHON run_oceantracker.py --threads 2 --sorted --fastmath"
+    python benchmarks/speed.py --peer "OceanTracker=PYTHON run_oceantracker.py --threads 2 --sorted --fastmath"
 
-The peer is any command whose last line of output is its particle-steps per second.
+A peer is NAME=COMMAND, whose last line of output is its particle-steps per second. The cases alternate within each
+round, and every ratio is taken within a round, because a shared machine's speed drifts.
 """
 
 import argparse
 import json
-import resource
+import os
 import shlex
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-import experiments
+from shelf_as_roms import write_shelf_as_roms
+
+HERE = Path(__file__).parent
+FINE_GRID = "domain.column_width_m=1581"  # ten times the columns
+SIZES = {
+    "a tenth": ["ensembles.per_metre=0.3", "time.days=3"],
+    "the shelf": ["time.days=3"],
+    "ten times": ["ensembles.per_metre=30", "time.days=1"],
+    "ten times, on ten times the grid": [FINE_GRID, "time.days=1"],
+}
+LARGEST = ["ensembles.per_metre=296", "time.days=0.125"]
 
 
-def time_one_run(variant: str, threads: int, days: float) -> dict[str, float]:
-    """Ensemble-steps per second from seeding to the closed result file, and this process's peak memory."""
-    with tempfile.TemporaryDirectory() as folder:
-        for length in (0.25, days):  # the first loads the compiled kernels
-            scenario = experiments.load_scenario("shelf", {"variant": variant, "time.days": length})
-            summary = experiments.run(scenario, Path(folder, "run.h5"), threads=threads, overwrite=True)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return {"rate": summary.ensemble_steps / summary.seconds, "peak_mb": peak_mb}
+def last_line(command: list[str], **environment: str) -> str:
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
+    return done.stdout.splitlines()[-1]
 
 
-def last_line(command: list[str]) -> str:
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1]
+def measure(script: str, *arguments: str, **environment: str) -> dict[str, float]:
+    return json.loads(last_line([sys.executable, str(HERE / script), *arguments], **environment))
 
 
 def spread(values: list[float]) -> str:
-    return f"{statistics.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
+    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
+def race(peers: dict[str, str], days: float, rounds: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_shelf_as_roms(roms := Path(folder, "roms.nc"), days)
+        cases = {
+            "le": ["2"],
+            "lae": ["2", "variant=lae"],
+            "le, one thread": ["1"],
+            "le, ROMS file": ["2", f"forcing.path={roms}"],
+        }
+        runs: dict[str, list[dict[str, float]]] = {name: [] for name in [*cases, *peers]}
+        for _ in range(rounds):
+            for name, command in peers.items():
+                runs[name].append({"rate": float(last_line(shlex.split(command)))})
+            for name, case in cases.items():
+                runs[name].append(measure("one_run.py", *case, f"time.days={days}"))
+    print(f"\nMillion steps a second; {days:g} days with default output, on two threads unless said")
+    for name, timings in runs.items():
+        ratios = [own["rate"] / other["rate"] for own, other in zip(runs["le"], timings, strict=True)]
+        print(
+            f"  {name:<15} {spread([timing['rate'] / 1e6 for timing in timings]):<22} le is {spread(ratios)} times it"
+        )
+    costs = [lae["seconds"] / le["seconds"] for le, lae in zip(runs["le"], runs["lae"], strict=True)]
+    print(f"  a run of lae takes {spread(costs)} times as long as one of le")
+
+
+def scale(rounds: int, with_largest: bool) -> None:
+    runs = {name: [measure("one_run.py", "2", *keys) for _ in range(rounds)] for name, keys in SIZES.items()}
+    runs |= {"a hundred times": [measure("one_run.py", "2", *LARGEST)]} if with_largest else {}
+    least = runs["a tenth"][0]
+    print(
+        "\nSize; times leave out the output, and bytes are those of the peak beyond the smallest run's, for each further ensemble"
+    )
+    for name, timings in runs.items():
+        first, nanoseconds = timings[0], [timing["stepping_ns"] for timing in timings]
+        more = (first["peak_bytes"] - least["peak_bytes"]) / (first["ensembles"] - least["ensembles"] or float("nan"))
+        print(
+            f"  {name:<33} {first['ensembles']:>11,} ensembles  {spread(nanoseconds):<22} ns a step"
+            f"  {first['peak_bytes'] / 1e6:6.0f} MB  {more:4.0f} bytes  {first['substeps']:.1f} horizontal sub-steps"
+        )
+
+
+def start(rounds: int) -> None:
+    def until(words: str, *arguments: str, **environment: str) -> float:
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "experiments", *arguments]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=os.environ | environment
+        ) as child:
+            if not any(words in line for line in child.stdout or ()):
+                sys.exit(f"{command} never said {words}")
+            seconds = time.perf_counter() - began
+            child.communicate()
+        return seconds
+
+    with tempfile.TemporaryDirectory() as folder:
+        ten_steps = "run", "shelf", "--set", f"time.days={10 / 96}", "-o", f"{folder}/a.h5", "--overwrite"
+        cold = [until("10%", *ten_steps, NUMBA_CACHE_DIR=f"{folder}/{n}") for n in range(rounds)]
+        warm = [until("10%", *ten_steps) for _ in range(rounds)]
+    print(f"\nSeconds to answer --help: {spread([until('Commands', '--help') for _ in range(rounds)])}")
+    print(f"Seconds to the end of the first step: {spread(warm)} once compiled, and {spread(cold)} the first time")
+
+
+def passes(rounds: int) -> None:
+    profiles = [measure("passes.py") for _ in range(rounds)]
+    print("\nNanoseconds an ensemble-step on one thread, over days 3 and 4")
+    for name in profiles[0]:
+        print(f"  {name:<40} {spread([profile[name] for profile in profiles])}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--peer", help="the peer's command line")
-    parser.add_argument("--days", type=float, default=5.0)
+    parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND")
+    parser.add_argument("--days", type=float, default=15.0)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", nargs=2, metavar=("VARIANT", "THREADS"), help="time one run, and print it as JSON")
+    parser.add_argument("--largest", action="store_true", help="also run 42 million ensembles: 6 GB, and 20 GB of disk")
     options = parser.parse_args()
-    if options.only:
-        print(json.dumps(time_one_run(options.only[0], int(options.only[1]), options.days)))
-        return
-
-    cases = {"le": ["le", "2"], "lae": ["lae", "2"], "le on one thread": ["le", "1"]}
-    rates: dict[str, list[float]] = {name: [] for name in [*cases, *["peer"] * bool(options.peer)]}
-    peaks_mb = []
-    for _ in range(options.rounds):
-        if options.peer:
-            rates["peer"].append(float(last_line(shlex.split(options.peer))))
-        for name, case in cases.items():
-            timing = json.loads(last_line([sys.executable, __file__, "--days", str(options.days), "--only", *case]))
-            rates[name].append(timing["rate"])
-            peaks_mb.append(timing["peak_mb"])
-
-    print(f"Median (range) of {options.rounds} rounds; shelf, {options.days:g} days, two threads unless said")
-    for name, values in rates.items():
-        ratios = [own / other for own, other in zip(rates["le"], values, strict=True)]
-        print(f"{name:<17} {spread([rate / 1e6 for rate in values])} million steps/s; le is {spread(ratios)} times it")
-    print(f"peak memory       {max(peaks_mb):.0f} MB")
+    print(f"Median (range) of {options.rounds} rounds")
+    race(dict(peer.split("=", 1) for peer in options.peer), options.days, options.rounds)
+    scale(options.rounds, options.largest)
+    start(options.rounds)
+    passes(options.rounds)
 
 
 if __name__ == "__main__":

@@ -104,7 +104,9 @@ class Chemistry:
     def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
         if celsius is not self._decayed_at:
             detritus, days = self._detritus, step_s / SECONDS_PER_DAY
-            silicon_per_day = detritus.silicon_decay_per_day * detritus.silicon_q10 ** ((celsius - 20) / 10)
+            silicon_per_day = detritus.silicon_decay_per_day * np.exp(
+                np.log(detritus.silicon_q10) / 10 * (celsius - 20)
+            )
             self._decayed[..., :2] = -np.expm1(-detritus.decay_per_day * days)
             self._decayed[..., 2] = -np.expm1(-silicon_per_day * days)
             self._decayed_at = celsius

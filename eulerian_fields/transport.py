@@ -8,12 +8,15 @@ from eulerian_fields.column_solver import bed_velocity, solve_column
 from eulerian_fields.van_leer import BUNDLE, layers_of, settle, sweep_horizontally, sweep_vertically
 from forcing.compiled import kernel
 from forcing.environment import Environment
+from forcing.errors import InputError
 from forcing.grid import LAND, NORTH, SOUTH, WEST, Grid, Mesh
 from forcing.lane_memory import aligned
 from forcing.lanes import where
+from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles, integrate_conductance
 from forcing.transports import Transports
 
+MOST_SUBSTEPS = 5000
 _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and inexact subnormal numbers
 
 
@@ -27,9 +30,13 @@ def horizontal_substeps(environment: Environment, start_s: float, step_s: float)
     if environment.flow is None:
         return 1
     walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (environment.grid.mesh.width_m.min() / 2) ** 2
-    return max(
-        math.ceil(2 * environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s), math.ceil(walk_share), 1
-    )
+    needed = max(2 * environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s, walk_share, 1)
+    if not needed <= MOST_SUBSTEPS:
+        raise InputError(
+            f"On day {start_s / SECONDS_PER_DAY:g} the currents and horizontal mixing need {needed:,.0f} sub-steps in a"
+            f" step, and the most is {MOST_SUBSTEPS:,}. Shorten time.step_minutes, or check the forcing's currents."
+        )
+    return math.ceil(needed)
 
 
 @kernel

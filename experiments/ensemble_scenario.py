@@ -1,8 +1,8 @@
 """The keys of the ensemble model's scenarios. Tables that configure one component are declared beside it."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from eulerian_fields.chemistry import Detritus, Initial
 from eulerian_fields.light import Light
@@ -21,6 +21,7 @@ from lagrangian.taxa import Biology, Taxon
 from lagrangian.vertical_walk import Transport
 
 DEFAULT_DEPTH_M = 120.0
+_MOST_TAXA = 64
 _OCEAN_KEYS = [f"forcing.{name}" for name in Forcing.model_fields if name not in ("path", "repeat")]
 _COMPUTED_KEYS = ["initial_water", "turbulence", *(f"weather.{n}" for n in SurfaceWeather.model_fields if n != "table")]
 _PYCNOCLINE_KEYS = [
@@ -101,6 +102,13 @@ class EnsembleScenario(Scenario):
     diagnostics: Diagnostics = Diagnostics()
     taxa: dict[str, Taxon] = Field(default_factory=dict)
     sources: dict[str, Source] = Field(default_factory=dict)
+
+    @field_validator("taxa", mode="before")
+    @classmethod
+    def _not_too_many(cls, taxa: Any) -> Any:
+        if isinstance(taxa, dict) and len(taxa) > _MOST_TAXA:
+            raise ValueError(f"there are {len(taxa)}, and may be at most {_MOST_TAXA}")
+        return taxa
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

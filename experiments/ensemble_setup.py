@@ -1,5 +1,6 @@
 """Checks and assembles the ensemble model."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ from lagrangian.population import EnsemblePopulation
 from lagrangian.seeding import Seeding, plan_seeding
 from lagrangian.vertical_walk import Bed, VerticalWalk, walk_bins
 
-_BYTES_PER_CELL = 900
+_SPARE_BYTES, _SCRATCH_BYTES = 30, 200  # an ensemble: for the outbox and copies, and in a thread's longest column
+_BYTES_PER_CELL = 2600
 _BYTES_PER_BIN = 48
 _LONGEST_STEP_MINUTES = 180  # longer ones no longer resolve the day
 
@@ -69,13 +71,16 @@ class EnsembleSetup:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
         grid = self._grid
         most = self.ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
-        each = 2 * BYTES_PER_ENSEMBLE + (70 if grid.columns == 1 else 0)  # a lone column's scratch is as long
+        each = (
+            BYTES_PER_ENSEMBLE + _SPARE_BYTES + _SCRATCH_BYTES * min(os.cpu_count() or 1, grid.columns) / grid.columns
+        )
         bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())
         return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN
 
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
         require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
+        horizontal_substeps(self.environment, 0.0, self.period.step_s)
         for name, taxon in scenario.taxa.items():
             for process, function in taxon.own_rates.items():
                 if not hasattr(getattr(function, "py_func", function), "__code__"):
@@ -137,5 +142,13 @@ class EnsembleSetup:
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
         chemistry = Chemistry(self.environment, self._pools, detritus)
         return PlanktonModel(
-            self.environment, chemistry, population, community, biology, scenario.light, step_s, workers
+            self.environment,
+            chemistry,
+            population,
+            community,
+            biology,
+            scenario.light,
+            step_s,
+            self.period.steps,
+            workers,
         )

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from pydantic import ValidationError
 
+from experiments.results import Result
 from experiments.scenario_reader import load_scenario
 from forcing.bathymetry import read_survey
 from forcing.errors import InputError
@@ -50,17 +50,14 @@ def _table(path: Path, overrides: Mapping[str, Any]) -> Lines:
 
 
 def _result(path: Path) -> Lines:
-    with h5py.File(path) as file:
-        attributes, days = file.attrs, file["time"][:]
+    with Result(path) as result:
+        attributes, sizes = result.attributes, result.fields.sizes
         return [
-            (
-                "kind",
-                f"a phytowalk result: {attributes['model']} model, {attributes['variant']}, {attributes['status']}",
-            ),
-            ("period", f"{len(days)} records, {_range(days, file['time'].attrs['units'])}"),
-            ("grid", "{} layers, {} by {} columns".format(*file["fields/cell_volume"].shape)),
-            ("taxa", ", ".join(file["taxon"].asstr()[:])),
-            ("snapshots", f"{len(file['ensembles/count'])}, of {len(file['ensembles/id']):,} ensembles in all"),
+            ("kind", f"a phytowalk result: {result.model} model, {attributes['variant']}, {attributes['status']}"),
+            ("period", f"{len(result.days)} records, {_range(result.days, result.totals['time'].attrs['units'])}"),
+            ("grid", f"{sizes['depth']} layers, {sizes['y']} by {sizes['x']} columns"),
+            ("taxa", ", ".join(result.taxa) or "none"),
+            ("snapshots", f"{len(result.snapshot_days)}, on days {_range(result.snapshot_days)}"),
             *(("note", note) for note in str(attributes.get("notes", "")).splitlines()),
         ]
 

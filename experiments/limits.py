@@ -1,4 +1,4 @@
-"""Refuses a run that this machine cannot hold. docs/limits.md lists the fixed limits."""
+"""Refuses a run that this machine cannot hold. docs/long-runs.md lists the fixed limits."""
 
 import os
 import shutil

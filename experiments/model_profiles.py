@@ -9,6 +9,7 @@ import numpy as np
 
 from experiments.scenario_reader import suggestion
 from experiments.variables import Layout
+from experiments.versions import require_known_format
 from forcing.errors import InputError
 
 
@@ -109,6 +110,11 @@ def open_finished(path: Path) -> h5py.File:
     except OSError as error:
         raise InputError(f"{path} is no result file, or is still being written ({error}).") from None
     status = file.attrs.get("status") if "phytowalk_version" in file.attrs else None
+    try:
+        require_known_format(int(file.attrs.get("format_version", 0)), path)
+    except InputError:
+        file.close()
+        raise
     if status != "complete":
         file.close()
         raise InputError(f"{path} is no phytowalk result." if status is None else f"{path} is {status}, not complete.")

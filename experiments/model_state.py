@@ -1,7 +1,7 @@
 """Saves and restores all that a model needs to go on, bit for bit.
 
-A class lists in `evolving` the attributes that change as it runs: numbers, arrays, named tuples of arrays, and other such
-objects. One whose arrays change in size has `saved` and `restore` instead. The names are part of the checkpoint format.
+A class lists in `evolving` the attributes that change as it runs: numbers, arrays, named tuples of arrays, and other
+such objects. One whose arrays change in size has `saved` and `restore` instead. The names are part of the format.
 """
 
 from collections.abc import Iterator

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +16,8 @@ from forcing.workers import Workers
 
 Arrays = dict[str, np.ndarray]
 Record = dict[str, Arrays]
-LIBRARY_BYTES = 250e6
+LIBRARY_BYTES = 300e6
+_MOST_ENSEMBLES = 1_000_000_000  # so that a row within a column is a 32-bit number
 
 
 class Model(Protocol):
@@ -71,9 +74,23 @@ def sampled_times_s(period: Period, is_steady: bool) -> np.ndarray:
     return np.zeros(1) if is_steady else (np.arange(23) + 0.5) / 23 * period.steps * period.step_s
 
 
+def memory_bytes() -> float:
+    """The machine's, or less where a container or a cluster's job has less."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf]
+    with suppress(OSError):
+        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().strip().rpartition("::/")[2])
+        files = (folder / "memory.max" for folder in (group, *group.parents))
+        limits += [int(text) for file in files if file.exists() and (text := file.read_text().strip()).isdigit()]
+    return float(min(limits))
+
+
 def require_memory(needed_bytes: float, ensembles: int) -> None:
-    present_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf
-    if needed_bytes > present_bytes:
+    if ensembles > _MOST_ENSEMBLES:
+        raise InputError(
+            f"The run has {ensembles:,} ensembles, in about {needed_bytes / 1e9:,.0f} GB, and the most is"
+            f" {_MOST_ENSEMBLES:,}. Lower ensembles.per_metre, or coarsen the grid."
+        )
+    if needed_bytes > (present_bytes := memory_bytes()):
         raise InputError(
             f"The run needs about {needed_bytes / 1e9:,.0f} GB for {ensembles:,} ensembles, and this machine has"
             f" {present_bytes / 1e9:.0f} GB. Lower ensembles.per_metre, or coarsen the grid."

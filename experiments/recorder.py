@@ -118,8 +118,8 @@ class Recorder:
             yield
         except OSError as error:
             raise RunError(
-                f"Writing {self.path} failed: {error.strerror or error}. Make room or mend the cause, then add --resume to go on from"
-                " the last checkpoint."
+                f"Writing {self.path} failed: {error.strerror or error}. Make room or mend the cause, then add"
+                " --resume to go on from the last checkpoint."
             ) from error
 
     def write(self, pause: Pause) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from experiments.checkpoint import has_checkpoint
 from experiments.scenario_reader import suggestion
 from experiments.selection import Selection
 from experiments.variables import PROCESSES
@@ -56,7 +57,8 @@ class Result:
             self.snapshot_days: np.ndarray = file["ensembles/time"][:]
             self.depth_bounds_m: np.ndarray = file["depth_bounds"][:]
         except (OSError, KeyError, tomllib.TOMLDecodeError) as error:
-            raise InputError(f"{path} cannot be read as a phytowalk result ({error}).") from error
+            remedy = " Its checkpoint can rebuild it: run again with --resume." * has_checkpoint(path)
+            raise InputError(f"{path} cannot be read as a phytowalk result ({error}).{remedy}") from error
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +83,8 @@ class Result:
 
     def _group(self, name: str) -> xr.Dataset:
         group, root = self._open(name), self._open("/")
+        whole = {"time": slice(len(self.days))}  # a killed run may have part of one more record
+        group, root = group.isel(whole), root.isel(whole)
         return group.assign_coords({axis: root[axis] for axis in _COORDINATES if axis in group.dims})
 
     @cached_property

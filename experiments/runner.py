@@ -13,10 +13,10 @@ from experiments.assembly import LOG, prepare, start_workers
 from experiments.checkpoint import has_checkpoint, sole_writer
 from experiments.destinations import claim
 from experiments.interrupts import stop_requests
-from experiments.limits import require_disk
+from experiments.limits import require_disk, result_bytes
 from experiments.marching import march
 from experiments.progress import progress_bar
-from experiments.protocols import Model, Setup
+from experiments.protocols import Model, Setup, memory_bytes
 from experiments.recorder import Recorder
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike
@@ -118,6 +118,10 @@ def execute(
 def simulate(scenario: ScenarioLike, *, threads: int | None = None) -> dict[str, np.ndarray]:
     """Run a small scenario in memory. Returns `time`, `depth` and every record, named by its path in a result file."""
     scenario, setup = prepare(scenario)
+    if (needed := 2 * result_bytes(scenario, setup, 0)) > memory_bytes():
+        raise InputError(
+            f"The records need about {needed / 1e9:,.0f} GB of memory. Raise output.every_hours, or use `run`."
+        )
     model, series = setup.build(scenario, start_workers(threads)), defaultdict(list)
     for pause in march(scenario, setup, model):
         for name, value in pause.arranged.items():

@@ -20,6 +20,7 @@ from forcing.text_files import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 UNSET = "unset"
+_MOST_BYTES = 1e6
 _PATH_NAMES = {"path", "grid", "table", "profiles", "bathymetry", "hypsography"}
 _PATH_NAMES |= {"temperature_profiles", "salinity_profiles"}
 
@@ -39,7 +40,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         overrides.pop(key, None)
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (tomllib.TOMLDecodeError, RecursionError):
             overrides[key] = text
     return overrides
 
@@ -109,8 +110,8 @@ def _read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
             f"{path} is neither a file nor a built-in scenario ({', '.join(BUILTIN)}).{suggestion(str(path), BUILTIN)}"
         )
     try:
-        keys = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        keys = tomllib.loads(read_text(path, _MOST_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
     if not keys:
         raise InputError(f"{path} sets no keys. `phytowalk new column` writes a scenario to start from.")

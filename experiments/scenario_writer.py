@@ -52,11 +52,11 @@ def flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _toml_value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml_key(name)} = {_toml_value(item)}' for name, item in value.items())}}}"
+        return f"{{{', '.join(f'{_toml_key(name)} = {toml_value(item)}' for name, item in value.items())}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_toml_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     return tomli_w.dumps({"v": _signature(value) if callable(value) else value}).removeprefix("v = ").strip()
 
 
@@ -81,9 +81,9 @@ def _commented(table: Parameters, base: Any, prefix: str, left_out: Collection[s
                 f"{key}.{_toml_key(label)}": (item, (usual or {}).get(label)) for label, item in value.items()
             }
         elif value is not None or usual is not None:
-            yield from [*_comment(field.description), f"{name} = {_toml_value(UNSET if value is None else value)}"]
+            yield from [*_comment(field.description), f"{name} = {toml_value(UNSET if value is None else value)}"]
         elif field.examples:
-            yield from [*_comment(field.description), f"# {name} = {_toml_value(field.examples[0])}"]
+            yield from [*_comment(field.description), f"# {name} = {toml_value(field.examples[0])}"]
     for key, (subtable, usual) in subtables.items():
         if lines := list(_commented(subtable, usual, f"{key}.", left_out)):
             yield from ["", *_comment(type(subtable).__doc__), f"[{key}]", *lines]

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.assembly import LOG
+from experiments.checkpoint import remove_run
 from experiments.destinations import claim
 from experiments.executors import Executor, open_executor
 from experiments.members import Member, checked_bounds, described, validated
@@ -130,7 +131,7 @@ def _run_all(members: Mapping[Path, Member], executor: Executor, progress: bool)
         for done, (index, outcome) in enumerate(executor.outcomes(tasks), 1):
             if isinstance(outcome, Failure):
                 failures[paths[index]] = outcome.reason
-                parts[index].unlink(missing_ok=True)
+                remove_run(parts[index])
             else:
                 if outcome is not None:
                     parts[index].write_bytes(outcome)

@@ -60,7 +60,10 @@ def _cache_folder(module: str) -> Path:
 
 
 def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
-    """numba's cache is not safe against two writers, such as the jobs of an array. Imports have no cycle, so nor do locks."""
+    """numba's cache is not safe against two writers, such as the jobs of an array.
+
+    Imports have no cycle, so nor do these locks.
+    """
     with global_compiler_lock:
         if folder in _LOCKED:
             return compile_kernel(signature)

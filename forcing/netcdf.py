@@ -37,6 +37,25 @@ def files_kept_open() -> Iterator[None]:
             dataset.close()
 
 
+def _classic_bytes(dataset: Any) -> int:
+    """The least size of a whole file in a classic format: its header, and its values."""
+    count, offset = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8)}.get(dataset.data_model, (8, 8))
+
+    def padded(size: int) -> int:
+        return count + size + -size % 4
+
+    def attributes(owner: Any) -> int:
+        given = ((name, owner.getncattr(name)) for name in owner.ncattrs())
+        sizes = ((len(name), len(v) if isinstance(v, str | bytes) else np.asarray(v).nbytes) for name, v in given)
+        return 4 + count + sum(padded(name) + 4 + padded(value) for name, value in sizes)
+
+    size = 12 + 3 * count + attributes(dataset) + sum(padded(len(name)) + count for name in dataset.dimensions)
+    for name, variable in dataset.variables.items():
+        size += padded(len(name)) + count * (variable.ndim + 2) + attributes(variable) + 4 + offset
+        size += int(np.prod(variable.shape, dtype=np.int64)) * variable.dtype.itemsize
+    return size
+
+
 @contextmanager
 def open_netcdf(path: Path) -> Iterator[Any]:
     import netCDF4
@@ -47,6 +66,8 @@ def open_netcdf(path: Path) -> Iterator[Any]:
             if path not in kept:
                 kept[path] = netCDF4.Dataset(path)
                 kept[path].set_auto_maskandscale(False)
+                if kept[path].data_model.startswith("NETCDF3") and path.stat().st_size < _classic_bytes(kept[path]):
+                    raise OSError("it is shorter than its header says")  # the library would read zeros
             yield kept[path]
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read as netCDF ({error}). Check that it is whole.") from error

@@ -3,16 +3,27 @@
 import codecs
 import csv
 import zipfile
+import zlib
 from pathlib import Path
 
 from forcing.errors import InputError
 
 SEPARATORS = "\t;|, "
+_MOST_TABLE_BYTES = 250e6
 
 
-def read_text(path: Path) -> str:
+def _require_size(path: Path, size_bytes: int, most_bytes: float) -> None:
+    if size_bytes > most_bytes:
+        raise InputError(
+            f"{path} has {size_bytes / 1e6:,.0f} MB, and the most for a file of its kind is {most_bytes / 1e6:g} MB."
+            " Check that it is the right file, or cut it to what the run needs."
+        )
+
+
+def read_text(path: Path, most_bytes: float = _MOST_TABLE_BYTES) -> str:
     """A file's text, in the encoding that it marks; otherwise UTF-8, and failing that Windows-1252."""
     try:
+        _require_size(path, path.stat().st_size, most_bytes)
         raw = path.read_bytes()
         if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             text = raw.decode("utf-32")
@@ -47,8 +58,11 @@ def read_lines(path: Path, sheet: str | None) -> tuple[list[str], str]:
 
     try:
         with path.open("rb") as file:
+            _require_size(path, sum(part.file_size for part in zipfile.ZipFile(file).infolist()), _MOST_TABLE_BYTES)
             book = openpyxl.load_workbook(file, data_only=True)
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, SyntaxError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read as an xlsx spreadsheet ({error}).") from error
     filled = [page.title for page in book.worksheets if page.max_row > 1]
     if sheet not in book.sheetnames and (sheet is not None or len(filled) != 1):

@@ -70,17 +70,19 @@ class PlanktonModel:
         biology: Biology,
         light: Light,
         step_s: float,
+        steps: int,
         workers: Workers,
     ) -> None:
         self._meanwhile = partial(workers.meanwhile, is_large=environment.grid.columns >= _COLUMNS_WORTH_A_THREAD)
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
-        self.step_s, self.steps_done = step_s, 0
+        self.step_s, self._steps, self.steps_done = step_s, steps, 0
         self._substeps_done, self._flow = 0, environment.flow
         self._has_strips = bool(environment.grid.mesh.is_strip.any())
         self._clock = DayClock()
         self._water: Water | None = None
         self._warmth = np.empty(0)
+        self._last_diffusivity: tuple[Profiles, np.ndarray] | None = None
         self._budget = Budget()
         self._filtered_cells = np.zeros(len(community.survival))
         self._imbalance = 0.0
@@ -113,6 +115,8 @@ class PlanktonModel:
             self.chemistry.add_sources(middle_s, self.step_s, self._budget)
             self.chemistry.transport.move_vertically(mixing, self.step_s)
             ready.extend(islice(flows, 1))
+            if conditions and environment.grid.columns > 1 and step < self._steps:
+                self._water_at(middle_s + self.step_s)  # now, since reading it would keep the threads waiting
 
         with self._meanwhile(mix_chemistry):
             if conditions:
@@ -152,15 +156,25 @@ class PlanktonModel:
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
 
-    def _conditions(self, time_s: float) -> Conditions:
+    def _water_at(self, time_s: float) -> Water:
         water = self.environment.water.at(time_s)
         if water is not self._water:
             above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
-            self._water, self._warmth = water, self._biology.q10 ** (above_reference / 10)
+            self._water, self._warmth = water, np.exp(np.log(self._biology.q10) / 10 * above_reference)
+        return water
+
+    def _conditions(self, time_s: float) -> Conditions:
+        water = self._water_at(time_s)
         par = self.environment.surface_par_umol_per_m2_per_s(time_s)
         before, after = (self.environment.sun_height(time_s + half * self.step_s) for half in (-0.5, 0.5))
         tick = self._clock.tick(before, after, self.step_s)
         return Conditions(tick, split_into_bands(self._light, par), water, self._warmth)
+
+    def _diffusivity(self) -> np.ndarray:
+        mixing = self.environment.mixing.at(self.time_s)
+        if self._last_diffusivity is None or self._last_diffusivity[0] is not mixing:
+            self._last_diffusivity = mixing, mixing.at(self.environment.grid.centre_m)
+        return self._last_diffusivity[1]
 
     def _domain_total(self, per_m3: np.ndarray) -> np.ndarray:
         return (per_m3 * self.environment.grid.volume_m3).sum(axis=(-2, -1))
@@ -178,7 +192,7 @@ class PlanktonModel:
             "u_east": velocity.real,
             "v_north": velocity.imag,
             "temperature": environment.water.at(self.time_s).temperature_celsius,
-            "diffusivity": environment.mixing.at(self.time_s).at(grid.centre_m),
+            "diffusivity": self._diffusivity(),
             "light": par_in_layers(grid, self._bands(), shading_per_m, 0.5),
         }
         tallies = self.population.tallies.sum(axis=0)

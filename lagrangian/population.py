@@ -161,7 +161,7 @@ class EnsemblePopulation:
         self._workers.run(restock, queue, *given, self.store.ensembles, self._gain_mg, scratch=self._strip_scratch)
 
     def fields(self) -> dict[str, np.ndarray]:
-        return ensemble_fields(self._grid, self.store.ensembles)
+        return ensemble_fields(self._grid, self.store.ensembles, self._workers, self._everywhere)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())

@@ -122,7 +122,8 @@ def test_every_model_stops_on_request_resumes_and_extends(tmp_path, monkeypatch,
 
 def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytowalk, monkeypatch, caplog):
     Path("kz.csv").write_text("depth_m,kz_m2_per_s\n0,0.001\n120,0.001\n")
-    command = "compare column -o out --set time.days=0.5 --set ensembles.per_metre=2 --set mixing.table=kz.csv".split()
+    command = ["compare", "column", "-o", "out", "--set", "mixing.table=kz.csv"]
+    command += ["--set", "time.days=0.5", "--set", "ensembles.per_metre=2"]
     with monkeypatch.context() as patch:
         signal_at_call(patch, PlanktonModel, "step", 60, signal.SIGTERM)
         assert phytowalk(*command)[0] == 1 and "lae.h5 stopped at day 0.135417. Add --resume" in caplog.text
@@ -210,7 +211,7 @@ def test_a_value_that_is_not_finite_stops_the_run_in_that_step_and_is_placed(tmp
         step(model)
 
     monkeypatch.setattr(PlanktonModel, "step", spoiled_step)
-    words = r"fields/nitrogen is not finite of (diatom|dinoflagellate) at .* m in column x [5-7], y [7-9] .* on day 0.427083"
+    words = r"fields/nitrogen is not finite of dinoflagellate at .* m in column x [5-7], y [7-9] .* on day 0.427083"
     with pytest.raises(experiments.RunError, match=words):
         go(experiments.load_scenario("shelf", SHELF), tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:

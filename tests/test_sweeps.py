@@ -3,12 +3,11 @@
 import csv
 import json
 import os
-import sqlite3
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 
 import h5py
 import numpy as np
@@ -19,6 +18,8 @@ import experiments
 from experiments import InputError, RunError, sweeps
 from experiments.sensitivity import sample
 from experiments.sweep_outputs import read_outputs
+from forcing.compiled import source_digest
+from forcing.locks import held
 
 TINY = {"time.days": 1, "domain.layer_count": 10, "output.every_hours": 12}
 SINKING, GRAZING = "biology.sinking_m_per_day", "biology.benthic_grazing_m_per_day"
@@ -189,11 +190,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     experiments.sweep(scenario, vary, here, replicates=2, threads=2)
 
     # One worker has a cache of its own, whose lock is held here: so it is surely in mid-run when it is killed.
-    (tmp_path / "cache/phytowalk").mkdir(parents=True)
     worker = "worker", tmp_path, "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        lock = stack.enter_context(closing(sqlite3.connect(tmp_path / "cache/phytowalk/phytowalk-compile.lock")))
-        lock.execute("BEGIN EXCLUSIVE")
+        stack.enter_context(held(tmp_path / "cache/phytowalk" / source_digest("lagrangian.ensembles") / "lock", True))
         stack.enter_context(dask_process("scheduler", tmp_path, "--port", "0"))
         stack.enter_context(dask_process(*worker))
         doomed = stack.enter_context(dask_process(*worker, NUMBA_CACHE_DIR=str(tmp_path / "cache")))

@@ -1,0 +1,116 @@
+"""What was stored in any released format still opens, resumes and extends.
+
+Each archive in formats/ was written by `python tests/test_formats.py` at its format version, and is never rewritten.
+"""
+
+import json
+import shutil
+import signal
+import tarfile
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from unittest import mock
+
+import h5py
+import numpy as np
+import pytest
+
+import experiments
+from experiments.frames import as_frame, write_frames
+from experiments.recorder import Recorder
+from experiments.versions import FORMAT_VERSION
+
+ARCHIVES = Path(__file__).parent / "formats"
+TINY_SHELF = {"domain.column_width_m": 40_000, "ensembles.per_metre": 0.02, "diagnostics.follow_per_taxon": 1}
+FEW = {"variant": "le", "ensembles.per_metre": 1}
+RUNS = {
+    "le": ("shelf", TINY_SHELF),
+    "gridded": ("column", {"variant": "eulerian"}),
+    "estuary": ("cloern", {"domain.layer_count": 20}),
+    "estuary-le": ("cloern", FEW | {"domain.layer_count": 20}),
+    "lake": ("lake", {"domain.layer_count": 20}),
+    "washington": ("washington", {}),
+    "washington-le": ("washington", FEW),
+}
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    with tarfile.open(ARCHIVES / f"{request.param}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def third_record_sums(result):
+    groups = {"totals": result.totals, "budget": result.budget, "fields": result.fields}
+    return {
+        f"{group}/{name}": float(np.nansum((variable[2] if "time" in variable.dims else variable).values.astype(float)))
+        for group, variables in groups.items()
+        for name, variable in variables.data_vars.items()
+    }
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_old_results_open_and_extend_and_old_checkpoints_resume(stored, name):
+    with experiments.open_result(stored / f"{name}.h5") as result:
+        assert third_record_sums(result) == pytest.approx(json.loads((stored / f"{name}.json").read_text()), rel=1e-12)
+        (stored / "again.toml").write_text(result.attributes["scenario"])
+        first_records = result.totals.isel(time=slice(2)).load()
+    for file in (f"{name}.h5", f"{name}-stopped.h5"):
+        summary = experiments.run(
+            experiments.load_scenario(stored / "again.toml", {"time.days": 0.75}), stored / file, resume=True
+        )
+        with experiments.open_result(summary.path) as result:
+            assert result.days.tolist() == [0, 0.25, 0.5, 0.75] and summary.budget_residual < 1e-10
+            assert result.totals.isel(time=slice(2)).equals(first_records)
+
+
+def test_old_scenario_files_load_with_every_key(stored):
+    files = list(stored.glob("scenario-*.toml"))
+    for file in files:
+        scenario = experiments.load_scenario(file)
+        assert scenario.base == file.stem.removeprefix("scenario-")
+    assert len(files) >= 11
+
+
+def test_newer_files_are_refused_in_words(stored, phytowalk):
+    with h5py.File(stored / "lake.h5", "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with (stored / "lake-stopped.h5.checkpoint/state").open("wb") as file:
+        write_frames([as_frame("checkpoint", {"format_version": FORMAT_VERSION + 1})], file.write)
+    (stored / "new.toml").write_text(f"format_version = {FORMAT_VERSION + 1}\nfuture_key = 1\n")
+    (stored / "seen.csv").write_text("time,depth,temp\n2000-07-01 03:00,1,10\n")
+    for command in (
+        *("plot lake.h5", "inspect lake.h5", "score lake.h5 seen.csv", "compare lake.h5 le.h5", "check new.toml"),
+        *("run lake -o lake.h5 --resume", "run lake -o lake-stopped.h5 --resume"),
+    ):
+        status, _, err = phytowalk(*command.split())
+        assert status == 2 and "newer phytowalk" in err, command
+
+
+def write_archive(folder):
+    write = Recorder.write
+
+    def write_and_stop(recorder, pause):
+        write(recorder, pause)
+        if pause.days > 0.2 and pause.record:
+            signal.raise_signal(signal.SIGINT)
+
+    for name, (base, keys) in RUNS.items():
+        scenario = experiments.load_scenario(base, keys | {"time.days": 0.5, "output.every_hours": 6})
+        with experiments.open_result(experiments.run(scenario, folder / f"{name}.h5").path) as result:
+            (folder / f"{name}.json").write_text(json.dumps(third_record_sums(result)))
+        with mock.patch.object(Recorder, "write", write_and_stop), suppress(KeyboardInterrupt):
+            experiments.run(scenario, folder / f"{name}-stopped.h5")
+        (folder / f"{name}-stopped.h5").unlink()
+    for name in experiments.list_scenarios():
+        experiments.new_scenario(name, folder / f"scenario-{name}.toml")
+    if (ARCHIVES / f"{FORMAT_VERSION}.tar.xz").exists():
+        raise SystemExit(f"Format {FORMAT_VERSION} has its archive already.")
+    shutil.make_archive(str(ARCHIVES / str(FORMAT_VERSION)), "xztar", folder)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        write_archive(Path(scratch))
