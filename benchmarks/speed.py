@@ -72,9 +72,7 @@ def scale(rounds: int, with_largest: bool) -> None:
     runs = {name: [measure("one_run.py", "2", *keys) for _ in range(rounds)] for name, keys in SIZES.items()}
     runs |= {"a hundred times": [measure("one_run.py", "2", *LARGEST)]} if with_largest else {}
     least = runs["a tenth"][0]
-    print(
-        "\nSize; times leave out the output, and bytes are those of the peak beyond the smallest run's, for each further ensemble"
-    )
+    print("\nSize; times leave out the output, and bytes are the growth of the peak for each further ensemble")
     for name, timings in runs.items():
         first, nanoseconds = timings[0], [timing["stepping_ns"] for timing in timings]
         more = (first["peak_bytes"] - least["peak_bytes"]) / (first["ensembles"] - least["ensembles"] or float("nan"))

@@ -83,6 +83,11 @@ class EstuaryModel:
         return self._carrier.conserves
 
     def warnings(self) -> list[str]:
+        if retaken := self.counters().get("retaken_steps"):
+            return [
+                f"{retaken:,} of {self.steps_done:,} steps would have gone below zero, and were retaken to first order."
+                " If they are many, raise domain.layer_count or shorten the step until the result stops changing."
+            ]
         if self._lowest_share > -1e-6:
             return []
         return [

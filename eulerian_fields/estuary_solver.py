@@ -9,7 +9,7 @@ from eulerian_fields.column_solver import bed_velocity, solve_column
 from eulerian_fields.estuary_coefficients import Coefficients
 from eulerian_fields.estuary_column import EstuaryColumn
 from eulerian_fields.estuary_reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
-from forcing.compiled import kernel
+from forcing.compiled import inlined, kernel
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 
 RESISTANCE, EXTRAPOLATED, CLOERN = range(3)
@@ -24,6 +24,8 @@ class Solver(Parameters):
     """0.5 is Crank-Nicolson, and second order; 1 is fully implicit, and 0 explicit."""
     bed: Literal["resistance", "extrapolated"] = "resistance"
     """What control volumes give the filter: the flux through their last half cell, or BLEST's eq. A3.8."""
+    keep_positive: bool = True
+    """A control-volume step that would go below zero is retaken, fully implicit and upwind; false is BLEST's way."""
 
     @property
     def boundary(self) -> int:
@@ -81,6 +83,7 @@ class _State(NamedTuple):
     flows: np.ndarray  # (process) at the present level
     booked: np.ndarray  # (process), cumulative
     work: np.ndarray
+    retaken: np.ndarray  # one count of steps
 
 
 @kernel
@@ -94,6 +97,23 @@ def _take_stock(s: _State, o: Operator, r: Reactions, c: Coefficients, n: int, b
     s.flows[BENTHOS] = flux_in - (c.filtering_m[n] / 2.0 * s.value[last - 1] if boundary == EXTRAPOLATED else 0.0)
 
 
+@inlined
+def _solve(s: _State, o: Operator, r: Reactions, old_days: float, new_days: float) -> None:
+    own = s.work[1]
+    for k in range(len(own)):
+        own[k] = o.storage_m[k] + new_days * o.loss[k]
+        s.value[k] = o.storage_m[k] * (s.before[k] + new_days * r.supply[k]) + old_days * s.tendency[k]
+    solve_column(s.value, own, o.down, o.up, len(own), new_days, s.work[2])
+
+
+@inlined
+def _has_negative(value: np.ndarray) -> bool:
+    found = False
+    for k in range(len(value)):
+        found |= value[k] < 0.0
+    return found
+
+
 @kernel
 def _advance(
     s: _State,
@@ -102,28 +122,32 @@ def _advance(
     c: Coefficients,
     conductance: np.ndarray,
     boundary: int,
+    keep_positive: bool,
     old_days: float,
     new_days: float,
     growth: np.ndarray,
 ) -> None:
     """Step to each time of `c`. The step is split by the time weight into `old_days` and `new_days`."""
-    foreseen, own, passed = s.work[0], s.work[1], s.work[2]
+    foreseen = s.work[0]
     for n in range(len(growth)):
         # BLEST shades with the old chlorophyll, which is first order; extrapolating it keeps the scheme second.
         for k in range(len(foreseen)):
             foreseen[k], s.before[k] = 2.0 * s.value[k] - s.before[k], s.value[k]
         growth[n] = update_rates(r, c, n, foreseen)
         assemble(o, r.net, conductance[min(n, len(conductance) - 1)], c.sinking_m[n], c.filtering_m[n], boundary)
-        if old_days + new_days > 0.0:
-            for k in range(len(own)):
-                own[k] = o.storage_m[k] + new_days * o.loss[k]
-                s.value[k] = o.storage_m[k] * (s.value[k] + new_days * r.supply[k]) + old_days * s.tendency[k]
-            solve_column(s.value, own, o.down, o.up, len(own), new_days, passed)
+        old, new = old_days, new_days
+        if old + new > 0.0:
+            _solve(s, o, r, old, new)
+            if keep_positive and _has_negative(s.value):
+                old, new, s.retaken[0] = 0.0, old + new, s.retaken[0] + 1
+                for face in range(1, len(foreseen)):  # the least mixing that stops the central fluxes oscillating
+                    o.down[face], o.up[face] = o.down[face] - min(o.up[face], 0.0), max(o.up[face], 0.0)
+                _solve(s, o, r, old, new)
         for process in range(len(s.flows)):
-            s.booked[process] += old_days * s.flows[process]
+            s.booked[process] += old * s.flows[process]
         _take_stock(s, o, r, c, n, boundary)
         for process in range(len(s.flows)):
-            s.booked[process] += new_days * s.flows[process]
+            s.booked[process] += new * s.flows[process]
 
 
 class GriddedChlorophyll:
@@ -134,7 +158,8 @@ class GriddedChlorophyll:
         self._operator = new_operator(column.thickness_m, solver.boundary)
         value = column.initial_mg_per_m3.copy()
         flows, self.booked = np.zeros((2, len(PROCESSES)))
-        self._state = _State(value, value.copy(), np.zeros_like(value), flows, self.booked, np.zeros((3, len(value))))
+        scratch = np.zeros((3, len(value))), np.zeros(1, np.int64)
+        self._state = _State(value, value.copy(), np.zeros_like(value), flows, self.booked, *scratch)
         self.conserves = solver.scheme != "cloern"
         self._step_to(np.zeros(1), 0.0)
 
@@ -143,7 +168,14 @@ class GriddedChlorophyll:
         new_days = self._solver.time_weight * step_s / SECONDS_PER_DAY
         given = column.schedule.at(times_s / SECONDS_PER_DAY), column.conductances(times_s), self._solver.boundary
         _advance(
-            self._state, self._operator, self._reactions, *given, step_s / SECONDS_PER_DAY - new_days, new_days, growth
+            self._state,
+            self._operator,
+            self._reactions,
+            *given,
+            self.conserves and self._solver.keep_positive,
+            step_s / SECONDS_PER_DAY - new_days,
+            new_days,
+            growth,
         )
         return growth
 
@@ -157,4 +189,4 @@ class GriddedChlorophyll:
         return {}
 
     def counters(self) -> dict[str, int]:
-        return {}
+        return {"retaken_steps": int(self._state.retaken[0])}

@@ -1,7 +1,5 @@
 """Reads observations of one field by time and depth, from a table or from GOTM's profile blocks."""
 
-import math
-import re
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -11,12 +9,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from experiments.scenario_reader import suggestion
-from forcing.dates import parse_date
 from forcing.errors import InputError
-from forcing.table_layout import heading
+from forcing.table_layout import heading, is_gotm_profiles
 from forcing.tables import Column, TableFile, TableOptions, read_table
-from forcing.text_files import read_lines
-from forcing.units import factor
+from forcing.units import factor, offset
 
 OPTIONS_PREFIX = "tables.observations."
 SAMPLINGS = ("daily-mean", "noon", "instant")
@@ -26,11 +22,9 @@ _USUAL_NAMES = {
     "chlorophyll": ("chl", "chla", "chl_a", "chlorophyll_a", "chlorophyll_mg_per_m3"),
 }
 _UNIT_ENDINGS = {"_celsius": "C", "temperature_c": "C", "_mg_per_m3": "mg/m3", "_ug_l": "ug/l", "_mg_l": "mg/l"}
-_TO_CELSIUS = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 _WATER_CELSIUS = (-3.0, 45.0)
 _MEASURED_AS = {"din": "mg N/m3", "drsi": "mg Si/m3", "cells": "cells/m3", "diffusivity": "m2/s"}
 _MG_PER_M3 = {"mg m-3": 1.0, "g m-3": 1e3}
-_BLOCK_HEAD = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d)\s+(\d\d:\d\d:\d\d)\s+(\d+)\s+[12]")
 
 
 class Observations(NamedTuple):
@@ -71,42 +65,9 @@ def observations_file(path: Path, options: Mapping[str, Any]) -> TableFile:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     file.require_known(["time", "depth_m", "value"])
+    if not file.options.header and is_gotm_profiles(path, file.options.sheet):
+        file = file._replace(options=file.options.model_copy(update={"header": ["time", "depth_m", "value"]}))
     return file
-
-
-def _block_lines(file: TableFile) -> list[tuple[int, str]]:
-    """The numbered lines of a GOTM profile file; none for a file of any other kind."""
-    lines = enumerate(map(str.strip, read_lines(file.path, file.options.sheet)[0]), 1)
-    filled = [(number, line) for number, line in lines if line and not line.startswith(("#", "!"))]
-    is_blocks = len(filled) > 1 and _BLOCK_HEAD.fullmatch(filled[0][1]) and ":" not in filled[1][1]
-    return filled if is_blocks else []
-
-
-def _read_blocks(file: TableFile, lines: list[tuple[int, str]]) -> _Rows:
-    """Each block is a line of date, time, count and direction, then that many lines of height and value."""
-    rows, remaining, moment = [], 0, datetime.min
-    for number, line in lines:
-        try:
-            if remaining:
-                height_m, value = map(float, line.lower().replace("d", "e").split())
-                if not -math.inf < height_m <= 0 or math.isinf(value):
-                    raise ValueError(line)
-                rows.append((moment, abs(height_m), value, number))
-                remaining -= 1
-            elif head := _BLOCK_HEAD.fullmatch(line):
-                moment = parse_date(f"{head[1]} {head[2]}", "", file.options.utc_offset_hours)
-                remaining = int(head[3])
-            else:
-                raise ValueError(line)
-        except ValueError:
-            wanted = "a height, negative under water, and one value" if remaining else "a date, a time, a count, 1 or 2"
-            raise InputError(f"{file.path}, line {number}: GOTM's profile format needs {wanted} here.") from None
-    if remaining or not rows:
-        raise InputError(f"{file.path} ends before its last profile does.")
-    times, depth_m, values, numbers = map(list, zip(*rows, strict=True))
-    codes = (-999.0, -9999.0) if file.options.missing is None else file.options.missing
-    depths = np.array(depth_m) * file.factor("depth_m", "", "m")
-    return _Rows(times, depths, np.where(np.isin(values, codes), np.nan, values), "", numbers)
 
 
 def _read_rows(file: TableFile, field: str) -> _Rows:
@@ -123,7 +84,7 @@ def _read_rows(file: TableFile, field: str) -> _Rows:
 def observed_field(file: TableFile, fields: Collection[str]) -> str:
     """The one of a model's fields that the table's column names point to."""
     named = []
-    if "value" not in file.options.columns and not _block_lines(file):
+    if "value" not in file.options.columns:
         wanted = {name: Column(other_names=_USUAL_NAMES.get(name, ()), required=False) for name in fields}
         depth = {name: text for name, text in file.options.columns.items() if name == "depth_m"}
         bare = file._replace(options=file.options.model_copy(update={"columns": depth, "units": {}}))
@@ -136,8 +97,8 @@ def observed_field(file: TableFile, fields: Collection[str]) -> str:
 def _conversion(unit: str, field: str, ours: str) -> tuple[float, float] | None:
     """The factor and offset to the model's unit; None if they are not known."""
     if ours == "degree_Celsius":
-        scale = re.fullmatch(r"(?:deg(?:rees?)?_?)?(c|k|f|celsius|kelvin|fahrenheit)", heading(unit.replace("º", "")))
-        return _TO_CELSIUS[scale[1][0]] if scale else None
+        scale = factor(unit, "degC")
+        return None if scale is None else (scale, offset(unit, "degC"))
     found = factor(unit, _MEASURED_AS.get(field, ours))
     in_mg_per_m3 = factor(unit, "mg C/m3")
     if found is None and ours in _MG_PER_M3 and in_mg_per_m3 and in_mg_per_m3 == factor(unit, "mg N/m3"):
@@ -170,17 +131,16 @@ def read_observations(file: TableFile, field: str, unit: str, sampling: str | No
         raise InputError(f"--sampling is {sampling!r}; it must be one of {', '.join(SAMPLINGS)}.")
     if file.options.repeated:
         raise InputError(f"{file.key('repeated')} does not apply: every row of observations is scored.")
-    blocks, notes = _block_lines(file), list[str]()
-    rows = _read_blocks(file, blocks) if blocks else _read_rows(file, field)
+    rows, notes = _read_rows(file, field), list[str]()
     values = _in_model_unit(file, rows, field, unit, notes)
-    offset = np.timedelta64(round(file.options.utc_offset_hours * 3600), "s")
-    local = np.array(rows.times, "datetime64[s]") + offset
+    zone = np.timedelta64(round(file.options.utc_offset_hours * 3600), "s")
+    local = np.array(rows.times, "datetime64[s]") + zone
     days = local.astype("datetime64[D]")
     if sampling is None:
         sampling = "daily-mean" if np.all(local == days) else "instant"
         if sampling == "instant" and (untimed := int((~np.isin(days, days[local != days])).sum())):
             notes.append(f"{file.path.name}: {untimed:,} rows have no time of day, and are taken at midnight.")
-    times = (local if sampling == "instant" else days + np.timedelta64(12, "h")) - offset
+    times = (local if sampling == "instant" else days + np.timedelta64(12, "h")) - zone
     known = ~np.isnan(values + rows.depth_m)
     if not known.any():
         raise InputError(f"{file.path} has no row with both a depth and a value of {field}.")

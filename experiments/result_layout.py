@@ -60,11 +60,16 @@ class _Builder:
         )
 
 
+def _calendar(layout: Layout) -> dict[str, str]:
+    is_real = layout.calendar in ("standard", "proleptic_gregorian", "julian")
+    return {"calendar": layout.calendar} | ({"units_metadata": "leap_seconds: none"} if is_real else {})
+
+
 def _lay_out_axes(file: Any, layout: Layout, build: _Builder) -> None:
     grid, time = layout.grid, Variable(("time",), layout.time_units, "time")
-    build.growing(file, "time", time, standard_name="time", calendar=layout.calendar, axis="T")
+    build.growing(file, "time", time, standard_name="time", axis="T", **_calendar(layout))
     vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
-    build.fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer's node", **vertical)
+    build.fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer", **vertical)
     for name, along_m in (("y", grid.y_m), ("x", grid.x_m)):
         meaning = f"distance along {name}, at the mean spacing"
         build.fixed(
@@ -75,14 +80,11 @@ def _lay_out_axes(file: Any, layout: Layout, build: _Builder) -> None:
             units="m",
             long_name=meaning,
             axis=name.upper(),
-            standard_name=f"projection_{name}_coordinate",
         )
     build.fixed(file, "taxon", ("taxon",), np.array(layout.taxa, object), units="1", long_name="name of the taxon")
     build.dimension(file, "bounds", 2)
     bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
-    build.fixed(
-        file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depths of layer top and bottom"
-    )
+    build.fixed(file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depth of the layer")
 
 
 def _lay_out_map(fields: Any, layout: Layout, build: _Builder) -> None:
@@ -94,6 +96,8 @@ def _lay_out_map(fields: Any, layout: Layout, build: _Builder) -> None:
     build.fixed(fields, "bed_depth", plan, bed_m, units="m", long_name="depth of the bed; 0 on land")
     build.fixed(fields, "boundary_strip", plan, is_strip, units="1", long_name="1 in an open boundary strip")
     if layout.model == "ensemble":
+        for dataset in fields.values():
+            dataset.attrs["coordinates"] = "latitude longitude"
         for name, degrees, way in (
             ("longitude", grid.chart.longitude_deg, "east"),
             ("latitude", grid.chart.latitude_deg, "north"),
@@ -117,9 +121,7 @@ def _lay_out(file: Any, layout: Layout) -> None:
             build.growing(group, name, variable)
     ensembles, snapshot = file["ensembles"], ("snapshot",)
     build.dimension(ensembles, "snapshot", None)
-    build.growing(
-        ensembles, "time", Variable(snapshot, layout.time_units, "time of the snapshot"), calendar=layout.calendar
-    )
+    build.growing(ensembles, "time", Variable(snapshot, layout.time_units, "time of the snapshot"), **_calendar(layout))
     build.growing(ensembles, "count", Variable(snapshot, "1", "rows in the snapshot", "i8"), sample_dimension="row")
     restart = file.create_group("restart", track_order=True)
     build.dimension(restart, "byte", None)
@@ -131,6 +133,8 @@ def create_result(path: Path, layout: Layout) -> None:
     with ShieldedFile(path, "x+") as disk:
         with h5py.File(disk, "w", track_order=True) as file:
             title = f"A run of phytowalk's {layout.model} model"
-            file.attrs.update(Conventions="CF-1.11", title=title, model=layout.model, status="running")
+            file.attrs.update(
+                Conventions="CF-1.11", title=title, history="Written by phytowalk", model=layout.model, status="running"
+            )
             _lay_out(file, layout)
         disk.check()

@@ -31,7 +31,7 @@ FEBRUARY_27 |= {"biology.carbon_to_chlorophyll": 34.1, "biology.respiration_frac
 
 def settling(sinking: float, mixing: float, filtering: float = 0, weight: float = 0.5, **more: Any) -> dict[str, Any]:
     keys = {"biology.sinking_m_per_day": sinking, "biology.benthic_grazing_m_per_day": filtering}
-    keys |= {"mixing.constant_m2_per_s": mixing / 86400, "solver.time_weight": weight}
+    keys |= {"mixing.constant_m2_per_s": mixing / 86400, "solver.time_weight": weight, "solver.keep_positive": False}
     result = simulate(load_scenario("cloern", APPENDIX_4 | keys | more))
     profile, mean = result["fields/chlorophyll"][-1], result["totals/mean_chlorophyll"]
     floors = np.append((profile[1:] + profile[:-1]) / 2, 1.5 * profile[-1] - 0.5 * profile[-2])  # eqs A3.4, A3.8

@@ -13,11 +13,12 @@ from forcing.regrid import layer_means
 from forcing.tables import Column, TableFile, read_table
 from forcing.z_levels import Coordinates
 
+_MOST = 1e15  # as for the keys that these replace
 _Profiles = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def _from_table(file: TableFile, units: Mapping[str, str], notes: list[str]) -> _Profiles:
-    wanted = {name: Column(unit, 0, required=False, gaps=True) for name, unit in units.items()}
+    wanted = {name: Column(unit, 0, _MOST, required=False, gaps=True) for name, unit in units.items()}
     table = read_table(file, {"depth_m": Column("m", 0, 11_000)} | wanted)
     order = np.argsort(table.numbers("depth_m"), kind="stable")
     if table.has_time and len(set(table.text("time"))) > 1:
@@ -54,6 +55,8 @@ def _from_grid(file: TableFile, units: Mapping[str, str], grid: Grid, notes: lis
             )
         order = np.argsort(at.depth_m())
         values = files.read(found, at.axes)[..., order] * file.factor(name, found.units, unit)
+        if np.any(values > _MOST):
+            raise InputError(f"{file.path}: {found.name} exceeds {_MOST:g}. Check its units and its fill value.")
         if np.any(values < 0):
             notes.append(f"{file.path.name}: {int(np.sum(values < 0))} negative values of {found.name} are taken as 0.")
         points, has_values = on_sphere(*at.positions()), np.isfinite(values).any(axis=2)

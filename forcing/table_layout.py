@@ -147,13 +147,25 @@ def _gotm_rows(path: Path, lines: list[tuple[int, str]]) -> list[tuple[int, list
     return rows
 
 
+def _data_lines(every: list[str]) -> list[tuple[int, str]]:
+    return [(n, line) for n, line in enumerate(every, 1) if not _is_skipped(line) and line.lstrip()[0] != "!"]
+
+
+def _begins_a_profile(lines: list[tuple[int, str]]) -> bool:
+    return len(lines) > 1 and bool(_GOTM_BLOCK.fullmatch(lines[0][1])) and is_number(lines[1][1].split()[0])
+
+
+def is_gotm_profiles(path: Path, sheet: str | None) -> bool:
+    return _begins_a_profile(_data_lines(read_lines(path, sheet)[0][:_LONGEST_PREAMBLE]))
+
+
 def given_layout(path: Path, sheet: str | None, names: list[str]) -> Layout:
     """A table with no header line, or a file of GOTM's profiles as rows of time, depth and values."""
     every, separators = read_lines(path, sheet)
-    lines = [(n, line) for n, line in enumerate(every, 1) if not _is_skipped(line) and line.lstrip()[0] != "!"]
+    lines = _data_lines(every)
     if not lines:
         raise InputError(f"{path} has no rows.")
-    if len(lines) > 1 and _GOTM_BLOCK.fullmatch(lines[0][1]) and is_number(lines[1][1].split()[0]):
+    if _begins_a_profile(lines):
         rows = _gotm_rows(path, lines)
     else:
         fitting = [mark for mark in separators if len(_trimmed(_row(lines[0][1], mark, 0))) == len(names)]

@@ -45,10 +45,10 @@ def _react(
     work[:2] = 0.0
     for i in range(len(depth_m)):
         layer = np.uint32(min(int(depth_m[i] * per_m), layers - 1))
-        chlorophyll[layer] += amount_mg[i] * per_m
+        chlorophyll[layer] += amount_mg[i]
         particles[layer] += 1.0
     for k in range(layers):
-        chlorophyll[k] += unclaimed_mg[k] * per_m
+        chlorophyll[k] = (chlorophyll[k] + unclaimed_mg[k]) / r.thickness_m[k]
     growth = update_rates(r, c, n, chlorophyll[:layers])
     for k in range(layers):
         half = r.net[k] * days / 2.0

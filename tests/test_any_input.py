@@ -22,9 +22,9 @@ BASES = {
     "lake": {},
     "washington": {"ensembles.per_metre": 5},
 }
-# These set only how long a test takes, or choose a scheme that is documented not to conserve.
+# These set only how long a test takes, or choose a scheme that is documented to lose mass or go negative.
 HELD = re.compile(
-    r"format_version|time\.days|output|checkpoint|per_metre|layer_count|column_width|bin_m|follow|scheme|max_substeps"
+    r"format_version|time\.days|output|checkpoint|per_metre|layer_count|column_width|bin_m|follow|scheme|keep_positive|max_substeps"
 )
 SIGNED = {"net_dic", "temperature", "u_east", "v_north"}
 
@@ -41,8 +41,10 @@ def drawn_value(random, key):
 
 
 @pytest.mark.parametrize("base", BASES)
-def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(base, caplog):
-    keys = [k for k in declared_keys(experiments.load_scenario(base)) if k.kind in (int, float) or k.choices]
+def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(base):
+    usual = experiments.load_scenario(base)
+    unused = (*usual.idle_keys(), *usual.foreign_keys(), "sources")
+    keys = [k for k in declared_keys(usual) if (k.kind in (int, float) or k.choices) and not k.name.startswith(unused)]
     keys, ran = [key for key in keys if not HELD.search(key.name)], 0
     for seed in range(DRAWS):
         random = np.random.default_rng([seed, *base.encode()])
@@ -50,7 +52,6 @@ def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(b
         drawn["variant"] = drawn_value(random, next(key for key in keys if key.name == "variant"))
         minutes = drawn.get("time.step_minutes", 15)
         period = {"time.days": min(40 * minutes / 1440, 1), "output.every_hours": minutes / 6}
-        caplog.clear()
         try:
             series = experiments.simulate(experiments.load_scenario(base, BASES[base] | drawn | period), threads=1)
         except experiments.InputError:
@@ -66,7 +67,7 @@ def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(b
         for path, values in series.items():
             if path.startswith("fields/") and path[7:] not in SIGNED:
                 assert not np.any(values < 0), (path, drawn)
-    assert ran >= DRAWS / 3
+    assert ran >= DRAWS / 4  # the others were refused as inconsistent
 
 
 def mutated(random, text):

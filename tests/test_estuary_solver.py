@@ -65,8 +65,13 @@ def test_blests_analytic_tests():
     assert settling(0.5, 0)["floors"][-1] == pytest.approx(139_000, abs=500)  # the paper says about 134,500
 
 
-def test_oscillations_below_zero_are_reported(run):
-    assert "below zero" in run("cloern", LIFELESS | steady(0) | {ALPHA: 0, "time.days": 2}).attrs["notes"]
+def test_oscillations_below_zero_are_prevented_or_else_reported(run):
+    keys = LIFELESS | steady(0) | {ALPHA: 0, "time.days": 2}
+    kept, free = run("cloern", keys), run("cloern", keys | {"solver.keep_positive": False})
+    assert "dipped below zero" in free.attrs["notes"] and free["fields/chlorophyll"][:].min() < 0
+    assert "retaken" in kept.attrs["notes"] and kept["fields/chlorophyll"][:].min() >= 0
+    # Sinking at 0.5 m/d for two days empties the top metre, and moves no mass elsewhere but to the bed.
+    assert kept["fields/chlorophyll"][-1][kept["depth"][:] < 4].mean() == pytest.approx(3 * 3 / 4, rel=1e-3)
 
 
 def test_cloerns_scheme_errs_in_mass_as_eq_a5_17_says():

@@ -132,7 +132,7 @@ def test_gotm_profile_blocks(result, tmp_path):
     path.write_text(text)
     assert experiments.score(result, path, field="temperature").errors == pytest.approx([1, 1, 1.5])
     path.write_text(text.replace("2 1", "3 1"))
-    with pytest.raises(InputError, match="line 4"):
+    with pytest.raises(InputError, match="line 1: fewer than 3 levels"):
         experiments.score(result, path, field="temperature")
 
 
