@@ -93,6 +93,10 @@ def compare(
         raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
     workers, folder = start_workers(threads), Path(folder)
     scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}))
+    if not {"production", "chlorophyll_photosynthesis"} & {
+        name for group in setup.layout.record.values() for name in group
+    }:
+        raise InputError(f"{scenario.base} has no phytoplankton to compare. Use `phytowalk run`, and then `plot`.")
     plan = [
         {
             folder / (f"{variant}-{n + 1}.h5" if n else f"{variant}.h5"): load_scenario(

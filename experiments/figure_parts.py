@@ -23,7 +23,7 @@ TRAIT_LABELS = {"weight": "cell weight (pg C)", "n_quota": "N:C (mg mg⁻¹)", "
 TRAIT_SCALES = {"weight": 1e9, "n_quota": 1.0, "si_quota": 1.0}
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_COLOUR_MAPS = {"temperature": "inferno", "light": "magma", "din": "cividis", "drsi": "cividis"}
+_COLOUR_MAPS = {"temperature": "inferno", "light": "magma", "din": "plasma", "drsi": "plasma"}
 _LOG_SPAN = 300
 
 styled = rc_context(_STYLE)

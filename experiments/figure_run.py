@@ -65,7 +65,11 @@ def draw_budgets(result: Result) -> Figure:
             term, values = str(name).removeprefix(f"{kind}_"), variable.values
             if term == "stock":
                 terms.plot(result.days, values - values[0], label="change in stock")
-            elif term not in (name, "residual") and _has_values(values):
+            elif term == "boundary_in" and _has_values(values):  # each way alone is mostly the strips' churn
+                terms.plot(
+                    result.days, values - budget[f"{kind}_boundary_out"].values, label="boundary, net", linewidth=1
+                )
+            elif term not in (name, "residual", "boundary_out") and _has_values(values):
                 terms.plot(result.days, values, label=term.replace("_", " "), linewidth=1)
         unit = unit_of(budget[f"{kind}_residual"])
         terms.set(title=kind.replace("_", " "), ylabel=f"cumulative ({unit})")

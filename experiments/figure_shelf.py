@@ -56,7 +56,7 @@ def _series(runs: dict[str, Result]) -> Figure:
 
 def draw_figures(runs: dict[str, Result]) -> Iterator[tuple[str, Figure]]:
     le, lae = runs["le"], runs["lae"]
-    nutrients, cells = Scale(LogNorm(1e-2, 1e2), "cividis"), Scale(LogNorm(1e6, 10**9.5), "viridis")
+    nutrients, cells = Scale(LogNorm(1e-2, 1e2), "plasma"), Scale(LogNorm(1e6, 10**9.5), "viridis")
     columns: list[_Column] = [
         ("DIN", "mg N m⁻³", nutrients, partial(_surface, le, "din", None)),
         ("DRSi", "mg Si m⁻³", nutrients, partial(_surface, le, "drsi", None)),

@@ -45,7 +45,7 @@ def _say_none(panel: Axes, rows: pd.DataFrame) -> None:
 
 
 def _size_scale(sizes: np.ndarray) -> Scale:
-    return Scale(LogNorm(1, max(float(np.nanmax(sizes)), 10)), "cividis")
+    return Scale(LogNorm(1, max(float(np.nanmax(sizes)), 10)), "plasma")
 
 
 @styled

@@ -95,12 +95,13 @@ class Store:
     """Owns the arrays, and lays them out afresh when a segment would overflow."""
 
     def __init__(self, needed: np.ndarray) -> None:
-        start, count = np.zeros_like(needed), np.zeros_like(needed)
-        self.ensembles = Ensembles(start, count, *(np.zeros(0, kind) for kind in _ROW_TYPES))
-        self.picks = Picks(np.zeros_like(needed), *(np.zeros(0, kind) for kind in _PICK_TYPES))
-        self.capacity = np.zeros_like(needed)
+        self._hold_nothing(np.zeros_like(needed), np.zeros_like(needed))
         self._least = needed
         self._lay_out(needed)
+
+    def _hold_nothing(self, length: np.ndarray, picked: np.ndarray) -> None:
+        self.ensembles = Ensembles(np.zeros_like(length), length, *(np.zeros(0, kind) for kind in _ROW_TYPES))
+        self.picks = Picks(picked, *(np.zeros(0, kind) for kind in _PICK_TYPES))
 
     def rows(self) -> np.ndarray:
         return segment_rows(self.ensembles.start, self.ensembles.length)
@@ -168,7 +169,7 @@ class Store:
         self.largest_capacity = int(self.capacity.max())
         old_start, start = self.ensembles.start, np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
         lengths, arrays = (self.ensembles.length, self.picks.length), [*self.ensembles[2:], *self.picks[1:]]
-        del self.ensembles, self.picks  # so that each old array is freed as soon as it has been copied
+        self._hold_nothing(*lengths)  # so that each old array is freed as soon as it has been copied
         for place, kind in enumerate([*_ROW_TYPES, *_PICK_TYPES]):
             # Staggered, so that the same row of each does not compete for one set of the cache.
             old, arrays[place] = arrays[place], aligned((int(self.capacity.sum()),), kind, 320 * place)

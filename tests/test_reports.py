@@ -97,6 +97,7 @@ def test_plot_draws_a_column_and_a_frame_for_each_record(phytowalk):
     assert (status, [Path(line).stem for line in out.split()]) == (0, ["series", "budgets", "profiles", "animation"])
     with Image.open("calm/animation.gif") as film:
         assert film.n_frames == 5
+    assert "no phytoplankton to compare" in phytowalk("compare", "entrainment", "-o", "no")[2]
     assert phytowalk("plot", "calm.h5")[0] == phytowalk("plot", "calm/series.png", "-o", "no")[0] == 2
 
 
