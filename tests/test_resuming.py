@@ -35,6 +35,14 @@ MODELS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def listening_for_ctrl_c():
+    """A shell's background job starts with it ignored."""
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
+
+
 def go(scenario, path, **options):
     return experiments.run(scenario, path, threads=1, **options)
 
