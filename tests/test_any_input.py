@@ -67,7 +67,7 @@ def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(b
         for path, values in series.items():
             if path.startswith("fields/") and path[7:] not in SIGNED:
                 assert not np.any(values < 0), (path, drawn)
-    assert ran >= DRAWS / 4  # the others were refused as inconsistent
+    assert ran >= DRAWS / 3  # the others were refused as inconsistent
 
 
 def mutated(random, text):
