@@ -185,8 +185,8 @@ class GriddedChlorophyll:
     def chlorophyll(self) -> np.ndarray:
         return self._state.value.copy()
 
-    def snapshot(self) -> dict[str, np.ndarray]:
-        return {}
+    def snapshot(self) -> list[dict[str, np.ndarray]]:
+        return []
 
     def counters(self) -> dict[str, int]:
         return {"retaken_steps": int(self._state.retaken[0])}

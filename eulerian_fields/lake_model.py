@@ -87,8 +87,8 @@ class LakeModel:
         """The worst residual against the largest amount in its budget; NaN if any is."""
         return float(np.max([_relative_residual(terms) for terms in self._budgets().values()]))
 
-    def snapshot(self) -> Arrays:
-        return {}
+    def snapshot(self) -> list[Arrays]:
+        return []
 
     def counters(self) -> dict[str, int]:
         return {}

@@ -22,7 +22,7 @@ class Carrier(Protocol):
 
     def advance(self, steps_done: int, steps: int, step_s: float) -> None: ...
     def chlorophyll(self) -> np.ndarray: ...
-    def snapshot(self) -> Arrays: ...
+    def snapshot(self) -> list[Arrays]: ...
     def counters(self) -> dict[str, int]: ...
 
 
@@ -71,8 +71,8 @@ class GriddedDiatoms:
     def chlorophyll(self) -> np.ndarray:
         return self.mg_per_m3.copy()
 
-    def snapshot(self) -> Arrays:
-        return {}
+    def snapshot(self) -> list[Arrays]:
+        return []
 
     def counters(self) -> dict[str, int]:
         return {}

@@ -10,8 +10,6 @@ from experiments.ratios import Run
 from experiments.results import Result
 from experiments.weighted import divide
 
-_MOST_RECORDS = 1500
-
 
 @styled
 def draw_totals(replicates: list[list[Run]]) -> Figure:
@@ -56,7 +54,7 @@ def _biomass(result: Result, taxon: int, records: np.ndarray) -> np.ndarray:
 def draw_biomass(reference: Run, other: Run) -> Figure:
     """Two runs' biomass on one scale, and their ratio."""
     result, is_column = reference.result, parts.is_column(reference.result)
-    records = parts.spread_out(len(result.days), _MOST_RECORDS)
+    records = parts.spread_out(len(result.days), parts.MOST_RECORDS)
     records = records if is_column else records[result.days[records] >= 0.75 * result.days[-1]]
     quantity, days = "carbon" if reference.has_cells else "chlorophyll", result.days[records]
     when = f"over days {days[0]:.3g} to {days[-1]:.3g}" if len(days) > 1 else f"on day {days[0]:.3g}"

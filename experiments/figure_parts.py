@@ -19,6 +19,7 @@ from experiments.weighted import divide
 COLOURS = ["#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"]
 LAND, NO_VALUE = "#b8a88a", "#d4d4d4"
 SURFACE_LAYER_M = 20.0
+MOST_RECORDS = 1500  # drawn against time; more would be finer than the pixels
 TRAIT_LABELS = {"weight": "cell weight (pg C)", "n_quota": "N:C (mg mg⁻¹)", "si_quota": "Si:C (mg mg⁻¹)"}
 TRAIT_SCALES = {"weight": 1e9, "n_quota": 1.0, "si_quota": 1.0}
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False}

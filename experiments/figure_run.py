@@ -10,7 +10,6 @@ from experiments import figure_parts as parts
 from experiments.figure_parts import COLOURS, plain, styled, title_of, unit_of
 from experiments.results import Result
 
-_MOST_RECORDS = 1500
 _MOST_LIVES = 4
 _LEFT_TO_TRAITS = ("_mean", "_sd", "ensembles")
 
@@ -82,7 +81,7 @@ def draw_budgets(result: Result) -> Figure:
 @styled
 def draw_profiles(result: Result) -> Figure:
     """A column's fields against depth and time."""
-    records = parts.spread_out(len(result.days), _MOST_RECORDS)
+    records = parts.spread_out(len(result.days), parts.MOST_RECORDS)
     fields = [(*entry, profiles(result, entry[2], records)) for entry in field_series(result)]
     fields = [field for field in fields if _has_values(field[3])] or fields[:1]
     figure, panels = parts.flowed(len(fields), size=(4.2, 2.6))

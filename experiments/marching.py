@@ -72,11 +72,12 @@ def march(scenario: Scenario, setup: Setup, model: Model, done: int = -1) -> Ite
             model.advance(step - done)
         done, days = step, step * period.step_s / SECONDS_PER_DAY
         record = model.record() if step == due[0] or not model.is_finite() else None
-        layout = setup.layout.narrowed(record or {})
-        arranged = layout.arranged(days, record) if record else {}
-        _require_finite(layout, days, arranged)
+        arranged = {}
+        if record:
+            layout = setup.layout.narrowed(record)
+            arranged = layout.arranged(days, record)
+            _require_finite(layout, days, arranged)
         snapshot = model.snapshot() if step == due[1] else None
-        parts = [snapshot] if isinstance(snapshot, dict) else snapshot
-        yield Pause(step, days, record, arranged, parts, step == due[2] and 0 < step < period.steps)
+        yield Pause(step, days, record, arranged, snapshot, step == due[2] and 0 < step < period.steps)
         if record and not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
             raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")

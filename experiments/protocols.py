@@ -35,8 +35,8 @@ class Model(Protocol):
         """Cheap enough for every step. If it is false, the record holds a value that is not finite."""
 
     def imbalance(self) -> float: ...
-    def snapshot(self) -> Arrays | Iterable[Arrays]:
-        """The particles: whole, or in parts that may be read only until the next step."""
+    def snapshot(self) -> Iterable[Arrays]:
+        """The particles, in parts that may be read only until the next step."""
 
     def counters(self) -> dict[str, int]: ...
     def warnings(self) -> list[str]: ...

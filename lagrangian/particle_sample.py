@@ -58,8 +58,8 @@ class ParticleSample:
         amount_mg = np.bincount(self.layer(self.depth_m), self.amount_mg, len(self.unclaimed_mg))
         return (amount_mg + self.unclaimed_mg) / self._grid.mesh.thickness_m[0]
 
-    def snapshot(self) -> dict[str, np.ndarray]:
-        return {"id": self.id.copy(), "depth": self.depth_m.copy(), "chlorophyll": self.amount_mg.copy()}
+    def snapshot(self) -> list[dict[str, np.ndarray]]:
+        return [{"id": self.id.copy(), "depth": self.depth_m.copy(), "chlorophyll": self.amount_mg.copy()}]
 
     def counters(self, steps: int) -> dict[str, int]:
         return {"ensemble_steps": steps * len(self.id), "ensembles": len(self.id)}
