@@ -80,7 +80,7 @@ def draw_averaging(result: Result) -> Figure:
             getattr(axes, f"set_{axis}scale")("symlog", linthresh=1)
             getattr(axes, f"{axis}axis").set_major_formatter("{x:g}")
             axes.grid(alpha=0.25, axis=axis)
-        bars.set(xlim=(-3000, max(3000, 3000 * own["error"].fillna(0).max())), xticks=[-100, -10, -1, 0, 1, 10, 100])
+        bars.set(xlim=(-3000, max(3000, 3000 * own["error"].fillna(0).max())), xticks=[-100, -1, 0, 1, 100])
         bars.invert_yaxis()
         bars.set(title=f"{plain(name)}: which process", xlabel="error over the run (%)")
         when.set(title="when", xlabel="time (days)", ylabel="error so far (% of the run's total)")

@@ -152,6 +152,7 @@ def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
     def show(panel: Axes, values: np.ndarray, scale: Scale, name: str, label: str) -> None:
         parts.add_bar(parts.paint_history(panel, result, result.days[records], values, scale), panel, label)
         panel.set_title(name)
+        panel.tick_params(labelbottom=True, labelleft=True)
 
     deepest = wet[0]
     for taxon, means, spreads in zip(chosen.taxa, grid[::2], grid[1::2], strict=True):
