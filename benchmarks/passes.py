@@ -1,65 +1,88 @@
-"""Prints as JSON each pass's nanoseconds an ensemble-step on one thread."""
+"""Prints as JSON each pass's nanoseconds an ensemble-step on one thread. Arguments are KEY=VALUE."""
 
 import json
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eulerian_fields.chemistry import Chemistry
 from eulerian_fields.transport import GridTransport
+from experiments import load_scenario
 from experiments.assembly import prepare
+from experiments.scenario_reader import parse_settings
+from forcing.stages import Task
 from forcing.workers import Workers
-from lagrangian import population
+
+sys.path.insert(0, str(Path(__file__).parent.parent))  # kernels are cached by their module's full name
+from benchmarks.lap_clock import lap
 
 PASSES = {
     "grow": "biology and exchange",
     "_walk": "vertical walk",
+    "_tabulate": "vertical walk",
     "drift": "drift, and sending leavers",
-    "regroup": "delivering leavers",
+    "book_leavers": "delivering leavers",
+    "deliver": "delivering leavers",
     "restock": "boundary strips",
     "sample_rates": "averaging error",
-    "resample": "splitting",
-    **dict.fromkeys(("move_horizontally", "move_vertically", "remineralise"), "grid fields"),
+    "_split": "splitting",
 }
+STEPS = 192
 seconds: Counter[str] = Counter()
+cycles = np.zeros(len(PASSES) + 2, np.int64)
+laps = {name: lap(cycles, place)() for place, name in enumerate([*PASSES, "between"])}
 
 
-def timed(function: Callable[..., Any], name_of: Callable[..., str]) -> Callable[..., Any]:
-    def call(*arguments: Any, **options: Any) -> Any:
+class TimedWorkers(Workers):
+    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None, **options: bool) -> None:
+        if meanwhile:
+            meanwhile()
+        super().run(
+            columns,
+            laps["between"],
+            *(each for task in tasks for each in (task, laps.get(task.name, laps["between"]))),
+            **options,
+        )
+
+
+def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
         began = time.perf_counter()
-        result = function(*arguments, **options)
-        if name := PASSES.get(name_of(*arguments)):
-            seconds[name] += time.perf_counter() - began
+        result = method(*arguments)
+        seconds["grid fields"] += time.perf_counter() - began
         return result
 
     return call
 
 
 def main() -> None:
-    Workers.run = timed(Workers.run, lambda _, kernel, *__: kernel.__name__)
     methods = (GridTransport, "move_horizontally"), (GridTransport, "move_vertically"), (Chemistry, "remineralise")
-    for owner, name in (*methods, (population, "regroup"), (population.EnsemblePopulation, "resample")):
-        setattr(owner, name, timed(getattr(owner, name), lambda *_, name=name: name))
-    scenario, setup = prepare("shelf")
-    model = setup.build(scenario, Workers(1))
-    model.advance(192)
+    for owner, name in methods:
+        setattr(owner, name, timed(getattr(owner, name)))
+    scenario, setup = prepare(load_scenario("shelf", parse_settings(sys.argv[1:])))
+    model = setup.build(scenario, TimedWorkers(1))
+    model.advance(STEPS)
     seconds.clear()
+    cycles[:-1] = 0
     before, began = model.counters()["ensemble_steps"], time.perf_counter()
-    model.advance(192)
+    model.advance(STEPS)
     whole, steps = time.perf_counter() - began, model.counters()["ensemble_steps"] - before
-    table = {name: seconds[name] for name in PASSES.values()}
-    table |= {"Python, and the forcing": whole - seconds.total(), "the whole step": whole}
+    for place, name in enumerate(PASSES.values()):
+        seconds[name] += whole * cycles[place] / cycles[:-1].sum()
+    table = dict(seconds.most_common()) | {"Python, and the forcing": whole - seconds.total(), "the whole step": whole}
 
     store = model.population.store
     state = np.ones(sum(array.itemsize for array in store.ensembles[2:]) * int(store.ensembles.length.sum()), np.uint8)
     copy, began = state.copy(), time.perf_counter()
-    for _ in range(192):
+    for _ in range(STEPS):
         copy[:] = state
     table["copying the state once"] = time.perf_counter() - began
-    print(json.dumps({name: 1e9 * value / steps for name, value in table.items()}))
+    print(json.dumps({name: round(1e9 * value / steps, 2) for name, value in table.items()}))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Dissolved nutrients and detritus on the grid."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -8,6 +10,8 @@ from eulerian_fields.transport import GridTransport
 from forcing.compiled import kernel
 from forcing.environment import Environment
 from forcing.grid import Grid, Mesh
+from forcing.lane_memory import rows_of
+from forcing.lanes import four
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 
 # Dissolved pools, then detrital ones, each in the order carbon, nitrogen, silicon.
@@ -54,13 +58,15 @@ class Initial(Parameters):
 
 
 @kernel
-def _remineralise(mesh: Mesh, pools: np.ndarray, decayed: np.ndarray) -> None:
+def _remineralise(mesh: Mesh, pools: np.ndarray, share: float, silicon_share: np.ndarray) -> None:
+    """`pools` is (column, layer, pool)."""
     for column in range(len(mesh.layers)):
+        own = pools[column]
         for k in range(mesh.layers[column]):
-            for element in range(3):
-                released = pools[DETRITUS + element, column, k] * decayed[column, k, element]
-                pools[DETRITUS + element, column, k] -= released
-                pools[element, column, k] += released
+            detritus = rows_of(own[k], DETRITUS, 4)[0]
+            released = detritus * four(share, share, silicon_share[column, k], 0)
+            rows_of(own[k], NET_DIC, 4)[0] += released
+            rows_of(own[k], DETRITUS, 4)[0] = detritus - released
 
 
 @kernel
@@ -98,19 +104,22 @@ class Chemistry:
         self.transport.down_m_per_s[..., DETRITUS : len(POOLS)] = detritus.sinking_m_per_day / SECONDS_PER_DAY
         self._strips = np.flatnonzero(grid.mesh.is_strip)
         self._boundary = np.ascontiguousarray(self.pools[:, self._strips])
-        self._decayed = np.zeros((*grid.volume_m3.shape, 3))
+        self._dissolved_share = np.zeros(0)
         self._decayed_at: np.ndarray | None = None
 
-    def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
+    def tabulate_decay(self, celsius: np.ndarray, step_s: float) -> None:
         if celsius is not self._decayed_at:
             detritus, days = self._detritus, step_s / SECONDS_PER_DAY
             silicon_per_day = detritus.silicon_decay_per_day * np.exp(
                 np.log(detritus.silicon_q10) / 10 * (celsius - 20)
             )
-            self._decayed[..., :2] = -np.expm1(-detritus.decay_per_day * days)
-            self._decayed[..., 2] = -np.expm1(-silicon_per_day * days)
+            self._dissolved_share = -np.expm1(-silicon_per_day * days)
             self._decayed_at = celsius
-        _remineralise(self._grid.mesh, self.pools, self._decayed)
+
+    def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
+        self.tabulate_decay(celsius, step_s)
+        share = -math.expm1(-self._detritus.decay_per_day * step_s / SECONDS_PER_DAY)
+        _remineralise(self._grid.mesh, self.transport.bundles[0], share, self._dissolved_share)
 
     def add_sources(self, time_s: float, step_s: float, budget: Budget) -> None:
         loads = self._environment.loads

@@ -151,11 +151,14 @@ class GridTransport:
         """At the last vertical step, whose solution carries any NaN down to the bed."""
         return bool(np.isfinite(self._eaten.sum()))
 
+    def tabulate_mixing(self, mixing: Profiles) -> None:
+        if mixing is not self._mixing:
+            _layer_conductances(self._grid.mesh, self._points_m, mixing, self._filtering_m_per_s, self._conductance)
+            self._mixing = mixing
+
     def move_vertically(self, mixing: Profiles, step_s: float) -> np.ndarray:
         """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (column, tracer), per m2."""
         mesh = self._grid.mesh
-        if mixing is not self._mixing:
-            _layer_conductances(mesh, self._points_m, mixing, self._filtering_m_per_s, self._conductance)
-            self._mixing = mixing
+        self.tabulate_mixing(mixing)
         _settle_and_mix(mesh, self._conductance, step_s, self.bundles, self.down_m_per_s, self._work, self._eaten)
         return self._eaten.reshape(len(self._eaten), -1)

@@ -18,11 +18,12 @@ from forcing.workers import Workers
 from lagrangian.community import assemble_community
 from lagrangian.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.eulerian_twin import LIGHT_WEIGHTS, GriddedPopulation
-from lagrangian.model import PlanktonModel, Population
+from lagrangian.model import PlanktonModel
 from lagrangian.own_rates import RateFunctions
 from lagrangian.physiology import fastest_rate_per_day
 from lagrangian.population import EnsemblePopulation
 from lagrangian.seeding import Seeding, plan_seeding
+from lagrangian.stepping import Population
 from lagrangian.vertical_walk import Bed, VerticalWalk, walk_bins
 
 _SPARE_BYTES, _SCRATCH_BYTES = 30, 200  # an ensemble: for the outbox and copies, and in a thread's longest column
@@ -150,5 +151,4 @@ class EnsembleSetup:
             scenario.light,
             step_s,
             self.period.steps,
-            workers,
         )

@@ -75,19 +75,24 @@ def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any)
             _LOCKED.remove(folder)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that releases the GIL, and cache it on disk.
+def cached(function: Callable[..., Any], module: str, **options: bool) -> Any:
+    """Compile a function, and cache it on disk with a module's kernels.
 
     numba notices an edit only in the function's own file, so the cache folder is named after all that it imports.
     """
-    folder = _cache_folder(function.__module__)
+    folder = _cache_folder(module)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
     dispatcher.compile = partial(_in_turn, dispatcher.compile, folder)
     return dispatcher
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile and cache a function that releases the GIL."""
+    return cached(function, function.__module__, nogil=True)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

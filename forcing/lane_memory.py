@@ -178,17 +178,41 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
+def _row_at(context: Any, builder: Any, called: Any, values: Any, lane: int) -> Any:
+    """The address of the four that an offset names. Reading offsets singly beats any way of unpacking a vector."""
+    table, offsets = called.args[:2]
+    place = builder.add(builder.mul(values[2], _LONG(LANES)), _LONG(lane))
+    offset = builder.zext(_element(context, builder, offsets, values[1], place), _LONG)
+    _address(context, builder, table, values[0], builder.add(offset, _LONG(3)), 1)  # for its bounds check
+    address = _address(context, builder, table, values[0], offset, 1)
+    return builder.bitcast(address, ir.VectorType(address.type.pointee.element, 4).as_pointer())
+
+
 @intrinsic
-def gather_rows(_typing: Any, table: Any, indices: Any, _vector: Any) -> Any:
-    """Four vectors: the columns of those rows of a table of four that one vector of `indices` names."""
+def add_to_rows(_typing: Any, table: Any, offsets: Any, _vector: Any, amounts: Any) -> Any:
+    """The reverse of `gather_rows`: add each lane of four vectors to its row, in a fixed order."""
+
+    def generate(context: Any, builder: Any, called: Any, values: Any) -> None:
+        a, b, c, d = cgutils.unpack_tuple(builder, values[3], 4)
+        pairs = [[lane + LANES * side for lane in range(odd, LANES, 2) for side in (0, 1)] for odd in (0, 1)]
+        halves = [(shuffled(builder, a, b, lanes), shuffled(builder, c, d, lanes)) for lanes in pairs]
+        for first in (0, 1, 4, 5, 8, 9, 12, 13):
+            picks = [first // 2 * 2 + n + LANES * side + m for n in (0, 2) for side in (0, 1) for m in (0, 1)]
+            two = shuffled(builder, *halves[first % 2], picks)
+            for n in (0, 1):
+                row = _row_at(context, builder, called, values, first + 2 * n)
+                four = shuffled(builder, two, two, list(range(4 * n, 4 * n + 4)))
+                builder.store(builder.fadd(builder.load(row, align=1), four), row, align=1)
+
+    return types.void(table, offsets, types.int64, amounts), generate
+
+
+@intrinsic
+def gather_rows(_typing: Any, table: Any, offsets: Any, _vector: Any) -> Any:
+    """Four vectors: the columns of the rows of four that begin at one vector of `offsets` into a table."""
 
     def generate(context: Any, builder: Any, called: Any, values: Any) -> Any:
-        first, rows = builder.mul(values[2], _LONG(LANES)), []
-        for lane in range(LANES):  # indices read one at a time are quicker than any way of unpacking a vector
-            index = _element(context, builder, indices, values[1], builder.add(first, _LONG(lane)))
-            rows.append(
-                builder.load(_address(context, builder, table, values[0], builder.zext(index, _LONG), 4), align=1)
-            )
+        rows = [builder.load(_row_at(context, builder, called, values, lane), align=1) for lane in range(LANES)]
         # Transposes of 4 by 4, side by side, so that no shuffle crosses between them.
         a, b, c, d = (_joined(builder, rows[n::4]) for n in range(4))
 
@@ -200,7 +224,7 @@ def gather_rows(_typing: Any, table: Any, indices: Any, _vector: Any) -> Any:
         columns = [mixed(*pair, pattern) for pair in pairs for pattern in ((0, 1, 4, 5), (2, 3, 6, 7))]
         return context.make_tuple(builder, called.return_type, columns)
 
-    return types.UniTuple(VectorType(table.vector.dtype, LANES), 4)(table, indices, types.int64), generate
+    return types.UniTuple(VectorType(table.vector.dtype, LANES), 4)(table, offsets, types.int64), generate
 
 
 @intrinsic
@@ -215,31 +239,16 @@ def interleaved(_typing: Any, first: Any, _second: Any, _third: Any, _fourth: An
 
 
 @intrinsic
-def prefetch(_typing: Any, view: Any, _index: Any) -> Any:
-    """Start to load a vector into the cache. Any index is harmless."""
+def prefetch_address(_typing: Any, _address: Any) -> Any:
+    """Start to load a line into the cache. Any address is harmless."""
 
-    def generate(context: Any, builder: Any, _called: Any, values: Any) -> None:
-        size = view.vector.width * view.vector.dtype.bitwidth // 8
-        start = builder.bitcast(builder.extract_value(values[0], 0), cgutils.voidptr_t)
-        declared = ir.FunctionType(ir.VoidType(), [start.type, WORD, WORD, WORD])
+    def generate(_context: Any, builder: Any, _called: Any, values: Any) -> None:
+        address = builder.inttoptr(values[0], cgutils.voidptr_t)
+        declared = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
         function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        for line in range(0, size, _CACHE_LINE_BYTES):
-            address = builder.gep(start, [builder.add(builder.mul(values[1], _LONG(size)), _LONG(line))])
-            builder.call(function, [address, WORD(0), WORD(3), WORD(1)])  # to read, keep in every cache, data
+        builder.call(function, [address, WORD(0), WORD(3), WORD(1)])  # to read, keep in every cache, data
 
-    return types.void(view, types.int64), generate
-
-
-@intrinsic
-def add_atomically(_typing: Any, counter: Any, _amount: Any) -> Any:
-    """Add to the first of an array of integers, safely among threads, and return what it was."""
-
-    def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
-        return builder.atomic_rmw(
-            "add", context.make_array(counter)(context, builder, values[0]).data, values[1], "monotonic"
-        )
-
-    return types.int64(counter, types.int64), generate
+    return types.void(types.int64), generate
 
 
 @intrinsic

@@ -225,3 +225,22 @@ def _by_halves(combine: Callable[..., Any]) -> Any:
 
 lane_sum = _by_halves(lambda builder, left, right: builder.fadd(left, right))
 lane_most = _by_halves(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
+
+
+@intrinsic
+def four(_typing: Any, first: Any, _second: Any, _third: Any, _fourth: Any) -> Any:
+    """A short vector, of the first's type."""
+    kind = VectorType(element(first), 4)
+
+    def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
+        result = context.get_value_type(kind)(ir.Undefined)
+        for place, value in enumerate(values):
+            result = builder.insert_element(result, value, WORD(place))
+        return result
+
+    return kind(*[kind.dtype] * 4), generate
+
+
+@intrinsic
+def lane(_typing: Any, value: Any, _place: Any) -> Any:
+    return element(value)(value, types.int64), lambda _context, builder, _, values: builder.extract_element(*values)

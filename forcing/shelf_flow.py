@@ -18,6 +18,7 @@ _EARTH_ROTATION_PER_S = 7.2921e-5
 _FRICTION_PER_S = 1e-5  # keeps the Ekman transport finite at the equator
 _STRESS_PER_WIND_SQUARED = 1.22 * 1.3e-3 / 1025  # air density times drag coefficient, over water density
 _SOUTH_EAST = (1 - 1j) / math.sqrt(2)
+_FACES_AT_ONCE = 512
 _TIDE_DEPTH_M = 50.0
 _TIDE_ELLIPTICITY = 0.4
 _ESTUARY_LENGTH_M = 40_000.0
@@ -48,11 +49,13 @@ def north_westerly_share(time_s: float, change_days: float) -> float:
 
 @kernel
 def _combine(weights: np.ndarray, patterns: np.ndarray, total: np.ndarray) -> None:
-    total[:] = 0.0
-    for index in range(len(weights)):
-        weight, pattern = weights[index], patterns[index]
-        for face in range(len(total)):
-            total[face] += weight * pattern[face]
+    for first in range(0, len(total), _FACES_AT_ONCE):
+        part = total[first : first + _FACES_AT_ONCE]
+        part[:] = 0.0
+        for index in range(len(weights)):
+            weight, pattern = weights[index], patterns[index, first:]
+            for face in range(len(part)):
+                part[face] += weight * pattern[face]
 
 
 class ShelfFlow:
@@ -75,7 +78,6 @@ class ShelfFlow:
         self._strongest_m_per_s = currents.wind_m_per_s if wind is None else float(np.abs(wind.values).max()) or 1.0
         patterns += [self._ekman(latitude_deg, towards) for towards in ([_SOUTH_EAST] if wind is None else [1, 1j])]
         self._patterns = np.array(patterns).reshape(len(patterns), -1)
-        self._total = np.zeros((3, *grid.volume_m3.shape))
         self._flushing_per_s = flushing_per_s(grid, Transports(*np.abs(np.array(patterns)).sum(axis=0)))
 
     def flushing_per_s(self, start_s: float, end_s: float) -> float:
@@ -85,15 +87,15 @@ class ShelfFlow:
         return []
 
     def at(self, time_s: float) -> Transports:
-        """The transports at a time, valid until the next call."""
         phase = 2 * math.pi * time_s / TIDAL_PERIOD_S
         if self._wind is None:
             stress = [north_westerly_share(time_s, self._currents.wind_change_days)]
         else:
             wind = self._wind.at(time_s) / self._strongest_m_per_s
             stress = [abs(wind) * wind.real, abs(wind) * wind.imag]
-        _combine(np.array([math.cos(phase), math.sin(phase), 1.0, *stress]), self._patterns, self._total.ravel())
-        return Transports(*self._total)
+        total = np.empty((3, *self._grid.volume_m3.shape))
+        _combine(np.array([math.cos(phase), math.sin(phase), 1.0, *stress]), self._patterns, total.ravel())
+        return Transports(*total)
 
     def _face_edges_m(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """The depths of the interfaces on each face, and of the face's bed (1 at a wall, where no layer is open)."""

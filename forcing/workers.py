@@ -1,36 +1,87 @@
-"""Threads that take columns from a common queue, so that none waits long for another."""
+"""Threads that take batches of columns from a common board, so that none waits long for another.
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+Helpers stay in compiled code between jobs, for waking a thread can take a tenth of a step. They never need the GIL, so
+the main thread is free to do other work in Python before it joins them.
+"""
+
+import ctypes
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
-from forcing.compiled import inlined
-from forcing.lane_memory import add_atomically
+from forcing.atomics import add_atomically, count_on_from, read_atomically
+from forcing.compiled import inlined, kernel
+from forcing.stages import Task, has_failed
 
 _SMALLEST_BATCH = 4
+COLUMNS_IN_TURN = 4  # pass through every task together, while they are in the cache
+_IDLE_TURNS = 10_000  # a few milliseconds, after which a helper sleeps
+# Three counts of batches, over all jobs; the task that failed, from 1; and the count at which this job began.
+_POSTED, _CLAIMED, _DONE, _FAILED, _FIRST, _THREADS, _IN_TURN, _TASK_COUNT, _TASKS = range(9)
+_BOUNDS = _TASKS + 16
+if sys.platform == "win32":
+    _YIELD = ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
+else:
+    _YIELD = ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value
 
 
-class Queue(NamedTuple):
-    columns: np.ndarray
-    bounds: np.ndarray  # of the batches, which shrink towards the end
-    taken: np.ndarray  # one count
+@intrinsic
+def _call(_typing: Any, _address: Any) -> Any:
+    def generate(_context: Any, builder: Any, _called: Any, values: Any) -> None:
+        builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.IntType(32), []).as_pointer()), [])
+
+    return types.void(types.int64), generate
 
 
 @inlined
-def has_work(queue: Queue) -> bool:
-    return queue.taken[0] < len(queue.bounds) - 1
+def _take_batches(board: np.ndarray, thread: int) -> bool:
+    """Until none is left. Returns whether this thread had any. The job cannot change while one is unfinished."""
+    has_worked, claimed = False, read_atomically(board, _CLAIMED)
+    while claimed < read_atomically(board, _POSTED) and thread < board[_THREADS]:
+        if count_on_from(board, _CLAIMED, claimed):
+            batch, has_worked = _BOUNDS + claimed - board[_FIRST], True
+            in_turn, end, tasks = board[_IN_TURN], board[batch + 1], board[_TASK_COUNT]
+            for first in range(board[batch], end, in_turn):
+                for task in range(tasks):
+                    if has_failed(board[_TASKS + task], thread, first, min(first + in_turn, end)):
+                        board[_FAILED] = task + 1
+            add_atomically(board, _DONE, 1)
+        claimed = read_atomically(board, _CLAIMED)
+    return has_worked
 
 
-@inlined
-def next_batch(queue: Queue) -> slice:
-    """Columns that no other thread has taken; none once all are."""
-    last = len(queue.bounds) - 1
-    batch = add_atomically(queue.taken, 1)
-    return slice(queue.bounds[min(batch, last)], queue.bounds[min(batch + 1, last)])
+@kernel
+def _work(board: np.ndarray, thread: int, give_way: int) -> None:
+    """The main thread, 0, returns once the job is done, and a helper once it has been idle for long."""
+    idle = 0
+    while True:
+        idle = 0 if _take_batches(board, thread) else idle + 1
+        if idle > _IDLE_TURNS if thread else read_atomically(board, _DONE) == board[_POSTED]:
+            return
+        _call(give_way)
+
+
+@kernel
+def _post(board: np.ndarray, batches: int) -> None:
+    board[_FIRST] = board[_POSTED]
+    add_atomically(board, _POSTED, batches)
+
+
+@cache
+def _batch_bounds(columns: int, threads: int) -> np.ndarray:
+    """Long batches keep the look-ahead useful, and short last ones let the threads end together."""
+    bounds = [0]
+    while left := columns - bounds[-1]:
+        bounds.append(bounds[-1] + min(max(left // (3 * threads - 2), _SMALLEST_BATCH), left))
+    return np.array(bounds)
 
 
 class Workers:
@@ -39,34 +90,35 @@ class Workers:
     def __init__(self, threads: int | None = None) -> None:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
-        self._deferred: Callable[[], None] | None = None
-        self._other: Future[None] | None = None
+        self._board = np.zeros(_BOUNDS + len(_batch_bounds(2**31, self.count)), np.int64)
+        self._helpers: dict[int, Future[None]] = {}
 
     def useful_for(self, columns: int) -> int:
         return max(min(self.count, columns // _SMALLEST_BATCH), 1)
 
-    def queue(self, columns: np.ndarray) -> Queue:
-        bounds = [0]
-        while left := len(columns) - bounds[-1]:
-            bounds.append(bounds[-1] + min(max(left // (4 * self.count), _SMALLEST_BATCH), left))
-        return Queue(columns, np.array(bounds), np.zeros(1, np.int64))
+    def run(
+        self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None, is_serial: bool = False
+    ) -> None:
+        """Take every column through the tasks in order. If `is_serial`, one thread takes them all at once.
 
-    def run(self, kernel: Callable[..., Any], queue: Queue, *common: Any, scratch: Sequence[Any] = ()) -> None:
-        """Call `kernel(queue, *common)` on each useful thread, followed by its own `scratch` if any is given."""
-        queue.taken[0] = 0
-        calls = [(queue, *common, *scratch[n : n + 1]) for n in range(self.useful_for(len(queue.columns)))]
-        if len(calls) == 1:
-            kernel(*calls[0])
-            return
-        others = [self._pool.submit(kernel, *call) for call in calls[1:]]
-        self._release_deferred()
+        The main thread first does `meanwhile`, which must share nothing with the tasks, and post no job.
+        """
+        board, threads = self._board, min(self.useful_for(columns), *(task.threads for task in tasks))
+        bounds = _batch_bounds(columns, 1 if is_serial else threads)
+        in_turn = columns if is_serial else COLUMNS_IN_TURN
+        board[_THREADS : _TASKS + len(tasks)] = threads, in_turn, len(tasks), *(task.address for task in tasks)
+        board[_FAILED], board[_BOUNDS : _BOUNDS + len(bounds)] = 0, bounds
         try:
-            kernel(*calls[0])
+            _post(board, len(bounds) - 1)
+            for thread in range(1, min(threads, len(bounds))):
+                if thread not in self._helpers or self._helpers[thread].done():
+                    self._helpers[thread] = self._pool.submit(_work, board, thread, _YIELD)
+            if meanwhile:
+                meanwhile()
         finally:
-            begun = [other for other in others if not other.cancel()]
-            wait(begun)
-        for other in begun:
-            other.result()
+            _work(board, 0, _YIELD)
+        if board[_FAILED]:
+            raise RuntimeError(f"The kernel {tasks[board[_FAILED] - 1].name} raised an error.")
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """For functions that release the GIL."""
@@ -75,26 +127,3 @@ class Workers:
         others = [self._pool.submit(function, item) for item in items]
         own = {place: function(items[place]) for place in reversed(range(len(items))) if others[place].cancel()}
         return [own[place] if place in own else other.result() for place, other in enumerate(others)]
-
-    @contextmanager
-    def meanwhile(self, task: Callable[[], None], is_large: bool, after_next_run: bool = False) -> Iterator[None]:
-        """Do a task that shares nothing with the body: beside it if that is worth waking a thread, or else after it.
-
-        It is best timed to fall beside the body's serial parts, which may come only `after_next_run`.
-        """
-        if is_large and self.count > 1:
-            self._deferred = task
-            if not after_next_run:
-                self._release_deferred()
-        try:
-            yield
-        finally:
-            other, self._other, self._deferred = self._other, None, None
-            if other and not other.cancel():
-                other.result()
-        if not other or other.cancelled():
-            task()
-
-    def _release_deferred(self) -> None:
-        if self._deferred:
-            self._other, self._deferred = self._pool.submit(self._deferred), None

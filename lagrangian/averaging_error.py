@@ -8,9 +8,9 @@ import numpy as np
 
 from forcing.compiled import kernel
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import FOURS, Vectors, interleaved, rows_of, vectors, vectors_in
+from forcing.lane_memory import Vectors, add_to_rows, vectors, vectors_in
 from forcing.lanes import cast, most, where
-from forcing.workers import Queue, has_work, next_batch
+from forcing.stages import Stage
 from lagrangian.column_rates import (
     MOTIONS,
     Scratch,
@@ -18,12 +18,13 @@ from lagrangian.column_rates import (
     equilibrate,
     load_batch,
     segment_of,
+    slot_by_layer,
     take_census,
     turn_into_means,
 )
 from lagrangian.community import Community, Conditions
 from lagrangian.ensembles import Ensembles
-from lagrangian.layers import slots_of, sum_by_group
+from lagrangian.layers import add_sums
 from lagrangian.own_rates import rates_of
 from lagrangian.physiology import Batch, advance_cells, batch_of
 from lagrangian.surroundings import tabulate_column
@@ -50,57 +51,57 @@ def _add_changes(
     scratch: Scratch,
     sums: np.ndarray,
 ) -> None:
-    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    slots, copies = vectors(scratch.slots, 0), vectors(scratch.copies, 0)
+    slot_by_layer(s, slots)
     for v in range(vectors_in(s.size)):
-        cells, slots[v] = s.cells[v] * community.survival[taxon], slots_of(s.layer[v])
+        cells = s.cells[v] * community.survival[taxon]
         fixed, growth = cast(batch.fixed[v], np.float64), cast(batch.growth[v], np.float64)
         mg, after_mg = cells * carbon_mg[v], carbon_mg[v] + carbon_mg[v] * growth
         born = where(after_mg >= community.fission_mg[taxon], cells, 0.0)
         starved = where(after_mg < community.starvation_mg[taxon], cells, 0.0)
         if community.biomass_only:
             born, starved = most(cells * growth, 0.0), most(-cells * growth, 0.0)
-        amounts[v] = interleaved(mg * fixed, mg * (fixed - growth), born, starved)
-    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, sums[0])
+        add_to_rows(copies, slots, v, (mg * fixed, mg * (fixed - growth), born, starved))
+    add_sums(scratch.copies, layers, sums[0])
     for v in range(vectors_in(s.size)):
         mg = s.cells[v] * community.survival[taxon] * carbon_mg[v]
         n_in, si_in = mg * cast(batch.n_uptake[v], np.float64), mg * cast(batch.si_uptake[v], np.float64)
         n_out, si_out = mg * cast(batch.n_excretion[v], np.float64), mg * cast(batch.si_excretion[v], np.float64)
-        amounts[v] = interleaved(n_in, si_in, n_out, si_out)
-    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, sums[1])
+        add_to_rows(copies, slots, v, (n_in, si_in, n_out, si_out))
+    add_sums(scratch.copies, layers, sums[1])
 
 
-@kernel
+@Stage
 def sample_rates(
-    queue: Queue,
+    columns: range,
+    conditions: Conditions,
+    pools: np.ndarray,
     mesh: Mesh,
     tops_m: np.ndarray,
     community: Community,
     addresses: np.ndarray | None,
-    conditions: Conditions,
     e: Ensembles,
-    pools: np.ndarray,
     sums: np.ndarray,
     scratch: Scratch,
 ) -> None:
     """Add the coming step's changes to `sums`, and alter nothing else."""
     masses = vectors(scratch.masses[0], 0), vectors(scratch.masses[1], 0), vectors(scratch.masses[2], 0)
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            if community.holds_strips and mesh.is_strip[column]:
-                continue
-            layers = mesh.layers[column]
-            take_census(mesh, tops_m, community, e, column, np.int64(MOTIONS), scratch)
-            tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
-            for taxon in range(e.length.shape[1]):
-                s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
-                row, own = community.constants[taxon], rates_of(addresses, scratch.own_cells, taxon)
-                turn_into_means(scratch.census[taxon], layers)
-                for at_mean in range(2):
-                    averages = community.averages_carbon or at_mean == 1, community.averages_nutrients or at_mean == 1
-                    equilibrate(s, scratch.census[taxon], *averages, masses, vectors(scratch.slots, 0))
-                    load_batch(s, masses, scratch.table, layers, row, conditions.bands, batch, own)
-                    advance_cells(row, conditions.tick, batch, s.size, own)
-                    _add_changes(s, masses[0], batch, community, taxon, layers, scratch, sums[column, taxon, at_mean])
+    for column in columns:
+        if community.holds_strips and mesh.is_strip[column]:
+            continue
+        layers = mesh.layers[column]
+        take_census(mesh, tops_m, community, e, column, np.int64(MOTIONS), scratch)
+        tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
+        for taxon in range(e.length.shape[1]):
+            s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+            row, own = community.constants[taxon], rates_of(addresses, scratch.own_cells, taxon)
+            turn_into_means(scratch.census[taxon], layers)
+            for at_mean in range(2):
+                averages = community.averages_carbon or at_mean == 1, community.averages_nutrients or at_mean == 1
+                equilibrate(s, scratch.census[taxon], *averages, masses, vectors(scratch.slots, 0))
+                load_batch(s, masses, scratch.table, layers, row, conditions.bands, batch, own)
+                advance_cells(row, conditions.tick, batch, s.size, own)
+                _add_changes(s, masses[0], batch, community, taxon, layers, scratch, sums[column, taxon, at_mean])
 
 
 def averaging_fields(grid: Grid, sums: np.ndarray, steps_per_sample: int) -> dict[str, np.ndarray]:

@@ -8,25 +8,23 @@ from eulerian_fields.light import Bands
 from forcing.compiled import inlined, kernel
 from forcing.grid import Mesh
 from forcing.lane_memory import (
-    FOURS,
     Vectors,
+    add_to_rows,
     aligned,
     gather_rows,
-    interleaved,
-    prefetch,
     rows_of,
     vectors,
     vectors_in,
 )
-from forcing.lanes import LANES, Lanes, cast, lane_numbers, where
+from forcing.lanes import LANES, Lanes, cast, lane, lane_numbers, where
 from lagrangian.community import Community
 from lagrangian.ensembles import Ensembles
-from lagrangian.layers import COPIES, clear_rows, layers_at, slots_of, sum_by_group
+from lagrangian.layers import layers_at, new_copies, slots_of, take_sum
 from lagrangian.own_rates import OwnRates, describe_cells, new_cells
 from lagrangian.physiology import Batch, light_saturation, new_batches, nutrient_saturation, unpack_constants
 from lagrangian.surroundings import new_table, surroundings_at
 
-CELLS, CARBON = range(2)
+CARBON, CELLS = 0, 3
 MOTIONS = 3
 
 
@@ -38,10 +36,10 @@ class Scratch(NamedTuple):
     own_cells: np.ndarray
     masses: np.ndarray  # (element, ensemble), for the averaging error
     slots: np.ndarray  # (ensemble)
-    amounts: np.ndarray  # (ensemble, 4)
     copies: np.ndarray
-    census: np.ndarray  # (taxon, group, 4): cells, and their C, N and Si
-    exchange: np.ndarray  # (2, layer, 4)
+    census: np.ndarray  # (taxon, group, 4): the cells' C, N and Si, and their number
+    gross: np.ndarray  # (layer, 4), where uptake is rationed
+    per_m3: np.ndarray  # (layer)
     shading_per_m: np.ndarray  # (layer)
     table: np.ndarray
 
@@ -53,11 +51,11 @@ def new_scratch(layers: int, most_in_segment: int, taxa: int, has_own_rates: boo
         new_cells(most_in_segment * has_own_rates),
         aligned((3, most_in_segment), float),
         aligned((most_in_segment,), np.int32),
-        aligned((most_in_segment, 4), float),
-        aligned((layers * MOTIONS * COPIES, 4), float),
+        new_copies(layers * MOTIONS),
         aligned((taxa, layers * MOTIONS, 4), float),
-        aligned((2, layers, 4), float),
-        np.zeros(layers),
+        aligned((layers, 4), float),
+        aligned((layers,), float),
+        aligned((layers,), float),
         new_table(layers),
     )
 
@@ -66,7 +64,6 @@ class Segment(NamedTuple):
     """One column's ensembles of one taxon."""
 
     size: int
-    ahead: int  # vectors to the same taxon in the next column, which is prefetched
     depth_m: Vectors
     cells: Vectors
     daylight_fixed: Vectors
@@ -78,7 +75,6 @@ class Segment(NamedTuple):
 @inlined
 def segment_of(e: Ensembles, column: int, taxon: int, layer: np.ndarray) -> Segment:
     start = e.start[column, taxon]
-    ahead = (e.start[min(column + 1, len(e.start) - 1), taxon] - start) // LANES
     state = (
         vectors(e.depth_m, start),
         vectors(e.cells, start),
@@ -86,7 +82,7 @@ def segment_of(e: Ensembles, column: int, taxon: int, layer: np.ndarray) -> Segm
         vectors(e.motion, start),
     )
     masses = vectors(e.carbon_mg, start), vectors(e.nitrogen_mg, start), vectors(e.silicon_mg, start)
-    return Segment(e.length[column, taxon], ahead, *state, vectors(layer[taxon], 0), masses)
+    return Segment(e.length[column, taxon], *state, vectors(layer[taxon], 0), masses)
 
 
 @inlined
@@ -101,6 +97,12 @@ def quotas_of(carbon_mg: Lanes, nitrogen_mg: Lanes, silicon_mg: Lanes) -> tuple[
 
 
 @inlined
+def slot_by_layer(s: Segment, slots: Vectors) -> None:
+    for v in range(vectors_in(s.size)):
+        slots[v] = slots_of(s.layer[v], is_real(s, v))
+
+
+@inlined
 def _group(s: Segment, v: int, motions: int) -> Lanes:
     return s.layer[v] * MOTIONS + cast(s.motion[v], np.int32) + 1 if motions > 1 else s.layer[v]
 
@@ -110,23 +112,24 @@ def take_census(
     mesh: Mesh, tops_m: np.ndarray, community: Community, e: Ensembles, column: int, motions: int, scratch: Scratch
 ) -> None:
     """Find every ensemble's layer, sum them by layer and, if `motions` is 3, by motion state, and find the shading."""
-    layers, slots, amounts = mesh.layers[column], vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    layers, slots, copies = mesh.layers[column], vectors(scratch.slots, 0), vectors(scratch.copies, 0)
+    thickness_m, per_m3, shading_per_m = mesh.thickness_m[column], scratch.per_m3, scratch.shading_per_m
     for k in range(layers):
-        scratch.shading_per_m[k] = 0.0
+        per_m3[k], shading_per_m[k] = 1.0 / (thickness_m[k] * mesh.area_m2[column]), 0.0
     for taxon in range(e.length.shape[1]):
-        s, census = segment_of(e, column, taxon, scratch.layer), scratch.census[taxon]
+        s, census = segment_of(e, column, taxon, scratch.layer), rows_of(scratch.census[taxon], 0, 4)
         carbon_mg, nitrogen_mg, silicon_mg = s.masses
         for v in range(vectors_in(s.size)):
             s.layer[v] = where(is_real(s, v), layers_at(tops_m, layers, s.depth_m[v]), 0)
-            cells, slots[v] = s.cells[v], slots_of(_group(s, v, motions))
-            amounts[v] = interleaved(cells, cells * carbon_mg[v], cells * nitrogen_mg[v], cells * silicon_mg[v])
-        clear_rows(census, layers * motions)
-        sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers * motions, census)
+            slots[v] = slots_of(_group(s, v, motions), is_real(s, v))
+        for v in range(vectors_in(s.size)):
+            cells = s.cells[v]
+            add_to_rows(copies, slots, v, (cells * carbon_mg[v], cells * nitrogen_mg[v], cells * silicon_mg[v], cells))
+        attenuation_m2_per_mg = community.attenuation_m2_per_mg[taxon]
         for k in range(layers):
             for group in range(k * motions, (k + 1) * motions):
-                scratch.shading_per_m[k] += community.attenuation_m2_per_mg[taxon] * census[group, CARBON]
-    for k in range(layers):
-        scratch.shading_per_m[k] /= mesh.thickness_m[column, k] * mesh.area_m2[column]
+                census[group] = sums = take_sum(scratch.copies, group)
+                shading_per_m[k] += attenuation_m2_per_mg * per_m3[k] * lane(sums, CARBON)
 
 
 @inlined
@@ -141,9 +144,9 @@ def equilibrate(
 ) -> None:
     """LAE: write to `masses` the means of each cell's control volume and motion state, or where not asked, its own."""
     for v in range(vectors_in(s.size)):
-        groups[v] = _group(s, v, MOTIONS)
+        groups[v] = 4 * where(is_real(s, v), _group(s, v, MOTIONS), 0)
     for v in range(vectors_in(s.size)):
-        _, carbon_mg, nitrogen_mg, silicon_mg = gather_rows(rows_of(means, 0, 4), groups, v)
+        carbon_mg, nitrogen_mg, silicon_mg, _ = gather_rows(vectors(means, 0), groups, v)
         masses[0][v] = carbon_mg if carbon else s.masses[0][v]
         masses[1][v] = nitrogen_mg if nutrients else s.masses[1][v]
         masses[2][v] = silicon_mg if nutrients else s.masses[2][v]
@@ -163,9 +166,6 @@ def load_batch(
     """Fill a batch with the state and surroundings of cells of these masses."""
     cell, nitrogen, silicon = unpack_constants(row)
     for v in range(vectors_in(s.size)):
-        prefetch(s.depth_m, v + s.ahead)
-        prefetch(s.cells, v + s.ahead)
-        prefetch(s.masses[0], v + s.ahead)
         par, din, drsi, batch.warmth[v], celsius = surroundings_at(table, layers, bands, s.depth_m[v], s.layer[v])
         batch.light_saturation[v] = light_saturation(cell, par)
         batch.din_saturation[v] = nutrient_saturation(nitrogen, din)

@@ -9,69 +9,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.compiled import inlined, kernel
-from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST, Mesh, layer_at
-from forcing.lane_memory import aligned, append_lanes, entry, prefetch, vectors, vectors_in
-from forcing.lanes import LANES, Lanes, lane_numbers, most, where
+from forcing.compiled import inlined
+from forcing.grid import LAND, SOUTH, WEST, Mesh, layer_at
+from forcing.lane_memory import aligned, append_lanes, entry, rows_of, vectors, vectors_in
+from forcing.lanes import LANES, Lanes, bits_of, cast, four, lane, lane_most, lane_numbers, least, most, where
+from forcing.stages import Stage
 from forcing.transports import Transports
-from forcing.workers import Queue, has_work, next_batch
-from lagrangian.ensembles import EDGE, Ensembles, Picks
+from lagrangian.ensembles import EDGE, Ensembles, Parents
 from lagrangian.fast_math import HALF, ONE
 from lagrangian.layers import layers_at
+from lagrangian.look_ahead import prefetch_layers
 from lagrangian.random_numbers import high_half, next_bits_32, random_bits, symmetric, unit
-from lagrangian.regroup import Outbox, prefetch_row, send
+from lagrangian.regroup import Outbox, Sender, new_sender, send
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
 _BLOCK = 512
+_NOT_CARRIED = -1  # in place of a layer
+_PER_M, _DEEPEST, _ENTERING, _STRETCH = range(4)  # in `side_table`
 
 
 class DriftScratch(NamedTuple):
     # For each layer: a step in x is [0] + [1] x, in y [2] + [3] y, and down [4] + [5] (depth - top); top and bottom.
     steps: np.ndarray
-    others: np.ndarray
+    layer: np.ndarray
+    lists: np.ndarray  # of places in a block: those that the current has yet to move, and those that have yet to wander
+    column: np.ndarray  # for each place in a block
+    sender: Sender
 
 
-def drift_scratch(layers: int) -> DriftScratch:
-    return DriftScratch(aligned((8, (layers // LANES + 1) * LANES), np.float32), aligned((_BLOCK + LANES,), np.int32))
+def drift_scratch(layers: int, most_in_segment: int) -> DriftScratch:
+    steps, lists = aligned((8, (layers // LANES + 1) * LANES), np.float32), aligned((2, _BLOCK + LANES), np.int32)
+    return DriftScratch(
+        steps, aligned((_BLOCK,), np.int32), lists, aligned((_BLOCK,), np.int32), new_sender(most_in_segment)
+    )
 
 
-@inlined
-def _face_speeds(mesh: Mesh, flow: Transports, column: int, k: int, step_s: float) -> tuple[float, ...]:
-    """Cell widths per step at the west, east, south, north, upper and lower faces."""
-    scale = step_s / (mesh.thickness_m[column, k] * mesh.area_m2[column])
-    west, south = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH]
-    return (
-        scale * flow.east[west, k] if west != LAND else 0.0,
-        scale * flow.east[column, k],
-        scale * flow.north[south, k] if south != LAND else 0.0,
-        scale * flow.north[column, k],
-        scale * flow.down[column, k - 1] if k > 0 else 0.0,
-        scale * flow.down[column, k],
+def side_table(mesh: Mesh) -> np.ndarray:
+    """(column, side, 4): what a random step meets at each side. Land is a column with no depth."""
+    beyond, along = mesh.neighbour, np.arange(4) // 2
+    own_m, their_m = mesh.width_m[:, along], mesh.width_m[beyond, along]
+    entering = mesh.width_m[beyond, 1 - along] / mesh.width_m[:, 1 - along]
+    deepest_m = np.where(beyond != LAND, mesh.deepest_m[beyond], -1.0)
+    return np.stack([1 / own_m, deepest_m, np.where(entering < 1, entering, 2.0), own_m / their_m], -1).astype(
+        np.float32
     )
 
 
 @inlined
-def _advanced(position: float, low: float, high: float, steps: float) -> float:
-    """One midpoint (RK2) step in a velocity that is linear from `low` at 0 to `high` at 1."""
-    gradient = high - low
-    return position + steps * (low + gradient * position) * (1.0 + 0.5 * steps * gradient)
+def _face_speeds(mesh: Mesh, flow: Transports, column: int, layer: int, step_s: float) -> tuple[Lanes, Lanes]:
+    """Cell widths per step at the west, south and upper faces, and at those opposite."""
+    c, k = np.uint32(column), np.uint32(layer)
+    scale = step_s / (mesh.thickness_m[c, k] * mesh.area_m2[c])
+    west, south = mesh.neighbour[c, WEST], mesh.neighbour[c, SOUTH]
+    low = four(
+        flow.east[np.uint32(max(west, 0)), k],
+        flow.north[np.uint32(max(south, 0)), k],
+        flow.down[c, np.uint32(max(layer - 1, 0))],
+        0,
+    )
+    is_open = four(west, south, layer - 1, LAND) > LAND
+    return where(is_open, low * scale, 0.0), four(flow.east[c, k], flow.north[c, k], flow.down[c, k], 0) * scale
 
 
 @inlined
-def _linear_step(low: float, high: float) -> tuple[float, float]:
-    """A whole step of `_advanced`, as its displacement at 0 and the gradient of that."""
-    second_order = 1.0 + 0.5 * (high - low)
-    return low * second_order, (high - low) * second_order
-
-
-@inlined
-def _steps_to_face(position: float, reached: float, low: float, high: float) -> float:
-    here = low + (high - low) * position
-    if reached > 1.0 and high > 0.0:
-        return 2.0 * (1.0 - position) / (here + high)
-    if reached < 0.0 and low < 0.0:
-        return -2.0 * position / (here + low)
-    return np.inf
+def _advanced(position: Lanes, speed: Lanes, gradient: Lanes, steps: float) -> Lanes:
+    """One midpoint (RK2) step in a velocity that is linear."""
+    return position + steps * speed * (1.0 + 0.5 * steps * gradient)
 
 
 @inlined
@@ -79,109 +82,67 @@ def _through_faces(
     mesh: Mesh, flow: Transports, step_s: float, column: int, x: float, y: float, depth_m: float
 ) -> tuple[int, float, float, float]:
     """Follow a path that may leave its cell, restarting at each face. Returns the column, x, y and depth reached."""
-    k = np.int64(layer_at(mesh, depth_m))
-    z, left = (depth_m - mesh.interface_m[k]) / mesh.thickness_m[column, k], 1.0
+    k, left = np.int64(layer_at(mesh, depth_m)), 1.0
+    place = four(np.float64(x), y, (depth_m - mesh.interface_m[k]) / mesh.thickness_m[column, k], 0.5)
     for _ in range(_MOST_CROSSINGS):
-        west, east, south, north, upper, lower = _face_speeds(mesh, flow, column, k, step_s)
-        x_end, y_end = _advanced(x, west, east, left), _advanced(y, south, north, left)
-        z_end = _advanced(z, upper, lower, left)
-        to_x, to_y = _steps_to_face(x, x_end, west, east), _steps_to_face(y, y_end, south, north)
-        to_z = _steps_to_face(z, z_end, upper, lower)
-        first = min(to_x, to_y, to_z)
-        steps = min(first, left)
-        x = min(max(_advanced(x, west, east, steps), 0.0), 1.0)
-        y = min(max(_advanced(y, south, north, steps), 0.0), 1.0)
-        z = min(max(_advanced(z, upper, lower, steps), 0.0), 1.0)
-        left -= steps
-        if first == np.inf:
+        low, high = _face_speeds(mesh, flow, column, k, step_s)
+        speed = low + (high - low) * place
+        end = _advanced(place, speed, high - low, left)
+        is_forward = end > 1.0
+        is_leaving = (is_forward & (high > 0.0)) | ((end < 0.0) & (low < 0.0))
+        if not bits_of(is_leaving):
+            place = least(most(end, 0.0), 1.0)
             break
-        if first == to_x:
-            column, x = (mesh.neighbour[column, EAST], 0.0) if x_end > 1.0 else (mesh.neighbour[column, WEST], 1.0)
-        elif first == to_y:
-            column, y = (mesh.neighbour[column, NORTH], 0.0) if y_end > 1.0 else (mesh.neighbour[column, SOUTH], 1.0)
-        else:
-            k, z = (k + 1, 0.0) if z_end > 1.0 else (k - 1, 1.0)
-    return column, x, y, mesh.interface_m[k] + z * mesh.thickness_m[column, k]
+        face = where(is_forward, np.float64(1.0), 0.0)
+        to_face = where(is_leaving, 2.0 * (face - place) / (speed + where(is_forward, high, low)), np.inf)
+        first = -lane_most(-to_face)
+        steps, axes = min(first, left), bits_of(to_face == first)
+        axis = (axes & 3 != 1) + (axes & 3 == 0) - (axes & 3 == 3)  # the lowest
+        moved = least(most(_advanced(place, speed, high - low, steps), 0.0), 1.0)
+        place, left = where(four(0, 1, 2, 3) == axis, 1.0 - face, moved), left - steps
+        forward = bits_of(is_forward) >> axis & 1
+        column = where(axis == 2, column, mesh.neighbour[np.uint32(column), np.uint32(2 * axis + forward & 3)])
+        k += (axis == 2) * (2 * forward - 1)
+    return column, lane(place, 0), lane(place, 1), mesh.interface_m[k] + lane(place, 2) * mesh.thickness_m[column, k]
 
 
 @inlined
 def _wander(
-    mesh: Mesh, column: int, axis: int, position: float, depth_m: np.float32, reach_m: float, bits: np.uint32
+    mesh: Mesh,
+    sides: np.ndarray,
+    column: int,
+    axis: int,
+    position: np.float32,
+    depth_m: np.float32,
+    reach_m: np.float32,
+    bits: np.uint32,
 ) -> tuple[int, np.float32]:
     """A level random step along an axis: enter the next column if there is water at this depth, else reflect.
 
     A narrower column turns back a share of those who would enter, which keeps them uniform where the chart stretches.
+    Nothing here branches, for the outcome cannot be foreseen.
     """
-    position += symmetric(bits, reach_m) / mesh.width_m[column, axis]
-    if abs(position - 0.5) > 0.5:
-        wall = 1.0 if position > 1.0 else 0.0
-        beyond, past = mesh.neighbour[column, 2 * axis + (position > 1.0)], position - wall
-        is_open = beyond != LAND and depth_m <= mesh.deepest_m[beyond]
-        if is_open and unit(next_bits_32(bits, 1)) * mesh.width_m[column, 1 - axis] < mesh.width_m[beyond, 1 - axis]:
-            column, position = (
-                int(beyond),
-                1.0 - wall + past * mesh.width_m[column, axis] / mesh.width_m[beyond, axis],
-            )
-        else:
-            position = wall - past
-    return column, min(max(np.float32(position), EDGE), ONE - EDGE)
+    step_m = np.float32(symmetric(bits, reach_m))
+    c, side = np.uint32(column), np.uint32(2 * axis + (step_m > 0))
+    there, wall = rows_of(sides, 0, 4)[4 * c + side], np.float32(step_m > 0)
+    position += step_m * lane(there, _PER_M)
+    is_past, past = abs(position - HALF) > HALF, position - wall
+    may_enter = (depth_m <= lane(there, _DEEPEST)) & (unit(next_bits_32(bits, 1)) < lane(there, _ENTERING))
+    position = where(is_past, where(may_enter, ONE - wall + past * lane(there, _STRETCH), wall - past), position)
+    return where(is_past & may_enter, mesh.neighbour[c, side], column), least(most(position, EDGE), ONE - EDGE)
 
 
 @inlined
 def _tabulate_steps(mesh: Mesh, flow: Transports, column: int, step_s: float, steps: np.ndarray) -> None:
+    """A whole step of `_advanced`, as its displacement at 0 and the gradient of that."""
     for k in range(mesh.layers[column]):
-        west, east, south, north, upper, lower = _face_speeds(mesh, flow, column, k, step_s)
-        top_m, thickness_m = mesh.interface_m[k], mesh.thickness_m[column, k]
-        steps[0, k], steps[1, k] = _linear_step(west, east)
-        steps[2, k], steps[3, k] = _linear_step(south, north)
-        at_top, steps[5, k] = _linear_step(upper, lower)
-        steps[4, k], steps[6, k], steps[7, k] = (
-            at_top * thickness_m,
-            top_m,
-            min(top_m + thickness_m, mesh.deepest_m[column]),
-        )
-
-
-@inlined
-def _move_within_cells(
-    scratch: DriftScratch,
-    tops_m: np.ndarray,
-    layers: int,
-    reach: tuple[float, float],
-    key: np.uint64,
-    e: Ensembles,
-    rows: tuple[int, int, int],
-) -> int:
-    """Move the many ensembles that meet no face. `rows` are the first, their number, and how far on to prefetch.
-
-    Returns the number of others. Each is listed as twice its place, plus 1 if the current has yet to move it too.
-    """
-    first, count, ahead = rows
-    xs, ys, depths_m, ids = vectors(e.x, first), vectors(e.y, first), vectors(e.depth_m, first), vectors(e.id, first)
-    others, table, is_short = 0, scratch.steps, layers <= LANES
-    for v in range(vectors_in(count)):
-        for single in (xs, ys, depths_m):
-            prefetch(single, v + ahead)
-        prefetch(ids, v + ahead)
-        place = lane_numbers() + v * LANES
-        layer = where(place < count, layers_at(tops_m, layers, depths_m[v]), 0)
-        x = xs[v] + (entry(table, 0, is_short, layer) + entry(table, 1, is_short, layer) * xs[v])
-        y = ys[v] + (entry(table, 2, is_short, layer) + entry(table, 3, is_short, layer) * ys[v])
-        top_m, bottom_m = entry(table, 6, is_short, layer), entry(table, 7, is_short, layer)
-        down_m = entry(table, 4, is_short, layer) + entry(table, 5, is_short, layer) * (depths_m[v] - top_m)
-        depth_m = depths_m[v] + down_m
-        is_carried = _is_inside(x, y) & (depth_m >= top_m) & (depth_m <= bottom_m)
-        bits = random_bits(key, ids[v])
-        east, north = x + symmetric(bits, reach[0]), y + symmetric(high_half(bits), reach[1])
-        is_done = is_carried & _is_inside(east, north)
-        xs[v], ys[v] = (
-            where(is_done, east, where(is_carried, x, xs[v])),
-            where(is_done, north, where(is_carried, y, ys[v])),
-        )
-        depths_m[v] = where(is_carried, depth_m, depths_m[v])
-        listed = where(is_carried, place * 2, place * 2 + 1)
-        others = append_lanes(vectors(scratch.others, 0), others, listed, ~is_done & (place < count))
-    return others
+        low, high = _face_speeds(mesh, flow, column, k, step_s)
+        top_m, thickness_m, second_order = mesh.interface_m[k], mesh.thickness_m[column, k], 1.0 + 0.5 * (high - low)
+        at_zero = cast(low * second_order * four(1.0, 1.0, thickness_m, 0.0), np.float32)
+        gradient = cast((high - low) * second_order, np.float32)
+        for axis in range(3):
+            steps[2 * axis, k], steps[2 * axis + 1, k] = lane(at_zero, axis), lane(gradient, axis)
+        steps[6, k], steps[7, k] = top_m, min(top_m + thickness_m, mesh.deepest_m[column])
 
 
 @inlined
@@ -189,50 +150,92 @@ def _is_inside(x: Lanes, y: Lanes) -> Lanes:
     return most(abs(x - 0.5), abs(y - 0.5)) < HALF - EDGE
 
 
-@kernel
+@inlined
+def _carry_within_cells(
+    scratch: DriftScratch, tops_m: np.ndarray, layers: int, is_short: bool, e: Ensembles, first: int, count: int
+) -> int:
+    """Move the many ensembles that the current takes to no face. List the others, and return their number."""
+    xs, ys, depths_m, layer = (
+        vectors(e.x, first),
+        vectors(e.y, first),
+        vectors(e.depth_m, first),
+        vectors(scratch.layer, 0),
+    )
+    others, table = 0, scratch.steps
+    for v in range(vectors_in(count)):
+        layer[v] = where(lane_numbers() < count - v * LANES, layers_at(tops_m, layers, depths_m[v]), 0)
+    for v in range(vectors_in(count)):
+        place, k = lane_numbers() + v * LANES, layer[v]
+        x = xs[v] + (entry(table, 0, is_short, k) + entry(table, 1, is_short, k) * xs[v])
+        y = ys[v] + (entry(table, 2, is_short, k) + entry(table, 3, is_short, k) * ys[v])
+        top_m, bottom_m = entry(table, 6, is_short, k), entry(table, 7, is_short, k)
+        depth_m = depths_m[v] + (entry(table, 4, is_short, k) + entry(table, 5, is_short, k) * (depths_m[v] - top_m))
+        is_carried = _is_inside(x, y) & (depth_m >= top_m) & (depth_m <= bottom_m)
+        xs[v], ys[v] = where(is_carried, x, xs[v]), where(is_carried, y, ys[v])
+        depths_m[v], layer[v] = where(is_carried, depth_m, depths_m[v]), where(is_carried, k, _NOT_CARRIED)
+        others = append_lanes(vectors(scratch.lists[0], 0), others, place, ~is_carried & (place < count))
+    return others
+
+
+@inlined
+def _wander_within_cells(
+    scratch: DriftScratch, home: int, reach: tuple[float, float], key: np.uint64, e: Ensembles, first: int, count: int
+) -> int:
+    """Likewise for the random step, of those that were carried."""
+    xs, ys, ids, others = vectors(e.x, first), vectors(e.y, first), vectors(e.id, first), 0
+    for v in range(vectors_in(count)):
+        place, bits = lane_numbers() + v * LANES, random_bits(key, ids[v])
+        x, y = xs[v] + symmetric(bits, reach[0]), ys[v] + symmetric(high_half(bits), reach[1])
+        is_done = _is_inside(x, y) & (vectors(scratch.layer, 0)[v] > _NOT_CARRIED)
+        xs[v], ys[v], vectors(scratch.column, 0)[v] = where(is_done, x, xs[v]), where(is_done, y, ys[v]), home
+        others = append_lanes(vectors(scratch.lists[1], 0), others, place, ~is_done & (place < count))
+    return others
+
+
+@Stage
 def drift(
-    queue: Queue,
-    mesh: Mesh,
-    tops_m: np.ndarray,
+    columns: range,
     flow: Transports,
     step_s: float,
     mixing_m2_per_s: float,
     key: np.uint64,
+    mesh: Mesh,
+    tops_m: np.ndarray,
+    sides: np.ndarray,
     e: Ensembles,
-    leavers: Picks,
+    parents: Parents,
     outbox: Outbox,
     scratch: DriftScratch,
 ) -> None:
     """Move every ensemble by one sub-step, and send those that end in another column to the outbox."""
-    reach_m, taxa, room = np.sqrt(6.0 * mixing_m2_per_s * step_s), e.length.shape[1], (0, 0)
-    while has_work(queue):
-        columns = queue.columns[next_batch(queue)]
-        for place in range(len(columns) + 1):
-            for taxon in range(taxa if place < len(columns) else 0):
-                home, leaving = columns[place], 0
-                if taxon == 0:
-                    _tabulate_steps(mesh, flow, home, step_s, scratch.steps)
-                reach = reach_m / mesh.width_m[home, 0], reach_m / mesh.width_m[home, 1]
-                start, end = e.start[home, taxon], e.start[home, taxon] + e.length[home, taxon]
-                ahead = (e.start[min(home + 1, len(e.start) - 1), taxon] - start) // LANES
-                for first in range(start, end, _BLOCK):
-                    rows = first, min(_BLOCK, end - first), ahead
-                    for other in scratch.others[
-                        : _move_within_cells(scratch, tops_m, mesh.layers[home], reach, key, e, rows)
-                    ]:
-                        row = np.uint64(first + other // 2)
-                        prefetch_row(e, row)
-                        column, x, y = home, np.float64(e.x[row]), np.float64(e.y[row])
-                        if other % 2:
-                            column, x, y, depth_m = _through_faces(mesh, flow, step_s, home, x, y, e.depth_m[row])
-                            e.depth_m[row] = min(np.float32(depth_m), mesh.deepest_m[column])
-                        bits = random_bits(key, e.id[row])
-                        column, e.x[row] = _wander(mesh, column, 0, x, e.depth_m[row], reach_m, np.uint32(bits))
-                        column, e.y[row] = _wander(mesh, column, 1, y, e.depth_m[row], reach_m, high_half(bits))
-                        leavers.row[start + leaving], leavers.mark[start + leaving] = np.int64(row) - start, column
-                        leaving += column != home
-                leavers.length[home, taxon] = leaving
-                for last in range(end - leaving, end + 7, 8):  # which will fill the gaps
-                    prefetch_row(e, last)
-            for taxon in range(taxa if place else 0):  # a column late, when its rows have reached the cache
-                room = send(e, leavers, columns[place - 1], taxon, outbox, room)
+    reach_m, leavers = np.sqrt(6.0 * mixing_m2_per_s * step_s), scratch.sender.leavers
+    for home in columns:
+        for transport in flow:
+            prefetch_layers(transport, home + 3, mesh.layers[home])
+        _tabulate_steps(mesh, flow, home, step_s, scratch.steps)
+        reach = reach_m / mesh.width_m[home, 0], reach_m / mesh.width_m[home, 1]
+        for taxon in range(e.length.shape[1]):
+            start, end, leaving = e.start[home, taxon], e.start[home, taxon] + e.length[home, taxon], np.uint64(0)
+            for first in range(start, end, _BLOCK):
+                count = min(_BLOCK, end - first)
+                if mesh.layers[home] <= LANES:  # written out, or the compiler does the slow look-ups regardless
+                    crossing = _carry_within_cells(scratch, tops_m, mesh.layers[home], True, e, first, count)
+                else:
+                    crossing = _carry_within_cells(scratch, tops_m, mesh.layers[home], False, e, first, count)
+                wandering = _wander_within_cells(scratch, home, reach, key, e, first, count)
+                for other in range(crossing):
+                    place = np.uint32(scratch.lists[0, other])
+                    row = np.uint64(first + place)
+                    column, e.x[row], e.y[row], depth_m = _through_faces(
+                        mesh, flow, step_s, home, e.x[row], e.y[row], e.depth_m[row]
+                    )
+                    e.depth_m[row], scratch.column[place] = min(np.float32(depth_m), mesh.deepest_m[column]), column
+                for other in range(wandering):
+                    place = np.uint32(scratch.lists[1, other])
+                    row, column = np.uint64(first + place), np.int64(scratch.column[place])
+                    bits, depth_m = random_bits(key, e.id[row]), e.depth_m[row]
+                    column, e.x[row] = _wander(mesh, sides, column, 0, e.x[row], depth_m, reach_m, np.uint32(bits))
+                    column, e.y[row] = _wander(mesh, sides, column, 1, e.y[row], depth_m, reach_m, high_half(bits))
+                    leavers[0, leaving], leavers[1, leaving] = np.int64(row) - start, column
+                    leaving += np.uint64(column != home)
+            send(e, home, taxon, np.int64(leaving), parents, outbox, scratch.sender)

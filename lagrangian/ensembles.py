@@ -35,17 +35,16 @@ class Ensembles(NamedTuple):
     motion: np.ndarray
 
 
-class Picks(NamedTuple):
-    """Ensembles that a pass picked out of each segment. Lists start at the segment's start, and count from it."""
+class Parents(NamedTuple):
+    """The ensembles whose cells multiplied in this step. Each segment's list begins at its own `start`."""
 
     length: np.ndarray
-    row: np.ndarray
-    mark: np.ndarray  # whatever the pass notes of each
+    place: np.ndarray  # in the segment; or, once it has left, the complement (~) of its slot in the outbox
+    is_below: np.ndarray  # the mixed layer, when it multiplied
 
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
-_PICK_TYPES = [np.int32] * 2
-BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, *_PICK_TYPES])
+BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, bool])
 
 
 def first_id(step: int) -> int:
@@ -95,13 +94,13 @@ class Store:
     """Owns the arrays, and lays them out afresh when a segment would overflow."""
 
     def __init__(self, needed: np.ndarray) -> None:
-        self._hold_nothing(np.zeros_like(needed), np.zeros_like(needed))
+        self._hold_nothing(np.zeros_like(needed))
         self._least = needed
         self._lay_out(needed)
 
-    def _hold_nothing(self, length: np.ndarray, picked: np.ndarray) -> None:
+    def _hold_nothing(self, length: np.ndarray) -> None:
         self.ensembles = Ensembles(np.zeros_like(length), length, *(np.zeros(0, kind) for kind in _ROW_TYPES))
-        self.picks = Picks(picked, *(np.zeros(0, kind) for kind in _PICK_TYPES))
+        self.parents = Parents(np.zeros_like(length), np.zeros(0, np.int32), np.zeros(0, bool))
 
     def rows(self) -> np.ndarray:
         return segment_rows(self.ensembles.start, self.ensembles.length)
@@ -141,10 +140,6 @@ class Store:
             "motion": e.motion[rows],
         }
 
-    def picked_ids(self) -> np.ndarray:
-        start, count = self.ensembles.start, self.picks.length
-        return self.ensembles.id[self.picks.row[segment_rows(start, count)] + np.repeat(start.ravel(), count.ravel())]
-
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         yield "length", self.ensembles.length
         rows = self.rows()
@@ -158,22 +153,25 @@ class Store:
         for name in Ensembles._fields[2:]:
             getattr(self.ensembles, name)[rows] = saved(name)
 
+    def has_room(self, extra: np.ndarray) -> bool:
+        """In every segment for `extra` more, and a vector beyond that for loops to overrun into."""
+        return bool((self.capacity - self.ensembles.length - extra).min() >= LANES)
+
     def make_room(self, extra: np.ndarray) -> None:
-        """Make every segment hold `extra` more, and a vector beyond that for loops to overrun into."""
-        needed = self.ensembles.length + extra
-        if (needed > self.capacity - LANES).any():
-            self._lay_out(np.maximum(needed, self._least))
+        """It may replace the arrays, and forget `parents`."""
+        if not self.has_room(extra):
+            self._lay_out(np.maximum(self.ensembles.length + extra, self._least))
 
     def _lay_out(self, needed: np.ndarray) -> None:
         self.capacity = ((needed * (1 + _SPARE_SHARE)).astype(np.int64) + _SPARE_ROWS) // LANES * LANES
         self.largest_capacity = int(self.capacity.max())
         old_start, start = self.ensembles.start, np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
-        lengths, arrays = (self.ensembles.length, self.picks.length), [*self.ensembles[2:], *self.picks[1:]]
-        self._hold_nothing(*lengths)  # so that each old array is freed as soon as it has been copied
-        for place, kind in enumerate([*_ROW_TYPES, *_PICK_TYPES]):
+        length, arrays = self.ensembles.length, list(self.ensembles[2:])
+        self._hold_nothing(length)  # so that each old array is freed as soon as it has been copied
+        rows, places = int(self.capacity.sum()), [array.ravel() for array in (old_start, start, length)]
+        for place, kind in enumerate(_ROW_TYPES):
             # Staggered, so that the same row of each does not compete for one set of the cache.
-            old, arrays[place] = arrays[place], aligned((int(self.capacity.sum()),), kind, 320 * place)
-            places = (array.ravel() for array in (old_start, start, lengths[place >= len(_ROW_TYPES)]))
+            old, arrays[place] = arrays[place], aligned((rows,), kind, 320 * place)
             _move_segments(old.view(np.uint64), arrays[place].view(np.uint64), old.itemsize, *places)
-        self.ensembles = Ensembles(start, lengths[0], *arrays[: len(_ROW_TYPES)])
-        self.picks = Picks(lengths[1], *arrays[len(_ROW_TYPES) :])
+        self.ensembles = Ensembles(start, length, *arrays)
+        self.parents = Parents(self.parents.length, np.zeros(rows, np.int32), np.zeros(rows, bool))

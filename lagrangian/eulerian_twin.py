@@ -9,15 +9,13 @@ from contextlib import contextmanager
 import numpy as np
 
 from eulerian_fields.budget import Budget
-from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
+from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC, POOLS
 from eulerian_fields.light import Bands, par_in_layers
 from eulerian_fields.transport import GridTransport
 from forcing.compiled import inlined, kernel
 from forcing.grid import Grid
 from forcing.lane_memory import item, vectors
 from forcing.lanes import LANES, Lanes, cast, least, most, where
-from forcing.profiles import Profiles
-from forcing.transports import Transports
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.own_rates import RateFunctions, describe_cells, new_cells, rates_of
 from lagrangian.physiology import (
@@ -33,6 +31,7 @@ from lagrangian.physiology import (
     nutrient_saturation,
     unpack_constants,
 )
+from lagrangian.stepping import Chore, Chores, Current, Step
 
 _CARBON, _NITROGEN, _SILICON, _DAYLIGHT_FIXED = range(4)  # the last is carried times carbon
 _TRACE_MG_PER_M3 = 1e-30  # less biomass than this has no meaningful quota, and is left to drift
@@ -151,12 +150,12 @@ class GriddedPopulation:
         self._batches = new_batches(taxa, len(self._height_m))
         self._own_cells = new_cells(len(self._height_m) * (rates.addresses is not None))
         self._motion = np.full((taxa, len(self._height_m)), UP)
-        self.tallies = np.zeros((1, taxa, 2))
+        self.tallies, self.eaten = np.zeros((1, taxa, 2)), np.zeros((grid.columns, taxa, 4))
 
     def _pick(self, field: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(field[..., *self._living])
 
-    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None:
+    def _grow(self, conditions: Conditions, pools: np.ndarray) -> None:
         community, grid = self._community, self._grid
         shading_per_m = (community.attenuation_m2_per_mg[:, None, None] * self._state[:, _CARBON]).sum(axis=0)
         # A thick layer's mean light response is far from the response at its centre.
@@ -194,23 +193,26 @@ class GriddedPopulation:
         for view, state in zip(views, self._state, strict=True):
             state[:] = view
 
-    def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
-        """A grid has no sample to keep even."""
-
-    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
+    def step(self, step: Step, pools: np.ndarray, budget: Budget, chores: Chores) -> None:
+        if step.conditions:
+            self._grow(step.conditions, np.moveaxis(pools, -1, 0)[: len(POOLS)])
         with self._in_bundles() as transport:
-            eaten_mg = transport.move_vertically(mixing, self._step_s) * self._grid.area_m2[:, None]
-        eaten_mg = eaten_mg.reshape(self._grid.columns, -1, 4)[:, : len(self._state), :3]
-        return np.concatenate([eaten_mg[..., :1] / self._community.initial_cell_mg[:, :1], eaten_mg], axis=2)
+            eaten_mg = transport.move_vertically(step.mixing, self._step_s) * self._grid.area_m2[:, None]
+        self.eaten[..., 1:] = eaten_mg.reshape(self._grid.columns, -1, 4)[:, : len(self._state), :3]
+        self.eaten[..., 0] = self.eaten[..., 1] / self._community.initial_cell_mg[:, 0]
+        if step.current:
+            self.move_horizontally(step.current, budget)
+        for chore in chores:
+            chore()
 
-    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
+    def move_horizontally(self, current: Current, budget: Budget, meanwhile: Chore | None = None) -> None:
         with self._in_bundles() as transport:
-            transport.move_horizontally(flow, mixing_m2_per_s, step_s, substep)
-
-    def reset_strips(self, budget: Budget, substep: int) -> None:
+            transport.move_horizontally(*current)
         gain = (self._boundary - self._state[:, :, self._strips])[:, :3].sum(axis=0)
         budget.book_boundary(gain * self._grid.volume_m3[self._strips])
         self._state[:, :, self._strips] = self._boundary
+        if meanwhile:
+            meanwhile()
 
     def fields(self) -> dict[str, np.ndarray]:
         carbon, nitrogen, silicon = self._state[:, :3].swapaxes(0, 1).copy()

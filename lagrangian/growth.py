@@ -6,20 +6,17 @@ from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC
 from forcing.compiled import inlined, kernel
 from forcing.grid import Mesh
 from forcing.lane_memory import (
-    FOURS,
+    add_to_rows,
     append_lanes,
     gather_rows,
-    interleaved,
     item,
-    prefetch,
     rows_of,
     vectors,
     vectors_in,
 )
-from forcing.lanes import LANES, Lanes, cast, lane_numbers, lane_sum, most, where
-from forcing.workers import Queue, has_work, next_batch
+from forcing.lanes import LANES, Lanes, cast, four, lane, lane_numbers, lane_sum, most, where
+from forcing.stages import Stage
 from lagrangian.column_rates import (
-    CARBON,
     MOTIONS,
     Scratch,
     Segment,
@@ -28,12 +25,14 @@ from lagrangian.column_rates import (
     load_batch,
     quotas_of,
     segment_of,
+    slot_by_layer,
     take_census,
     turn_into_means,
 )
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
-from lagrangian.ensembles import Ensembles, Picks, copy_row
-from lagrangian.layers import clear_rows, slots_of, sum_by_group
+from lagrangian.ensembles import Ensembles, Parents, copy_row
+from lagrangian.layers import take_sum
+from lagrangian.look_ahead import prefetch_layers
 from lagrangian.own_rates import rates_of
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,
@@ -47,9 +46,8 @@ from lagrangian.physiology import (
 from lagrangian.splitting import count_zones
 from lagrangian.surroundings import tabulate_column
 
-# The columns of the two tables in `Scratch.exchange`, in mg. The second is filled only where uptake may be rationed.
-_GROWTH, _N_GAIN, _SI_GAIN, _EXCRETED = range(4)
-_N_UPTAKE, _SI_UPTAKE, _N_EXCRETION, _SI_EXCRETION = range(4)
+_N_GAIN, _SI_GAIN, _EXCRETED = range(1, 4)  # after growth, in the sums of `_apply_changes`
+_N_UPTAKE, _SI_UPTAKE, _N_EXCRETION, _SI_EXCRETION = range(4)  # in `Scratch.gross`
 
 
 @inlined
@@ -59,13 +57,12 @@ def _nutrient_changes(batch: Batch, v: int) -> tuple[Lanes, ...]:
 
 
 @inlined
-def _apply_changes(s: Segment, batch: Batch, survival: float, layers: int, scratch: Scratch) -> None:
-    """Give the survivors all that they ask for, and sum it by layer."""
+def _apply_changes(s: Segment, batch: Batch, survival: float, scratch: Scratch) -> None:
+    """Give the survivors all that they ask for, and add its mg to the layers' sums."""
     carbon_mg, nitrogen_mg, silicon_mg = s.masses
-    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
+    slots, copies = vectors(scratch.slots, 0), vectors(scratch.copies, 0)
+    slot_by_layer(s, slots)
     for v in range(vectors_in(s.size)):
-        prefetch(nitrogen_mg, v + s.ahead)
-        prefetch(silicon_mg, v + s.ahead)
         n_in, si_in, n_out, si_out = _nutrient_changes(batch, v)
         before_mg, cells = carbon_mg[v], s.cells[v] * survival
         growth_mg = before_mg * cast(batch.growth[v], np.float64)
@@ -73,56 +70,51 @@ def _apply_changes(s: Segment, batch: Batch, survival: float, layers: int, scrat
         carbon_mg[v] += growth_mg
         nitrogen_mg[v] += n_gain_mg
         silicon_mg[v] += si_gain_mg
-        s.cells[v], s.daylight_fixed[v], slots[v] = cells, batch.daylight_fixed[v], slots_of(s.layer[v])
-        amounts[v] = interleaved(
-            cells * growth_mg, cells * n_gain_mg, cells * si_gain_mg, cells * before_mg * (n_out + si_out)
-        )
-    sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, scratch.exchange[0])
+        s.cells[v], s.daylight_fixed[v] = cells, batch.daylight_fixed[v]
+        excreted_mg = cells * before_mg * (n_out + si_out)
+        add_to_rows(copies, slots, v, (cells * growth_mg, cells * n_gain_mg, cells * si_gain_mg, excreted_mg))
 
 
 @inlined
-def _ration(mesh: Mesh, column: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
+def _ration(column: int, layers: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
     """Settle N and Si where cells may have asked for more than there is, and take back what they cannot have."""
-    layers, gross = mesh.layers[column], scratch.exchange[1]
-    slots, amounts = vectors(scratch.slots, 0), rows_of(scratch.amounts, 0, FOURS)
-    clear_rows(gross, layers)
+    gross, slots, copies = scratch.gross, vectors(scratch.slots, 0), vectors(scratch.copies, 0)
     for taxon in range(e.length.shape[1]):
         s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+        slot_by_layer(s, slots)
         for v in range(vectors_in(s.size)):
             mg = s.cells[v] * s.masses[0][v] / (1.0 + cast(batch.growth[v], np.float64))
             n_in, si_in, n_out, si_out = _nutrient_changes(batch, v)
-            slots[v], amounts[v] = slots_of(s.layer[v]), interleaved(mg * n_in, mg * si_in, mg * n_out, mg * si_out)
-        sum_by_group(slots, scratch.amounts, s.size, scratch.copies, layers, gross)
+            add_to_rows(copies, slots, v, (mg * n_in, mg * si_in, mg * n_out, mg * si_out))
     is_short = False
     for k in range(layers):
-        volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column]
+        rows_of(gross, 0, 4)[k] = take_sum(scratch.copies, k) * scratch.per_m3[k]
         for pool, uptake, excretion in ((DIN, _N_UPTAKE, _N_EXCRETION), (DRSI, _SI_UPTAKE, _SI_EXCRETION)):
-            share = available_share(pools[pool, column, k] * volume_m3, gross[k, uptake])
-            pools[pool, column, k] += (gross[k, excretion] - share * gross[k, uptake]) / volume_m3
+            share = available_share(pools[k, pool], gross[k, uptake])
+            pools[k, pool] += gross[k, excretion] - share * gross[k, uptake]
             gross[k, uptake], is_short = 1.0 - share, is_short or share < 1.0
     for taxon in range(e.length.shape[1] if is_short else 0):
         s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
         for v in range(vectors_in(s.size)):
+            slots[v] = 4 * s.layer[v]
             before_mg = s.masses[0][v] / (1.0 + cast(batch.growth[v], np.float64))
-            n_refused, si_refused, _, _ = gather_rows(rows_of(gross, 0, 4), s.layer, v)
+            n_refused, si_refused, _, _ = gather_rows(vectors(gross, 0), slots, v)
             s.masses[1][v] -= before_mg * n_refused * cast(batch.n_uptake[v], np.float64)
             s.masses[2][v] -= before_mg * si_refused * cast(batch.si_uptake[v], np.float64)
 
 
 @inlined
-def _pay_grid(mesh: Mesh, column: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
-    net, is_ample = scratch.exchange[0], True
-    for k in range(mesh.layers[column]):
-        per_m3 = 1.0 / (mesh.thickness_m[column, k] * mesh.area_m2[column])
-        pools[NET_DIC, column, k] -= net[k, _GROWTH] * per_m3
-        for pool, gain in ((DIN, _N_GAIN), (DRSI, _SI_GAIN)):
-            net[k, gain] *= per_m3
-            is_ample &= net[k, gain] + net[k, _EXCRETED] * per_m3 <= (1.0 - 1e-12) * pools[pool, column, k]
-    for k in range(mesh.layers[column] if is_ample else 0):
-        pools[DIN, column, k] -= net[k, _N_GAIN]
-        pools[DRSI, column, k] -= net[k, _SI_GAIN]
+def _pay_grid(column: int, layers: int, e: Ensembles, pools: np.ndarray, scratch: Scratch) -> None:
+    """`pools` is the column's own (layer, pool), here and in the other helpers."""
+    net, is_ample = rows_of(scratch.gross, 0, 4), True
+    for k in range(layers):
+        net[k] = gains = take_sum(scratch.copies, k) * scratch.per_m3[k]
+        for pool, gain in ((DIN, lane(gains, _N_GAIN)), (DRSI, lane(gains, _SI_GAIN))):
+            is_ample &= gain + lane(gains, _EXCRETED) <= (1.0 - 1e-12) * pools[k, pool]
+    for k in range(layers):
+        rows_of(pools[k], NET_DIC, 4)[0] -= where(four(1, is_ample, is_ample, 0) > 0, net[k], 0.0)
     if not is_ample:
-        _ration(mesh, column, e, pools, scratch)
+        _ration(column, layers, e, pools, scratch)
 
 
 @kernel
@@ -130,8 +122,6 @@ def _steer(s: Segment, row: np.ndarray, bed_m: float, starvation_mg: float, batc
     """Set each motion state, and list the ensembles that are too light or down to less than one cell."""
     constants, count = unpack_constants(row), 0
     for v in range(vectors_in(s.size)):
-        prefetch(s.daylight_fixed, v + s.ahead)
-        prefetch(s.motion, v + s.ahead)
         quotas = quotas_of(s.masses[0][v], s.masses[1][v], s.masses[2][v])
         s.motion[v] = next_motion(constants, s.motion[v], quotas, batch, v, s.depth_m[v] >= bed_m - HOLDING_HEIGHT_M)
         is_doomed = ((s.masses[0][v] < starvation_mg) | (s.cells[v] < 1.0)) & is_real(s, v)
@@ -141,15 +131,15 @@ def _steer(s: Segment, row: np.ndarray, bed_m: float, starvation_mg: float, batc
 
 @inlined
 def _starve(
-    mesh: Mesh, column: int, taxon: int, e: Ensembles, doomed: np.ndarray, s: Segment, pools: np.ndarray
+    column: int, taxon: int, e: Ensembles, doomed: np.ndarray, s: Segment, pools: np.ndarray, per_m3: np.ndarray
 ) -> float:
     """Turn these ensembles into detritus, and return their cells."""
     start, cells = e.start[column, taxon], 0.0
     for place in range(len(doomed) - 1, -1, -1):
         row, k = start + doomed[place], item(s.layer, doomed[place])
-        cells_per_m3 = e.cells[row] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+        cells_per_m3 = e.cells[row] * per_m3[k]
         for element, mg in enumerate((e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
-            pools[DETRITUS + element, column, k] += cells_per_m3 * mg
+            pools[k, DETRITUS + element] += cells_per_m3 * mg
         cells += e.cells[row]
         e.length[column, taxon] -= 1
         copy_row(e, start + e.length[column, taxon], row)
@@ -190,26 +180,26 @@ def _turn_growth_into_cells(s: Segment, weight_mg: float, tally: np.ndarray, par
 
 
 @inlined
-def _bury(mesh: Mesh, column: int, census: np.ndarray, motions: int, share: float, pools: np.ndarray) -> None:
-    for k in range(mesh.layers[column]):
-        per_m3 = share / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+def _bury(census: np.ndarray, layers: int, motions: int, share: float, pools: np.ndarray, per_m3: np.ndarray) -> None:
+    for k in range(layers):
         for group in range(k * motions, (k + 1) * motions):
-            for element in range(3):
-                pools[DETRITUS + element, column, k] += census[group, CARBON + element] * per_m3
+            rows_of(pools[k], DETRITUS, 4)[0] += rows_of(census, 0, 4)[group] * (
+                four(share, share, share, 0) * per_m3[k]
+            )
 
 
-@kernel
+@Stage
 def grow(
-    queue: Queue,
+    columns: range,
+    conditions: Conditions,
+    pools: np.ndarray,
     mesh: Mesh,
     tops_m: np.ndarray,
     community: Community,
     addresses: np.ndarray | None,
-    conditions: Conditions,
     e: Ensembles,
-    pools: np.ndarray,
     tallies: np.ndarray,
-    parents: Picks,
+    parents: Parents,
     zones: np.ndarray,
     scratch: Scratch,
 ) -> None:
@@ -220,44 +210,43 @@ def grow(
     """
     taxa, averages = e.length.shape[1], (community.averages_carbon, community.averages_nutrients)
     motions = MOTIONS if averages[0] or averages[1] else 1
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            layers, is_held = mesh.layers[column], community.holds_strips and mesh.is_strip[column]
-            if not is_held:
-                take_census(mesh, tops_m, community, e, column, motions, scratch)
-                tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
-                clear_rows(scratch.exchange[0], layers)
-                for taxon in range(taxa):
-                    s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
-                    census, row, own = (
-                        scratch.census[taxon],
-                        community.constants[taxon],
-                        rates_of(addresses, scratch.own_cells, taxon),
-                    )
-                    _bury(mesh, column, census, motions, 1.0 - community.survival[taxon], pools)
-                    if motions > 1:
-                        turn_into_means(census, layers)
-                        equilibrate(s, census, *averages, s.masses, vectors(scratch.slots, 0))
-                    load_batch(s, s.masses, scratch.table, layers, row, conditions.bands, batch, own)
-                    advance_cells(row, conditions.tick, batch, s.size, own)
-                    _apply_changes(s, batch, community.survival[taxon], layers, scratch)
-                _pay_grid(mesh, column, e, pools, scratch)
-
+    for column in columns:
+        layers, is_held = mesh.layers[column], community.holds_strips and mesh.is_strip[column]
+        prefetch_layers(pools, column + 2, layers)
+        for field in (conditions.warmth, conditions.water.temperature_celsius, mesh.thickness_m):
+            prefetch_layers(field, column + 2, layers)
+        if not is_held:
+            take_census(mesh, tops_m, community, e, column, motions, scratch)
+            tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
             for taxon in range(taxa):
-                start, tally, count = e.start[column, taxon], tallies[column, taxon], 0
-                if not is_held:
-                    s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
-                    starvation_mg = 0.0 if community.biomass_only else community.starvation_mg[taxon]
-                    doomed = _steer(
-                        s, community.constants[taxon], mesh.bed_m[column], starvation_mg, batch, scratch.slots
+                s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+                census, row, own = (
+                    scratch.census[taxon],
+                    community.constants[taxon],
+                    rates_of(addresses, scratch.own_cells, taxon),
+                )
+                _bury(census, layers, motions, 1.0 - community.survival[taxon], pools[column], scratch.per_m3)
+                if motions > 1:
+                    turn_into_means(census, layers)
+                    equilibrate(s, census, *averages, s.masses, vectors(scratch.slots, 0))
+                load_batch(s, s.masses, scratch.table, layers, row, conditions.bands, batch, own)
+                advance_cells(row, conditions.tick, batch, s.size, own)
+                _apply_changes(s, batch, community.survival[taxon], scratch)
+            _pay_grid(column, layers, e, pools[column], scratch)
+
+        for taxon in range(taxa):
+            start, tally, count = e.start[column, taxon], tallies[column, taxon], 0
+            if not is_held:
+                s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
+                starvation_mg = 0.0 if community.biomass_only else community.starvation_mg[taxon]
+                doomed = _steer(s, community.constants[taxon], mesh.bed_m[column], starvation_mg, batch, scratch.slots)
+                tally[STARVATION] += _starve(column, taxon, e, scratch.slots[:doomed], s, pools[column], scratch.per_m3)
+                s = segment_of(e, column, taxon, scratch.layer)
+                if community.biomass_only:
+                    count = _turn_growth_into_cells(
+                        s, community.initial_cell_mg[taxon, 0], tally, parents.place[start:]
                     )
-                    tally[STARVATION] += _starve(mesh, column, taxon, e, scratch.slots[:doomed], s, pools)
-                    s = segment_of(e, column, taxon, scratch.layer)
-                    if community.biomass_only:
-                        count = _turn_growth_into_cells(
-                            s, community.initial_cell_mg[taxon, 0], tally, parents.row[start:]
-                        )
-                    else:
-                        count = _divide(s, e, start, community.fission_mg[taxon], tally, parents.row)
-                parents.length[column, taxon] = count
-                count_zones(e, column, taxon, conditions.water.mixed_layer_depth_m[column], zones[column, taxon])
+                else:
+                    count = _divide(s, e, start, community.fission_mg[taxon], tally, parents.place)
+            parents.length[column, taxon] = count
+            count_zones(e, column, taxon, conditions.water.mixed_layer_depth_m[column], parents, zones[column, taxon])

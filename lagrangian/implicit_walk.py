@@ -6,11 +6,11 @@ import numpy as np
 
 from eulerian_fields.column_solver import in_series
 from forcing.compiled import inlined, kernel
-from forcing.lane_memory import Vectors, gather, gather_rows, rows_of, vectors, vectors_in
-from forcing.lanes import cast, least, where
-from lagrangian.fast_math import ONE, log32
+from forcing.lane_memory import Vectors, gather, gather_rows, vectors, vectors_in
+from forcing.lanes import Lanes, cast, least, rint, where
+from lagrangian.fast_math import HALF, ONE, log32
 from lagrangian.random_numbers import next_bits_32, unit
-from lagrangian.visser import Walkers, reflected
+from lagrangian.visser import Walkers
 
 LEAVES_DOWN, LEAVES, DOWN_BARRIER, UP_BARRIER = range(4)
 _STAYS = LEAVES  # any other column, whose search is discarded
@@ -48,6 +48,12 @@ def tabulate_jumps(conductance: np.ndarray, bins: int, stay_m_per_s: float, jump
     return stay_m_per_s / (stay_m_per_s + bed_m_per_s)
 
 
+@inlined
+def _reflected(position: Lanes, bottom: np.float32) -> Lanes:
+    """Fold a position back between 0 and `bottom`, however far outside it is."""
+    return abs(position - rint(position * (HALF / bottom)) * (bottom + bottom))
+
+
 @kernel
 def walk_implicitly(
     jumps: np.ndarray, bins: int, spared: np.float32, count: int, w: Walkers, levels: Vectors, starts: Vectors
@@ -56,16 +62,16 @@ def walk_implicitly(
 
     All ensembles are bisected together, without branches, which is three times quicker than one at a time.
     """
-    here, table = w.index, vectors(jumps, 0)  # `starts` are indices into this flat table
+    here, table = w.index, vectors(jumps, 0)  # `here` and `starts` are offsets into this flat table
     for v in range(vectors_in(count)):
         free = w.origin[v] + w.swim[v]
-        inside = reflected(free, np.float32(bins))
+        inside = _reflected(free, np.float32(bins))
         w.moved[v], here[v] = (
             where(inside == free, w.swim[v], inside - w.origin[v]),
-            least(cast(inside, np.int32), bins - 1),
+            4 * least(cast(inside, np.int32), bins - 1),
         )
     for v in range(vectors_in(count)):
-        leaves_down, leaves, down_barrier, up_barrier = gather_rows(rows_of(jumps, 0, 4), here, v)
+        leaves_down, leaves, down_barrier, up_barrier = gather_rows(table, here, v)
         choice = unit(next_bits_32(w.stream[v], 0))
         reach = cast(-log32(cast(unit(next_bits_32(w.stream[v], 1)), np.float32)), np.float64)
         levels[v] = where(choice < leaves_down, down_barrier + reach, up_barrier - reach)
@@ -79,7 +85,7 @@ def walk_implicitly(
             starts[v] = where(is_beyond, starts[v] + 4 * half, starts[v])
         span -= half
     for v in range(vectors_in(count)):
-        kind = starts[v] & 3
-        end = where(kind == _STAYS, here[v], (starts[v] >> 2) - cast(kind == UP_BARRIER, np.int32))
-        w.moved[v] += cast(end - here[v], np.float32)
+        kind, began = starts[v] & 3, here[v] >> 2
+        end = where(kind == _STAYS, began, (starts[v] >> 2) - cast(kind == UP_BARRIER, np.int32))
+        w.moved[v] += cast(end - began, np.float32)
         w.left[v] = where(end == bins - 1, spared, ONE)

@@ -4,11 +4,12 @@ import numpy as np
 
 from forcing.compiled import inlined
 from forcing.grid import Mesh
-from forcing.lane_memory import Vectors, entry, item, rows_of
+from forcing.lane_memory import aligned, entry, rows_of
 from forcing.lanes import LANES, Lanes, lane_numbers, where
 
 # Neighbouring ensembles add to separate copies of a sum, so that none waits for the last.
 COPIES = 4
+_GROUP = 4 * COPIES  # doubles
 
 
 def layer_tops_m(mesh: Mesh) -> np.ndarray:
@@ -36,26 +37,25 @@ def layers_at(tops_m: np.ndarray, layers: int, depth_m: Lanes) -> Lanes:
 
 
 @inlined
-def slots_of(group: Lanes) -> Lanes:
-    return group * COPIES + (lane_numbers() & (COPIES - 1))
+def slots_of(group: Lanes, is_real: Lanes) -> Lanes:
+    """Offsets into an array of copies, for `add_to_rows`. Junk goes to the first row."""
+    return where(is_real, group * _GROUP + ((lane_numbers() & (COPIES - 1)) * 4 + 4), 0)
+
+
+def new_copies(groups: int) -> np.ndarray:
+    return aligned((1 + groups * COPIES, 4), float)
 
 
 @inlined
-def sum_by_group(
-    slots: Vectors, amounts: np.ndarray, count: int, copies: np.ndarray, groups: int, sums: np.ndarray
-) -> None:
-    """Add each ensemble's row of four `amounts` to its group's row of `sums`. `copies` is scratch, kept at zero."""
-    each, partial, total = rows_of(amounts, 0, 4), rows_of(copies, 0, 4), rows_of(sums, 0, 4)
-    for i in range(count):
-        partial[item(slots, i)] += each[i]
-    for group in range(groups):
-        first = COPIES * group
-        total[group] += (partial[first] + partial[first + 1]) + (partial[first + 2] + partial[first + 3])
-        for copy in range(first, first + COPIES):
-            partial[copy] = 0.0
+def take_sum(copies: np.ndarray, group: int) -> Lanes:
+    """A group's four sums. It leaves them at zero."""
+    partial = rows_of(copies, 4 + _GROUP * group, 4)
+    total = (partial[0] + partial[1]) + (partial[2] + partial[3])
+    rows_of(copies, 4 + _GROUP * group, _GROUP)[0] = 0.0
+    return total
 
 
 @inlined
-def clear_rows(sums: np.ndarray, groups: int) -> None:
+def add_sums(copies: np.ndarray, groups: int, sums: np.ndarray) -> None:
     for group in range(groups):
-        rows_of(sums, 0, 4)[group] = 0.0
+        rows_of(sums, 0, 4)[group] += take_sum(copies, group)

@@ -1,9 +1,7 @@
 """The coupled model: a population, the nutrients and detritus around it, and the order of a step."""
 
-from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,33 +13,22 @@ from forcing.environment import Environment, Water
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles
 from forcing.transports import Transports, compass_velocity
-from forcing.workers import Workers
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.physiology import DayClock
+from lagrangian.stepping import Arrays, Chores, Current, Population, Step
 from lagrangian.taxa import Biology
 
-Arrays = dict[str, np.ndarray]
-_COLUMNS_WORTH_A_THREAD = 100
 
+class _Forcing(NamedTuple):
+    """What one step meets, read during the step before."""
 
-class Population(Protocol):
-    """Phytoplankton, as ensembles or as grid fields."""
-
-    tallies: np.ndarray  # (..., taxon, production and starvation), cumulative cells
-
-    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None: ...
-    def resample(self, mixed_layer_m: np.ndarray, step: int) -> None: ...
-    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
-        """Returns what the bed filtered out (column, taxon, 4): cells, and their C, N and Si."""
-
-    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None: ...
-    def reset_strips(self, budget: Budget, substep: int) -> None: ...
-    def fields(self) -> Arrays: ...
-    def snapshot_parts(self) -> Iterable[Arrays]: ...
-    def observe(self, days: float, bands: Callable[[], Bands]) -> None: ...
-    def diagnostics(self) -> dict[str, Arrays]: ...
-    def warnings(self) -> list[str]: ...
-    def counters(self) -> dict[str, int]: ...
+    sun: tuple[float, float]  # its height at the start and at the end
+    bands: Bands
+    water: Water | None
+    warmth: np.ndarray
+    mixing: Profiles
+    substeps: int
+    flow: Transports | None  # in the first sub-step
 
 
 class PlanktonModel:
@@ -71,9 +58,7 @@ class PlanktonModel:
         light: Light,
         step_s: float,
         steps: int,
-        workers: Workers,
     ) -> None:
-        self._meanwhile = partial(workers.meanwhile, is_large=environment.grid.columns >= _COLUMNS_WORTH_A_THREAD)
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self._steps, self.steps_done = step_s, steps, 0
@@ -82,6 +67,7 @@ class PlanktonModel:
         self._clock = DayClock()
         self._water: Water | None = None
         self._warmth = np.empty(0)
+        self._upcoming: _Forcing | None = None
         self._last_diffusivity: tuple[Profiles, np.ndarray] | None = None
         self._budget = Budget()
         self._filtered_cells = np.zeros(len(community.survival))
@@ -100,58 +86,71 @@ class PlanktonModel:
 
     def step(self) -> None:
         """Biology, then vertical and horizontal transport, each with the forcing of the middle of the step."""
-        environment, population = self.environment, self.population
-        start_s, step = self.time_s, self.steps_done + 1
-        middle_s = start_s + self.step_s / 2
-        conditions = self._conditions(middle_s) if self._biology.enabled else None
-        if conditions:
-            population.grow(conditions, self.chemistry.pools, step)
-        mixing, flows = environment.mixing.at(middle_s), self._flows(start_s)
-        ready: list[tuple[Transports, float]] = []
-
-        def mix_chemistry() -> None:
-            if conditions:
-                self.chemistry.remineralise(conditions.water.temperature_celsius, self.step_s)
-            self.chemistry.add_sources(middle_s, self.step_s, self._budget)
-            self.chemistry.transport.move_vertically(mixing, self.step_s)
-            ready.extend(islice(flows, 1))
-            if conditions and environment.grid.columns > 1 and step < self._steps:
-                self._water_at(middle_s + self.step_s)  # now, since reading it would keep the threads waiting
-
-        with self._meanwhile(mix_chemistry):
-            if conditions:
-                population.resample(conditions.water.mixed_layer_depth_m, step)
-            eaten = population.move_vertically(mixing, step)
-        if self._community.filtering_m_per_s:
-            self._filtered_cells += eaten[..., 0].sum(axis=0)
-            self.chemistry.deposit_on_bed(eaten[..., 1:].sum(axis=1).T)
-        for flow, substep_s in chain(ready, flows):
-            self._move_horizontally(flow, substep_s)
+        step, forcing, self._upcoming = self.steps_done + 1, self._upcoming or self._forcing(self.time_s), None
+        current = self._current(forcing.flow, forcing.substeps) if forcing.flow else None
+        chores = (
+            partial(self._prepare, forcing),
+            partial(self._feed_pools, forcing),
+            partial(self._mix_and_move_pools, forcing, current),
+        )
+        given = Step(step, self._conditions(forcing), forcing.mixing, current)
+        self.population.step(given, self.chemistry.transport.bundles[0], self._budget, Chores(*chores))
+        for index in range(1, forcing.substeps):
+            assert self._flow
+            current = self._current(
+                self._flow.at(self.time_s + (index + 0.5) * self.step_s / forcing.substeps), forcing.substeps
+            )
+            self.population.move_horizontally(current, self._budget, partial(self._move_pools, current))
         self.steps_done = step
-        population.observe(self.time_s / SECONDS_PER_DAY, self._bands)
+        self.population.observe(self.time_s / SECONDS_PER_DAY, self._bands)
 
-    def _flows(self, start_s: float) -> Iterator[tuple[Transports, float]]:
-        """The flow in the middle of each horizontal sub-step, and the sub-step's length."""
-        if flow := self.environment.flow:
-            substeps = horizontal_substeps(self.environment, start_s, self.step_s)
-            for index in range(substeps):
-                yield flow.at(start_s + (index + 0.5) * self.step_s / substeps), self.step_s / substeps
+    def _forcing(self, start_s: float) -> _Forcing:
+        environment, middle_s = self.environment, start_s + self.step_s / 2
+        substeps = horizontal_substeps(environment, start_s, self.step_s)
+        water = self._water_at(middle_s) if self._biology.enabled else None
+        return _Forcing(
+            (environment.sun_height(start_s), environment.sun_height(start_s + self.step_s)),
+            split_into_bands(self._light, environment.surface_par_umol_per_m2_per_s(middle_s)),
+            water,
+            self._warmth,
+            environment.mixing.at(middle_s),
+            substeps,
+            self._flow.at(start_s + 0.5 * self.step_s / substeps) if self._flow else None,
+        )
 
-    def _move_horizontally(self, flow: Transports, substep_s: float) -> None:
-        substep = self._substeps_done = self._substeps_done + 1
-        given, strips = (flow, self.environment.horizontal_mixing_m2_per_s, substep_s, substep), Budget()
+    def _conditions(self, forcing: _Forcing) -> Conditions | None:
+        if forcing.water is None:
+            return None
+        return Conditions(self._clock.tick(*forcing.sun, self.step_s), forcing.bands, forcing.water, forcing.warmth)
 
-        def move_chemistry() -> None:
-            self.chemistry.transport.move_horizontally(*given)
-            if self._has_strips:
-                strips.book_boundary(self.chemistry.reset_strips())
+    def _current(self, flow: Transports, substeps: int) -> Current:
+        self._substeps_done += 1
+        return Current(flow, self.environment.horizontal_mixing_m2_per_s, self.step_s / substeps, self._substeps_done)
 
-        with self._meanwhile(move_chemistry, after_next_run=True):
-            self.population.move_horizontally(*given)
-            if self._has_strips:
-                self.population.reset_strips(self._budget, substep)
-        self._budget.boundary_in += strips.boundary_in  # only now, so that the order of the sum is fixed
-        self._budget.boundary_out += strips.boundary_out
+    def _prepare(self, forcing: _Forcing) -> None:
+        if forcing.water:
+            self.chemistry.tabulate_decay(forcing.water.temperature_celsius, self.step_s)
+        self.chemistry.transport.tabulate_mixing(forcing.mixing)
+        if self.steps_done + 1 < self._steps:
+            self._upcoming = self._forcing((self.steps_done + 1) * self.step_s)
+
+    def _feed_pools(self, forcing: _Forcing) -> None:
+        if forcing.water:
+            self.chemistry.remineralise(forcing.water.temperature_celsius, self.step_s)
+        self.chemistry.add_sources(self.time_s + self.step_s / 2, self.step_s, self._budget)
+
+    def _mix_and_move_pools(self, forcing: _Forcing, current: Current | None) -> None:
+        self.chemistry.transport.move_vertically(forcing.mixing, self.step_s)
+        if self._community.filtering_m_per_s:
+            self._filtered_cells += self.population.eaten[..., 0].sum(axis=0)
+            self.chemistry.deposit_on_bed(self.population.eaten[..., 1:].sum(axis=1).T)
+        if current:
+            self._move_pools(current)
+
+    def _move_pools(self, current: Current) -> None:
+        self.chemistry.transport.move_horizontally(*current)
+        if self._has_strips:
+            self._budget.book_boundary(self.chemistry.reset_strips())
 
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
@@ -162,13 +161,6 @@ class PlanktonModel:
             above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
             self._water, self._warmth = water, np.exp(np.log(self._biology.q10) / 10 * above_reference)
         return water
-
-    def _conditions(self, time_s: float) -> Conditions:
-        water = self._water_at(time_s)
-        par = self.environment.surface_par_umol_per_m2_per_s(time_s)
-        before, after = (self.environment.sun_height(time_s + half * self.step_s) for half in (-0.5, 0.5))
-        tick = self._clock.tick(before, after, self.step_s)
-        return Conditions(tick, split_into_bands(self._light, par), water, self._warmth)
 
     def _diffusivity(self) -> np.ndarray:
         mixing = self.environment.mixing.at(self.time_s)

@@ -1,24 +1,23 @@
 """Phytoplankton as ensembles: the four Lagrangian variants."""
 
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from eulerian_fields.budget import Budget
 from eulerian_fields.light import Bands
-from forcing.grid import NORTH, Grid
+from forcing.grid import Grid
 from forcing.parameters import SECONDS_PER_DAY, Parameters
-from forcing.profiles import Profiles
-from forcing.transports import Transports
-from forcing.workers import Queue, Workers
+from forcing.stages import Task
+from forcing.workers import Workers
 from lagrangian.averaging_error import averaging_fields, new_sums, sample_rates
-from lagrangian.column_rates import Scratch, new_scratch
+from lagrangian.column_rates import new_scratch
 from lagrangian.community import Community, Conditions
 from lagrangian.diagnostics import Diagnostics
-from lagrangian.drift import drift, drift_scratch
-from lagrangian.ensembles import Store, first_id
+from lagrangian.drift import drift, drift_scratch, side_table
+from lagrangian.ensembles import Ensembles, Store, first_id
 from lagrangian.growth import grow
 from lagrangian.layers import layer_tops_m
 from lagrangian.life_histories import LifeHistories
@@ -26,9 +25,10 @@ from lagrangian.merging import merge
 from lagrangian.moments import ensemble_fields
 from lagrangian.own_rates import RateFunctions
 from lagrangian.random_numbers import Purpose, stream_key
-from lagrangian.regroup import new_outbox, outbox_rows, regroup
-from lagrangian.seeding import Seeding, StripScratch, restock, strip_scratch
-from lagrangian.splitting import Splitter
+from lagrangian.regroup import Outbox, book_leavers, deliver, new_outbox
+from lagrangian.seeding import Seeding, restock, strip_scratch
+from lagrangian.splitting import Splitter, ids_of_parents
+from lagrangian.stepping import Chore, Chores, Current, Step
 from lagrangian.vertical_walk import Bed, VerticalWalk
 
 
@@ -51,8 +51,23 @@ class Sampling(Parameters):
     """Whether cells in open boundary strips are held at the initial state, or grow until replaced, as in the paper."""
 
 
+class _Tasks(NamedTuple):
+    """The passes, bound to one layout of the store."""
+
+    ensembles: Ensembles
+    outbox: Outbox
+    sample_rates: Task
+    grow: Task
+    walk: Task
+    drift: Task
+    split: Task
+    book_leavers: Task
+    deliver: Task
+    restock: Task
+
+
 class EnsemblePopulation:
-    """Each method is one pass over the ensembles; `step` numbers the random draws and the new ids."""
+    """A step takes each column through biology, walk and drift in one pass. Its number keys the draws and new ids."""
 
     evolving = ("store", "tallies", "_ensemble_steps", "_splitter", "walk", "histories", "_rate_sums")
 
@@ -70,98 +85,122 @@ class EnsemblePopulation:
         workers: Workers,
     ) -> None:
         self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
-        self._seed, self._workers, self.walk = seed, workers, walk
-        taxa, layers = len(community.survival), grid.shape[0]
+        self._seed, self._workers, self.walk, self.eaten = seed, workers, walk, walk.eaten
+        taxa = len(community.survival)
         self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
-        self._everywhere = workers.queue(np.arange(grid.columns))
-        self._strips = workers.queue(np.flatnonzero(grid.mesh.is_strip))
-        self._threads = workers.useful_for(grid.columns)
-        self._drift_scratch = [drift_scratch(layers) for _ in range(self._threads)]
-        self._scratch: list[Scratch] = []
-        self._strip_scratch: list[StripScratch] = []
+        self._strips = np.flatnonzero(grid.mesh.is_strip)
+        self._sides = side_table(grid.mesh)
+        self._bound: _Tasks | None = None
 
         initial = seeding.counts()
         self.store = Store(initial)
-        self._outbox = new_outbox(self.store, 0)
         self._initial_count = initial.sum(axis=0)
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
         fewest = self._initial_count * (sampling.refill and not community.biomass_only)
-        self._splitter = Splitter(grid, fewest, cap, community.biomass_only, workers)
+        self._splitter = Splitter(grid, fewest, cap, community.biomass_only)
         self._merge_every = max(round(sampling.merge_every_hours * 3600 / step_s), 1)
         self._gain_mg = np.zeros((grid.columns, 3))
         self.tallies = np.zeros((grid.columns, taxa, 2))
         self._ensemble_steps = 0
-        self._restock(self._everywhere, stream_key(seed, 0, Purpose.SEEDING), first_id(0))
+        self._rate_sums = new_sums(grid, taxa * diagnostics.averaging_error)
+        workers.run(grid.columns, self._restock(0, Purpose.SEEDING))
         self._step_days = step_s / SECONDS_PER_DAY
         self.histories = LifeHistories(grid, community, self.store, diagnostics, stream_key(seed, 0, Purpose.FOLLOWING))
-        self._rate_sums = new_sums(grid, taxa * diagnostics.averaging_error)
 
-    def _fit_scratch(self) -> None:
-        if not self._scratch or self._scratch[0].layer.shape[1] < self.store.largest_capacity:
-            sizes, taxa = (self._grid.shape[0], self.store.largest_capacity), len(self._initial_count)
-            self._scratch = [new_scratch(*sizes, taxa, self._rates.addresses is not None) for _ in range(self._threads)]
-            self._strip_scratch = [strip_scratch(*sizes) for _ in range(self._threads)]
-
-    def grow(self, conditions: Conditions, pools: np.ndarray, step: int) -> None:
-        self._fit_scratch()
-        given = self._grid.mesh, self._tops_m, self._community, self._rates.addresses, conditions
-        common, every = (
-            (self._everywhere, *given, self.store.ensembles, pools),
-            self._diagnostics.averaging_error_every_steps,
+    def _bind(self, outbox: Outbox) -> _Tasks:
+        store, e, mesh, community = self.store, self.store.ensembles, self._grid.mesh, self._community
+        sizes, threads = (
+            (self._grid.shape[0], store.largest_capacity),
+            range(self._workers.useful_for(self._grid.columns)),
         )
-        if self._diagnostics.averaging_error and (step - 1) % every == every // 2:
-            self._workers.run(sample_rates, *common, self._rate_sums, scratch=self._scratch)
-        self._workers.run(grow, *common, self.tallies, self.store.picks, self._splitter.zones, scratch=self._scratch)
+        scratch = [new_scratch(*sizes, len(community.survival), self._rates.addresses is not None) for _ in threads]
+        biology = mesh, self._tops_m, community, self._rates.addresses, e
+        moving, seeded = (mesh, self._tops_m, self._sides, e), (mesh, self._tops_m, self._seeding, community, e)
+        return _Tasks(
+            e,
+            outbox,
+            sample_rates(*biology, self._rate_sums, scratch=scratch),
+            grow(*biology, self.tallies, store.parents, self._splitter.zones, scratch=scratch),
+            self.walk.of(e),
+            drift(*moving, store.parents, outbox, scratch=[drift_scratch(*sizes) for _ in threads]),
+            self._splitter.of(store, outbox),
+            book_leavers(outbox),
+            deliver(e, outbox),
+            restock(*seeded, self._gain_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
+        )
+
+    @property
+    def _tasks(self) -> _Tasks:
+        if self._bound is None or self._bound.ensembles is not self.store.ensembles:
+            self._bound = self._bind(new_outbox(self.store, self._workers.count))
+        return self._bound
+
+    def growth_tasks(self, conditions: Conditions, pools: np.ndarray, step: int) -> list[Task]:
+        every = self._diagnostics.averaging_error_every_steps
+        is_sampled = self._diagnostics.averaging_error and (step - 1) % every == every // 2
+        return [task(conditions, pools) for task in [self._tasks.sample_rates] * is_sampled + [self._tasks.grow]]
+
+    def step(self, step: Step, pools: np.ndarray, budget: Budget, chores: Chores) -> None:
+        self._ensemble_steps += int(self.store.ensembles.length.sum())
+        key, bed = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
+        self._workers.run(
+            self._grid.columns,
+            *(self.growth_tasks(step.conditions, pools, step.number) if step.conditions else ()),
+            *self.walk.tasks(self._tasks.walk, step.mixing, bed, self._community.swim_m, key),
+            *([self._drift(step.current)] if step.current else ()),
+            meanwhile=chores.at_any_time,
+        )
         self._rates.require_sound()
-        if len(self.histories.ids) and not self._community.biomass_only:
-            self.histories.count_divisions(self.store.picked_ids())
-
-    def resample(self, mixed_layer_m: np.ndarray, step: int) -> None:
-        # Splits take the upper half of the step's ids, and the strips the lower.
-        new_id = (first_id(step) + first_id(step + 1)) // 2
-        parents = self._splitter.split(
-            self.store, mixed_layer_m, stream_key(self._seed, step, Purpose.SPLITTING), new_id
-        )
-        if len(parents):
-            self.histories.note_splits(step * self._step_days, new_id + np.arange(len(parents)), parents)
-        if self._sampling.merge and step % self._merge_every == 0:
-            key = stream_key(self._seed, step, Purpose.MERGING)
+        if step.current or self.store.parents.length.any():
+            self._split_and_book(step.number, chores.feed_pools)
+            self._deliver(step.current, budget, chores.move_pools)
+        else:
+            chores.feed_pools()
+            chores.move_pools()
+        if step.conditions and self._sampling.merge and step.number % self._merge_every == 0:
+            key = stream_key(self._seed, step.number, Purpose.MERGING)
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
 
-    def move_vertically(self, mixing: Profiles, step: int) -> np.ndarray:
-        key, bed = stream_key(self._seed, step, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
-        self._ensemble_steps += int(self.store.ensembles.length.sum())
-        return self.walk.step(mixing, bed, self._community.swim_m, key, self.store.ensembles)
+    def move_horizontally(self, current: Current, budget: Budget, meanwhile: Chore | None = None) -> None:
+        self._workers.run(self._grid.columns, self._drift(current), meanwhile=meanwhile)
+        self._workers.run(self._grid.columns, self._tasks.book_leavers(), is_serial=True)
+        self._deliver(current, budget)
 
-    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
-        key = stream_key(self._seed, substep, Purpose.HORIZONTAL_WALK)
-        if len(self._outbox.doubles) < (rows := outbox_rows(self.store, self._threads)):
-            self._outbox = new_outbox(self.store, rows + rows // 8)
-        common = (
-            self._grid.mesh,
-            self._tops_m,
-            flow,
-            step_s,
-            mixing_m2_per_s,
-            key,
-            self.store.ensembles,
-            self.store.picks,
+    def _drift(self, current: Current) -> Task:
+        key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
+        return self._tasks.drift(current.flow, current.seconds, current.mixing_m2_per_s, key)
+
+    def _split_and_book(self, step: int, meanwhile: Chore) -> None:
+        tasks, columns = self._tasks, self._grid.columns
+        if len(self.histories.ids) and not self._community.biomass_only:
+            self.histories.count_divisions(ids_of_parents(self.store, tasks.outbox))
+        # Splits take the upper half of the step's ids, and the strips the lower.
+        new_id = (first_id(step) + first_id(step + 1)) // 2
+        split = tasks.split(int(stream_key(self._seed, step, Purpose.SPLITTING)) % columns, new_id)
+        self._workers.run(columns, split, tasks.book_leavers(), meanwhile=meanwhile, is_serial=True)
+        if len(parents := self._splitter.finish()):
+            self.histories.note_splits(step * self._step_days, new_id + np.arange(len(parents)), parents)
+
+    def _deliver(self, current: Current | None, budget: Budget, meanwhile: Chore | None = None) -> None:
+        outbox = self._tasks.outbox
+        if is_outgrown := not self.store.has_room(outbox.arrivals):
+            self._bound = None  # it would keep the old arrays alive beside the new
+            self.store.make_room(outbox.arrivals)
+            self._bound = self._bind(outbox)
+        resets = [self._restock(current.number, Purpose.BOUNDARY)] if current and len(self._strips) else []
+        self._workers.run(self._grid.columns, self._tasks.deliver(), *resets, meanwhile=meanwhile)
+        if resets:
+            budget.book_boundary(self._gain_mg[self._strips].T)
+        if is_outgrown:
+            self._bound = None  # for an outbox that fits
+
+    def _restock(self, substep: int, purpose: Purpose) -> Task:
+        return self._tasks.restock(
+            stream_key(self._seed, substep, purpose), first_id(substep), purpose == Purpose.SEEDING
         )
-        self._workers.run(drift, self._everywhere, *common, self._outbox, scratch=self._drift_scratch)
-        del common  # it would keep the old arrays alive, should they be laid out afresh
-        regroup(self.store, self._outbox, self._grid.mesh.neighbour[:, NORTH], self._workers, self._everywhere)
-
-    def reset_strips(self, budget: Budget, substep: int) -> None:
-        self._restock(self._strips, stream_key(self._seed, substep, Purpose.BOUNDARY), first_id(substep))
-        budget.book_boundary(self._gain_mg[self._strips.columns].T)
-
-    def _restock(self, queue: Queue, key: np.uint64, new_id: int) -> None:
-        self._fit_scratch()
-        given = self._grid.mesh, self._tops_m, self._seeding, self._community, key, new_id
-        self._workers.run(restock, queue, *given, self.store.ensembles, self._gain_mg, scratch=self._strip_scratch)
 
     def fields(self) -> dict[str, np.ndarray]:
-        return ensemble_fields(self._grid, self.store.ensembles, self._workers, self._everywhere)
+        return ensemble_fields(self._grid, self.store.ensembles, self._workers)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())

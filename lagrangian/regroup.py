@@ -4,107 +4,155 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.compiled import inlined, kernel
-from forcing.lane_memory import add_atomically, prefetch, rows_of
+from forcing.atomics import add_atomically
+from forcing.compiled import inlined
+from forcing.lane_memory import aligned, prefetch_address
 from forcing.lanes import reinterpret
-from forcing.workers import Queue, Workers, has_work, next_batch
-from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
+from forcing.stages import Stage
+from lagrangian.ensembles import Ensembles, Parents, Store, copy_row
+from lagrangian.look_ahead import prefetch_row
 
-_MOTION, _TO_COLUMN, _TO_ROW = range(3)
-_ROWS_RESERVED = 512  # by a thread at once
+ID, CELLS, _CARBON, _NITROGEN, _SILICON = range(5)
+_X, _Y, _DEPTH, _DAYLIGHT_FIXED, _MOTION = range(10, 15)
+_NO_PICK = -1
+_SLOTS_TAKEN = 1024  # by a thread at once, if it needs under a quarter of them
+_USED, _ROUND, _FREE = range(3)
 
 
 class Outbox(NamedTuple):
-    """Each segment's leavers lie together from row `first[column, taxon]`. Only the rows in use take up memory."""
+    """A slot is one cache line, seen both as `doubles` and as `singles`. Only the slots in use take up memory."""
 
-    first: np.ndarray
-    reserved: np.ndarray  # one count
     doubles: np.ndarray
     singles: np.ndarray
-    integers: np.ndarray
+    link: np.ndarray  # (slot): the column that it is bound for; once booked, the slot booked there before it
+    counts: np.ndarray  # of the slots taken, and of the times that it has been emptied
+    first: np.ndarray  # (column, taxon): its leavers lie together from this slot on
+    sent: np.ndarray  # (column, taxon)
+    last_booked: np.ndarray  # (column, taxon)
+    arrivals: np.ndarray  # (column, taxon)
 
 
-def outbox_rows(store: Store, threads: int) -> int:
-    """Enough for every ensemble to leave, with the most waste at the ends of reservations."""
-    return 2 * len(store.ensembles.id) + threads * _ROWS_RESERVED
+class Sender(NamedTuple):
+    """A thread's own."""
+
+    leavers: np.ndarray  # rows of their places in the segment, rising, and of their new columns
+    pick_at: np.ndarray  # each place's place in the list of parents
+    span: np.ndarray  # the end of the slots that it has taken, in which round, and the first that is free
 
 
-def new_outbox(store: Store, rows: int) -> Outbox:
-    arrays = np.empty((rows, 5)), np.empty((rows, 4), np.float32), np.empty((rows, 3), np.int32)
-    return Outbox(np.zeros_like(store.capacity), np.zeros(1, np.int64), *arrays)
+def new_sender(most_in_segment: int) -> Sender:
+    return Sender(
+        np.zeros((2, most_in_segment), np.int32), np.full(most_in_segment, _NO_PICK, np.int32), aligned((3,), np.int64)
+    )
+
+
+def new_outbox(store: Store, threads: int) -> Outbox:
+    """With slots for every ensemble to leave and to split, and for those that threads take in vain."""
+    slots = 7 * len(store.ensembles.id) // 3 + threads * _SLOTS_TAKEN
+    doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
+    return Outbox(doubles, doubles.view(np.float32), np.empty(slots, np.int32), aligned((2,), np.int64), *counts)
 
 
 @inlined
-def prefetch_row(e: Ensembles, row: int) -> None:
-    """All that drifting does not read anyway."""
-    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
-        prefetch(rows_of(double, row, 1), 0)
-    prefetch(rows_of(e.daylight_fixed, row, 1), 0)
-    prefetch(rows_of(e.motion, row, 1), 0)
+def take_slots(box: Outbox, count: int) -> int:
+    return add_atomically(box.counts, _USED, count)
 
 
 @inlined
-def send(e: Ensembles, leavers: Picks, column: int, taxon: int, box: Outbox, room: tuple[int, int]) -> tuple[int, int]:
-    """Move a segment's leavers, listed in rising order, to the outbox. `room` is this thread's span of free rows."""
-    start, count, (free, limit) = e.start[column, taxon], leavers.length[column, taxon], room
-    if count > limit - free:
-        free = add_atomically(box.reserved, max(count, _ROWS_RESERVED))
-        limit = free + max(count, _ROWS_RESERVED)
-    end = start + e.length[column, taxon]
-    for pick in range(count - 1, -1, -1):
-        row, slot = np.uint64(start + leavers.row[np.uint64(start + pick)]), np.uint64(free + pick)
-        doubles, singles, integers = box.doubles[slot], box.singles[slot], box.integers[slot]
-        doubles[0], doubles[1] = reinterpret(e.id[row], np.float64), e.cells[row]
-        doubles[2], doubles[3], doubles[4] = e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row]
-        singles[0], singles[1], singles[2], singles[3] = e.x[row], e.y[row], e.depth_m[row], e.daylight_fixed[row]
-        integers[_MOTION], integers[_TO_COLUMN] = e.motion[row], leavers.mark[np.uint64(start + pick)]
-        end -= 1
-        copy_row(e, end, row)
-    e.length[column, taxon], box.first[column, taxon] = end - start, free
-    return free + count, limit
+def _own_slots(box: Outbox, count: int, span: np.ndarray) -> int:
+    """From a run that is the thread's own, so that it can fetch the next ones ahead."""
+    if count > _SLOTS_TAKEN // 4:
+        return take_slots(box, count)
+    if span[_ROUND] != box.counts[_ROUND] or span[_FREE] + count > span[_USED]:
+        span[_FREE], span[_ROUND] = take_slots(box, _SLOTS_TAKEN), box.counts[_ROUND]
+        span[_USED] = span[_FREE] + _SLOTS_TAKEN
+    span[_FREE] += count
+    return span[_FREE] - count
 
 
-@kernel
-def _book_rows(length: np.ndarray, leaving: np.ndarray, box: Outbox, arrivals: np.ndarray) -> None:
+@inlined
+def _prefetch_slot(box: Outbox, slot: int) -> None:
+    prefetch_address(np.int64(box.doubles.ctypes.data) + 64 * slot)
+
+
+@inlined
+def put_in_slot(e: Ensembles, row: int, box: Outbox, slot: int) -> None:
+    i, doubles, singles = np.uint64(row), box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
+    doubles[ID], doubles[CELLS] = reinterpret(e.id[i], np.float64), e.cells[i]
+    doubles[_CARBON], doubles[_NITROGEN], doubles[_SILICON] = e.carbon_mg[i], e.nitrogen_mg[i], e.silicon_mg[i]
+    singles[_X], singles[_Y], singles[_DEPTH] = e.x[i], e.y[i], e.depth_m[i]
+    singles[_DAYLIGHT_FIXED], singles[_MOTION] = e.daylight_fixed[i], reinterpret(np.int32(e.motion[i]), np.float32)
+
+
+@inlined
+def _take_from_slot(box: Outbox, slot: int, e: Ensembles, row: int) -> None:
+    i, doubles, singles = np.uint64(row), box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
+    e.id[i], e.cells[i] = reinterpret(doubles[ID], np.int64), doubles[CELLS]
+    e.carbon_mg[i], e.nitrogen_mg[i], e.silicon_mg[i] = doubles[_CARBON], doubles[_NITROGEN], doubles[_SILICON]
+    e.x[i], e.y[i], e.depth_m[i] = singles[_X], singles[_Y], singles[_DEPTH]
+    e.daylight_fixed[i], e.motion[i] = singles[_DAYLIGHT_FIXED], reinterpret(singles[_MOTION], np.int32)
+
+
+@inlined
+def send(e: Ensembles, column: int, taxon: int, count: int, parents: Parents, box: Outbox, sender: Sender) -> None:
+    """Move a segment's leavers to the outbox, and tell its list of parents where those that moved now are."""
+    start, length, slot = e.start[column, taxon], e.length[column, taxon], _own_slots(box, count, sender.span)
+    leavers = sender.leavers
+    box.first[column, taxon], box.sent[column, taxon], e.length[column, taxon] = slot, count, length - count
+    listed, pick_at = parents.place[start : start + parents.length[column, taxon]], sender.pick_at
+    for pick in range(len(listed)):
+        pick_at[np.uint32(listed[pick])] = pick
+    for leaver in range(count - 1, -1, -1):
+        gap, length = np.uint32(leavers[0, np.uint32(leaver)]), length - 1
+        _prefetch_slot(box, slot + leaver + 32)
+        put_in_slot(e, start + gap, box, slot + leaver)
+        box.link[np.uint64(slot + leaver)] = leavers[1, np.uint32(leaver)]
+        copy_row(e, start + length, start + gap)
+        leaving, filling = pick_at[gap], pick_at[np.uint32(length)]
+        if filling != _NO_PICK or leaving != _NO_PICK:
+            pick_at[gap] = filling
+            pick_at[length] = _NO_PICK
+            if filling != _NO_PICK:
+                listed[filling] = gap
+            if leaving != _NO_PICK:
+                listed[leaving] = ~(slot + leaver)
+    for pick in range(len(listed)):
+        pick_at[np.uint32(max(listed[pick], 0))] = _NO_PICK
+
+
+@inlined
+def book_slot(box: Outbox, slot: int, taxon: int) -> None:
+    target = np.uint32(box.link[np.uint64(slot)])
+    box.link[np.uint64(slot)], box.last_booked[target, taxon] = box.last_booked[target, taxon], slot
+    box.arrivals[target, taxon] += 1
+
+
+@Stage
+def book_leavers(columns: range, box: Outbox) -> None:
     """Serial, so that the order within a segment never depends on the threads."""
-    arrivals[:] = 0
-    for column in range(len(arrivals)):
-        for taxon in range(arrivals.shape[1]):
-            for slot in range(box.first[column, taxon], box.first[column, taxon] + leaving[column, taxon]):
-                integers = box.integers[np.uint64(slot)]
-                target = np.uint64(integers[_TO_COLUMN])
-                integers[_TO_ROW] = length[target, taxon] + arrivals[target, taxon]
-                arrivals[target, taxon] += 1
+    for column in columns:
+        for taxon in range(box.sent.shape[1]):
+            for slot in range(box.first[column, taxon], box.first[column, taxon] + box.sent[column, taxon]):
+                book_slot(box, slot, taxon)
+            box.sent[column, taxon] = 0
+    box.counts[_USED], box.counts[_ROUND] = 0, box.counts[_ROUND] + 1
 
 
-@kernel
-def _deliver(queue: Queue, north: np.ndarray, e: Ensembles, leaving: np.ndarray, box: Outbox) -> None:
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            untouched = max(north[min(column + 2, len(north) - 1)], column)  # the next to receive its first arrival
-            for taxon in range(e.length.shape[1]):
-                end = e.start[untouched, taxon] + e.length[untouched, taxon]
-                for spare in (end, end + 8):
-                    prefetch_row(e, spare)
-                    prefetch(rows_of(e.id, spare, 1), 0)
-                    for single in (e.x, e.y, e.depth_m):
-                        prefetch(rows_of(single, spare, 1), 0)
-                for slot in range(box.first[column, taxon], box.first[column, taxon] + leaving[column, taxon]):
-                    doubles, singles = box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
-                    integers = box.integers[np.uint64(slot)]
-                    row = np.uint64(e.start[np.uint64(integers[_TO_COLUMN]), taxon] + integers[_TO_ROW])
-                    e.id[row], e.cells[row] = reinterpret(doubles[0], np.int64), doubles[1]
-                    e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row] = doubles[2], doubles[3], doubles[4]
-                    e.x[row], e.y[row], e.depth_m[row] = singles[0], singles[1], singles[2]
-                    e.daylight_fixed[row], e.motion[row] = singles[3], integers[_MOTION]
-
-
-def regroup(store: Store, box: Outbox, north: np.ndarray, workers: Workers, everywhere: Queue) -> None:
-    """Deliver all that was sent, and empty the outbox."""
-    arrivals = np.empty_like(store.capacity)
-    _book_rows(store.ensembles.length, store.picks.length, box, arrivals)
-    leaving = store.picks.length.copy()
-    store.picks.length[:] = box.reserved[0] = 0
-    store.make_room(arrivals)
-    workers.run(_deliver, everywhere, north, store.ensembles, leaving, box)
-    store.ensembles.length[:] += arrivals
+@Stage
+def deliver(columns: range, e: Ensembles, box: Outbox) -> None:
+    """Each segment takes what is booked for it, for which it must have room."""
+    for column in columns:
+        soon = min(column + 3, len(e.start) - 1)
+        for taxon in range(e.length.shape[1]):
+            end, slot = e.start[soon, taxon] + e.length[soon, taxon], box.last_booked[soon, taxon]
+            prefetch_row(e, end)
+            prefetch_row(e, end + max(box.arrivals[soon, taxon] - 1, 0))
+            for _ in range(min(box.arrivals[soon, taxon], 32)):
+                _prefetch_slot(box, slot)
+                slot = box.link[np.uint64(slot)]
+            end, slot = e.start[column, taxon] + e.length[column, taxon], box.last_booked[column, taxon]
+            for row in range(end, end + box.arrivals[column, taxon]):
+                _take_from_slot(box, slot, e, row)
+                slot = box.link[np.uint64(slot)]
+            e.length[column, taxon] += box.arrivals[column, taxon]
+            box.arrivals[column, taxon] = 0

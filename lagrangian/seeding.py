@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.compiled import inlined, kernel
+from forcing.compiled import inlined
 from forcing.grid import Grid, Mesh
 from forcing.lane_memory import aligned, gather, vectors, vectors_in
 from forcing.lanes import LANES, cast, lane_numbers, lane_sum, where
-from forcing.workers import Queue, has_work, next_batch
+from forcing.stages import Stage
 from lagrangian.community import Community
 from lagrangian.ensembles import EDGE, Ensembles, copy_row
 from lagrangian.fast_math import ONE
@@ -100,15 +100,16 @@ def _thin(e: Ensembles, start: int, count: int, scratch: StripScratch) -> int:
     return count
 
 
-@kernel
+@Stage
 def restock(
-    queue: Queue,
+    columns: range,
+    key: np.uint64,
+    new_id: int,
+    is_everywhere: bool,
     mesh: Mesh,
     tops_m: np.ndarray,
     seeding: Seeding,
     community: Community,
-    key: np.uint64,
-    new_id: int,
     e: Ensembles,
     gain_mg: np.ndarray,
     scratch: StripScratch,
@@ -119,35 +120,36 @@ def restock(
     the net change.
     """
     lacking = scratch.counts[1]
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            layers, gain, wanted = mesh.layers[column], gain_mg[column], seeding.wanted[column]
-            gain[:] = 0.0
-            for taxon in range(e.length.shape[1]):
-                start, count, cells_per_m3 = (
-                    e.start[column, taxon],
-                    e.length[column, taxon],
-                    seeding.cells_per_m3[taxon, column],
+    for column in columns:
+        if not (is_everywhere or mesh.is_strip[column]):
+            continue
+        layers, gain, wanted = mesh.layers[column], gain_mg[column], seeding.wanted[column]
+        gain[:] = 0.0
+        for taxon in range(e.length.shape[1]):
+            start, count, cells_per_m3 = (
+                e.start[column, taxon],
+                e.length[column, taxon],
+                seeding.cells_per_m3[taxon, column],
+            )
+            for k in range(layers):
+                lacking[k] = wanted[k] if cells_per_m3[k] > 0.0 else 0
+                scratch.size[k] = (
+                    cells_per_m3[k] * mesh.area_m2[column] * seeding.seeded_m[column, k] / max(wanted[k], 1)
                 )
-                for k in range(layers):
-                    lacking[k] = wanted[k] if cells_per_m3[k] > 0.0 else 0
-                    scratch.size[k] = (
-                        cells_per_m3[k] * mesh.area_m2[column] * seeding.seeded_m[column, k] / max(wanted[k], 1)
-                    )
-                _add_amounts(e, start, count, -1.0, gain)
-                for v in range(vectors_in(count)):
-                    vectors(scratch.layer, 0)[v] = layers_at(tops_m, layers, vectors(e.depth_m, start)[v])
-                    vectors(scratch.draw, 0)[v] = unit(cast(random_bits(key, vectors(e.id, start)[v]), np.uint32))
-                count = kept = _thin(e, start, count, scratch)
-                for k in range(layers):
-                    for slot in range(lacking[k]):
-                        row, scratch.layer[count], count = start + count, k, count + 1
-                        e.id[row] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
-                        stream = high_half(random_bits(key, e.id[row]))
-                        e.x[row], e.y[row] = _across(stream, 0), _across(stream, 1)
-                        depth_m = np.float32(mesh.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))
-                        e.depth_m[row] = min(depth_m, mesh.deepest_m[column])
-                seeded = 0 if community.holds_strips else kept, count
-                _set_seeded_state(e, start, seeded, community.initial_cell_mg[taxon], scratch)
-                _add_amounts(e, start, count, 1.0, gain)
-                e.length[column, taxon] = count
+            _add_amounts(e, start, count, -1.0, gain)
+            for v in range(vectors_in(count)):
+                vectors(scratch.layer, 0)[v] = layers_at(tops_m, layers, vectors(e.depth_m, start)[v])
+                vectors(scratch.draw, 0)[v] = unit(cast(random_bits(key, vectors(e.id, start)[v]), np.uint32))
+            count = kept = _thin(e, start, count, scratch)
+            for k in range(layers):
+                for slot in range(lacking[k]):
+                    row, scratch.layer[count], count = start + count, k, count + 1
+                    e.id[row] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
+                    stream = high_half(random_bits(key, e.id[row]))
+                    e.x[row], e.y[row] = _across(stream, 0), _across(stream, 1)
+                    depth_m = np.float32(mesh.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))
+                    e.depth_m[row] = min(depth_m, mesh.deepest_m[column])
+            seeded = 0 if community.holds_strips else kept, count
+            _set_seeded_state(e, start, seeded, community.initial_cell_mg[taxon], scratch)
+            _add_amounts(e, start, count, 1.0, gain)
+            e.length[column, taxon] = count

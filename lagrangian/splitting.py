@@ -4,22 +4,30 @@ That rule alone never replaces ensembles that starve, so a sample can also be re
 dividing ensembles of ordinary size split too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from forcing.compiled import inlined, kernel
+from forcing.compiled import inlined
 from forcing.grid import LAND, Grid
-from forcing.lane_memory import vectors, vectors_in
-from forcing.lanes import LANES, lane_numbers, lane_sum, where
-from forcing.workers import Queue, Workers, has_work, next_batch
-from lagrangian.ensembles import Ensembles, Picks, Store, copy_row
+from forcing.lane_memory import rows_of, vectors, vectors_in
+from forcing.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
+from forcing.stages import Stage, Task
+from lagrangian.ensembles import Ensembles, Parents, Store, segment_rows
+from lagrangian.regroup import CELLS, ID, Outbox, book_slot, put_in_slot, take_slots
 
 _CELLS, _ENSEMBLES = range(2)
+_SPLITS, _HELD_BACK = range(2)
 
 
 @inlined
-def count_zones(e: Ensembles, column: int, taxon: int, mixed_layer_m: float, zones: np.ndarray) -> None:
-    """Fill (in the mixed layer or below it, 2) with a segment's cells and ensembles."""
+def count_zones(
+    e: Ensembles, column: int, taxon: int, mixed_layer_m: float, parents: Parents, zones: np.ndarray
+) -> None:
+    """Fill (in the mixed layer or below it, 2) with a segment's cells and ensembles, and place its parents."""
     start, count = e.start[column, taxon], e.length[column, taxon]
+    for pick in range(start, start + parents.length[column, taxon]):
+        parents.is_below[pick] = e.depth_m[start + parents.place[pick]] > np.float32(mixed_layer_m)
     cells, depth_m = vectors(e.cells, start), vectors(e.depth_m, start)
     cells_above = cells_below = below = 0.0
     for v in range(vectors_in(count)):
@@ -41,67 +49,76 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
     return cells / max(ensembles, 1.0)
 
 
-@kernel
-def _keep_large(
-    queue: Queue,
-    blocks: np.ndarray,
-    mixed_layer_m: np.ndarray,
-    zones: np.ndarray,
-    oversized: float,
-    shortfall: np.ndarray,
-    e: Ensembles,
-    parents: Picks,
-) -> None:
-    """Shorten the list of parents to those that may split, and mark the ones that the paper's rule picks."""
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            for taxon in range(e.length.shape[1]):
-                start, kept = e.start[column, taxon], 0
-                block = blocks[column, : 9 * (parents.length[column, taxon] > 0)]
-                above, below = _mean_size(block, zones, taxon, 0), _mean_size(block, zones, taxon, 1)
-                least = 1.0 if shortfall[taxon] > 0 else oversized
-                for pick in range(start, start + parents.length[column, taxon]):
-                    row = start + parents.row[pick]
-                    mean = below if e.depth_m[row] > np.float32(mixed_layer_m[column]) else above
-                    parents.row[start + kept] = parents.row[pick]
-                    parents.mark[start + kept] = e.cells[row] > oversized * mean
-                    kept += e.cells[row] > least * mean
-                parents.length[column, taxon] = kept
+@inlined
+def _halve(e: Ensembles, start: int, place: int, column: int, child: int, child_id: int, box: Outbox) -> int:
+    """Put the child in the outbox, bound for its parent's column. Returns the parent's id."""
+    if place >= 0:
+        e.cells[start + place] /= 2.0
+        put_in_slot(e, start + place, box, child)
+        box.link[child] = column
+    else:
+        box.doubles[~place, CELLS] /= 2.0
+        rows_of(box.doubles, 0, 8)[child], box.link[child] = rows_of(box.doubles, 0, 8)[~place], box.link[~place]
+    parent_id, box.doubles[child, ID] = reinterpret(box.doubles[child, ID], np.int64), reinterpret(child_id, np.float64)
+    return parent_id
 
 
-@kernel
+class _Quota(NamedTuple):
+    oversized: float  # times the mean size
+    fewest: np.ndarray  # (taxon): the count to refill to
+    most: np.ndarray  # (taxon): the cap
+    present: np.ndarray  # (taxon): scratch
+
+
+@Stage
 def _split(
-    first: int,
-    room: np.ndarray,
-    shortfall: np.ndarray,
-    new_id: int,
+    columns: range,
+    first_column: int,
+    first_id: int,
+    blocks: np.ndarray,
+    zones: np.ndarray,
+    quota: _Quota,
     e: Ensembles,
-    parents: Picks,
+    parents: Parents,
+    box: Outbox,
     parent_ids: np.ndarray,
-) -> tuple[int, bool]:
-    """Serial, from a random column on, so that no region is always served first.
+    outcome: np.ndarray,
+) -> None:
+    """Serial, from a random column on, so that no region is always served first. It empties the lists of parents.
 
-    Returns the number of splits, and whether the cap held any back.
+    `outcome` returns the number of splits, and whether the cap held any back.
     """
-    columns, taxa = e.length.shape
-    splits, held_back = 0, False
-    for turn in range(columns):
-        column = (first + turn) % columns
-        for taxon in range(taxa):
-            start = e.start[column, taxon]
-            for pick in range(start, start + parents.length[column, taxon]):
-                is_oversized = parents.mark[pick] == 1
-                held_back |= is_oversized and room[taxon] <= 0
-                if (room[taxon] if is_oversized else shortfall[taxon]) > 0:
-                    parent, child = start + parents.row[pick], start + e.length[column, taxon]
-                    e.cells[parent] /= 2.0
-                    copy_row(e, parent, child)
-                    e.id[child], parent_ids[splits] = new_id + splits, e.id[parent]
+    splits, held_back, present = 0, False, quota.present
+    for taxon in range(len(present)):
+        present[taxon] = e.length[:, taxon].sum() + box.sent[:, taxon].sum()
+    for turn in columns:
+        column = (first_column + turn) % len(blocks)
+        for taxon in range(e.length.shape[1]):
+            start, count = e.start[column, taxon], parents.length[column, taxon]
+            if count == 0:
+                continue
+            parents.length[column, taxon] = 0
+            above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
+            for pick in range(start, start + count):
+                place = parents.place[pick]
+                cells = e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]
+                mean = below if parents.is_below[pick] else above
+                is_oversized = cells > quota.oversized * mean
+                held_back |= is_oversized and present[taxon] >= quota.most[taxon]
+                if cells > mean and present[taxon] < (quota.most[taxon] if is_oversized else quota.fewest[taxon]):
+                    child = take_slots(box, 1)
+                    parent_ids[splits] = _halve(e, start, place, column, child, first_id + splits, box)
+                    book_slot(box, child, taxon)
                     splits += 1
-                    e.length[column, taxon] += 1
-                    room[taxon] -= 1
-                    shortfall[taxon] -= 1
-    return splits, held_back
+                    present[taxon] += 1
+    outcome[_SPLITS], outcome[_HELD_BACK] = splits, held_back
+
+
+def ids_of_parents(store: Store, box: Outbox) -> np.ndarray:
+    start, count = store.ensembles.start, store.parents.length
+    place = store.parents.place[segment_rows(start, count)]
+    rows = np.repeat(start.ravel(), count.ravel()) + place
+    return np.concatenate([store.ensembles.id[rows[place >= 0]], box.doubles[~place[place < 0], ID].view(np.int64)])
 
 
 class Splitter:
@@ -112,27 +129,23 @@ class Splitter:
 
     evolving = ("steps_at_cap",)
 
-    def __init__(self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, workers: Workers) -> None:
+    def __init__(self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool) -> None:
         number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)
         self._blocks = np.stack([number[grid.row + j, grid.col + i] for j in range(3) for i in range(3)], axis=1)
         self.zones = np.zeros((grid.columns, len(most), 2, 2))
-        self._fewest, self._most, self._workers = fewest, most, workers
-        self._everywhere = workers.queue(np.arange(grid.columns))
-        self._oversized = 2.0 if biomass_only else 4.0  # a parent is judged by its size before it doubled
+        # A parent is judged by its size before it doubled.
+        self._quota = _Quota(2.0 if biomass_only else 4.0, fewest, most, np.zeros_like(most))
         self.steps_at_cap = 0
+        self._parent_ids, self._outcome = np.zeros(0, np.int64), np.zeros(2, np.int64)
 
-    def split(self, store: Store, mixed_layer_m: np.ndarray, key: np.uint64, new_id: int) -> np.ndarray:
-        """Split the parents in `store.picks` that are large enough. Returns their ids, in the order of birth."""
-        if not store.picks.length.any():
-            return np.zeros(0, np.int64)
-        present = store.ensembles.length.sum(axis=0)
-        room, shortfall = self._most - present, self._fewest - present
-        limits = self._blocks, mixed_layer_m, self.zones, self._oversized, shortfall
-        self._workers.run(_keep_large, self._everywhere, *limits, store.ensembles, store.picks)
-        store.make_room(store.picks.length)
-        first = int(key) % len(self._blocks)
-        parent_ids = np.empty(store.picks.length.sum(), np.int64)
-        splits, held_back = _split(first, room, shortfall, new_id, store.ensembles, store.picks, parent_ids)
-        self.steps_at_cap += held_back
-        return parent_ids[:splits].copy()
+    def of(self, store: Store, box: Outbox) -> Task:
+        """Takes the first column and the first new id. Run it before the leavers are booked, and then `finish`."""
+        self._parent_ids = np.empty(len(store.ensembles.id), np.int64)
+        given = self._blocks, self.zones, self._quota
+        return _split(*given, store.ensembles, store.parents, box, self._parent_ids, self._outcome)
+
+    def finish(self) -> np.ndarray:
+        """The ids of those that split, in the order of birth."""
+        self.steps_at_cap += int(self._outcome[_HELD_BACK])
+        return self._parent_ids[: self._outcome[_SPLITS]].copy()

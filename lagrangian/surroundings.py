@@ -6,38 +6,42 @@ from eulerian_fields.chemistry import DIN, DRSI
 from eulerian_fields.light import Bands
 from forcing.compiled import inlined
 from forcing.grid import Mesh
-from forcing.lane_memory import aligned, entry
-from forcing.lanes import LANES, Lanes, most, where
+from forcing.lane_memory import aligned, entry, vectors, vectors_in
+from forcing.lanes import LANES, Lanes, lane_numbers, most, where
 from lagrangian.community import Conditions
 from lagrangian.fast_math import exp32
 
-# Rows of the table: values at each layer's centre; their slopes above it, and below the last; the centre's depth.
-_DIN, _DRSI, _WARMTH, _CELSIUS, _SLOPE = range(5)
-_SHADE, _SHADING, _CENTRE = range(2 * _SLOPE, 2 * _SLOPE + 3)
+# Rows of the table: values at each layer's centre and its depth; then the last four's slopes above it, and below all.
+_SHADE, _SHADING, _CENTRE, _DIN, _DRSI, _WARMTH, _CELSIUS = range(7)
+_SLOPE = 4
 
 
 def new_table(layers: int) -> np.ndarray:
-    return aligned((_CENTRE + 1, (layers // LANES + 1) * LANES), np.float32)
+    return aligned((_CELSIUS + _SLOPE + 1, (layers // LANES + 1) * LANES), np.float32)
+
+
+@inlined
+def _step_from_above(table: np.ndarray, row: int, v: int) -> Lanes:
+    return vectors(table, row * table.shape[1])[v] - vectors(table, row * table.shape[1] - 1)[v]
 
 
 @inlined
 def tabulate_column(
     mesh: Mesh, column: int, pools: np.ndarray, conditions: Conditions, shading_per_m: np.ndarray, table: np.ndarray
 ) -> None:
+    """`pools` is (column, layer, pool)."""
     thickness_m, layers, shade_above = mesh.thickness_m[column], mesh.layers[column], 0.0
-    above = 0.0, 0.0, 0.0, 0.0
+    own, warmth, celsius = pools[column], conditions.warmth[column], conditions.water.temperature_celsius[column]
     for k in range(layers):
-        celsius = conditions.water.temperature_celsius[column, k]
-        here = pools[DIN, column, k], pools[DRSI, column, k], conditions.warmth[column, k], celsius
-        per_m = 2.0 / (thickness_m[k] + thickness_m[k - 1]) if k else 0.0
-        for place in range(_SLOPE):
-            table[place, k], table[_SLOPE + place, k] = here[place], (here[place] - above[place]) * per_m
-        shade = shading_per_m[k] * thickness_m[k]
+        table[_DIN, k], table[_DRSI, k], table[_WARMTH, k] = own[k, DIN], own[k, DRSI], warmth[k]
+        table[_CELSIUS, k], shade = celsius[k], shading_per_m[k] * thickness_m[k]
         table[_SHADE, k], table[_SHADING, k] = shade_above + shade / 2.0, shading_per_m[k]
-        table[_CENTRE, k] = mesh.interface_m[k] + thickness_m[k] / 2.0
-        above, shade_above = here, shade_above + shade
-    for place in range(_SLOPE):
-        table[_SLOPE + place, layers] = 0.0
+        table[_CENTRE, k], shade_above = mesh.interface_m[k] + thickness_m[k] / 2.0, shade_above + shade
+    for v in range(vectors_in(layers + 1)):
+        place, per_m = lane_numbers() + v * LANES, 1.0 / _step_from_above(table, _CENTRE, v)
+        for row in range(_DIN, _CELSIUS + 1):
+            slope = where((place > 0) & (place < layers), _step_from_above(table, row, v) * per_m, 0.0)
+            vectors(table, (_SLOPE + row) * table.shape[1])[v] = slope
 
 
 @inlined

@@ -6,16 +6,18 @@ import numpy as np
 from pydantic import Field
 
 from eulerian_fields.column_solver import bed_velocity
-from forcing.compiled import inlined, kernel
+from forcing.compiled import inlined
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import aligned, prefetch, rows_of, vectors, vectors_in
+from forcing.lane_memory import aligned, rows_of, vectors, vectors_in
 from forcing.lanes import LANES, least, most
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles
-from forcing.workers import Queue, Workers, has_work, next_batch
+from forcing.stages import Stage, Task
+from forcing.workers import COLUMNS_IN_TURN, Workers
 from lagrangian.ensembles import Ensembles
 from lagrangian.fast_math import ONE
 from lagrangian.implicit_walk import tabulate_jumps, walk_implicitly
+from lagrangian.look_ahead import LookAhead, list_column, new_look_ahead
 from lagrangian.physiology import speed
 from lagrangian.random_numbers import high_half, random_bits
 from lagrangian.spline import face_means, fit_spline, longest_substep_s, tabulate_spline
@@ -61,18 +63,30 @@ class _Scratch(NamedTuple):
     stream: np.ndarray
     integers: np.ndarray
     levels: np.ndarray
+    ahead: LookAhead
+
+
+def _new_scratch(bins: int) -> _Scratch:
+    return _Scratch(
+        aligned((4, (bins // LANES + 3) * LANES), float),
+        aligned((6, _BLOCK), np.float32),
+        aligned((_BLOCK,), np.uint32),
+        aligned((2, _BLOCK), np.int32),
+        aligned((_BLOCK,), float),
+        new_look_ahead(),
+    )
 
 
 def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
     return np.maximum(np.ceil(np.round(bed_m / bin_m, 6)), _FEWEST_BINS).astype(np.int64)
 
 
-@kernel
+@Stage
 def _tabulate(
-    queue: Queue,
-    mesh: Mesh,
+    columns: range,
     mixing: Profiles,
     bed: Bed,
+    mesh: Mesh,
     step_s: float,
     max_substeps: int,
     tolerance: float,
@@ -82,29 +96,30 @@ def _tabulate(
 ) -> None:
     work = scratch.profile
     target, weights = work[0], work[1]
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            bins, start = tables.bins[column], tables.start[column]
-            bin_m = mesh.bed_m[column] / bins
-            to_bed_m_per_s = face_means(mixing, column, bins, bin_m, target)
-            bed_slope = (target[bins] - target[bins - 1]) / bin_m
-            longest_s = longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)
-            needed = max(np.ceil(step_s / longest_s), 1.0)
-            if needed <= max_substeps and fit_spline(target, bins, weights, work[2]):
-                longest_s = longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, work[2], work[3])
-                needed = max(np.ceil(step_s / longest_s), needed)
-            else:
-                needed = np.inf
-            if needed <= max_substeps:
-                tables.substeps[column] = int(needed)
-                tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
-                tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
-            else:
-                conductance, tables.substeps[column] = work[2], IMPLICIT
-                for face in range(bins):
-                    conductance[face] = target[face] / bin_m if face else 0.0
-                conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, to_bed_m_per_s)
-                tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
+    for column in columns:
+        if mesh.is_strip[column]:
+            continue
+        bins, start = tables.bins[column], tables.start[column]
+        bin_m = mesh.bed_m[column] / bins
+        to_bed_m_per_s = face_means(mixing, column, bins, bin_m, target)
+        bed_slope = (target[bins] - target[bins - 1]) / bin_m
+        longest_s = longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)
+        needed = max(np.ceil(step_s / longest_s), 1.0)
+        if needed <= max_substeps and fit_spline(target, bins, weights, work[2]):
+            longest_s = longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, work[2], work[3])
+            needed = max(np.ceil(step_s / longest_s), needed)
+        else:
+            needed = np.inf
+        if needed <= max_substeps:
+            tables.substeps[column] = int(needed)
+            tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
+            tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
+        else:
+            conductance, tables.substeps[column] = work[2], IMPLICIT
+            for face in range(bins):
+                conductance[face] = target[face] / bin_m if face else 0.0
+            conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, to_bed_m_per_s)
+            tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
 
 
 @inlined
@@ -118,58 +133,63 @@ def _filter(left: np.ndarray, start: int, count: int, e: Ensembles, eaten: np.nd
                 eaten[place] += cells * per_cell
 
 
-@kernel
+@Stage
 def _walk(
-    queue: Queue,
-    mesh: Mesh,
-    tables: _Tables,
+    columns: range,
     swim_m: np.ndarray,
     key: np.uint64,
+    mesh: Mesh,
+    tables: _Tables,
     e: Ensembles,
     eaten: np.ndarray,
+    implicit_steps: np.ndarray,
     scratch: _Scratch,
 ) -> None:
     singles, integers = scratch.singles, scratch.integers
     moving = vectors(singles[0], 0), vectors(singles[1], 0), vectors(singles[2], 0), vectors(singles[3], 0)
-    w = Walkers(*moving, vectors(scratch.stream, 0), vectors(integers[0], 0))
-    while has_work(queue):
-        for column in queue.columns[next_batch(queue)]:
-            following = min(column + 1, len(e.start) - 1)
-            bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
-            bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
-            per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
-            for line in range(min(tables.bins[following] // 4, 16) if tables.substeps[following] else 0):
-                prefetch(vectors(tables.spline[tables.start[following] :], 0), line)
-            for taxon in range(e.length.shape[1]):
-                rows_of(eaten[column], 0, 4)[taxon] = 0.0
-                upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
-                downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
-                ahead = (e.start[following, taxon] - e.start[column, taxon]) // LANES
-                end = e.start[column, taxon] + e.length[column, taxon]
-                for start in range(e.start[column, taxon], end, _BLOCK):
-                    count = min(_BLOCK, end - start)
-                    depth_m, motion, ids = vectors(e.depth_m, start), vectors(e.motion, start), vectors(e.id, start)
-                    for v in range(vectors_in(count)):
-                        prefetch(ids, v + ahead)
-                        w.origin[v], w.swim[v] = depth_m[v] * per_m, speed(motion[v], upward, downward)
-                        w.moved[v], w.left[v], w.stream[v] = 0.0, 1.0, high_half(random_bits(key, ids[v]))
-                    if substeps == IMPLICIT:
-                        search = vectors(scratch.levels, 0), vectors(integers[1], 0)
-                        walk_implicitly(tables.jumps[first:], bins, spared, count, w, *search)
-                    else:
-                        walk_visser(tables.spline[first:], bins, substeps, spared, count, w)
-                    for v in range(vectors_in(count)):
-                        prefetch(depth_m, v + ahead)
-                        prefetch(motion, v + ahead)
-                        depth_m[v] = least(most(depth_m[v] + w.moved[v] * bin_m, 0.0), deepest_m)
-                    if spared < ONE:
-                        _filter(singles[3], start, count, e, eaten[column, taxon])
+    w = Walkers(
+        *moving, vectors(scratch.stream, 0), vectors(integers[0], 0), vectors(singles[4], 0), vectors(singles[5], 0)
+    )
+    for column in columns:
+        if column + COLUMNS_IN_TURN < len(e.start):
+            soon = column + COLUMNS_IN_TURN
+            list_column(
+                scratch.ahead, e, soon, tables.spline[tables.start[soon] :], min(tables.bins[soon] // 4 + 1, 48)
+            )
+        if mesh.is_strip[column]:
+            continue
+        bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
+        bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
+        per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
+        if substeps == IMPLICIT:
+            implicit_steps[column] += 1
+        for taxon in range(e.length.shape[1]):
+            rows_of(eaten[column], 0, 4)[taxon] = 0.0
+            upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
+            downward = np.float32(swim_m[taxon, 1] * per_m / max(substeps, 1))
+            end = e.start[column, taxon] + e.length[column, taxon]
+            for start in range(e.start[column, taxon], end, _BLOCK):
+                count = min(_BLOCK, end - start)
+                depth_m, motion, ids = vectors(e.depth_m, start), vectors(e.motion, start), vectors(e.id, start)
+                for v in range(vectors_in(count)):
+                    w.origin[v], w.swim[v] = depth_m[v] * per_m, speed(motion[v], upward, downward)
+                    w.moved[v], w.left[v], w.stream[v] = 0.0, 1.0, high_half(random_bits(key, ids[v]))
+                if substeps == IMPLICIT:
+                    search = vectors(scratch.levels, 0), vectors(integers[1], 0)
+                    walk_implicitly(tables.jumps[first:], bins, spared, count, w, *search)
+                else:
+                    walk_visser(tables.spline[first:], bins, substeps, spared, count, w, scratch.ahead)
+                for v in range(vectors_in(count)):
+                    depth_m[v] = least(most(depth_m[v] + w.moved[v] * bin_m, 0.0), deepest_m)
+                if spared < ONE:
+                    _filter(singles[3], start, count, e, eaten[column, taxon])
 
 
 class VerticalWalk:
     """Mixing and swimming. Ensembles in the boundary strips move only sideways, as in the paper.
 
-    `fastest_m_per_day` is each taxon's greatest speed through the water.
+    `fastest_m_per_day` is each taxon's greatest speed through the water. `eaten` (column, taxon, 4) is what the bed
+    took in the last step: cells, and their C, N and Si.
     """
 
     evolving = ("_column_steps", "_implicit_column_steps")
@@ -177,7 +197,7 @@ class VerticalWalk:
     def __init__(
         self, grid: Grid, fastest_m_per_day: list[float], transport: Transport, step_s: float, workers: Workers
     ) -> None:
-        self._mesh, self._transport, self._step_s, self._workers = grid.mesh, transport, step_s, workers
+        self._mesh, self._workers = grid.mesh, workers
         self._columns = np.flatnonzero(~grid.mesh.is_strip)
         bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
         rows = bins + 1 + LANES  # vectors overrun the last face
@@ -190,46 +210,39 @@ class VerticalWalk:
             aligned((faces, 4), np.float32),
             aligned((faces, 4), float),
         )
-        self._eaten = np.zeros((grid.columns, len(fastest_m_per_day), 4))
-        self._swim_m_per_s = max(fastest_m_per_day) / SECONDS_PER_DAY
-        self._queue = workers.queue(self._columns)
-        self._scratch = [
-            _Scratch(
-                aligned((4, (bins.max() // LANES + 3) * LANES), float),
-                aligned((4, _BLOCK), np.float32),
-                aligned((_BLOCK,), np.uint32),
-                aligned((2, _BLOCK), np.int32),
-                aligned((_BLOCK,), float),
-            )
-            for _ in range(workers.useful_for(len(self._columns)))
-        ]
+        self.eaten = np.zeros((grid.columns, len(fastest_m_per_day), 4))
+        self._scratch = [_new_scratch(bins.max()) for _ in range(workers.useful_for(grid.columns))]
+        max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
+        accuracy = max_substeps, transport.uniformity_tolerance, max(fastest_m_per_day) / SECONDS_PER_DAY
+        self._tabulate = _tabulate(grid.mesh, step_s, *accuracy, self._tables, scratch=self._scratch)
         self._mixing: Profiles | None = None
         self._bed = Bed()
-        self._implicit_columns = self._column_steps = self._implicit_column_steps = 0
+        self._column_steps = 0
+        self._implicit_column_steps = np.zeros(grid.columns, np.int64)
+
+    def _tabulation(self, mixing: Profiles, bed: Bed) -> Task:
+        self._mixing, self._bed = mixing, bed
+        return self._tabulate(mixing, bed)
 
     def prepare(self, mixing: Profiles, bed: Bed) -> np.ndarray:
         """Tabulate a profile, and return each walked column's Visser sub-steps, or `IMPLICIT`."""
-        transport = self._transport
-        max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
-        accuracy = max_substeps, transport.uniformity_tolerance, self._swim_m_per_s
-        common = (self._mesh, mixing, bed, self._step_s, *accuracy, self._tables)
-        self._workers.run(_tabulate, self._queue, *common, scratch=self._scratch)
-        substeps = self._tables.substeps[self._columns]
-        self._mixing, self._bed, self._implicit_columns = mixing, bed, int(np.count_nonzero(substeps == IMPLICIT))
-        return substeps
+        self._workers.run(len(self.eaten), self._tabulation(mixing, bed))
+        return self._tables.substeps[self._columns]
 
-    def step(self, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64, ensembles: Ensembles) -> np.ndarray:
-        """`swim_m` (taxon, 2) is the distance swum in a step, upward and downward.
+    def of(self, ensembles: Ensembles) -> Task:
+        results = self.eaten, self._implicit_column_steps
+        return _walk(self._mesh, self._tables, ensembles, *results, scratch=self._scratch)
 
-        Returns what the bed took (column, taxon, 4): cells, and their C, N and Si.
-        """
-        if mixing is not self._mixing or bed != self._bed:
-            self.prepare(mixing, bed)
-        common = self._mesh, self._tables, swim_m, key, ensembles, self._eaten
-        self._workers.run(_walk, self._queue, *common, scratch=self._scratch)
+    def tasks(self, walk: Task, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
+        """One step of a walk `of` some ensembles. `swim_m` (taxon, 2) is swum in it, upward and downward."""
+        tasks = [self._tabulation(mixing, bed)] if mixing is not self._mixing or bed != self._bed else []
         self._column_steps += len(self._columns)
-        self._implicit_column_steps += self._implicit_columns
-        return self._eaten
+        return [*tasks, walk(swim_m, key)]
+
+    def step(self, walk: Task, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> np.ndarray:
+        """Run `tasks`, and return `eaten`."""
+        self._workers.run(len(self.eaten), *self.tasks(walk, mixing, bed, swim_m, key))
+        return self.eaten
 
     def counters(self) -> dict[str, int]:
-        return {"column_steps": self._column_steps, "implicit_column_steps": self._implicit_column_steps}
+        return {"column_steps": self._column_steps, "implicit_column_steps": int(self._implicit_column_steps.sum())}

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.compiled import inlined, kernel
-from forcing.lane_memory import Vectors, gather_rows, rows_of, vectors_in
+from forcing.lane_memory import Vectors, gather_rows, vectors, vectors_in
 from forcing.lanes import Lanes, cast, least, most, rint, sqrt, where
-from lagrangian.fast_math import HALF, ONE
+from lagrangian.fast_math import ONE
+from lagrangian.look_ahead import ASKED, LISTED, LookAhead, ask_for_some
 from lagrangian.random_numbers import next_bits_32, symmetric
 
 _BED_OFFSET = 0.059  # a filter acts as if this many reaches above the bed; from the scheme's exact stationary density
@@ -44,36 +45,45 @@ class Walkers(NamedTuple):
     moved: Vectors  # summed apart from the origin, to keep its precision
     left: Vectors  # the share of the cells that the bed has not taken
     stream: Vectors  # of random numbers
-    index: Vectors  # scratch
+    index: Vectors  # scratch, as are the rest
+    below_face: Vectors
+    spread: Vectors
 
 
 @inlined
-def reflected(position: Lanes, bottom: np.float32) -> Lanes:
-    """Fold a position back between 0 and `bottom`, however far outside it is."""
-    return abs(position - rint(position * (HALF / bottom)) * (bottom + bottom))
+def _locate(w: Walkers, v: int, moved: Lanes, bottom: np.float32) -> None:
+    origin = w.origin[v]
+    face = least(rint(origin + moved), bottom)
+    w.index[v], w.below_face[v] = cast(face, np.int32) << 2, (origin - face) + moved
 
 
 @kernel
-def walk_visser(spline: np.ndarray, bins: int, substeps: int, spared: np.float32, count: int, w: Walkers) -> None:
+def walk_visser(
+    spline: np.ndarray, bins: int, substeps: int, spared: np.float32, count: int, w: Walkers, ahead: LookAhead
+) -> None:
     """z += (w + K'(z)) dt + R sqrt(6 K(z + K'(z) dt / 2) dt), with R uniform on [-1, 1], reflecting at both ends.
 
-    The bed takes all but `spared` at each touch. K at the offset point comes from the piece that holds z.
+    The bed takes all but `spared` at each touch. K at the offset point comes from the piece that holds z. No sub-step
+    is as long as the column, so one reflection is enough. Each is two loops, short enough for the processor to overlap.
     """
-    bottom, pieces, face = np.float32(bins), rows_of(spline, 0, 4), w.index
+    bottom, pieces, asked = np.float32(bins), vectors(spline, 0), ahead.counts[ASKED]
     for v in range(vectors_in(count)):
-        face[v] = cast(least(rint(w.origin[v]), bottom), np.int32)
+        _locate(w, v, w.moved[v], bottom)
     for substep in range(substeps):
         for v in range(vectors_in(count)):
-            a, b, c, _ = gather_rows(pieces, face, v)
-            origin, moved = w.origin[v], w.moved[v]
-            t = (origin - cast(face[v], np.float32)) + moved
-            gradient = b + (c + c) * t
-            t += 0.5 * gradient
-            spread = sqrt(most(a + t * (b + t * c), 0.0))
-            total = moved + (w.swim[v] + gradient + spread * symmetric(next_bits_32(w.stream[v], substep), _ROOT_SIX))
-            free = origin + total
-            inside = reflected(free, bottom)
+            a, b, c, _ = gather_rows(pieces, w.index, v)
+            gradient = b + (c + c) * w.below_face[v]
+            t = w.below_face[v] + 0.5 * gradient
+            w.spread[v], w.below_face[v] = sqrt(most(a + t * (b + t * c), 0.0)), w.swim[v] + gradient
+        for v in range(vectors_in(count)):
+            asked = ask_for_some(ahead, asked)
+            noise = symmetric(next_bits_32(w.stream[v], substep), _ROOT_SIX)
+            free = w.moved[v] + (w.below_face[v] + w.spread[v] * noise)
+            to_bed = bottom - w.origin[v]
             if spared < ONE:
-                w.left[v] *= where(free > bottom, spared, ONE)
-            w.moved[v] = where(inside == free, total, inside - origin)
-            face[v] = cast(least(rint(inside), bottom), np.int32)
+                w.left[v] *= where(free > to_bed, spared, ONE)
+            moved = least(free, 2.0 * to_bed - free)
+            w.moved[v] = moved = most(moved, -2.0 * w.origin[v] - moved)
+            _locate(w, v, moved, bottom)
+        asked = min(asked, ahead.counts[LISTED])
+    ahead.counts[ASKED] = asked

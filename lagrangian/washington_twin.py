@@ -35,6 +35,7 @@ class ParticleDiatoms:
         self._walk = diatom_walk(column, transport, step_s)
         total_mg = column.initial_mg_per_m3.sum() * column.layer_m
         self.sample = ParticleSample(column.grid, count, seeded_m, total_mg, seed)
+        self._walk_task = self._walk.of(self.sample.ensembles)
         self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
         self.booked, self.steps_taken = np.zeros(len(PROCESSES)), 0
 
@@ -83,7 +84,7 @@ class ParticleDiatoms:
             if c.upwelling[n, -1] > 0:
                 sample.depth_m -= days * np.interp(sample.depth_m, column.grid.mesh.interface_m, c.upwelling[n])
             key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            self._walk.step(column.mixing.at(middle_s), Bed(), sunk_m, key, sample.ensembles)
+            self._walk.step(self._walk_task, column.mixing.at(middle_s), Bed(), sunk_m, key)
             if step % round(REDRAW_EVERY_S / self._step_s) == 1:
                 sample.redraw(step, c.rates[n, 0])
 

@@ -12,6 +12,7 @@ from support import model_of, place, snapshot
 
 from forcing.lane_memory import vectors
 from forcing.lanes import LANES
+from forcing.workers import Workers
 from lagrangian.fast_math import exp32, log32
 from lagrangian.physiology import DOWN, HOLDING, UP
 
@@ -78,7 +79,8 @@ def test_a_step_matches_plain_numpy(variant, reading):
         place(model, 0, taxon, cells=random.uniform(1e6, 1e8, count), motion=random.integers(-1, 2, count), **state)
     pools = model.chemistry.pools
     pools[1:3, 0] = [[1e-3, 20, 5, 0, 1, 40, 100], [30, 1e-3, 50, 10, 0, 80, 110]]  # some layers must be rationed
-    before, conditions, grid = model.population.snapshot(), model._conditions(450.0), model.environment.grid
+    before, grid = model.population.snapshot(), model.environment.grid
+    conditions = model._conditions(model._forcing(0.0))
     sun = model.environment.surface_par_umol_per_m2_per_s(450.0)
     masses, cells, expected_pools = oracle.daytime_step(
         before,
@@ -91,7 +93,7 @@ def test_a_step_matches_plain_numpy(variant, reading):
         reading,
     )
 
-    model.population.grow(conditions, pools, 1)
+    Workers().run(1, *model.population.growth_tasks(conditions, model.chemistry.transport.bundles[0], 1))
 
     after = model.population.snapshot()
     order = np.argsort(after["id"])

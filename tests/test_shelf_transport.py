@@ -15,9 +15,11 @@ from support import (
     snapshot,
 )
 
+from eulerian_fields.budget import Budget
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST
 from forcing.shelf_flow import TIDAL_PERIOD_S, north_westerly_share
 from forcing.transports import Transports
+from lagrangian.stepping import Current
 
 # Several times the usual flow, so that days show what months would.
 STIRRED = {"currents.tide_m_per_s": 0.6, "currents.wind_m_per_s": 15, "currents.estuarine_m_per_s": 0.15}
@@ -138,8 +140,8 @@ def test_ensembles_and_tracer_ride_a_uniform_current_together():
     e = model.population.store.ensembles
     followed = e.id[e.start[column, 0]]
     for step in range(48):
-        for mover in (model.population, model.chemistry.transport):
-            mover.move_horizontally(flow, 0.0, 900.0, step)
+        model.population.move_horizontally(Current(flow, 0.0, 900.0, step), Budget())
+        model.chemistry.transport.move_horizontally(flow, 0.0, 900.0, step)
     rows = model.population.snapshot()
     travelled_m = np.array([-0.3, 0.2]) * 43200
     found_m = [rows["x"][rows["id"] == followed] - grid.x_m[30], rows["y"][rows["id"] == followed] - grid.y_m[32]]

@@ -192,7 +192,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     # One worker has a cache of its own, whose lock is held here: so it is surely in mid-run when it is killed.
     worker = "worker", tmp_path, "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        stack.enter_context(held(tmp_path / "cache/phytowalk" / source_digest("lagrangian.ensembles") / "lock", True))
+        stack.enter_context(
+            held(tmp_path / "cache/phytowalk" / source_digest("lagrangian.vertical_walk") / "lock", True)
+        )
         stack.enter_context(dask_process("scheduler", tmp_path, "--port", "0"))
         stack.enter_context(dask_process(*worker))
         doomed = stack.enter_context(dask_process(*worker, NUMBA_CACHE_DIR=str(tmp_path / "cache")))
