@@ -16,10 +16,11 @@ from lagrangian.model import PlanktonModel
 stepping_s = []
 
 
-def advance(model: PlanktonModel, steps: int, untimed: Callable[..., None] = PlanktonModel.advance) -> None:
+def advance(model: PlanktonModel, steps: int, untimed: Callable[..., int] = PlanktonModel.advance) -> int:
     began = time.perf_counter()
-    untimed(model, steps)
+    taken = untimed(model, steps)
     stepping_s.append(time.perf_counter() - began)
+    return taken
 
 
 if __name__ == "__main__":

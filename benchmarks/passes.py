@@ -6,12 +6,9 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from eulerian_fields.chemistry import Chemistry
-from eulerian_fields.transport import GridTransport
 from experiments import load_scenario
 from experiments.assembly import prepare
 from experiments.scenario_reader import parse_settings
@@ -31,47 +28,38 @@ PASSES = {
     "restock": "boundary strips",
     "sample_rates": "averaging error",
     "_split": "splitting",
+    **dict.fromkeys(
+        ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_reset"), "grid fields"
+    ),
 }
 STEPS = 192
-seconds: Counter[str] = Counter()
 cycles = np.zeros(len(PASSES) + 2, np.int64)
 laps = {name: lap(cycles, place)() for place, name in enumerate([*PASSES, "between"])}
 
 
+def with_laps(tasks: tuple[Task, ...]) -> list[Task]:
+    return [laps["between"], *(each for task in tasks for each in (task, laps.get(task.name, laps["between"])))]
+
+
 class TimedWorkers(Workers):
-    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None, **options: bool) -> None:
-        if meanwhile:
-            meanwhile()
-        super().run(
-            columns,
-            laps["between"],
-            *(each for task in tasks for each in (task, laps.get(task.name, laps["between"]))),
-            **options,
-        )
+    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None) -> None:
+        super().run(columns, *with_laps(tasks), meanwhile=meanwhile)
 
+    def run_here(self, columns: int, *tasks: Task) -> None:
+        super().run_here(columns, *with_laps(tasks))
 
-def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        began = time.perf_counter()
-        result = method(*arguments)
-        seconds["grid fields"] += time.perf_counter() - began
-        return result
-
-    return call
+    start = run_here
 
 
 def main() -> None:
-    methods = (GridTransport, "move_horizontally"), (GridTransport, "move_vertically"), (Chemistry, "remineralise")
-    for owner, name in methods:
-        setattr(owner, name, timed(getattr(owner, name)))
     scenario, setup = prepare(load_scenario("shelf", parse_settings(sys.argv[1:])))
     model = setup.build(scenario, TimedWorkers(1))
     model.advance(STEPS)
-    seconds.clear()
     cycles[:-1] = 0
     before, began = model.counters()["ensemble_steps"], time.perf_counter()
     model.advance(STEPS)
     whole, steps = time.perf_counter() - began, model.counters()["ensemble_steps"] - before
+    seconds: Counter[str] = Counter()
     for place, name in enumerate(PASSES.values()):
         seconds[name] += whole * cycles[place] / cycles[:-1].sum()
     table = dict(seconds.most_common()) | {"Python, and the forcing": whole - seconds.total(), "the whole step": whole}

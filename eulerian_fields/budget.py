@@ -2,31 +2,26 @@
 
 import numpy as np
 
+from forcing.compiled import inlined
+
 ELEMENTS = ("carbon", "nitrogen", "silicon")
 
 
-class Budget:
-    """Cumulative mg of each element. Entries are booked where they happen, never inferred from the stock."""
+@inlined
+def book_exchange(ledger_mg: np.ndarray, element: int, gain_mg: float) -> None:
+    """Add what resetting a strip gave, or if negative took, to its ledger (in or out, element)."""
+    ledger_mg[int(gain_mg < 0.0), element] += abs(gain_mg)
 
-    evolving = ("sources", "boundary_in", "boundary_out")
 
-    def __init__(self) -> None:
-        self.sources = np.zeros(3)
-        self.boundary_in = np.zeros(3)
-        self.boundary_out = np.zeros(3)
-
-    def book_boundary(self, gain_mg: np.ndarray) -> None:
-        """Book what resetting the strips added (element, ...); a loss is negative."""
-        gain_mg = gain_mg.reshape(3, -1)
-        self.boundary_in += np.maximum(gain_mg, 0).sum(axis=1)
-        self.boundary_out -= np.minimum(gain_mg, 0).sum(axis=1)
-
-    def entries(self, stock_mg: np.ndarray, initial_mg: np.ndarray) -> dict[str, np.ndarray]:
-        terms = {
-            "stock": stock_mg,
-            "sources": self.sources,
-            "boundary_in": self.boundary_in,
-            "boundary_out": self.boundary_out,
-            "residual": stock_mg - initial_mg - self.sources - (self.boundary_in - self.boundary_out),
-        }
-        return {f"{name}_{term}": mg[i] for i, name in enumerate(ELEMENTS) for term, mg in terms.items()}
+def budget_entries(
+    stock_mg: np.ndarray, initial_mg: np.ndarray, sources_mg: np.ndarray, ledger_mg: np.ndarray
+) -> dict[str, np.ndarray]:
+    """From cumulative mg of each element, which are booked where they happen and never inferred from the stock."""
+    terms = {
+        "stock": stock_mg,
+        "sources": sources_mg,
+        "boundary_in": ledger_mg[0],
+        "boundary_out": ledger_mg[1],
+        "residual": stock_mg - initial_mg - sources_mg - (ledger_mg[0] - ledger_mg[1]),
+    }
+    return {f"{name}_{term}": mg[i] for i, name in enumerate(ELEMENTS) for term, mg in terms.items()}

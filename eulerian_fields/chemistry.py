@@ -1,18 +1,23 @@
 """Dissolved nutrients and detritus on the grid."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from eulerian_fields.budget import Budget
+from eulerian_fields.budget import book_exchange
 from eulerian_fields.transport import GridTransport
-from forcing.compiled import kernel
+from eulerian_fields.van_leer import layers_of
 from forcing.environment import Environment
 from forcing.grid import Grid, Mesh
 from forcing.lane_memory import rows_of
-from forcing.lanes import four
+from forcing.lanes import four, lane
 from forcing.parameters import SECONDS_PER_DAY, Parameters
+from forcing.profiles import Profiles
+from forcing.stages import Stage, Task
+from forcing.transports import Current
+from forcing.workers import Workers
 
 # Dissolved pools, then detrital ones, each in the order carbon, nitrogen, silicon.
 POOLS = ("net_dic", "din", "drsi", "detritus_c", "detritus_n", "detritus_si")
@@ -57,27 +62,45 @@ class Initial(Parameters):
     """Detrital silicon."""
 
 
-@kernel
-def _remineralise(mesh: Mesh, pools: np.ndarray, share: float, silicon_share: np.ndarray) -> None:
-    """`pools` is (column, layer, pool)."""
-    for column in range(len(mesh.layers)):
+class Supply(NamedTuple):
+    """What one step gives the dissolved pools."""
+
+    decayed: float  # the share of detrital carbon and nitrogen
+    dissolved: np.ndarray  # (column, layer): and of its silicon
+    added_mg: np.ndarray  # (DIN and DRSi, source)
+
+
+@Stage
+def _supply(
+    columns: range, supply: Supply, mesh: Mesh, sources: np.ndarray, first: np.ndarray, pools: np.ndarray
+) -> None:
+    """`sources` are in the order of their columns, each column's from its `first`. `pools` is (column, layer, pool)."""
+    for column in columns:
         own = pools[column]
         for k in range(mesh.layers[column]):
             detritus = rows_of(own[k], DETRITUS, 4)[0]
-            released = detritus * four(share, share, silicon_share[column, k], 0)
+            released = detritus * four(supply.decayed, supply.decayed, supply.dissolved[column, k], 0)
             rows_of(own[k], NET_DIC, 4)[0] += released
             rows_of(own[k], DETRITUS, 4)[0] = detritus - released
+        for place in range(first[column], first[column + 1]):
+            volume_m3 = mesh.thickness_m[column, 0] * mesh.area_m2[column]
+            own[0, DIN] += supply.added_mg[0, sources[place]] / volume_m3
+            own[0, DRSI] += supply.added_mg[1, sources[place]] / volume_m3
 
 
-@kernel
-def _reset(mesh: Mesh, strips: np.ndarray, boundary: np.ndarray, pools: np.ndarray, gain_mg: np.ndarray) -> None:
-    gain_mg[:] = 0.0
-    for place, column in enumerate(strips):
+@Stage
+def _reset(
+    columns: range, mesh: Mesh, strips: np.ndarray, boundary: np.ndarray, pools: np.ndarray, ledger_mg: np.ndarray
+) -> None:
+    """Serial. `boundary` is (strip, layer, pool)."""
+    for place in range(len(strips)):
+        column, gain_mg = strips[place], 0.0
+        own, wanted = layers_of(pools, column), layers_of(boundary, place)
         for k in range(mesh.layers[column]):
-            volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column]
-            for pool in range(len(POOLS)):
-                gain_mg[pool % DETRITUS, place] += (boundary[pool, place, k] - pools[pool, column, k]) * volume_m3
-                pools[pool, column, k] = boundary[pool, place, k]
+            gain_mg += (wanted[k] - own[k]) * (mesh.thickness_m[column, k] * mesh.area_m2[column])
+            own[k] = wanted[k]
+        for element in range(3):
+            book_exchange(ledger_mg[place], element, lane(gain_mg, element) + lane(gain_mg, DETRITUS + element))
 
 
 def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
@@ -91,54 +114,58 @@ def default_pools(grid: Grid, initial: Initial) -> np.ndarray:
 
 
 class Chemistry:
-    """The six pools (pool, column, layer) in mg/m3."""
+    """The six pools (pool, column, layer) in mg/m3, and the ledgers of the strips and the sources."""
 
-    evolving = ("pools",)
+    evolving = ("pools", "boundary_mg", "sources_mg")
 
-    def __init__(self, environment: Environment, pools: np.ndarray, detritus: Detritus) -> None:
-        self._environment, self._detritus = environment, detritus
+    def __init__(
+        self, environment: Environment, pools: np.ndarray, detritus: Detritus, step_s: float, workers: Workers
+    ) -> None:
+        self._environment, self._detritus, self._step_s = environment, detritus, step_s
         grid = self._grid = environment.grid
-        self.transport = GridTransport(grid, len(POOLS))
+        self.transport = GridTransport(grid, len(POOLS), step_s, workers)
         self.pools = np.moveaxis(self.transport.bundles[0], -1, 0)[: len(POOLS)]
         self.pools[:] = pools * (grid.volume_m3 > 0)
         self.transport.down_m_per_s[..., DETRITUS : len(POOLS)] = detritus.sinking_m_per_day / SECONDS_PER_DAY
-        self._strips = np.flatnonzero(grid.mesh.is_strip)
-        self._boundary = np.ascontiguousarray(self.pools[:, self._strips])
-        self._dissolved_share = np.zeros(0)
-        self._decayed_at: np.ndarray | None = None
+        strips, bundle = np.flatnonzero(grid.mesh.is_strip), self.transport.bundles[0]
+        self.boundary_mg, self.sources_mg = np.zeros((len(strips), 2, 3)), np.zeros(3)
+        self._reset = _reset(grid.mesh, strips, bundle[strips], bundle, self.boundary_mg)
+        sources = np.argsort(environment.loads.columns, kind="stable")
+        first = np.searchsorted(environment.loads.columns[sources], np.arange(grid.columns + 1))
+        self._supply = _supply(grid.mesh, sources, first, bundle)
+        self._decay_at: np.ndarray | None = None
+        self._decay = 0.0, np.zeros(grid.volume_m3.shape)
 
-    def tabulate_decay(self, celsius: np.ndarray, step_s: float) -> None:
-        if celsius is not self._decayed_at:
-            detritus, days = self._detritus, step_s / SECONDS_PER_DAY
-            silicon_per_day = detritus.silicon_decay_per_day * np.exp(
-                np.log(detritus.silicon_q10) / 10 * (celsius - 20)
+    def supply(self, celsius: np.ndarray | None, time_s: float) -> Supply:
+        """For the step whose middle is at this time. In a run with no temperature nothing decays."""
+        if celsius is not None and celsius is not self._decay_at:
+            detritus, days = self._detritus, self._step_s / SECONDS_PER_DAY
+            warmth = np.exp(np.log(detritus.silicon_q10) / 10 * (celsius - 20))
+            self._decay = (
+                -math.expm1(-detritus.decay_per_day * days),
+                -np.expm1(-detritus.silicon_decay_per_day * days * warmth),
             )
-            self._dissolved_share = -np.expm1(-silicon_per_day * days)
-            self._decayed_at = celsius
-
-    def remineralise(self, celsius: np.ndarray, step_s: float) -> None:
-        self.tabulate_decay(celsius, step_s)
-        share = -math.expm1(-self._detritus.decay_per_day * step_s / SECONDS_PER_DAY)
-        _remineralise(self._grid.mesh, self.transport.bundles[0], share, self._dissolved_share)
-
-    def add_sources(self, time_s: float, step_s: float, budget: Budget) -> None:
-        loads = self._environment.loads
+            self._decay_at = celsius
+        loads, added_mg = self._environment.loads, np.zeros((2, len(self._environment.loads.columns)))
         if len(loads.columns):
-            added_mg = loads.mg_per_s(self._environment.moment(time_s), time_s) * step_s
-            for pool, mg in zip((DIN, DRSI), added_mg, strict=True):
-                np.add.at(self.pools[pool, :, 0], loads.columns, mg / self._grid.volume_m3[loads.columns, 0])
-                budget.sources[pool] += mg.sum()
+            added_mg[:] = loads.mg_per_s(self._environment.moment(time_s), time_s) * self._step_s
+        return Supply(*self._decay, added_mg)
+
+    def column_tasks(self, supply: Supply, mixing: Profiles) -> list[Task]:
+        """Remineralisation and sources, then sinking and mixing."""
+        return [self._supply(supply), *self.transport.vertical_tasks(mixing)]
 
     def deposit_on_bed(self, amount_mg: np.ndarray) -> None:
         """Add C, N and Si (element, column) to the detritus of each bottom cell."""
         bottom = np.arange(self._grid.columns), self._grid.mesh.layers - 1
         self.pools[DETRITUS:, *bottom] += amount_mg / self._grid.volume_m3[bottom]
 
-    def reset_strips(self) -> np.ndarray:
-        """Returns the mg (element, strip) that this adds."""
-        gain_mg = np.empty((3, len(self._strips)))
-        _reset(self._grid.mesh, self._strips, self._boundary, self.pools, gain_mg)
-        return gain_mg
+    def horizontal_tasks(self, current: Current) -> tuple[Task, Task]:
+        """Serial: transport, and resetting the strips."""
+        return self.transport.horizontal_task(current), self._reset()
+
+    def book(self, supply: Supply) -> None:
+        self.sources_mg[DIN : DRSI + 1] += supply.added_mg.sum(axis=1)
 
     def stock_mg(self) -> np.ndarray:
         return ((self.pools[:DETRITUS] + self.pools[DETRITUS:]) * self._grid.volume_m3).sum(axis=(1, 2))

@@ -40,10 +40,11 @@ class EstuaryModel:
         self._last_day_growth = np.full(max(round(SECONDS_PER_DAY / step_s), 1), np.nan)
         self._lowest_share = self._mass_error = 0.0
 
-    def advance(self, steps: int) -> None:
+    def advance(self, steps: int) -> int:
         growth = self._carrier.advance(self.steps_done, steps, self.step_s)
         self._last_day_growth = np.append(self._last_day_growth, growth)[-len(self._last_day_growth) :]
         self.steps_done += steps
+        return steps
 
     def record(self) -> dict[str, Arrays]:
         column, chlorophyll, booked = self._column, self._carrier.chlorophyll(), self._carrier.booked

@@ -27,8 +27,9 @@ class LakeModel:
         self.column, self.species, self._basin = column, species, column.given.basin
         self.steps_at_once = max(500_000 // len(self._basin.volume_m), 1)
 
-    def advance(self, steps: int) -> None:
+    def advance(self, steps: int) -> int:
         (self.species or self.column).advance(steps)
+        return steps
 
     def _budgets(self) -> dict[str, dict[str, float]]:
         return self.column.budgets() | (self.species.budgets() if self.species else {})

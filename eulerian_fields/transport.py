@@ -14,7 +14,9 @@ from forcing.lane_memory import aligned
 from forcing.lanes import where
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles, integrate_conductance
-from forcing.transports import Transports
+from forcing.stages import Stage, Task
+from forcing.transports import Current
+from forcing.workers import Workers
 
 MOST_SUBSTEPS = 5000
 _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and inexact subnormal numbers
@@ -65,100 +67,107 @@ def _diffuse_horizontally(
             value[k] += gain * (1.0 / volume[column, k])
 
 
-@kernel
+@Stage
 def _spread_and_advect(
+    columns: range,
+    current: Current,
     mesh: Mesh,
-    flow: Transports,
-    step_s: float,
-    mixing_m2_per_s: float,
-    reverse: bool,
     bundles: np.ndarray,
     volume: np.ndarray,
     work: np.ndarray,
 ) -> None:
+    flow, step_s = current.flow, current.seconds
     for bundle in range(len(bundles)):
         field = bundles[bundle]
-        _diffuse_horizontally(mesh, mixing_m2_per_s * step_s, field, volume, work)
+        _diffuse_horizontally(mesh, current.mixing_m2_per_s * step_s, field, volume, work)
         for turn in range(3):
-            direction = 2 - turn if reverse else turn
+            direction = 2 - turn if current.number % 2 else turn
             if direction == 2:
                 sweep_vertically(mesh, flow.down, step_s, field, volume, layers_of(work[0], 0))
             else:
                 back, transport = (WEST, flow.east) if direction == 0 else (SOUTH, flow.north)
                 sweep_horizontally(mesh, back, transport, step_s, field, volume, work)
         # Flow through a strip is not balanced: keep its amount, so that resetting it books the true exchange.
-        for column in range(len(field)):
+        for column in columns:
             for k in range(mesh.layers[column] if mesh.is_strip[column] else 0):
                 layers_of(field, column)[k] *= volume[column, k] / (mesh.thickness_m[column, k] * mesh.area_m2[column])
 
 
-@kernel
+@Stage
 def _settle_and_mix(
+    columns: range,
     mesh: Mesh,
     conductance: np.ndarray,
     step_s: float,
     bundles: np.ndarray,
     down_m_per_s: np.ndarray,
-    work: np.ndarray,
     eaten: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     for bundle in range(len(bundles)):
         field = bundles[bundle]
-        for column in range(len(conductance)):
+        for column in columns:
             value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
-            settle(value, thickness_m, layers, layers_of(down_m_per_s[bundle], column), step_s, layers_of(work[0], 0))
+            settle(value, thickness_m, layers, layers_of(down_m_per_s[bundle], column), step_s, layers_of(work, 0))
             for k in range(layers):
                 value[k] *= thickness_m[k]
-            solve_column(value, thickness_m, conductance[column], conductance[column], layers, step_s, work[1, 0, :, 0])
+            solve_column(value, thickness_m, conductance[column], conductance[column], layers, step_s, work[1, :, 0])
             layers_of(eaten, column)[bundle] = value[layers - 1] * (step_s * conductance[column, layers])
             for k in range(layers):
                 value[k] = where(abs(value[k]) < _NEGLIGIBLE, 0.0, value[k])
 
 
-@kernel
+@Stage
 def _layer_conductances(
-    mesh: Mesh, points_m: np.ndarray, mixing: Profiles, filtering_m_per_s: float, conductance: np.ndarray
+    columns: range,
+    mixing: Profiles,
+    mesh: Mesh,
+    points_m: np.ndarray,
+    filtering_m_per_s: float,
+    conductance: np.ndarray,
 ) -> None:
     """`points_m` are each column's layer centres, and then its bed."""
-    for column in range(len(conductance)):
+    for column in columns:
         layers = mesh.layers[column]
         integrate_conductance(mixing, column, points_m[column, : layers + 1], conductance[column])
         conductance[column, layers] = bed_velocity(filtering_m_per_s, 0.0, conductance[column, layers])
 
 
 class GridTransport:
-    """Transport of `bundles` of concentrations, which sink through the water at `down_m_per_s`."""
+    """Transport of `bundles` of concentrations, which sink through the water at `down_m_per_s`.
 
-    def __init__(self, grid: Grid, tracers: int, filtering_m_per_s: float = 0.0) -> None:
-        self._grid, self._filtering_m_per_s = grid, filtering_m_per_s
+    `eaten` (column, bundle, 8) is what the bed filtered out of each m2 in the last vertical step.
+    """
+
+    def __init__(
+        self, grid: Grid, tracers: int, step_s: float, workers: Workers, filtering_m_per_s: float = 0.0
+    ) -> None:
         self.bundles, self.down_m_per_s = new_bundles(grid, tracers), new_bundles(grid, tracers)
         columns, layers = grid.volume_m3.shape
         # A column passes values on only to the next and to its northern neighbour, so a short ring holds them.
         reach = int(np.max(grid.mesh.neighbour[:, NORTH] - np.arange(columns), initial=1))
-        self._volume_m3, self._work = np.zeros((columns, layers)), aligned((2, reach + 1, layers, BUNDLE), float)
-        self._eaten = np.zeros((columns, len(self.bundles), BUNDLE))
-        self._conductance = np.zeros((columns, layers + 2))
-        self._points_m = np.pad(grid.centre_m, ((0, 0), (0, 1)))
-        self._points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
+        scratch = np.zeros((columns, layers)), aligned((2, reach + 1, layers, BUNDLE), float)
+        self._spread_and_advect = _spread_and_advect(grid.mesh, self.bundles, *scratch)
+        self.eaten = np.zeros((columns, len(self.bundles), BUNDLE))
+        conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))
+        points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
+        self._tabulate = _layer_conductances(grid.mesh, points_m, float(filtering_m_per_s), conductance)
+        work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
+        self._settle_and_mix = _settle_and_mix(
+            grid.mesh, conductance, step_s, self.bundles, self.down_m_per_s, self.eaten, scratch=work
+        )
         self._mixing: Profiles | None = None
 
-    def move_horizontally(self, flow: Transports, mixing_m2_per_s: float, step_s: float, substep: int) -> None:
-        """Horizontal diffusion, then advection in three directions of alternating order. Reset the strips after it."""
-        scratch = self._volume_m3, self._work
-        _spread_and_advect(self._grid.mesh, flow, step_s, mixing_m2_per_s, substep % 2 == 1, self.bundles, *scratch)
+    def horizontal_task(self, current: Current) -> Task:
+        """Serial: diffusion, then advection in three directions of alternating order. Reset the strips after it."""
+        return self._spread_and_advect(current)
 
     def is_finite(self) -> bool:
         """At the last vertical step, whose solution carries any NaN down to the bed."""
-        return bool(np.isfinite(self._eaten.sum()))
+        return bool(np.isfinite(self.eaten.sum()))
 
-    def tabulate_mixing(self, mixing: Profiles) -> None:
-        if mixing is not self._mixing:
-            _layer_conductances(self._grid.mesh, self._points_m, mixing, self._filtering_m_per_s, self._conductance)
-            self._mixing = mixing
-
-    def move_vertically(self, mixing: Profiles, step_s: float) -> np.ndarray:
-        """Settle, then mix by one backward-Euler step. Returns what the bed filtered out (column, tracer), per m2."""
-        mesh = self._grid.mesh
-        self.tabulate_mixing(mixing)
-        _settle_and_mix(mesh, self._conductance, step_s, self.bundles, self.down_m_per_s, self._work, self._eaten)
-        return self._eaten.reshape(len(self._eaten), -1)
+    def vertical_tasks(self, mixing: Profiles) -> list[Task]:
+        """Settle, then mix by one backward-Euler step."""
+        tasks = [] if mixing is self._mixing else [self._tabulate(mixing)]
+        self._mixing = mixing
+        return [*tasks, self._settle_and_mix()]

@@ -113,9 +113,10 @@ class WashingtonModel:
     def _stock_mg(self) -> float:
         return float(self.carrier.chlorophyll().sum() * self._column.layer_m)
 
-    def advance(self, steps: int) -> None:
+    def advance(self, steps: int) -> int:
         self.carrier.advance(self.steps_done, steps, self.step_s)
         self.steps_done += steps
+        return steps
 
     def _budget(self) -> dict[str, float]:
         stock_mg, booked = self._stock_mg(), self.carrier.booked

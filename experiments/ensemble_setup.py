@@ -134,14 +134,14 @@ class EnsembleSetup:
         population: Population
         if scenario.variant == "eulerian":
             cells_per_m3 = self._cells_per_m3 * grid.fraction_above(scenario.initial.seeded_depth_m)
-            population = GriddedPopulation(grid, community, rates, cells_per_m3, step_s)
+            population = GriddedPopulation(grid, community, rates, cells_per_m3, step_s, workers)
         else:
             sample = scenario.ensembles, self._seeding(scenario), self._walk(scenario, workers)
             population = EnsemblePopulation(
                 grid, community, rates, *sample, scenario.diagnostics, step_s, scenario.seed, workers
             )
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
-        chemistry = Chemistry(self.environment, self._pools, detritus)
+        chemistry = Chemistry(self.environment, self._pools, detritus, step_s, workers)
         return PlanktonModel(
             self.environment,
             chemistry,
@@ -151,4 +151,5 @@ class EnsembleSetup:
             scenario.light,
             step_s,
             self.period.steps,
+            workers,
         )

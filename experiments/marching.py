@@ -69,7 +69,7 @@ def march(scenario: Scenario, setup: Setup, model: Model, done: int = -1) -> Ite
         due = [_next_due(period, hours, done) for hours in intervals]
         step = min(*due, done + model.steps_at_once)
         if step:
-            model.advance(step - done)
+            step = done + model.advance(step - done)
         done, days = step, step * period.step_s / SECONDS_PER_DAY
         record = model.record() if step == due[0] or not model.is_finite() else None
         arranged = {}

@@ -29,7 +29,9 @@ class Model(Protocol):
 
     @property
     def conserves(self) -> bool: ...
-    def advance(self, steps: int) -> None: ...
+    def advance(self, steps: int) -> int:
+        """Returns the steps taken, which are fewer only if it is no longer finite."""
+
     def record(self) -> Record: ...
     def is_finite(self) -> bool:
         """Cheap enough for every step. If it is false, the record holds a value that is not finite."""

@@ -7,6 +7,7 @@ import hashlib
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import is_
 from typing import Any
 
 import numba
@@ -137,6 +138,12 @@ class Task:
         return self._stage.pack(self.address + 8 * _WORDS * row, values)
 
     def __call__(self, *changing: Any) -> "Task":
+        if (
+            self._changing_digest >= 0
+            and len(changing) == len(self._changing)
+            and all(map(is_, changing, self._changing))
+        ):
+            return self
         self._changing, digest = changing, self._pack(_CHANGING, changing)
         if digest != self._changing_digest:
             self._memory[_HEAD, :2] = self._stage.addresses((digest, *self._digests[:2]), (changing, *self._rows[:2]))

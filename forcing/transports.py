@@ -17,6 +17,15 @@ class Transports(NamedTuple):
     down: np.ndarray
 
 
+class Current(NamedTuple):
+    """One horizontal sub-step."""
+
+    flow: Transports
+    mixing_m2_per_s: float
+    seconds: float
+    number: int  # from 1, through the whole run
+
+
 class Flow(Protocol):
     def at(self, time_s: float) -> Transports: ...
 

@@ -21,12 +21,12 @@ from forcing.atomics import add_atomically, count_on_from, read_atomically
 from forcing.compiled import inlined, kernel
 from forcing.stages import Task, has_failed
 
-_SMALLEST_BATCH = 4
+_SMALLEST_BATCH, _MOST_TASKS = 4, 32
 COLUMNS_IN_TURN = 4  # pass through every task together, while they are in the cache
 _IDLE_TURNS = 10_000  # a few milliseconds, after which a helper sleeps
 # Three counts of batches, over all jobs; the task that failed, from 1; and the count at which this job began.
 _POSTED, _CLAIMED, _DONE, _FAILED, _FIRST, _THREADS, _IN_TURN, _TASK_COUNT, _TASKS = range(9)
-_BOUNDS = _TASKS + 16
+_BOUNDS = _TASKS + _MOST_TASKS
 if sys.platform == "win32":
     _YIELD = ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
 else:
@@ -70,9 +70,22 @@ def _work(board: np.ndarray, thread: int, give_way: int) -> None:
 
 
 @kernel
-def _post(board: np.ndarray, batches: int) -> None:
-    board[_FIRST] = board[_POSTED]
-    add_atomically(board, _POSTED, batches)
+def _post(board: np.ndarray, job: np.ndarray, bounds: np.ndarray) -> None:
+    board[_FIRST], board[_FAILED] = board[_POSTED], 0
+    for place in range(len(job)):
+        board[_THREADS + place] = job[place]
+    for place in range(len(bounds)):
+        board[_BOUNDS + place] = bounds[place]
+    add_atomically(board, _POSTED, len(bounds) - 1)
+
+
+@kernel
+def _has_failed_here(task: int, columns: int) -> bool:
+    return has_failed(task, 0, 0, columns)
+
+
+def _failure(task: Task) -> RuntimeError:
+    return RuntimeError(f"The kernel {task.name} raised an error.")
 
 
 @cache
@@ -91,34 +104,50 @@ class Workers:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
         self._board = np.zeros(_BOUNDS + len(_batch_bounds(2**31, self.count)), np.int64)
+        self._job: tuple[Task, ...] = ()
         self._helpers: dict[int, Future[None]] = {}
 
     def useful_for(self, columns: int) -> int:
         return max(min(self.count, columns // _SMALLEST_BATCH), 1)
 
-    def run(
-        self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None, is_serial: bool = False
-    ) -> None:
-        """Take every column through the tasks in order. If `is_serial`, one thread takes them all at once.
+    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None) -> None:
+        """Take every column through the tasks in order.
 
-        The main thread first does `meanwhile`, which must share nothing with the tasks, and post no job.
+        The main thread first does `meanwhile`, which must share nothing with the tasks, and start no job.
         """
-        board, threads = self._board, min(self.useful_for(columns), *(task.threads for task in tasks))
-        bounds = _batch_bounds(columns, 1 if is_serial else threads)
-        in_turn = columns if is_serial else COLUMNS_IN_TURN
-        board[_THREADS : _TASKS + len(tasks)] = threads, in_turn, len(tasks), *(task.address for task in tasks)
-        board[_FAILED], board[_BOUNDS : _BOUNDS + len(bounds)] = 0, bounds
+        threads = min(self.useful_for(columns), *(task.threads for task in tasks))
         try:
-            _post(board, len(bounds) - 1)
-            for thread in range(1, min(threads, len(bounds))):
-                if thread not in self._helpers or self._helpers[thread].done():
-                    self._helpers[thread] = self._pool.submit(_work, board, thread, _YIELD)
+            self._start(tasks, threads, _batch_bounds(columns, threads), COLUMNS_IN_TURN)
             if meanwhile:
                 meanwhile()
         finally:
-            _work(board, 0, _YIELD)
-        if board[_FAILED]:
-            raise RuntimeError(f"The kernel {tasks[board[_FAILED] - 1].name} raised an error.")
+            self.wait()
+
+    def start(self, columns: int, *tasks: Task) -> None:
+        """Have one thread do the tasks, each on all columns at once, by the next `wait` or job."""
+        self._start(tasks, min(self.useful_for(columns), 2), _batch_bounds(columns, 1), columns)
+
+    def run_here(self, columns: int, *tasks: Task) -> None:
+        """As `start`, but now and on this thread, beside any job that has been started."""
+        for task in tasks:
+            if _has_failed_here(task.address, columns):
+                raise _failure(task)
+
+    def wait(self) -> None:
+        if self._job:
+            _work(self._board, 0, _YIELD)
+            job, self._job = self._job, ()
+            if failed := self._board[_FAILED]:
+                raise _failure(job[failed - 1])
+
+    def _start(self, tasks: tuple[Task, ...], threads: int, bounds: np.ndarray, in_turn: int) -> None:
+        board, job = self._board, np.array([threads, in_turn, len(tasks), *(task.address for task in tasks)])
+        self.wait()
+        self._job = tasks
+        _post(board, job, bounds)
+        for thread in range(1, threads):
+            if thread not in self._helpers or self._helpers[thread].done():
+                self._helpers[thread] = self._pool.submit(_work, board, thread, _YIELD)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """For functions that release the GIL."""

@@ -100,4 +100,4 @@ class ParticleChlorophyll:
         return growth.reshape(steps, substeps).mean(axis=1)
 
     def counters(self) -> dict[str, int]:
-        return self.sample.counters(self._steps_taken) | self._walk.counters()
+        return {"ensembles": len(self.sample.id)} | self._walk.counters()

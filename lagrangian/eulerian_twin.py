@@ -8,7 +8,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from eulerian_fields.budget import Budget
 from eulerian_fields.chemistry import DETRITUS, DIN, DRSI, NET_DIC, POOLS
 from eulerian_fields.light import Bands, par_in_layers
 from eulerian_fields.transport import GridTransport
@@ -16,6 +15,8 @@ from forcing.compiled import inlined, kernel
 from forcing.grid import Grid
 from forcing.lane_memory import item, vectors
 from forcing.lanes import LANES, Lanes, cast, least, most, where
+from forcing.transports import Current
+from forcing.workers import Workers
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.own_rates import RateFunctions, describe_cells, new_cells, rates_of
 from lagrangian.physiology import (
@@ -31,7 +32,7 @@ from lagrangian.physiology import (
     nutrient_saturation,
     unpack_constants,
 )
-from lagrangian.stepping import Chore, Chores, Current, Step
+from lagrangian.stepping import Chore, Step
 
 _CARBON, _NITROGEN, _SILICON, _DAYLIGHT_FIXED = range(4)  # the last is carried times carbon
 _TRACE_MG_PER_M3 = 1e-30  # less biomass than this has no meaningful quota, and is left to drift
@@ -129,16 +130,25 @@ def _steer(
 
 
 class GriddedPopulation:
-    evolving = ("_state", "_motion", "tallies")
+    evolving = ("_state", "_motion", "tallies", "boundary_mg")
 
     def __init__(
-        self, grid: Grid, community: Community, rates: RateFunctions, cells_per_m3: np.ndarray, step_s: float
+        self,
+        grid: Grid,
+        community: Community,
+        rates: RateFunctions,
+        cells_per_m3: np.ndarray,
+        step_s: float,
+        workers: Workers,
     ) -> None:
         self._grid, self._community, self._rates, self._step_s = grid, community, rates, step_s
         taxa, shape = len(community.survival), grid.volume_m3.shape
         self._state = np.zeros((taxa, 4, *shape))
         self._state[:, :3] = cells_per_m3[:, None] * community.initial_cell_mg[..., None, None]
-        self._transport = GridTransport(grid, 4 * taxa, community.filtering_m_per_s)
+        self._workers, self._transport = (
+            workers,
+            GridTransport(grid, 4 * taxa, step_s, workers, community.filtering_m_per_s),
+        )
         self._strips = np.flatnonzero(grid.mesh.is_strip)
         self._boundary = self._state[:, :, self._strips]
 
@@ -150,6 +160,7 @@ class GriddedPopulation:
         self._batches = new_batches(taxa, len(self._height_m))
         self._own_cells = new_cells(len(self._height_m) * (rates.addresses is not None))
         self._motion = np.full((taxa, len(self._height_m)), UP)
+        self.boundary_mg = np.zeros((1, 2, 3))
         self.tallies, self.eaten = np.zeros((1, taxa, 2)), np.zeros((grid.columns, taxa, 4))
 
     def _pick(self, field: np.ndarray) -> np.ndarray:
@@ -193,26 +204,32 @@ class GriddedPopulation:
         for view, state in zip(views, self._state, strict=True):
             state[:] = view
 
-    def step(self, step: Step, pools: np.ndarray, budget: Budget, chores: Chores) -> None:
+    def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
         if step.conditions:
             self._grow(step.conditions, np.moveaxis(pools, -1, 0)[: len(POOLS)])
         with self._in_bundles() as transport:
-            eaten_mg = transport.move_vertically(step.mixing, self._step_s) * self._grid.area_m2[:, None]
+            tasks = *transport.vertical_tasks(step.mixing), *step.pool_tasks
+            self._workers.run(self._grid.columns, *tasks, meanwhile=at_any_time)
+        eaten_mg = transport.eaten * self._grid.area_m2[:, None, None]
         self.eaten[..., 1:] = eaten_mg.reshape(self._grid.columns, -1, 4)[:, : len(self._state), :3]
         self.eaten[..., 0] = self.eaten[..., 1] / self._community.initial_cell_mg[:, 0]
         if step.current:
-            self.move_horizontally(step.current, budget)
-        for chore in chores:
-            chore()
+            self.move_horizontally(step.current, afterwards)
+        else:
+            afterwards()
 
-    def move_horizontally(self, current: Current, budget: Budget, meanwhile: Chore | None = None) -> None:
+    def move_horizontally(self, current: Current, afterwards: Chore) -> None:
+        afterwards()
         with self._in_bundles() as transport:
-            transport.move_horizontally(*current)
+            self._workers.run_here(self._grid.columns, transport.horizontal_task(current))
         gain = (self._boundary - self._state[:, :, self._strips])[:, :3].sum(axis=0)
-        budget.book_boundary(gain * self._grid.volume_m3[self._strips])
+        gain_mg = (gain * self._grid.volume_m3[self._strips]).reshape(3, -1)
+        self.boundary_mg[0] += np.maximum(gain_mg, 0).sum(axis=1), np.maximum(-gain_mg, 0).sum(axis=1)
         self._state[:, :, self._strips] = self._boundary
-        if meanwhile:
-            meanwhile()
+        self._workers.wait()  # for what the chore started, since growth here reads the pools outside any job
+
+    def settle(self) -> None:
+        """A grid leaves nothing for later."""
 
     def fields(self) -> dict[str, np.ndarray]:
         carbon, nitrogen, silicon = self._state[:, :3].swapaxes(0, 1).copy()

@@ -1,7 +1,7 @@
 """Fetches the columns that come next from memory while the vertical walk, which needs none, keeps the processor busy.
 
 The processor cannot foresee ten short runs of rows, and can await only so many lines at once. So their addresses are
-listed, and asked for a few at a time.
+listed, and asked for one at a time.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from forcing.lanes import LANES, cast, lane_numbers
 from lagrangian.ensembles import Ensembles
 
 _MOST_VECTORS = 128  # the processor does foresee a longer run
+_ARRIVALS = 8  # that a segment is expected to take in first
 _LINE_BYTES = 64
 ASKED, LISTED = range(2)
 
@@ -25,18 +26,8 @@ class LookAhead(NamedTuple):
 
 
 def new_look_ahead() -> LookAhead:
-    lines = aligned(((_MOST_VECTORS + 16) * LANES,), np.int64)
+    lines = aligned(((_MOST_VECTORS + 8) * LANES,), np.int64)
     return LookAhead(lines, aligned((2,), np.int64), aligned((2, LANES), np.int64))
-
-
-@inlined
-def prefetch_row(e: Ensembles, row: int) -> None:
-    for double in (e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
-        prefetch_address(double.ctypes.data + 8 * np.uint64(row))
-    for single in (e.x, e.y, e.depth_m, e.daylight_fixed):
-        prefetch_address(single.ctypes.data + 4 * np.uint64(row))
-    prefetch_address(e.id.ctypes.data + 8 * np.uint64(row))
-    prefetch_address(e.motion.ctypes.data + np.uint64(row))
 
 
 @inlined
@@ -61,7 +52,7 @@ def list_column(ahead: LookAhead, e: Ensembles, column: int, table: np.ndarray, 
     address[14], row_bytes[14] = e.motion.ctypes.data, 1
     for taxon in range(e.length.shape[1]):
         line = vectors(address, 0)[0] + vectors(row_bytes, 0)[0] * e.start[column, taxon]
-        for _ in range(min(vectors_in(e.length[column, taxon]), _MOST_VECTORS - count // LANES)):
+        for _ in range(min(vectors_in(e.length[column, taxon] + _ARRIVALS), _MOST_VECTORS - count // LANES)):
             vectors(ahead.lines, count)[0], count = line, count + 15
             line += vectors(row_bytes, 0)[0] * LANES
     for v in range(vectors_in(table_lines)):
@@ -70,8 +61,8 @@ def list_column(ahead: LookAhead, e: Ensembles, column: int, table: np.ndarray, 
 
 
 @inlined
-def ask_for_some(ahead: LookAhead, asked: int) -> int:
-    """Takes and returns the count asked for, which may overrun the list by up to 100 stale lines."""
-    for place in range(3):
-        prefetch_address(item(vectors(ahead.lines, 0), asked + place))
-    return asked + 3
+def ask_for_next(ahead: LookAhead, asked: int, listed: int) -> int:
+    """Takes the counts and returns the first, so that a loop can keep them in registers."""
+    if asked < listed:
+        prefetch_address(item(vectors(ahead.lines, 0), asked))
+    return asked + 1

@@ -5,18 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eulerian_fields.budget import ELEMENTS, Budget
-from eulerian_fields.chemistry import POOLS, Chemistry
+from eulerian_fields.budget import ELEMENTS, budget_entries
+from eulerian_fields.chemistry import POOLS, Chemistry, Supply
 from eulerian_fields.light import Bands, Light, par_in_layers, split_into_bands
 from eulerian_fields.transport import horizontal_substeps
 from forcing.environment import Environment, Water
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles
-from forcing.transports import Transports, compass_velocity
+from forcing.transports import Current, Transports, compass_velocity
+from forcing.workers import Workers
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.physiology import DayClock
-from lagrangian.stepping import Arrays, Chores, Current, Population, Step
+from lagrangian.stepping import Arrays, Population, Step
 from lagrangian.taxa import Biology
+
+# A run can be stopped about five times a second.
+_ENSEMBLE_STEPS_AT_ONCE, _ENSEMBLES_LIKE_A_CELL, _MOST_STEPS_AT_ONCE = 10**7, 4, 24
 
 
 class _Forcing(NamedTuple):
@@ -27,6 +31,7 @@ class _Forcing(NamedTuple):
     water: Water | None
     warmth: np.ndarray
     mixing: Profiles
+    supply: Supply
     substeps: int
     flow: Transports | None  # in the first sub-step
 
@@ -35,12 +40,10 @@ class PlanktonModel:
     """Conserves carbon, nitrogen and silicon, apart from what its budget books."""
 
     conserves = True
-    steps_at_once = 1
     evolving = (
         "steps_done",
         "_substeps_done",
         "_clock",
-        "_budget",
         "_filtered_cells",
         "_imbalance",
         "chemistry",
@@ -58,50 +61,54 @@ class PlanktonModel:
         light: Light,
         step_s: float,
         steps: int,
+        workers: Workers,
     ) -> None:
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self._steps, self.steps_done = step_s, steps, 0
         self._substeps_done, self._flow = 0, environment.flow
-        self._has_strips = bool(environment.grid.mesh.is_strip.any())
+        self._workers = workers
         self._clock = DayClock()
         self._water: Water | None = None
         self._warmth = np.empty(0)
         self._upcoming: _Forcing | None = None
         self._last_diffusivity: tuple[Profiles, np.ndarray] | None = None
-        self._budget = Budget()
         self._filtered_cells = np.zeros(len(community.survival))
         self._imbalance = 0.0
         self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())
         population.observe(0.0, self._bands)
+        work = population.counters().get("ensembles", 0) + _ENSEMBLES_LIKE_A_CELL * environment.grid.volume_m3.size
+        self.steps_at_once = min(max(_ENSEMBLE_STEPS_AT_ONCE // work, 1), _MOST_STEPS_AT_ONCE)
 
     @property
     def time_s(self) -> float:
         return self.steps_done * self.step_s
 
-    def advance(self, steps: int) -> None:
-        for _ in range(steps):
-            self.step()
+    def advance(self, steps: int) -> int:
+        """It stops early after a step that leaves anything not finite."""
+        first = self.steps_done
+        while self.steps_done < first + steps and (self.steps_done == first or self.is_finite()):
+            self._step()
+        self.population.settle()
+        self._workers.wait()
+        return self.steps_done - first
 
-    def step(self) -> None:
+    def _step(self) -> None:
         """Biology, then vertical and horizontal transport, each with the forcing of the middle of the step."""
-        step, forcing, self._upcoming = self.steps_done + 1, self._upcoming or self._forcing(self.time_s), None
+        forcing, self._upcoming = self._upcoming or self._forcing(self.time_s), None
         current = self._current(forcing.flow, forcing.substeps) if forcing.flow else None
-        chores = (
-            partial(self._prepare, forcing),
-            partial(self._feed_pools, forcing),
-            partial(self._mix_and_move_pools, forcing, current),
-        )
-        given = Step(step, self._conditions(forcing), forcing.mixing, current)
-        self.population.step(given, self.chemistry.transport.bundles[0], self._budget, Chores(*chores))
+        pool_tasks = self.chemistry.column_tasks(forcing.supply, forcing.mixing)
+        step = Step(self.steps_done + 1, self._conditions(forcing), forcing.mixing, current, pool_tasks)
+        chores = partial(self._book_and_read_ahead, forcing.supply), partial(self._finish_pools, current)
+        self.population.step(step, self.chemistry.transport.bundles[0], *chores)
         for index in range(1, forcing.substeps):
             assert self._flow
             current = self._current(
                 self._flow.at(self.time_s + (index + 0.5) * self.step_s / forcing.substeps), forcing.substeps
             )
-            self.population.move_horizontally(current, self._budget, partial(self._move_pools, current))
-        self.steps_done = step
+            self.population.move_horizontally(current, partial(self._move_pools, current))
+        self.steps_done = step.number
         self.population.observe(self.time_s / SECONDS_PER_DAY, self._bands)
 
     def _forcing(self, start_s: float) -> _Forcing:
@@ -114,6 +121,7 @@ class PlanktonModel:
             water,
             self._warmth,
             environment.mixing.at(middle_s),
+            self.chemistry.supply(water.temperature_celsius if water else None, middle_s),
             substeps,
             self._flow.at(start_s + 0.5 * self.step_s / substeps) if self._flow else None,
         )
@@ -127,20 +135,12 @@ class PlanktonModel:
         self._substeps_done += 1
         return Current(flow, self.environment.horizontal_mixing_m2_per_s, self.step_s / substeps, self._substeps_done)
 
-    def _prepare(self, forcing: _Forcing) -> None:
-        if forcing.water:
-            self.chemistry.tabulate_decay(forcing.water.temperature_celsius, self.step_s)
-        self.chemistry.transport.tabulate_mixing(forcing.mixing)
+    def _book_and_read_ahead(self, supply: Supply) -> None:
+        self.chemistry.book(supply)
         if self.steps_done + 1 < self._steps:
             self._upcoming = self._forcing((self.steps_done + 1) * self.step_s)
 
-    def _feed_pools(self, forcing: _Forcing) -> None:
-        if forcing.water:
-            self.chemistry.remineralise(forcing.water.temperature_celsius, self.step_s)
-        self.chemistry.add_sources(self.time_s + self.step_s / 2, self.step_s, self._budget)
-
-    def _mix_and_move_pools(self, forcing: _Forcing, current: Current | None) -> None:
-        self.chemistry.transport.move_vertically(forcing.mixing, self.step_s)
+    def _finish_pools(self, current: Current | None) -> None:
         if self._community.filtering_m_per_s:
             self._filtered_cells += self.population.eaten[..., 0].sum(axis=0)
             self.chemistry.deposit_on_bed(self.population.eaten[..., 1:].sum(axis=1).T)
@@ -148,9 +148,7 @@ class PlanktonModel:
             self._move_pools(current)
 
     def _move_pools(self, current: Current) -> None:
-        self.chemistry.transport.move_horizontally(*current)
-        if self._has_strips:
-            self._budget.book_boundary(self.chemistry.reset_strips())
+        self._workers.start(self.environment.grid.columns, *self.chemistry.horizontal_tasks(current))
 
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
@@ -196,7 +194,8 @@ class PlanktonModel:
             "starvation": tallies[:, STARVATION],
             "benthic_grazing": self._filtered_cells.copy(),
         }
-        budget = self._budget.entries(self._stock_mg(plankton), self._initial_mg)
+        ledger_mg = self.chemistry.boundary_mg.sum(axis=0) + self.population.boundary_mg.sum(axis=0)
+        budget = budget_entries(self._stock_mg(plankton), self._initial_mg, self.chemistry.sources_mg, ledger_mg)
         residuals = []
         for element in ELEMENTS:
             amounts = [abs(budget[f"{element}_{term}"]) for term in ("stock", "boundary_out", "sources")]

@@ -60,6 +60,3 @@ class ParticleSample:
 
     def snapshot(self) -> list[dict[str, np.ndarray]]:
         return [{"id": self.id.copy(), "depth": self.depth_m.copy(), "chlorophyll": self.amount_mg.copy()}]
-
-    def counters(self, steps: int) -> dict[str, int]:
-        return {"ensemble_steps": steps * len(self.id), "ensembles": len(self.id)}

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from eulerian_fields.budget import Budget
 from eulerian_fields.light import Bands
 from forcing.grid import Grid
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.stages import Task
+from forcing.transports import Current
 from forcing.workers import Workers
 from lagrangian.averaging_error import averaging_fields, new_sums, sample_rates
 from lagrangian.column_rates import new_scratch
@@ -25,10 +25,10 @@ from lagrangian.merging import merge
 from lagrangian.moments import ensemble_fields
 from lagrangian.own_rates import RateFunctions
 from lagrangian.random_numbers import Purpose, stream_key
-from lagrangian.regroup import Outbox, book_leavers, deliver, new_outbox
+from lagrangian.regroup import Outbox, book_leavers, deliver, has_room_for_next_round, new_outbox
 from lagrangian.seeding import Seeding, restock, strip_scratch
 from lagrangian.splitting import Splitter, ids_of_parents
-from lagrangian.stepping import Chore, Chores, Current, Step
+from lagrangian.stepping import Chore, Step
 from lagrangian.vertical_walk import Bed, VerticalWalk
 
 
@@ -69,7 +69,7 @@ class _Tasks(NamedTuple):
 class EnsemblePopulation:
     """A step takes each column through biology, walk and drift in one pass. Its number keys the draws and new ids."""
 
-    evolving = ("store", "tallies", "_ensemble_steps", "_splitter", "walk", "histories", "_rate_sums")
+    evolving = ("store", "tallies", "boundary_mg", "_splitter", "walk", "histories", "_rate_sums")
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class EnsemblePopulation:
         self._seed, self._workers, self.walk, self.eaten = seed, workers, walk, walk.eaten
         taxa = len(community.survival)
         self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
-        self._strips = np.flatnonzero(grid.mesh.is_strip)
+        self._has_strips = bool(grid.mesh.is_strip.any())
         self._sides = side_table(grid.mesh)
         self._bound: _Tasks | None = None
 
@@ -99,9 +99,9 @@ class EnsemblePopulation:
         fewest = self._initial_count * (sampling.refill and not community.biomass_only)
         self._splitter = Splitter(grid, fewest, cap, community.biomass_only)
         self._merge_every = max(round(sampling.merge_every_hours * 3600 / step_s), 1)
-        self._gain_mg = np.zeros((grid.columns, 3))
+        self.boundary_mg = np.zeros((grid.columns, 2, 3))
         self.tallies = np.zeros((grid.columns, taxa, 2))
-        self._ensemble_steps = 0
+        self._waiting: list[Task] = []
         self._rate_sums = new_sums(grid, taxa * diagnostics.averaging_error)
         workers.run(grid.columns, self._restock(0, Purpose.SEEDING))
         self._step_days = step_s / SECONDS_PER_DAY
@@ -126,7 +126,7 @@ class EnsemblePopulation:
             self._splitter.of(store, outbox),
             book_leavers(outbox),
             deliver(e, outbox),
-            restock(*seeded, self._gain_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
+            restock(*seeded, self.boundary_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
         )
 
     @property
@@ -140,57 +140,65 @@ class EnsemblePopulation:
         is_sampled = self._diagnostics.averaging_error and (step - 1) % every == every // 2
         return [task(conditions, pools) for task in [self._tasks.sample_rates] * is_sampled + [self._tasks.grow]]
 
-    def step(self, step: Step, pools: np.ndarray, budget: Budget, chores: Chores) -> None:
-        self._ensemble_steps += int(self.store.ensembles.length.sum())
+    def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
         key, bed = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
-        self._workers.run(
-            self._grid.columns,
+        self._pass(
             *(self.growth_tasks(step.conditions, pools, step.number) if step.conditions else ()),
+            *step.pool_tasks,
             *self.walk.tasks(self._tasks.walk, step.mixing, bed, self._community.swim_m, key),
             *([self._drift(step.current)] if step.current else ()),
-            meanwhile=chores.at_any_time,
+            meanwhile=at_any_time,
         )
+        afterwards()
         self._rates.require_sound()
         if step.current or self.store.parents.length.any():
-            self._split_and_book(step.number, chores.feed_pools)
-            self._deliver(step.current, budget, chores.move_pools)
-        else:
-            chores.feed_pools()
-            chores.move_pools()
+            self._split_and_book(step.number)
+            self._arrange_delivery(step.current)
         if step.conditions and self._sampling.merge and step.number % self._merge_every == 0:
+            self.settle()
             key = stream_key(self._seed, step.number, Purpose.MERGING)
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
 
-    def move_horizontally(self, current: Current, budget: Budget, meanwhile: Chore | None = None) -> None:
-        self._workers.run(self._grid.columns, self._drift(current), meanwhile=meanwhile)
-        self._workers.run(self._grid.columns, self._tasks.book_leavers(), is_serial=True)
-        self._deliver(current, budget)
+    def move_horizontally(self, current: Current, afterwards: Chore) -> None:
+        self._pass(self._drift(current))
+        afterwards()
+        self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
+        self._arrange_delivery(current)
+
+    def settle(self) -> None:
+        if self._waiting:
+            self._pass()
+
+    def _pass(self, *tasks: Task, meanwhile: Chore | None = None) -> None:
+        """Each column first takes in its arrivals and is restocked, now that it has to be fetched anyway."""
+        waiting, self._waiting = self._waiting, []
+        self._workers.run(self._grid.columns, *waiting, *tasks, meanwhile=meanwhile)
 
     def _drift(self, current: Current) -> Task:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
         return self._tasks.drift(current.flow, current.seconds, current.mixing_m2_per_s, key)
 
-    def _split_and_book(self, step: int, meanwhile: Chore) -> None:
+    def _split_and_book(self, step: int) -> None:
         tasks, columns = self._tasks, self._grid.columns
         if len(self.histories.ids) and not self._community.biomass_only:
             self.histories.count_divisions(ids_of_parents(self.store, tasks.outbox))
         # Splits take the upper half of the step's ids, and the strips the lower.
         new_id = (first_id(step) + first_id(step + 1)) // 2
         split = tasks.split(int(stream_key(self._seed, step, Purpose.SPLITTING)) % columns, new_id)
-        self._workers.run(columns, split, tasks.book_leavers(), meanwhile=meanwhile, is_serial=True)
+        self._workers.run_here(columns, split, tasks.book_leavers())
         if len(parents := self._splitter.finish()):
             self.histories.note_splits(step * self._step_days, new_id + np.arange(len(parents)), parents)
 
-    def _deliver(self, current: Current | None, budget: Budget, meanwhile: Chore | None = None) -> None:
+    def _arrange_delivery(self, current: Current | None) -> None:
         outbox = self._tasks.outbox
         if is_outgrown := not self.store.has_room(outbox.arrivals):
             self._bound = None  # it would keep the old arrays alive beside the new
             self.store.make_room(outbox.arrivals)
             self._bound = self._bind(outbox)
-        resets = [self._restock(current.number, Purpose.BOUNDARY)] if current and len(self._strips) else []
-        self._workers.run(self._grid.columns, self._tasks.deliver(), *resets, meanwhile=meanwhile)
-        if resets:
-            budget.book_boundary(self._gain_mg[self._strips].T)
+        resets = [self._restock(current.number, Purpose.BOUNDARY)] if current and self._has_strips else []
+        self._waiting = [self._tasks.deliver(), *resets]
+        if is_outgrown or not has_room_for_next_round(outbox, self.store):
+            self.settle()
         if is_outgrown:
             self._bound = None  # for an outbox that fits
 
@@ -210,6 +218,7 @@ class EnsemblePopulation:
 
     def observe(self, days: float, bands: Callable[[], Bands]) -> None:
         if len(self.histories.ids):
+            self.settle()
             self.histories.observe(days, bands())
 
     def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
@@ -223,7 +232,6 @@ class EnsemblePopulation:
 
     def counters(self) -> dict[str, int]:
         return {
-            "ensemble_steps": self._ensemble_steps,
             "ensembles": int(self.store.ensembles.length.sum()),
             **self.walk.counters(),
             "steps_at_cap": self._splitter.steps_at_cap,

@@ -9,23 +9,27 @@ from forcing.compiled import inlined
 from forcing.lane_memory import aligned, prefetch_address
 from forcing.lanes import reinterpret
 from forcing.stages import Stage
+from forcing.workers import COLUMNS_IN_TURN
 from lagrangian.ensembles import Ensembles, Parents, Store, copy_row
-from lagrangian.look_ahead import prefetch_row
 
 ID, CELLS, _CARBON, _NITROGEN, _SILICON = range(5)
 _X, _Y, _DEPTH, _DAYLIGHT_FIXED, _MOTION = range(10, 15)
 _NO_PICK = -1
 _SLOTS_TAKEN = 1024  # by a thread at once, if it needs under a quarter of them
-_USED, _ROUND, _FREE = range(3)
+_USED, _ROUND, _LAST_USED = range(3)  # in `Outbox.counts`
+_END, _FREE = 0, 2  # in `Sender.span`
 
 
 class Outbox(NamedTuple):
-    """A slot is one cache line, seen both as `doubles` and as `singles`. Only the slots in use take up memory."""
+    """A slot is one cache line, seen both as `doubles` and as `singles`. Only the slots in use take up memory.
+
+    Rounds take slots from alternate ends, so that one can be delivered while the next is sent.
+    """
 
     doubles: np.ndarray
     singles: np.ndarray
     link: np.ndarray  # (slot): the column that it is bound for; once booked, the slot booked there before it
-    counts: np.ndarray  # of the slots taken, and of the times that it has been emptied
+    counts: np.ndarray  # of the slots taken in this round, of the rounds, and of the slots taken in the last
     first: np.ndarray  # (column, taxon): its leavers lie together from this slot on
     sent: np.ndarray  # (column, taxon)
     last_booked: np.ndarray  # (column, taxon)
@@ -47,15 +51,20 @@ def new_sender(most_in_segment: int) -> Sender:
 
 
 def new_outbox(store: Store, threads: int) -> Outbox:
-    """With slots for every ensemble to leave and to split, and for those that threads take in vain."""
-    slots = 7 * len(store.ensembles.id) // 3 + threads * _SLOTS_TAKEN
+    """With slots for every ensemble to leave and to split, for those that threads take in vain, and for a usual round."""
+    slots = 8 * len(store.ensembles.id) // 3 + threads * _SLOTS_TAKEN
     doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
-    return Outbox(doubles, doubles.view(np.float32), np.empty(slots, np.int32), aligned((2,), np.int64), *counts)
+    return Outbox(doubles, doubles.view(np.float32), np.empty(slots, np.int32), aligned((3,), np.int64), *counts)
+
+
+def has_room_for_next_round(box: Outbox, store: Store) -> bool:
+    return bool(box.counts[_LAST_USED] <= len(store.ensembles.id) // 3)
 
 
 @inlined
 def take_slots(box: Outbox, count: int) -> int:
-    return add_atomically(box.counts, _USED, count)
+    used = add_atomically(box.counts, _USED, count)
+    return len(box.link) - used - count if box.counts[_ROUND] % 2 else used
 
 
 @inlined
@@ -63,9 +72,9 @@ def _own_slots(box: Outbox, count: int, span: np.ndarray) -> int:
     """From a run that is the thread's own, so that it can fetch the next ones ahead."""
     if count > _SLOTS_TAKEN // 4:
         return take_slots(box, count)
-    if span[_ROUND] != box.counts[_ROUND] or span[_FREE] + count > span[_USED]:
+    if span[_ROUND] != box.counts[_ROUND] or span[_FREE] + count > span[_END]:
         span[_FREE], span[_ROUND] = take_slots(box, _SLOTS_TAKEN), box.counts[_ROUND]
-        span[_USED] = span[_FREE] + _SLOTS_TAKEN
+        span[_END] = span[_FREE] + _SLOTS_TAKEN
     span[_FREE] += count
     return span[_FREE] - count
 
@@ -135,18 +144,16 @@ def book_leavers(columns: range, box: Outbox) -> None:
             for slot in range(box.first[column, taxon], box.first[column, taxon] + box.sent[column, taxon]):
                 book_slot(box, slot, taxon)
             box.sent[column, taxon] = 0
-    box.counts[_USED], box.counts[_ROUND] = 0, box.counts[_ROUND] + 1
+    box.counts[_LAST_USED], box.counts[_USED], box.counts[_ROUND] = box.counts[_USED], 0, box.counts[_ROUND] + 1
 
 
 @Stage
 def deliver(columns: range, e: Ensembles, box: Outbox) -> None:
     """Each segment takes what is booked for it, for which it must have room."""
     for column in columns:
-        soon = min(column + 3, len(e.start) - 1)
+        soon = min(column + COLUMNS_IN_TURN, len(e.start) - 1)
         for taxon in range(e.length.shape[1]):
-            end, slot = e.start[soon, taxon] + e.length[soon, taxon], box.last_booked[soon, taxon]
-            prefetch_row(e, end)
-            prefetch_row(e, end + max(box.arrivals[soon, taxon] - 1, 0))
+            slot = box.last_booked[soon, taxon]
             for _ in range(min(box.arrivals[soon, taxon], 32)):
                 _prefetch_slot(box, slot)
                 slot = box.link[np.uint64(slot)]

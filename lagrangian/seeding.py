@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eulerian_fields.budget import book_exchange
 from forcing.compiled import inlined
 from forcing.grid import Grid, Mesh
 from forcing.lane_memory import aligned, gather, vectors, vectors_in
@@ -50,11 +51,12 @@ class StripScratch(NamedTuple):
     draw: np.ndarray  # (ensemble)
     counts: np.ndarray  # (2, layer)
     size: np.ndarray  # (layer): the cells in a seeded ensemble
+    gain_mg: np.ndarray  # (element)
 
 
 def strip_scratch(layers: int, most_in_segment: int) -> StripScratch:
     rows = aligned((most_in_segment,), np.int32), aligned((most_in_segment,), float)
-    return StripScratch(*rows, np.zeros((2, layers), np.int64), np.zeros(layers))
+    return StripScratch(*rows, aligned((2, layers), np.int64), aligned((layers,), float), aligned((3,), float))
 
 
 @inlined
@@ -111,19 +113,19 @@ def restock(
     seeding: Seeding,
     community: Community,
     e: Ensembles,
-    gain_mg: np.ndarray,
+    ledger_mg: np.ndarray,
     scratch: StripScratch,
 ) -> None:
     """Bring each control volume to its wanted count: delete at random, or add at random places.
 
-    If strips are held, those that stay return to the seeded size and state too. `gain_mg` (column, element) returns
-    the net change.
+    If strips are held, those that stay return to the seeded size and state too. `ledger_mg` (column, in or out,
+    element) books the net change, unless this is the first seeding.
     """
     lacking = scratch.counts[1]
     for column in columns:
         if not (is_everywhere or mesh.is_strip[column]):
             continue
-        layers, gain, wanted = mesh.layers[column], gain_mg[column], seeding.wanted[column]
+        layers, gain, wanted = mesh.layers[column], scratch.gain_mg, seeding.wanted[column]
         gain[:] = 0.0
         for taxon in range(e.length.shape[1]):
             start, count, cells_per_m3 = (
@@ -153,3 +155,5 @@ def restock(
             _set_seeded_state(e, start, seeded, community.initial_cell_mg[taxon], scratch)
             _add_amounts(e, start, count, 1.0, gain)
             e.length[column, taxon] = count
+        for element in range(0 if is_everywhere else 3):
+            book_exchange(ledger_mg[column], element, gain[element])

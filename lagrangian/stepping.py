@@ -5,23 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from eulerian_fields.budget import Budget
 from eulerian_fields.light import Bands
 from forcing.profiles import Profiles
-from forcing.transports import Transports
+from forcing.stages import Task
+from forcing.transports import Current
 from lagrangian.community import Conditions
 
 Arrays = dict[str, np.ndarray]
 Chore = Callable[[], None]
-
-
-class Current(NamedTuple):
-    """One horizontal sub-step."""
-
-    flow: Transports
-    mixing_m2_per_s: float
-    seconds: float
-    number: int  # from 1, through the whole run
 
 
 class Step(NamedTuple):
@@ -29,27 +20,27 @@ class Step(NamedTuple):
     conditions: Conditions | None  # none without biology
     mixing: Profiles
     current: Current | None  # the first sub-step's
-
-
-class Chores(NamedTuple):
-    """The model's own work in a step. A population does each in this order, beside its threads' work if it has any."""
-
-    at_any_time: Chore
-    feed_pools: Chore  # once biology and the bed's filtering are done
-    move_pools: Chore
+    pool_tasks: list[Task]  # for each column, once the cells have had their turn at its pools
 
 
 class Population(Protocol):
     """Phytoplankton, as ensembles or as grid fields."""
 
     tallies: np.ndarray  # (..., taxon, production and starvation), cumulative cells
+    boundary_mg: np.ndarray  # (..., in or out, element), cumulative
     eaten: np.ndarray  # (column, taxon, 4): what the bed filtered out in this step; cells, and their C, N and Si
 
-    def step(self, step: Step, pools: np.ndarray, budget: Budget, chores: Chores) -> None:
-        """Biology, vertical transport, and the first `move_horizontally`. `pools` is (column, layer, 8)."""
+    def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
+        """Biology, vertical transport, and the first `move_horizontally`. `pools` is (column, layer, 8).
 
-    def move_horizontally(self, current: Current, budget: Budget, meanwhile: Chore | None = None) -> None:
+        It does the model's chores too: one beside its threads' work, and one as soon as pools and `eaten` are ready.
+        """
+
+    def move_horizontally(self, current: Current, afterwards: Chore) -> None:
         """And reset the boundary strips."""
+
+    def settle(self) -> None:
+        """Finish what moving left for the next step, so that the population can be read."""
 
     def fields(self) -> Arrays: ...
     def snapshot_parts(self) -> Iterable[Arrays]: ...

@@ -25,6 +25,7 @@ from lagrangian.visser import Walkers, longest_filtering_substep_s, spared_by_be
 
 IMPLICIT = 0  # in place of a number of sub-steps
 _FEWEST_BINS = 40
+_ENSEMBLE_STEPS, _IMPLICIT_STEPS = range(2)
 _BLOCK = 368  # ensembles walked together, few enough to stay in the first-level cache
 
 
@@ -142,7 +143,7 @@ def _walk(
     tables: _Tables,
     e: Ensembles,
     eaten: np.ndarray,
-    implicit_steps: np.ndarray,
+    counts: np.ndarray,
     scratch: _Scratch,
 ) -> None:
     singles, integers = scratch.singles, scratch.integers
@@ -156,13 +157,14 @@ def _walk(
             list_column(
                 scratch.ahead, e, soon, tables.spline[tables.start[soon] :], min(tables.bins[soon] // 4 + 1, 48)
             )
+        for taxon in range(e.length.shape[1]):
+            counts[column, _ENSEMBLE_STEPS] += e.length[column, taxon]
         if mesh.is_strip[column]:
             continue
         bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
         bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
         per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
-        if substeps == IMPLICIT:
-            implicit_steps[column] += 1
+        counts[column, _IMPLICIT_STEPS] += substeps == IMPLICIT
         for taxon in range(e.length.shape[1]):
             rows_of(eaten[column], 0, 4)[taxon] = 0.0
             upward = np.float32(swim_m[taxon, 0] * per_m / max(substeps, 1))
@@ -192,7 +194,7 @@ class VerticalWalk:
     took in the last step: cells, and their C, N and Si.
     """
 
-    evolving = ("_column_steps", "_implicit_column_steps")
+    evolving = ("_column_steps", "_counts")
 
     def __init__(
         self, grid: Grid, fastest_m_per_day: list[float], transport: Transport, step_s: float, workers: Workers
@@ -218,7 +220,7 @@ class VerticalWalk:
         self._mixing: Profiles | None = None
         self._bed = Bed()
         self._column_steps = 0
-        self._implicit_column_steps = np.zeros(grid.columns, np.int64)
+        self._counts = np.zeros((grid.columns, 2), np.int64)
 
     def _tabulation(self, mixing: Profiles, bed: Bed) -> Task:
         self._mixing, self._bed = mixing, bed
@@ -230,8 +232,7 @@ class VerticalWalk:
         return self._tables.substeps[self._columns]
 
     def of(self, ensembles: Ensembles) -> Task:
-        results = self.eaten, self._implicit_column_steps
-        return _walk(self._mesh, self._tables, ensembles, *results, scratch=self._scratch)
+        return _walk(self._mesh, self._tables, ensembles, self.eaten, self._counts, scratch=self._scratch)
 
     def tasks(self, walk: Task, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
         """One step of a walk `of` some ensembles. `swim_m` (taxon, 2) is swum in it, upward and downward."""
@@ -245,4 +246,9 @@ class VerticalWalk:
         return self.eaten
 
     def counters(self) -> dict[str, int]:
-        return {"column_steps": self._column_steps, "implicit_column_steps": int(self._implicit_column_steps.sum())}
+        ensemble_steps, implicit_steps = self._counts.sum(axis=0).tolist()
+        return {
+            "ensemble_steps": ensemble_steps,
+            "column_steps": self._column_steps,
+            "implicit_column_steps": implicit_steps,
+        }

@@ -9,7 +9,7 @@ from forcing.compiled import inlined, kernel
 from forcing.lane_memory import Vectors, gather_rows, vectors, vectors_in
 from forcing.lanes import Lanes, cast, least, most, rint, sqrt, where
 from lagrangian.fast_math import ONE
-from lagrangian.look_ahead import ASKED, LISTED, LookAhead, ask_for_some
+from lagrangian.look_ahead import ASKED, LISTED, LookAhead, ask_for_next
 from lagrangian.random_numbers import next_bits_32, symmetric
 
 _BED_OFFSET = 0.059  # a filter acts as if this many reaches above the bed; from the scheme's exact stationary density
@@ -66,17 +66,19 @@ def walk_visser(
     The bed takes all but `spared` at each touch. K at the offset point comes from the piece that holds z. No sub-step
     is as long as the column, so one reflection is enough. Each is two loops, short enough for the processor to overlap.
     """
-    bottom, pieces, asked = np.float32(bins), vectors(spline, 0), ahead.counts[ASKED]
+    bottom, pieces = np.float32(bins), vectors(spline, 0)
+    asked, listed = ahead.counts[ASKED], ahead.counts[LISTED]
     for v in range(vectors_in(count)):
         _locate(w, v, w.moved[v], bottom)
     for substep in range(substeps):
         for v in range(vectors_in(count)):
+            asked = ask_for_next(ahead, asked, listed)
             a, b, c, _ = gather_rows(pieces, w.index, v)
             gradient = b + (c + c) * w.below_face[v]
             t = w.below_face[v] + 0.5 * gradient
             w.spread[v], w.below_face[v] = sqrt(most(a + t * (b + t * c), 0.0)), w.swim[v] + gradient
         for v in range(vectors_in(count)):
-            asked = ask_for_some(ahead, asked)
+            asked = ask_for_next(ahead, asked, listed)
             noise = symmetric(next_bits_32(w.stream[v], substep), _ROOT_SIX)
             free = w.moved[v] + (w.below_face[v] + w.spread[v] * noise)
             to_bed = bottom - w.origin[v]
@@ -85,5 +87,4 @@ def walk_visser(
             moved = least(free, 2.0 * to_bed - free)
             w.moved[v] = moved = most(moved, -2.0 * w.origin[v] - moved)
             _locate(w, v, moved, bottom)
-        asked = min(asked, ahead.counts[LISTED])
     ahead.counts[ASKED] = asked

@@ -89,4 +89,4 @@ class ParticleDiatoms:
                 sample.redraw(step, c.rates[n, 0])
 
     def counters(self) -> dict[str, int]:
-        return self.sample.counters(self.steps_taken) | self._walk.counters()
+        return {"ensembles": len(self.sample.id)} | self._walk.counters()

@@ -112,7 +112,7 @@ def test_partial_equilibration_averages_only_its_own_masses(which, averaged):
     model = model_of("column", keys)
     carbon = np.linspace(400e-9, 600e-9, 200)
     place(model, carbon_mg=carbon, nitrogen_mg=0.15 * carbon, silicon_mg=0.2 * carbon)
-    model.step()
+    model.advance(1)
     rows = model.population.snapshot()
     spread = {name: np.std(rows[name][:200]) / np.mean(rows[name][:200]) for name in ("carbon", "nitrogen", "silicon")}
     assert {name for name, cv in spread.items() if cv < 1e-3} == averaged
@@ -137,7 +137,7 @@ def test_motion_follows_the_papers_rules(before, relative_quota, din, depth_m, a
     keys = {"initial.din_mg_per_m3": din, "initial.deep_din_mg_per_m3": din, "mixing.constant_m2_per_s": 0}
     model = model_of("column", keys | {"time.step_minutes": 1, "ensembles.per_metre": 1})
     place(model, 0, 1, motion=before, depth_m=depth_m, nitrogen_mg=506.25e-9 * (0.05 + 0.1 * relative_quota))
-    model.step()
+    model.advance(1)
     rows = model.population.snapshot()
     own = rows["taxon"] == 1
     assert set(rows["motion"][own]) == {after}
@@ -148,7 +148,7 @@ def test_a_diatom_short_of_silicon_alone_sinks_five_metres_a_day():
     model = model_of("column", {"initial.drsi_mg_per_m3": 0, "mixing.constant_m2_per_s": 0, "ensembles.per_metre": 1})
     place(model, depth_m=10, silicon_mg=506.25e-9 * 0.15)
     for _ in range(24):
-        model.step()
+        model.advance(1)
     rows = model.population.snapshot()
     np.testing.assert_allclose(rows["depth"][rows["taxon"] == 0], 10 + 5 / 4, atol=1e-4)
 

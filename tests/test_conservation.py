@@ -114,13 +114,13 @@ def test_a_source_adds_its_monthly_load(run):
 
 
 def test_a_leak_stops_the_run_and_marks_the_file(tmp_path, monkeypatch):
-    step = PlanktonModel.step
+    step = PlanktonModel._step
 
     def leaky_step(model):
         step(model)
         model.chemistry.pools[1] *= 0.9999
 
-    monkeypatch.setattr(PlanktonModel, "step", leaky_step)
+    monkeypatch.setattr(PlanktonModel, "_step", leaky_step)
     with pytest.raises(experiments.RunError, match="not conserved"):
         experiments.run("column", tmp_path / "a.h5")
     with pytest.raises(experiments.InputError, match="status is failed"):

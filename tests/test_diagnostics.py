@@ -24,7 +24,7 @@ def test_the_averaging_error_of_two_ensembles_is_as_worked_by_hand():
     model = model_of("column", keys | {"temperature.mixed_layer_celsius": 20, "temperature.deep_celsius": 20})
     state = {"carbon_mg": 5e-7, "nitrogen_mg": [0.05 * 5e-7, 0.22 * 5e-7], "silicon_mg": 0.3 * 5e-7}
     place(model, cells=[100, 300], depth_m=0, **state)
-    model.step()
+    model.advance(1)
     found = {name: amount[0, 0, 0] * 2 * 144_000 for name, amount in model.record()["averaging"].items()}  # mg a day
     par = model.environment.surface_par_umol_per_m2_per_s(0.3)
     fixing, taking = 5e-7 * 2.5 * par / np.hypot(par, 3**0.5 * 62.5), 5e-7 * 0.5 * 10 / 13

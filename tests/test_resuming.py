@@ -133,7 +133,7 @@ def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytow
     command = ["compare", "column", "-o", "out", "--set", "mixing.table=kz.csv"]
     command += ["--set", "time.days=0.5", "--set", "ensembles.per_metre=2"]
     with monkeypatch.context() as patch:
-        signal_at_call(patch, PlanktonModel, "step", 60, signal.SIGTERM)
+        signal_at_call(patch, PlanktonModel, "_step", 60, signal.SIGTERM)
         assert phytowalk(*command)[0] == 1 and "lae.h5 stopped at day 0.135417. Add --resume" in caplog.text
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
     for options, words in (
@@ -180,7 +180,7 @@ def test_after_a_failed_write_the_last_checkpoint_resumes(unbroken, tmp_path, sh
 def test_a_truncated_result_is_named_and_rebuilt_but_a_damaged_checkpoint_is_refused(unbroken, tmp_path, monkeypatch):
     (scenario, expected, _), path = unbroken, tmp_path / "a.h5"
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        signal_at_call(patch, PlanktonModel, "step", 100, signal.SIGINT)
+        signal_at_call(patch, PlanktonModel, "_step", 100, signal.SIGINT)
         go(scenario, path)
     os.truncate(path, path.stat().st_size // 2)
     for reader in (experiments.open_result, experiments.inspect):
@@ -209,7 +209,7 @@ def test_two_runs_cannot_write_one_file(tmp_path):
 
 
 def test_a_value_that_is_not_finite_stops_the_run_in_that_step_and_is_placed(tmp_path, monkeypatch):
-    step = PlanktonModel.step
+    step = PlanktonModel._step
 
     def spoiled_step(model):
         if model.steps_done == 40:
@@ -218,7 +218,7 @@ def test_a_value_that_is_not_finite_stops_the_run_in_that_step_and_is_placed(tmp
             place(model, column, 1, depth_m=15, nitrogen_mg=np.nan)
         step(model)
 
-    monkeypatch.setattr(PlanktonModel, "step", spoiled_step)
+    monkeypatch.setattr(PlanktonModel, "_step", spoiled_step)
     words = r"fields/nitrogen is not finite of dinoflagellate at .* m in column x [5-7], y [7-9] .* on day 0.427083"
     with pytest.raises(experiments.RunError, match=words):
         go(experiments.load_scenario("shelf", SHELF), tmp_path / "a.h5")

@@ -15,7 +15,7 @@ def after_division(sizes, depths_m, keys=None):
     model = model_of("column", ONE_TAXON | base | (keys or {}))
     dividing = np.where(np.array(sizes) > 1, READY_MG, 500e-9)
     place(model, cells=np.array(sizes) * 1e8, depth_m=depths_m, carbon_mg=dividing)
-    model.step()
+    model.advance(1)
     return sorted(model.population.snapshot()["cells"] / 1e8), model
 
 
@@ -40,7 +40,7 @@ def test_refilling_replaces_what_starved_and_no_more(refill, left):
     keys = {"ensembles.per_metre": 1, "initial.seeded_depth_m": 100, "ensembles.refill": refill}
     model = model_of("column", ONE_TAXON | keys)
     place(model, depth_m=10, carbon_mg=[200e-9] * 10 + [READY_MG] * 30 + [500e-9] * 60)
-    model.step()
+    model.advance(1)
     assert len(model.population.snapshot()["id"]) == left
 
 

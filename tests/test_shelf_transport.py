@@ -15,11 +15,10 @@ from support import (
     snapshot,
 )
 
-from eulerian_fields.budget import Budget
 from forcing.grid import EAST, LAND, NORTH, SOUTH, WEST
 from forcing.shelf_flow import TIDAL_PERIOD_S, north_westerly_share
-from forcing.transports import Transports
-from lagrangian.stepping import Current
+from forcing.transports import Current, Transports
+from forcing.workers import Workers
 
 # Several times the usual flow, so that days show what months would.
 STIRRED = {"currents.tide_m_per_s": 0.6, "currents.wind_m_per_s": 15, "currents.estuarine_m_per_s": 0.15}
@@ -116,7 +115,7 @@ def test_the_horizontal_walk_and_the_grid_both_spread_as_two_k_t():
     tracer[column, 0] = 1.0
     before = model.population.snapshot()
     for _ in range(96):
-        model.step()
+        model.advance(1)
     after, variance = model.population.snapshot(), 2 * 50 * 86400
     order = np.argsort(after["id"])
     offshore = (np.abs(before["x"] - 160e3) < 30e3) & (np.abs(before["y"] - 160e3) < 30e3)
@@ -140,8 +139,10 @@ def test_ensembles_and_tracer_ride_a_uniform_current_together():
     e = model.population.store.ensembles
     followed = e.id[e.start[column, 0]]
     for step in range(48):
-        model.population.move_horizontally(Current(flow, 0.0, 900.0, step), Budget())
-        model.chemistry.transport.move_horizontally(flow, 0.0, 900.0, step)
+        current = Current(flow, 0.0, 900.0, step)
+        model.population.move_horizontally(current, lambda: None)
+        Workers().run_here(grid.columns, *model.chemistry.horizontal_tasks(current))
+    model.population.settle()
     rows = model.population.snapshot()
     travelled_m = np.array([-0.3, 0.2]) * 43200
     found_m = [rows["x"][rows["id"] == followed] - grid.x_m[30], rows["y"][rows["id"] == followed] - grid.y_m[32]]

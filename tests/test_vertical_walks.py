@@ -89,7 +89,7 @@ def test_a_point_release_spreads_as_two_k_t(walk):
     model = model_of("column", INERT | ONE_TAXON | {"mixing.constant_m2_per_s": 1e-3, "transport.walk": walk})
     place(model, depth_m=60.05)
     for _ in range(48):
-        model.step()
+        model.advance(1)
     moved_m, variance = model.population.snapshot()["depth"] - 60.05, 2 * 1e-3 * 43200
     assert abs(moved_m.mean()) < SIGMAS * np.sqrt(variance / len(moved_m))
     assert moved_m.var() == pytest.approx(variance, rel=SIGMAS * np.sqrt(2 / len(moved_m)))
@@ -98,7 +98,7 @@ def test_a_point_release_spreads_as_two_k_t(walk):
 def test_one_visser_step_is_uniform_within_its_reach():
     model = model_of("column", INERT | ONE_TAXON | {"mixing.constant_m2_per_s": 1e-3})
     place(model, depth_m=60.0)
-    model.step()
+    model.advance(1)
     reach_m = np.sqrt(6 * 1e-3 * 900)
     depth_m = model.population.snapshot()["depth"]
     assert stats.kstest(depth_m, stats.uniform(60 - reach_m, 2 * reach_m).cdf).pvalue > FALSE_ALARM
