@@ -11,7 +11,7 @@ from eulerian_fields.transport import GridTransport
 from eulerian_fields.van_leer import layers_of
 from forcing.environment import Environment
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import rows_of
+from forcing.lane_memory import prefetch_layers, rows_of
 from forcing.lanes import four, lane
 from forcing.parameters import SECONDS_PER_DAY, Parameters
 from forcing.profiles import Profiles
@@ -77,6 +77,7 @@ def _supply(
     """`sources` are in the order of their columns, each column's from its `first`. `pools` is (column, layer, pool)."""
     for column in columns:
         own = pools[column]
+        prefetch_layers(supply.dissolved, column + 3, mesh.layers[column])
         for k in range(mesh.layers[column]):
             detritus = rows_of(own[k], DETRITUS, 4)[0]
             released = detritus * four(supply.decayed, supply.decayed, supply.dissolved[column, k], 0)

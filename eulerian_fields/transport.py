@@ -10,7 +10,7 @@ from forcing.compiled import kernel
 from forcing.environment import Environment
 from forcing.errors import InputError
 from forcing.grid import LAND, NORTH, SOUTH, WEST, Grid, Mesh
-from forcing.lane_memory import aligned
+from forcing.lane_memory import aligned, prefetch_layers
 from forcing.lanes import where
 from forcing.parameters import SECONDS_PER_DAY
 from forcing.profiles import Profiles, integrate_conductance
@@ -48,6 +48,7 @@ def _diffuse_horizontally(
     """Also sets `volume`. `work` passes to later columns what they were given through their west and south faces."""
     for column in range(len(field)):
         value, layers = layers_of(field, column), mesh.layers[column]
+        prefetch_layers(field, max(mesh.neighbour[column, NORTH], column) + 4, layers + 1)
         west, east = mesh.neighbour[column, WEST], mesh.neighbour[column, WEST + 1]
         south, north = mesh.neighbour[column, SOUTH], mesh.neighbour[column, NORTH]
         west_given, south_given = layers_of(work[0], column % work.shape[1]), layers_of(work[1], column % work.shape[1])
@@ -108,6 +109,8 @@ def _settle_and_mix(
         field = bundles[bundle]
         for column in columns:
             value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
+            prefetch_layers(down_m_per_s[bundle], column + 2, layers)
+            prefetch_layers(conductance, column + 2, layers)
             settle(value, thickness_m, layers, layers_of(down_m_per_s[bundle], column), step_s, layers_of(work, 0))
             for k in range(layers):
                 value[k] *= thickness_m[k]

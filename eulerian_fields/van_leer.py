@@ -8,7 +8,7 @@ import numpy as np
 
 from forcing.compiled import inlined, kernel
 from forcing.grid import LAND, Mesh
-from forcing.lane_memory import Vectors, rows_of
+from forcing.lane_memory import Vectors, prefetch_layers, rows_of
 from forcing.lanes import Lanes, bits_of, ceil, least, most, where
 
 BUNDLE = 8  # tracers; a field of bundles is (column, layer, 8)
@@ -68,6 +68,8 @@ def sweep_horizontally(
             layers_of(field, max(ahead, 0)),
             layers_of(field, max(beyond, 0)),
         )
+        prefetch_layers(field, max(beyond, column) + 4, mesh.layers[column])
+        prefetch_layers(transport, column + 6, mesh.layers[column])
         slot, next_slot = column % work.shape[1], max(ahead, 0) % work.shape[1]
         change, given = layers_of(work[0], slot), layers_of(work[1], slot)
         next_change, next_given = layers_of(work[0], next_slot), layers_of(work[1], next_slot)

@@ -251,6 +251,14 @@ def prefetch_address(_typing: Any, _address: Any) -> Any:
     return types.void(types.int64), generate
 
 
+@inlined
+def prefetch_layers(field: np.ndarray, column: int, layers: int) -> None:
+    """The first layers of a column of a field (column, layer, ...), which may lie beyond the last."""
+    first = np.int64(field.ctypes.data) + column * field.strides[0]
+    for line in range(0, layers * field.strides[1] + _CACHE_LINE_BYTES // 2, _CACHE_LINE_BYTES):
+        prefetch_address(first + line)
+
+
 @intrinsic
 def append_lanes(_typing: Any, target: Any, _length: Any, values: Any, mask: Any) -> Any:
     """Write the 32-bit integers that a mask picks after the first `length` elements, and return the new length.

@@ -14,10 +14,10 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from forcing.compiled import cached
+from forcing.references import passed_as, read_item
 
 _LONG = ir.IntType(64)
 _WORDS = 512  # in each row of a task's memory
@@ -59,9 +59,9 @@ def _new_entry(_typing: Any, rows: Any) -> Any:
         kinds, values = [types.range_state64_type], [columns._getvalue()]
         for row, kind in zip((_CHANGING, _STEADY, _SCRATCH), rows.instance_type, strict=True):
             base = builder.add(task, builder.mul(thread, _LONG(8 * _WORDS * (row == _SCRATCH))))
-            value = context.unpack_value(builder, kind, _at(builder, base, row * _WORDS, context.get_data_type(kind)))
-            kinds += kind
-            values += cgutils.unpack_tuple(builder, value, len(kind))
+            address = _at(builder, base, row * _WORDS, context.get_data_type(kind))
+            kinds += map(passed_as, kind)
+            values += (read_item(context, builder, kind, address, place) for place in range(len(kind)))
         function = context.call_conv.get_function_type(types.none, kinds)
         target = builder.inttoptr(builder.load(_at(builder, task, _KERNEL)), function.as_pointer())
         builder.ret(context.call_conv.call_function(builder, target, types.none, kinds, values)[0].is_error)
@@ -114,7 +114,7 @@ class Stage:
             kinds = [numba.typeof(row) for row in rows]
             if tuple(map(_digest, kinds)) != digests:
                 raise TypeError(f"The arguments of {self.name} were packed as other types than {kinds}")
-            signature = types.range_state64_type, *(kind for row in kinds for kind in row)
+            signature = types.range_state64_type, *(passed_as(kind) for row in kinds for kind in row)
             self._kernel.compile(signature)
             compiled = self._kernel.overloads[signature]
             kernel = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

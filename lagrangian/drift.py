@@ -11,14 +11,13 @@ import numpy as np
 
 from forcing.compiled import inlined
 from forcing.grid import LAND, SOUTH, WEST, Mesh, layer_at
-from forcing.lane_memory import aligned, append_lanes, entry, rows_of, vectors, vectors_in
+from forcing.lane_memory import aligned, append_lanes, entry, prefetch_layers, rows_of, vectors, vectors_in
 from forcing.lanes import LANES, Lanes, bits_of, cast, four, lane, lane_most, lane_numbers, least, most, where
 from forcing.stages import Stage
 from forcing.transports import Transports
 from lagrangian.ensembles import EDGE, Ensembles, Parents
 from lagrangian.fast_math import HALF, ONE
 from lagrangian.layers import layers_at
-from lagrangian.look_ahead import prefetch_layers
 from lagrangian.random_numbers import high_half, next_bits_32, random_bits, symmetric, unit
 from lagrangian.regroup import Outbox, Sender, new_sender, send
 
@@ -210,7 +209,7 @@ def drift(
     """Move every ensemble by one sub-step, and send those that end in another column to the outbox."""
     reach_m, leavers = np.sqrt(6.0 * mixing_m2_per_s * step_s), scratch.sender.leavers
     for home in columns:
-        for transport in flow:
+        for transport in (flow.east, flow.north, flow.down):
             prefetch_layers(transport, home + 3, mesh.layers[home])
         _tabulate_steps(mesh, flow, home, step_s, scratch.steps)
         reach = reach_m / mesh.width_m[home, 0], reach_m / mesh.width_m[home, 1]

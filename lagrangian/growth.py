@@ -10,6 +10,7 @@ from forcing.lane_memory import (
     append_lanes,
     gather_rows,
     item,
+    prefetch_layers,
     rows_of,
     vectors,
     vectors_in,
@@ -32,7 +33,6 @@ from lagrangian.column_rates import (
 from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
 from lagrangian.ensembles import Ensembles, Parents, copy_row
 from lagrangian.layers import take_sum
-from lagrangian.look_ahead import prefetch_layers
 from lagrangian.own_rates import rates_of
 from lagrangian.physiology import (
     HOLDING_HEIGHT_M,

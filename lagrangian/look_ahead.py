@@ -31,14 +31,6 @@ def new_look_ahead() -> LookAhead:
 
 
 @inlined
-def prefetch_layers(field: np.ndarray, column: int, layers: int) -> None:
-    """The first layers of a column of a field (column, layer, ...), which may lie beyond the last."""
-    first = np.int64(field.ctypes.data) + column * field.strides[0]
-    for line in range(0, layers * field.strides[1] + _LINE_BYTES // 2, _LINE_BYTES):
-        prefetch_address(first + line)
-
-
-@inlined
 def list_column(ahead: LookAhead, e: Ensembles, column: int, table: np.ndarray, table_lines: int) -> None:
     """Begin a new list, of a column's ensembles and of up to 64 lines of a table."""
     for place in range(ahead.counts[ASKED], ahead.counts[LISTED]):
