@@ -1,4 +1,4 @@
-"""A named tuple that a kernel is given by its address. Copying one of a dozen arrays costs as much as a column's work."""
+"""Named tuples that a kernel is given by address: numba would copy seven words for each array at every call."""
 
 from typing import Any
 

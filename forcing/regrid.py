@@ -8,6 +8,8 @@ from forcing.compiled import kernel
 def filled(value: np.ndarray) -> np.ndarray:
     """Profiles (column, level) with each gap given the value above it, or at the top the first below."""
     known = ~np.isnan(value)
+    if known.all():
+        return value
     source = np.maximum.accumulate(np.where(known, np.arange(value.shape[1]), 0), axis=1)
     return np.take_along_axis(value, np.maximum(source, np.argmax(known, axis=1)[:, None]), axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from forcing.compiled import inlined, kernel
-from forcing.grid import Grid
+from forcing.grid import Grid, Mesh
 
 OXYGEN_MG_PER_ML = 31.9988 / 22.3916
 _REFERENCE_DEPTH_M = 10.0
@@ -50,25 +50,31 @@ def oxygen_saturation_g_per_m3(celsius: float, salinity: float) -> float:
     return OXYGEN_MG_PER_ML * math.exp(fresh + salinity * salted)
 
 
+@kernel
+def _find_mixed_layers(
+    mesh: Mesh, centre_m: np.ndarray, celsius: np.ndarray, salinity: np.ndarray, found_m: np.ndarray
+) -> None:
+    for column in range(len(found_m)):
+        node_m, t, s, layers, first = centre_m[column], celsius[column], salinity[column], mesh.layers[column], 0
+        while first < layers and node_m[first] <= _REFERENCE_DEPTH_M:
+            first += 1
+        lower = min(first, layers - 1)
+        upper = max(lower - 1, 0)
+        share = min(max((_REFERENCE_DEPTH_M - node_m[upper]) / max(node_m[lower] - node_m[upper], 1e-9), 0.0), 1.0)
+        t_there, s_there = t[upper] + share * (t[lower] - t[upper]), s[upper] + share * (s[lower] - s[upper])
+        reference = compiled_density(t_there, s_there)
+        step = abs(compiled_density(t_there + _STEP_CELSIUS, s_there) - reference)
+        found_m[column], above_m, above = mesh.bed_m[column], _REFERENCE_DEPTH_M, 0.0
+        for k in range(first, layers):
+            rise = compiled_density(t[k], s[k]) - reference
+            if rise > step:
+                found_m[column] = above_m + (step - above) / (rise - above) * (node_m[k] - above_m)
+                break
+            above_m, above = node_m[k], rise
+
+
 def mixed_layer_depth_m(grid: Grid, celsius: np.ndarray, salinity: np.ndarray) -> np.ndarray:
     """Where density first exceeds that at 10 m by what 0.8 C makes there (Kara et al. 2000); else the bed."""
-    centre_m, columns, last = grid.centre_m, np.arange(grid.columns), grid.mesh.layers - 1
-    is_below = (centre_m > _REFERENCE_DEPTH_M) & (grid.volume_m3 > 0)
-    lower = np.where(is_below.any(axis=1), np.argmax(is_below, axis=1), last)
-    upper = np.maximum(lower - 1, 0)
-    share = (_REFERENCE_DEPTH_M - centre_m[columns, upper]) / np.maximum(
-        centre_m[columns, lower] - centre_m[columns, upper], 1e-9
-    )
-    at_reference = [
-        f[columns, upper] + share.clip(0, 1) * (f[columns, lower] - f[columns, upper]) for f in (celsius, salinity)
-    ]
-    reference = density_kg_per_m3(*at_reference)
-    step = np.abs(density_kg_per_m3(at_reference[0] + _STEP_CELSIUS, at_reference[1]) - reference)
-
-    # Nodes at and above the reference depth stand for it, and one is added for a column whose first is below.
-    rise = np.pad(np.where(is_below, density_kg_per_m3(celsius, salinity) - reference[:, None], 0), ((0, 0), (1, 0)))
-    node_m = np.maximum(np.pad(centre_m, ((0, 0), (1, 0))), _REFERENCE_DEPTH_M)
-    first = np.argmax(rise > step[:, None], axis=1)
-    before, after = (columns, first - 1), (columns, first)
-    share = (step - rise[before]) / np.where(first > 0, rise[after] - rise[before], 1)
-    return np.where(first > 0, node_m[before] + share * (node_m[after] - node_m[before]), grid.mesh.bed_m)
+    found_m = np.empty(grid.columns)
+    _find_mixed_layers(grid.mesh, grid.centre_m, np.ascontiguousarray(celsius), np.ascontiguousarray(salinity), found_m)
+    return found_m

@@ -22,7 +22,7 @@ from lagrangian.column_rates import (
     take_census,
     turn_into_means,
 )
-from lagrangian.community import Community, Conditions
+from lagrangian.community import Community, Conditions, averaged_in
 from lagrangian.ensembles import Ensembles
 from lagrangian.layers import add_sums
 from lagrangian.own_rates import rates_of
@@ -74,6 +74,7 @@ def _add_changes(
 @Stage
 def sample_rates(
     columns: range,
+    step: int,
     conditions: Conditions,
     pools: np.ndarray,
     mesh: Mesh,
@@ -97,7 +98,7 @@ def sample_rates(
             row, own = community.constants[taxon], rates_of(addresses, scratch.own_cells, taxon)
             turn_into_means(scratch.census[taxon], layers)
             for at_mean in range(2):
-                averages = community.averages_carbon or at_mean == 1, community.averages_nutrients or at_mean == 1
+                averages = (True, True) if at_mean else averaged_in(community, step)
                 equilibrate(s, scratch.census[taxon], *averages, masses, vectors(scratch.slots, 0))
                 load_batch(s, masses, scratch.table, layers, row, conditions.bands, batch, own)
                 advance_cells(row, conditions.tick, batch, s.size, own)

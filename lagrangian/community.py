@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.light import Bands
+from forcing.compiled import inlined
 from forcing.environment import Water
 from forcing.parameters import SECONDS_PER_DAY
 from lagrangian.physiology import Tick, pack_constants
@@ -28,7 +29,15 @@ class Community(NamedTuple):
     biomass_only: bool
     averages_carbon: bool
     averages_nutrients: bool
+    averages_every_steps: int
     holds_strips: bool
+
+
+@inlined
+def averaged_in(community: Community, step: int) -> tuple[bool, bool]:
+    """Whether this step begins by averaging carbon, and nutrients."""
+    is_due = (step - 1) % community.averages_every_steps == 0
+    return is_due and community.averages_carbon, is_due and community.averages_nutrients
 
 
 class Conditions(NamedTuple):
@@ -58,5 +67,6 @@ def assemble_community(
         biomass_only=variant not in ("le", "lae"),
         averages_carbon=averaged and biology.equilibrate != "nutrients",
         averages_nutrients=averaged and biology.equilibrate != "carbon",
+        averages_every_steps=biology.equilibrate_every_steps,
         holds_strips=holds_strips,
     )

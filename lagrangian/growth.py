@@ -30,7 +30,7 @@ from lagrangian.column_rates import (
     take_census,
     turn_into_means,
 )
-from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions
+from lagrangian.community import PRODUCTION, STARVATION, Community, Conditions, averaged_in
 from lagrangian.ensembles import Ensembles, Parents, copy_row
 from lagrangian.layers import take_sum
 from lagrangian.own_rates import rates_of
@@ -191,6 +191,7 @@ def _bury(census: np.ndarray, layers: int, motions: int, share: float, pools: np
 @Stage
 def grow(
     columns: range,
+    step: int,
     conditions: Conditions,
     pools: np.ndarray,
     mesh: Mesh,
@@ -208,7 +209,7 @@ def grow(
     `tallies` is (column, taxon, 2). `parents` returns the ensembles whose cells multiplied, and `zones` what splitting
     needs to judge them.
     """
-    taxa, averages = e.length.shape[1], (community.averages_carbon, community.averages_nutrients)
+    taxa, averages = e.length.shape[1], averaged_in(community, step)
     motions = MOTIONS if averages[0] or averages[1] else 1
     for column in columns:
         layers, is_held = mesh.layers[column], community.holds_strips and mesh.is_strip[column]

@@ -20,7 +20,7 @@ from lagrangian.stepping import Arrays, Population, Step
 from lagrangian.taxa import Biology
 
 # A run can be stopped about five times a second.
-_ENSEMBLE_STEPS_AT_ONCE, _ENSEMBLES_LIKE_A_CELL, _MOST_STEPS_AT_ONCE = 10**7, 4, 24
+_ENSEMBLE_STEPS_AT_ONCE, _ENSEMBLES_LIKE_A_CELL, _MOST_STEPS_AT_ONCE = 10**7, 4, 16
 
 
 class _Forcing(NamedTuple):

@@ -15,8 +15,9 @@ from forcing.workers import Workers
 from lagrangian.averaging_error import averaging_fields, new_sums, sample_rates
 from lagrangian.column_rates import new_scratch
 from lagrangian.community import Community, Conditions
+from lagrangian.crossings import side_table
 from lagrangian.diagnostics import Diagnostics
-from lagrangian.drift import drift, drift_scratch, side_table
+from lagrangian.drift import drift, drift_scratch
 from lagrangian.ensembles import Ensembles, Store, first_id
 from lagrangian.growth import grow
 from lagrangian.layers import layer_tops_m
@@ -138,7 +139,7 @@ class EnsemblePopulation:
     def growth_tasks(self, conditions: Conditions, pools: np.ndarray, step: int) -> list[Task]:
         every = self._diagnostics.averaging_error_every_steps
         is_sampled = self._diagnostics.averaging_error and (step - 1) % every == every // 2
-        return [task(conditions, pools) for task in [self._tasks.sample_rates] * is_sampled + [self._tasks.grow]]
+        return [task(step, conditions, pools) for task in [self._tasks.sample_rates] * is_sampled + [self._tasks.grow]]
 
     def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
         key, bed = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)

@@ -51,7 +51,7 @@ def new_sender(most_in_segment: int) -> Sender:
 
 
 def new_outbox(store: Store, threads: int) -> Outbox:
-    """With slots for every ensemble to leave and to split, for those that threads take in vain, and for a usual round."""
+    """With slots for all to leave and to split, for those taken in vain, and for a usual round beside that."""
     slots = 8 * len(store.ensembles.id) // 3 + threads * _SLOTS_TAKEN
     doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
     return Outbox(doubles, doubles.view(np.float32), np.empty(slots, np.int32), aligned((3,), np.int64), *counts)

@@ -7,8 +7,8 @@ import numpy as np
 from eulerian_fields.budget import book_exchange
 from forcing.compiled import inlined
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import aligned, gather, vectors, vectors_in
-from forcing.lanes import LANES, cast, lane_numbers, lane_sum, where
+from forcing.lane_memory import aligned, append_lanes, gather, vectors, vectors_in
+from forcing.lanes import LANES, lane_numbers, lane_sum, where
 from forcing.stages import Stage
 from lagrangian.community import Community
 from lagrangian.ensembles import EDGE, Ensembles, copy_row
@@ -16,6 +16,8 @@ from lagrangian.fast_math import ONE
 from lagrangian.layers import layers_at
 from lagrangian.physiology import UP
 from lagrangian.random_numbers import high_half, next_bits_32, random_bits, unit
+
+_DELETED = -1  # in place of a layer
 
 
 class Seeding(NamedTuple):
@@ -48,15 +50,15 @@ def _across(stream: np.uint32, draw: int) -> np.float32:
 
 class StripScratch(NamedTuple):
     layer: np.ndarray  # (ensemble)
-    draw: np.ndarray  # (ensemble)
-    counts: np.ndarray  # (2, layer)
+    places: np.ndarray  # (ensemble)
+    lacking: np.ndarray  # (layer)
     size: np.ndarray  # (layer): the cells in a seeded ensemble
     gain_mg: np.ndarray  # (element)
 
 
 def strip_scratch(layers: int, most_in_segment: int) -> StripScratch:
-    rows = aligned((most_in_segment,), np.int32), aligned((most_in_segment,), float)
-    return StripScratch(*rows, aligned((2, layers), np.int64), aligned((layers,), float), aligned((3,), float))
+    rows = aligned((most_in_segment,), np.int32), aligned((most_in_segment,), np.int32)
+    return StripScratch(*rows, aligned((layers,), np.int64), aligned((layers,), float), aligned((3,), float))
 
 
 @inlined
@@ -85,20 +87,32 @@ def _set_seeded_state(
 
 
 @inlined
-def _thin(e: Ensembles, start: int, count: int, scratch: StripScratch) -> int:
-    """Delete at random from each layer until none has more than its `counts[1]`, which returns what it still lacks."""
-    unseen, lacking = scratch.counts[0], scratch.counts[1]
-    for i in range(count):
-        unseen[np.uint32(scratch.layer[i])] += 1
-    for i in range(count - 1, -1, -1):
-        k = np.uint32(scratch.layer[i])
-        stays = scratch.draw[i] * unseen[k] < lacking[k]
-        unseen[k] -= 1
-        lacking[k] -= stays
-        if not stays:
-            count -= 1
-            copy_row(e, start + count, start + i)
-            scratch.layer[i] = scratch.layer[count]
+def _list_layer(k: int, count: int, scratch: StripScratch) -> int:
+    found = 0
+    for v in range(vectors_in(count)):
+        place = lane_numbers() + v * LANES
+        found = append_lanes(
+            vectors(scratch.places, 0), found, place, (vectors(scratch.layer, 0)[v] == k) & (place < count)
+        )
+    return found
+
+
+@inlined
+def _thin(k: int, count: int, wanted: int, stream: np.uint32, scratch: StripScratch) -> int:
+    """Mark a layer's ensembles at random for deletion until `wanted` are left. Returns the number that it lacks."""
+    places, found = scratch.places, _list_layer(k, count, scratch)
+    for left in range(found, wanted, -1):
+        pick = np.uint32(unit(next_bits_32(stream, left)) * left)
+        scratch.layer[places[pick]], places[pick] = _DELETED, places[left - 1]
+    return max(wanted - found, 0)
+
+
+@inlined
+def _delete_marked(e: Ensembles, start: int, count: int, scratch: StripScratch) -> int:
+    for pick in range(_list_layer(_DELETED, count, scratch) - 1, -1, -1):
+        count, place = count - 1, scratch.places[pick]
+        copy_row(e, start + count, start + place)
+        scratch.layer[place] = scratch.layer[count]
     return count
 
 
@@ -121,7 +135,7 @@ def restock(
     If strips are held, those that stay return to the seeded size and state too. `ledger_mg` (column, in or out,
     element) books the net change, unless this is the first seeding.
     """
-    lacking = scratch.counts[1]
+    lacking = scratch.lacking
     for column in columns:
         if not (is_everywhere or mesh.is_strip[column]):
             continue
@@ -134,19 +148,21 @@ def restock(
                 seeding.cells_per_m3[taxon, column],
             )
             for k in range(layers):
-                lacking[k] = wanted[k] if cells_per_m3[k] > 0.0 else 0
                 scratch.size[k] = (
                     cells_per_m3[k] * mesh.area_m2[column] * seeding.seeded_m[column, k] / max(wanted[k], 1)
                 )
             _add_amounts(e, start, count, -1.0, gain)
             for v in range(vectors_in(count)):
                 vectors(scratch.layer, 0)[v] = layers_at(tops_m, layers, vectors(e.depth_m, start)[v])
-                vectors(scratch.draw, 0)[v] = unit(cast(random_bits(key, vectors(e.id, start)[v]), np.uint32))
-            count = kept = _thin(e, start, count, scratch)
+            first_id = new_id + taxon * seeding.slots
+            for k in range(layers):
+                stream = np.uint32(random_bits(key, first_id + seeding.first_slot[column, k]))
+                lacking[k] = _thin(k, count, wanted[k] if cells_per_m3[k] > 0.0 else 0, stream, scratch)
+            count = kept = _delete_marked(e, start, count, scratch)
             for k in range(layers):
                 for slot in range(lacking[k]):
                     row, scratch.layer[count], count = start + count, k, count + 1
-                    e.id[row] = new_id + taxon * seeding.slots + seeding.first_slot[column, k] + slot
+                    e.id[row] = first_id + seeding.first_slot[column, k] + slot
                     stream = high_half(random_bits(key, e.id[row]))
                     e.x[row], e.y[row] = _across(stream, 0), _across(stream, 1)
                     depth_m = np.float32(mesh.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))

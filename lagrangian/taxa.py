@@ -27,6 +27,8 @@ class Biology(Parameters):
     """false frees photosynthesis, uptake and motion from the quotas, and stops excretion."""
     equilibrate: Literal["all", "carbon", "nutrients"] = "all"
     """Which of C, N and Si per cell the lae and bo-lae variants average."""
+    equilibrate_every_steps: int = Field(default=1, ge=1, le=10_000)
+    """LAE's results depend on how often it averages. Double this as you halve the step, to test the step alone."""
     benthic_grazing_m_per_day: float = Field(default=0.0, ge=0, le=1000)
     """The m3 of water that a m2 of bed clears of cells in a day. They join the bottom cell's detritus."""
     q10: float = Field(default=2.0, ge=1, le=10)

@@ -86,5 +86,7 @@ def walk_visser(
                 w.left[v] *= where(free > to_bed, spared, ONE)
             moved = least(free, 2.0 * to_bed - free)
             w.moved[v] = moved = most(moved, -2.0 * w.origin[v] - moved)
-            _locate(w, v, moved, bottom)
+        for v in range(vectors_in(count) if substep < substeps - 1 else 0):
+            asked = ask_for_next(ahead, asked, listed)
+            _locate(w, v, w.moved[v], bottom)
     ahead.counts[ASKED] = asked

@@ -20,9 +20,9 @@ FALSE_ALARM = 1e-4  # the chance that a correct model fails one statistical chec
 SIGMAS = stats.norm.isf(FALSE_ALARM / 2)
 
 
-def model_of(base, overrides):
+def model_of(base, overrides, threads=None):
     scenario, setup = prepare(load_scenario(base, overrides))
-    return setup.build(scenario, Workers())
+    return setup.build(scenario, Workers(threads))
 
 
 def snapshot(file, index=-1):

@@ -6,6 +6,7 @@ from scipy import stats
 from support import COARSE_SHELF, FALSE_ALARM, VARIANTS, contents, snapshot
 
 SEEDS = range(1, 7)
+HALF_STEP = {"time.step_minutes": 7.5, "biology.equilibrate_every_steps": 2}  # LAE still averages every 15 minutes
 
 
 def productions(run, base, keys):
@@ -22,10 +23,20 @@ def noise_of_difference(first, second):
 def test_production_is_converged_in_step_and_ensembles(run, variant):
     keys = {"variant": variant, "time.days": 12}
     usual = productions(run, "column", keys)
-    for refinement in ({"time.step_minutes": 7.5}, {"ensembles.per_metre": 200}):
+    for refinement in (HALF_STEP, {"ensembles.per_metre": 200}):
         refined = productions(run, "column", keys | refinement)
         allowed = np.maximum(0.02 * usual.mean(axis=0), noise_of_difference(usual, refined))
         assert np.all(np.abs(refined.mean(axis=0) - usual.mean(axis=0)) <= allowed), refinement
+
+
+def test_lae_depends_on_how_often_it_averages_and_not_otherwise_on_the_step(run):
+    def carbon(change):
+        keys = {"variant": "lae", "time.days": 15, "output.every_hours": 1e4, "output.ensembles_every_hours": 1e4}
+        return np.mean([run("column", keys | change | {"seed": seed})["totals/carbon"][-1, 0] for seed in SEEDS[:2]])
+
+    usual = carbon({})
+    assert carbon(HALF_STEP) == pytest.approx(usual, rel=0.02)
+    assert carbon({"time.step_minutes": 7.5}) > 1.05 * usual
 
 
 def test_without_quota_dependence_bo_le_converges_to_the_eulerian_twin(run):

@@ -134,7 +134,7 @@ def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytow
     command += ["--set", "time.days=0.5", "--set", "ensembles.per_metre=2"]
     with monkeypatch.context() as patch:
         signal_at_call(patch, PlanktonModel, "_step", 60, signal.SIGTERM)
-        assert phytowalk(*command)[0] == 1 and "lae.h5 stopped at day 0.135417. Add --resume" in caplog.text
+        assert phytowalk(*command)[0] == 1 and "lae.h5 stopped at day 0.166667. Add --resume" in caplog.text
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
     for options, words in (
         ("", "lae.h5 is a run that has not finished. Pass --resume"),
