@@ -1,19 +1,22 @@
 """How kernels are compiled and cached."""
 
 import atexit
+import gc
 import hashlib
 import logging
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.types import unliteral
 
 from forcing.locks import held
 
@@ -59,6 +62,25 @@ def _cache_folder(module: str) -> Path:
     return _cache_root() / (source_digest(module) + "-checked" * bool(numba.config.BOUNDSCHECK))
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for garbage takes a good part of its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _for_any_constant(dispatcher: Any) -> Any:
+    """numba would compile a function afresh for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, keywords: template(tuple(map(unliteral, kinds)), keywords)
+    return dispatcher
+
+
 def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
     """numba's cache is not safe against two writers, such as the jobs of an array.
 
@@ -69,7 +91,7 @@ def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any)
             return compile_kernel(signature)
         _LOCKED.add(folder)
         try:
-            with held(folder / "lock", wait=True):
+            with held(folder / "lock", wait=True), _without_collecting():
                 return compile_kernel(signature)
         finally:
             _LOCKED.remove(folder)
@@ -87,7 +109,7 @@ def cached(function: Callable[..., Any], module: str, **options: bool) -> Any:
     finally:
         numba.config.CACHE_DIR = previous
     dispatcher.compile = partial(_in_turn, dispatcher.compile, folder)
-    return dispatcher
+    return _for_any_constant(dispatcher)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,4 +119,5 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of kernels into its callers, so that their loops can be vectorised."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _for_any_constant(numba.njit(**options, **_OPTIONS)(function))

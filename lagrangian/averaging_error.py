@@ -91,7 +91,7 @@ def sample_rates(
         if community.holds_strips and mesh.is_strip[column]:
             continue
         layers = mesh.layers[column]
-        take_census(mesh, tops_m, community, e, column, np.int64(MOTIONS), scratch)
+        take_census(mesh, tops_m, community, e, column, MOTIONS, scratch)
         tabulate_column(mesh, column, pools, conditions, scratch.shading_per_m, scratch.table)
         for taxon in range(e.length.shape[1]):
             s, batch = segment_of(e, column, taxon, scratch.layer), batch_of(scratch.batches, taxon)
