@@ -3,7 +3,8 @@
     python benchmarks/speed.py --peer "OceanTracker=PYTHON run_oceantracker.py --threads 2 --sorted --fastmath"
 
 A peer is NAME=COMMAND, whose last line of output is its particle-steps per second. The cases alternate within each
-round, and every ratio is taken within a round, because a shared machine's speed drifts.
+round, and every ratio is taken within a round, because a shared machine's speed drifts. Name the
+fastest peer last, so that it runs just before `le`.
 """
 
 import argparse
@@ -96,11 +97,11 @@ def start(rounds: int) -> None:
         return seconds
 
     with tempfile.TemporaryDirectory() as folder:
-        ten_steps = "run", "shelf", "--set", f"time.days={10 / 96}", "-o", f"{folder}/a.h5", "--overwrite"
-        cold = [until("10%", *ten_steps, NUMBA_CACHE_DIR=f"{folder}/{n}") for n in range(rounds)]
-        warm = [until("10%", *ten_steps) for _ in range(rounds)]
+        short = "run", "shelf", "--set", f"time.days={160 / 96}", "-o", f"{folder}/a.h5", "--overwrite"
+        cold = [until("10%", *short, NUMBA_CACHE_DIR=f"{folder}/{n}") for n in range(rounds)]
+        warm = [until("10%", *short) for _ in range(rounds)]
     print(f"\nSeconds to answer --help: {spread([until('Commands', '--help') for _ in range(rounds)])}")
-    print(f"Seconds to the end of the first step: {spread(warm)} once compiled, and {spread(cold)} the first time")
+    print(f"Seconds to the end of the 16th step: {spread(warm)} once compiled, and {spread(cold)} the first time")
 
 
 def passes(rounds: int) -> None:
@@ -113,7 +114,7 @@ def passes(rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND")
-    parser.add_argument("--days", type=float, default=15.0)
+    parser.add_argument("--days", type=float, default=60.0)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--largest", action="store_true", help="also run 42 million ensembles: 6 GB, and 20 GB of disk")
     options = parser.parse_args()

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
-from scipy.optimize import brentq
+import scipy  # its parts load when first used, which spares other models' runs the wait
 
 from eulerian_fields.estuary_column import EstuaryColumn
 from eulerian_fields.estuary_reactions import update_rates
@@ -48,7 +47,7 @@ def _steady_growth(column: EstuaryColumn, net: np.ndarray, sinking: float, filte
     coupling = o.down[1:-1] * o.up[1:-1] / (o.storage_m[1:] * o.storage_m[:-1])
     if coupling.min() < 0:
         return math.nan  # sinking outruns mixing within a layer, so the grid cannot say
-    return float(eigvalsh_tridiagonal(diagonal, np.sqrt(coupling), "i", (len(net) - 1, len(net) - 1))[0])
+    return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, np.sqrt(coupling), "i", (len(net) - 1, len(net) - 1))[0])
 
 
 def _critical_filtering(column: EstuaryColumn, net: np.ndarray, sinking: float) -> float:
@@ -58,7 +57,8 @@ def _critical_filtering(column: EstuaryColumn, net: np.ndarray, sinking: float) 
     if _steady_growth(column, net, sinking, _UNBOUNDED_M_PER_DAY) > 0:
         return math.inf
     log_range = math.log1p(_UNBOUNDED_M_PER_DAY)
-    return math.expm1(brentq(lambda x: _steady_growth(column, net, sinking, math.expm1(x)), 0, log_range, xtol=1e-8))
+    root = scipy.optimize.brentq(lambda x: _steady_growth(column, net, sinking, math.expm1(x)), 0, log_range, xtol=1e-8)
+    return math.expm1(root)
 
 
 def estuary_numbers(column: EstuaryColumn, days: float) -> dict[str, float]:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from forcing.errors import InputError, RunError
+from forcing.garbage import without_collecting
 
 if TYPE_CHECKING:
     from experiments.builtin import list_scenarios
@@ -73,7 +74,8 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `phytowalk --help` does not wait for numba.
     if name not in _HOMES:
         raise AttributeError(f"module 'experiments' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    with without_collecting():
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 from experiments.builtin import BUILTIN
 from experiments.scenario import Scenario
 from experiments.scenario_writer import toml_value
-from forcing.parameters import Parameters
+from forcing.parameters import Parameters, meanings
 from forcing.tables import TableOptions
 
 _PAGES = {
@@ -36,13 +36,14 @@ class Key(NamedTuple):
 
 def declared_keys(table: Parameters, prefix: str = "") -> Iterator[Key]:
     for name, field in type(table).model_fields.items():
+        meaning = meanings(type(table)).get(name, "")
         value = getattr(table, name)
         if isinstance(value, Parameters):
             yield from declared_keys(value, f"{prefix}{name}.")
-        elif isinstance(value, dict) and not field.description:
+        elif isinstance(value, dict) and not meaning:
             for label, entry in value.items():
                 yield from declared_keys(entry, f"{prefix}{name}.{label}.")
-        elif field.description:
+        elif meaning:
             options = (
                 [field.annotation, *get_args(field.annotation)]
                 if value is None or get_origin(field.annotation) is not list
@@ -67,7 +68,7 @@ def declared_keys(table: Parameters, prefix: str = "") -> Iterator[Key]:
                 least,
                 most,
                 allowed,
-                field.description,
+                meaning,
             )
 
 

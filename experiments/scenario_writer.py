@@ -15,7 +15,7 @@ from experiments.destinations import claim
 from experiments.scenario import Scenario
 from experiments.scenario_reader import UNSET, load_scenario, suggestion
 from forcing.errors import InputError
-from forcing.parameters import Parameters
+from forcing.parameters import Parameters, meanings
 
 
 def _signature(function: Any) -> str:
@@ -71,19 +71,20 @@ def _comment(text: str | None) -> list[str]:
 def _commented(table: Parameters, base: Any, prefix: str, left_out: Collection[str]) -> Iterator[str]:
     subtables: dict[str, tuple[Parameters, Any]] = {}
     for name, field in type(table).model_fields.items():
+        meaning = meanings(type(table)).get(name, "")
         value, usual, key = getattr(table, name), getattr(base, name, None), prefix + name
         if key in left_out:
             continue
         if isinstance(value, Parameters):
             subtables[key] = value, usual
-        elif isinstance(value, dict) and not field.description:
+        elif isinstance(value, dict) and not meaning:
             subtables |= {
                 f"{key}.{_toml_key(label)}": (item, (usual or {}).get(label)) for label, item in value.items()
             }
         elif value is not None or usual is not None:
-            yield from [*_comment(field.description), f"{name} = {toml_value(UNSET if value is None else value)}"]
+            yield from [*_comment(meaning), f"{name} = {toml_value(UNSET if value is None else value)}"]
         elif field.examples:
-            yield from [*_comment(field.description), f"# {name} = {toml_value(field.examples[0])}"]
+            yield from [*_comment(meaning), f"# {name} = {toml_value(field.examples[0])}"]
     for key, (subtable, usual) in subtables.items():
         if lines := list(_commented(subtable, usual, f"{key}.", left_out)):
             yield from ["", *_comment(type(subtable).__doc__), f"[{key}]", *lines]

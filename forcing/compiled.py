@@ -1,23 +1,22 @@
 """How kernels are compiled and cached."""
 
 import atexit
-import gc
 import hashlib
 import logging
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
+from forcing.garbage import without_collecting
 from forcing.locks import held
 
 _LOCKED: set[Path] = set()
@@ -29,16 +28,23 @@ _OWN_IMPORT = re.compile(r"^from ((?:forcing|eulerian_fields|lagrangian)\.\w+) i
 _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
 
 
+def _hash_and_imports(path: Path) -> tuple[str, list[str]]:
+    source = path.read_text(encoding="utf-8")
+    return hashlib.sha256(source.encode()).hexdigest(), _OWN_IMPORT.findall(source)
+
+
+_read_once = cache(_hash_and_imports)
+
+
 def source_digest(module: str, root: Path = _ROOT) -> str:
     """A hash of a module's source and of every module of ours that it imports, however indirectly."""
-    sources: dict[str, str] = {}
-    pending = [module]
+    hashes: dict[str, str] = {}
+    pending, read = [module], _read_once if root == _ROOT else _hash_and_imports
     while pending:
-        name = pending.pop()
-        if name not in sources:
-            sources[name] = root.joinpath(*name.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-            pending += _OWN_IMPORT.findall(sources[name])
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+        if (name := pending.pop()) not in hashes:
+            hashes[name], imported = read(root / f"{name.replace('.', '/')}.py")
+            pending += imported
+    return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()[:16]
 
 
 @cache
@@ -62,18 +68,6 @@ def _cache_folder(module: str) -> Path:
     return _cache_root() / (source_digest(module) + "-checked" * bool(numba.config.BOUNDSCHECK))
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and searching them for garbage takes a good part of its time."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
 def _for_any_constant(dispatcher: Any) -> Any:
     """numba would compile a function afresh for each constant that it is called with."""
     template = dispatcher.get_call_template
@@ -91,7 +85,7 @@ def _in_turn(compile_kernel: Callable[[Any], Any], folder: Path, signature: Any)
             return compile_kernel(signature)
         _LOCKED.add(folder)
         try:
-            with held(folder / "lock", wait=True), _without_collecting():
+            with held(folder / "lock", wait=True), without_collecting():
                 return compile_kernel(signature)
         finally:
             _LOCKED.remove(folder)

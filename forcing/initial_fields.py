@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy  # its parts load when first used, and most runs need none of them here
 
 from forcing.errors import InputError
 from forcing.grid import EARTH_RADIUS_M, Grid, on_sphere
@@ -62,7 +62,7 @@ def _from_grid(file: TableFile, units: Mapping[str, str], grid: Grid, notes: lis
         points, has_values = on_sphere(*at.positions()), np.isfinite(values).any(axis=2)
         wanted = on_sphere(grid.chart.longitude_deg, grid.chart.latitude_deg)[grid.row, grid.col]
         spacing = max(np.linalg.norm(np.diff(points, axis=axis), axis=2).max(initial=0) for axis in (0, 1))
-        distance, nearest = cKDTree(points[has_values]).query(wanted)
+        distance, nearest = scipy.spatial.cKDTree(points[has_values]).query(wanted)
         if distance.max() > 3 * spacing + 25_000 / EARTH_RADIUS_M:
             raise InputError(f"{file.path}: {found.name} has no values near part of the domain. Use a wider file.")
         profiles[name] = at.depth_m()[order][None], np.maximum(values[has_values][nearest], 0)

@@ -3,7 +3,6 @@
 A number is one word. An array is its address, its size, its shape and its strides. A tuple is its items in order.
 """
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from numba.extending import models, register_model
 _LONG = ir.IntType(64)
 
 
-def flatten(values: tuple[Any, ...], words: list[Any], form: list[Hashable]) -> None:
+def flatten(values: tuple[Any, ...], words: list[Any], form: list[Any]) -> None:
     """Append the words, and all that decides their types; asking numba for those is many times slower."""
     form += type(values), len(values)
     for value in values:

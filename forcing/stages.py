@@ -76,7 +76,7 @@ _cached_with = cache(cached)  # a module's own, so that it is dropped when the m
 def _pack(values: tuple[Any, ...], row: np.ndarray) -> Any:
     """Returns their type."""
     words: list[Any] = []
-    form: list[Hashable] = []
+    form: list[Any] = []
     flatten(values, words, form)
     if (known := _FORMS.get(key := tuple(form))) is None:
         kind = numba.typeof(values)

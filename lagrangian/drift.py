@@ -13,10 +13,12 @@ from forcing.lane_memory import aligned, append_lanes, entry, prefetch_layers, v
 from forcing.lanes import LANES, Lanes, cast, four, lane, lane_numbers, most, where
 from forcing.stages import Stage
 from forcing.transports import Transports
+from forcing.workers import COLUMNS_IN_TURN
 from lagrangian.crossings import face_speeds, through_faces, wander
 from lagrangian.ensembles import EDGE, Ensembles, Parents
 from lagrangian.fast_math import HALF
 from lagrangian.layers import layers_at
+from lagrangian.look_ahead import LookAhead, ask_for_some, list_column, new_look_ahead
 from lagrangian.random_numbers import high_half, random_bits, symmetric
 from lagrangian.regroup import Outbox, Sender, new_sender, send
 
@@ -31,12 +33,18 @@ class DriftScratch(NamedTuple):
     lists: np.ndarray  # of places in a block: those that the current has yet to move, and those that have yet to wander
     column: np.ndarray  # for each place in a block
     sender: Sender
+    ahead: LookAhead
 
 
 def drift_scratch(layers: int, most_in_segment: int) -> DriftScratch:
     steps, lists = aligned((8, (layers // LANES + 1) * LANES), np.float32), aligned((2, _BLOCK + LANES), np.int32)
     return DriftScratch(
-        steps, aligned((_BLOCK,), np.int32), lists, aligned((_BLOCK,), np.int32), new_sender(most_in_segment)
+        steps,
+        aligned((_BLOCK,), np.int32),
+        lists,
+        aligned((_BLOCK,), np.int32),
+        new_sender(most_in_segment),
+        new_look_ahead(),
     )
 
 
@@ -73,6 +81,7 @@ def _carry_within_cells(
     for v in range(vectors_in(count)):
         layer[v] = where(lane_numbers() < count - v * LANES, layers_at(tops_m, layers, depths_m[v]), 0)
     for v in range(vectors_in(count)):
+        ask_for_some(scratch.ahead)
         place, k = lane_numbers() + v * LANES, layer[v]
         x = xs[v] + (entry(table, 0, is_short, k) + entry(table, 1, is_short, k) * xs[v])
         y = ys[v] + (entry(table, 2, is_short, k) + entry(table, 3, is_short, k) * ys[v])
@@ -92,6 +101,7 @@ def _wander_within_cells(
     """Likewise for the random step, of those that were carried."""
     xs, ys, ids, others = vectors(e.x, first), vectors(e.y, first), vectors(e.id, first), 0
     for v in range(vectors_in(count)):
+        ask_for_some(scratch.ahead)
         place, bits = lane_numbers() + v * LANES, random_bits(key, ids[v])
         x, y = xs[v] + symmetric(bits, reach[0]), ys[v] + symmetric(high_half(bits), reach[1])
         is_done = _is_inside(x, y) & (vectors(scratch.layer, 0)[v] > _NOT_CARRIED)
@@ -107,6 +117,7 @@ def drift(
     step_s: float,
     mixing_m2_per_s: float,
     key: np.uint64,
+    looks_ahead: bool,
     mesh: Mesh,
     tops_m: np.ndarray,
     sides: np.ndarray,
@@ -115,9 +126,14 @@ def drift(
     outbox: Outbox,
     scratch: DriftScratch,
 ) -> None:
-    """Move every ensemble by one sub-step, and send those that end in another column to the outbox."""
+    """Move every ensemble by one sub-step, and send those that end in another column to the outbox.
+
+    It `looks_ahead` in a pass that has no vertical walk to do so.
+    """
     reach_m, leavers = np.sqrt(6.0 * mixing_m2_per_s * step_s), scratch.sender.leavers
     for home in columns:
+        if looks_ahead and home + COLUMNS_IN_TURN < len(e.start):
+            list_column(scratch.ahead, e, home + COLUMNS_IN_TURN, tops_m, 0)
         for transport in (flow.east, flow.north, flow.down):
             prefetch_layers(transport, home + 3, mesh.layers[home])
         _tabulate_steps(mesh, flow, home, step_s, scratch.steps)
@@ -139,6 +155,7 @@ def drift(
                     )
                     e.depth_m[row], scratch.column[place] = min(np.float32(depth_m), mesh.deepest_m[column]), column
                 for other in range(wandering):
+                    ask_for_some(scratch.ahead)
                     place = np.uint32(scratch.lists[1, other])
                     row, column = np.uint64(first + place), np.int64(scratch.column[place])
                     bits, depth_m = random_bits(key, e.id[row]), e.depth_m[row]

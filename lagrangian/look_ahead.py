@@ -1,4 +1,4 @@
-"""Fetches the columns that come next from memory while the vertical walk, which needs none, keeps the processor busy.
+"""Fetches the columns that come next from memory while loops that need none keep the processor busy.
 
 The processor cannot foresee ten short runs of rows, and can await only so many lines at once. So their addresses are
 listed, and asked for one at a time.
@@ -58,3 +58,13 @@ def ask_for_next(ahead: LookAhead, asked: int, listed: int) -> int:
     if asked < listed:
         prefetch_address(item(vectors(ahead.lines, 0), asked))
     return asked + 1
+
+
+@inlined
+def ask_for_some(ahead: LookAhead) -> None:
+    """For loops with fewer turns than the walk's."""
+    asked, listed = ahead.counts[ASKED], ahead.counts[LISTED]
+    if asked < listed:
+        for _ in range(5):
+            asked = ask_for_next(ahead, asked, listed)
+        ahead.counts[ASKED] = asked

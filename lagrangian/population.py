@@ -147,7 +147,7 @@ class EnsemblePopulation:
             *(self.growth_tasks(step.conditions, pools, step.number) if step.conditions else ()),
             *step.pool_tasks,
             *self.walk.tasks(self._tasks.walk, step.mixing, bed, self._community.swim_m, key),
-            *([self._drift(step.current)] if step.current else ()),
+            *([self._drift(step.current, False)] if step.current else ()),
             meanwhile=at_any_time,
         )
         afterwards()
@@ -161,7 +161,7 @@ class EnsemblePopulation:
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
 
     def move_horizontally(self, current: Current, afterwards: Chore) -> None:
-        self._pass(self._drift(current))
+        self._pass(self._drift(current, True))
         afterwards()
         self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
         self._arrange_delivery(current)
@@ -175,9 +175,9 @@ class EnsemblePopulation:
         waiting, self._waiting = self._waiting, []
         self._workers.run(self._grid.columns, *waiting, *tasks, meanwhile=meanwhile)
 
-    def _drift(self, current: Current) -> Task:
+    def _drift(self, current: Current, is_alone: bool) -> Task:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
-        return self._tasks.drift(current.flow, current.seconds, current.mixing_m2_per_s, key)
+        return self._tasks.drift(current.flow, current.seconds, current.mixing_m2_per_s, key, is_alone)
 
     def _split_and_book(self, step: int) -> None:
         tasks, columns = self._tasks, self._grid.columns
