@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -189,12 +190,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     vary, there, here = {SINKING: [0.0, 1.0, 2.0]}, tmp_path / "cluster", tmp_path / "local"
     experiments.sweep(scenario, vary, here, replicates=2, threads=2)
 
-    # One worker has a cache of its own, whose lock is held here: so it is surely in mid-run when it is killed.
+    # One worker has a cache of its own, whose locks are held here: so it is surely in mid-run when it is killed.
     worker = "worker", tmp_path, "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        stack.enter_context(
-            held(tmp_path / "cache/phytowalk" / source_digest("lagrangian.vertical_walk") / "lock", True)
-        )
+        for module in filter(re.compile(r"(forcing|eulerian_fields|lagrangian)\.").match, list(sys.modules)):
+            stack.enter_context(held(tmp_path / "cache/phytowalk" / source_digest(module) / "lock", True))
         stack.enter_context(dask_process("scheduler", tmp_path, "--port", "0"))
         stack.enter_context(dask_process(*worker))
         doomed = stack.enter_context(dask_process(*worker, NUMBA_CACHE_DIR=str(tmp_path / "cache")))
