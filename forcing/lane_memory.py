@@ -12,11 +12,12 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, models, register_model
 
 from forcing.compiled import inlined
-from forcing.lanes import LANES, WORD, VectorType, shuffled
+from forcing.lanes import LANES, WORD, VectorType, has_feature, shuffled
 
 Vectors = Any  # for annotations: an array seen as a row of vectors
 FOURS = 4 * LANES  # the width of four vectors interleaved
-_LONG = ir.IntType(64)
+_BYTE, _LONG = ir.IntType(8), ir.IntType(64)
+_SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
 _CACHE_LINE_BYTES, _HUGE_PAGE_BYTES = 64, 2**21
 
 
@@ -100,11 +101,20 @@ def _read(context: Any, builder: Any, called: Any, values: Any) -> Any:
     )
 
 
+class _PlainStore(ir.StoreInstr):  # type: ignore[misc]
+    """Else LLVM turns `a[v] = where(mask, b, a[v])` into AVX2's masked store, which AMD does ten times slower."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
 @lower_builtin(operator.setitem, _VectorsType, types.Integer, VectorType)
 def _write(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    builder.store(
-        values[2], _address(context, builder, called.args[0], values[0], values[1], called.args[2].width), align=1
-    )
+    address = _address(context, builder, called.args[0], values[0], values[1], called.args[2].width)
+    store = builder.store(values[2], address, align=1)
+    if called.args[2].width == LANES and not has_feature(context, "avx512f"):
+        store.__class__ = _PlainStore
     return context.get_dummy_value()
 
 
@@ -119,10 +129,6 @@ def item(_typing: Any, view: Any, _index: Any) -> Any:
     return view.vector.dtype(view, types.int64), lambda context, builder, _, values: _element(
         context, builder, view, *values
     )
-
-
-def _features(context: Any) -> list[str]:
-    return str(context.codegen().magic_tuple()[2]).split(",")
 
 
 def _gathered(context: Any, builder: Any, kind: _VectorsType, view: Any, indices: Any) -> Any:
@@ -144,16 +150,16 @@ def permute(_typing: Any, table: Any, index: Any) -> Any:
     """As `gather`, from the first 16 of a table of singles. x86 does that in registers, if asked by name."""
 
     def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
-        features, (view, indices) = _features(context), values
+        view, indices = values
 
         def by_name(name: str, part: int, lanes: Any) -> Any:
             entries = builder.load(_address(context, builder, table, view, _LONG(part), lanes.type.count), align=1)
             declared = ir.FunctionType(entries.type, [entries.type, lanes.type])
             return builder.call(cgutils.get_or_insert_function(builder.module, declared, name), [entries, lanes])
 
-        if "+avx512f" in features:
+        if has_feature(context, "avx512f"):
             return by_name("llvm.x86.avx512.permvar.sf.512", 0, indices)
-        if "+avx2" in features:
+        if has_feature(context, "avx2"):
             halves = [shuffled(builder, indices, indices, list(range(first, first + 8))) for first in (0, 8)]
             low, high = (
                 _joined(builder, [by_name("llvm.x86.avx2.permps", part, half) for half in halves]) for part in (0, 1)
@@ -260,32 +266,41 @@ def prefetch_layers(field: np.ndarray, column: int, layers: int) -> None:
 
 
 @intrinsic
-def append_lanes(_typing: Any, target: Any, _length: Any, values: Any, mask: Any) -> Any:
-    """Write the 32-bit integers that a mask picks after the first `length` elements, and return the new length.
+def append_places(_typing: Any, target: Any, _length: Any, _vector: Any, mask: Any) -> Any:
+    """List the places, in their array, that a mask picks from one vector. They follow the first `length` elements.
 
-    It may overwrite up to a whole vector.
+    Returns the new length. It may overwrite up to a whole vector.
     """
 
     def generate(context: Any, builder: Any, _called: Any, given: Any) -> Any:
-        view, length, lanes, picked = given
+        view, length, vector, picked = given
+        first, bits = builder.mul(builder.trunc(vector, WORD), WORD(LANES)), builder.bitcast(picked, ir.IntType(LANES))
 
-        def store(values: Any, at: Any) -> None:
+        def store(lanes: Any, at: Any) -> None:
+            single = builder.insert_element(lanes.type(ir.Undefined), first, WORD(0))
+            places = builder.add(lanes, shuffled(builder, single, single, [0] * lanes.type.count))
             address = _address(context, builder, target, view, at, 1)
-            builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
+            builder.store(places, builder.bitcast(address, places.type.as_pointer()), align=1)
+
+        def past(some_bits: Any) -> Any:
+            return builder.add(length, builder.ctpop(builder.zext(some_bits, _LONG)))
 
         _address(context, builder, target, view, builder.add(length, _LONG(LANES - 1)), 1)  # for its bounds check
-        if "+avx512f" in _features(context):
+        if has_feature(context, "avx512f"):
+            lanes = ir.VectorType(WORD, LANES)(list(range(LANES)))
             declared = ir.FunctionType(lanes.type, [lanes.type, lanes.type, picked.type])
             compress = cgutils.get_or_insert_function(builder.module, declared, "llvm.x86.avx512.mask.compress.v16i32")
             store(builder.call(compress, [lanes, lanes, picked]), length)
-        else:
-            end = length
-            for lane in map(WORD, range(LANES)):
-                store(builder.extract_element(lanes, lane), end)
-                end = builder.add(end, builder.zext(builder.extract_element(picked, lane), _LONG))
-        return builder.add(length, builder.zext(builder.ctpop(builder.bitcast(picked, ir.IntType(LANES))), _LONG))
+            return past(bits)
+        table = context.insert_const_bytes(builder.module, _SET_BITS, "set_bits")
+        low, high = (builder.trunc(builder.lshr(bits, bits.type(shift)), _BYTE) for shift in (0, 8))
+        for byte, at, offset in ((low, length, 0), (high, past(low), 8)):
+            row = builder.gep(builder.bitcast(table, ir.VectorType(_BYTE, 8).as_pointer()), [builder.zext(byte, _LONG)])
+            lanes = builder.zext(builder.load(row, align=1), ir.VectorType(WORD, 8))
+            store(builder.add(lanes, lanes.type([offset] * 8)), at)
+        return past(bits)
 
-    return types.int64(target, types.int64, values, mask), generate
+    return types.int64(target, types.int64, types.int64, mask), generate
 
 
 @inlined

@@ -84,6 +84,25 @@ def _llvm(builder: Any, name: str, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), [value])
 
 
+def has_feature(context: Any, name: str) -> bool:
+    return f"+{name}" in str(context.codegen().magic_tuple()[2]).split(",")
+
+
+def _has_only_avx2(context: Any) -> bool:
+    return has_feature(context, "avx2") and not has_feature(context, "avx512f")
+
+
+def _as_hidden_words(builder: Any, mask: Any) -> Any:
+    """AVX2 has no mask registers. If LLVM saw through these, it would pack them into bytes to combine them."""
+    words, half = builder.sext(mask, ir.VectorType(WORD, LANES)), ir.VectorType(WORD, LANES // 2)
+    halves = (shuffled(builder, words, words, list(range(first, first + half.count))) for first in (0, half.count))
+    low, high = (builder.asm(ir.FunctionType(half, [half]), "", "=x,0", [each], False) for each in halves)
+    return shuffled(builder, low, high, list(range(LANES)))
+
+
+_LOGIC = (operator.and_, operator.or_, operator.xor, operator.iand, operator.ior, operator.ixor)
+
+
 def _define(operation: Any, operands: int, emit: Callable[..., Any], gives_mask: bool = False) -> None:
     @infer_global(operation)
     class Typing(AbstractTemplate):  # type: ignore[misc]
@@ -94,7 +113,11 @@ def _define(operation: Any, operands: int, emit: Callable[..., Any], gives_mask:
 
     def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
         common = _common(*called.args)
-        return emit(builder, common.dtype, *_all_as(context, builder, called.args, values, common))
+        values = _all_as(context, builder, called.args, values, common)
+        if operation in _LOGIC and common == VectorType(types.boolean, LANES) and _has_only_avx2(context):
+            wide = emit(builder, common.dtype, *(_as_hidden_words(builder, mask) for mask in values))
+            return builder.icmp_signed("<", wide, wide.type(None))
+        return emit(builder, common.dtype, *values)
 
     others = (VectorType, types.Number, types.Boolean)
     pairs = {pair for other in others for pair in ((VectorType, other), (other, VectorType))}

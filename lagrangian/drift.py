@@ -9,7 +9,7 @@ import numpy as np
 
 from forcing.compiled import inlined
 from forcing.grid import Mesh
-from forcing.lane_memory import aligned, append_lanes, entry, prefetch_layers, vectors, vectors_in
+from forcing.lane_memory import aligned, append_places, entry, prefetch_layers, vectors, vectors_in
 from forcing.lanes import LANES, Lanes, cast, four, lane, lane_numbers, most, where
 from forcing.stages import Stage
 from forcing.transports import Transports
@@ -90,7 +90,7 @@ def _carry_within_cells(
         is_carried = _is_inside(x, y) & (depth_m >= top_m) & (depth_m <= bottom_m)
         xs[v], ys[v] = where(is_carried, x, xs[v]), where(is_carried, y, ys[v])
         depths_m[v], layer[v] = where(is_carried, depth_m, depths_m[v]), where(is_carried, k, _NOT_CARRIED)
-        others = append_lanes(vectors(scratch.lists[0], 0), others, place, ~is_carried & (place < count))
+        others = append_places(vectors(scratch.lists[0], 0), others, v, ~is_carried & (place < count))
     return others
 
 
@@ -106,7 +106,7 @@ def _wander_within_cells(
         x, y = xs[v] + symmetric(bits, reach[0]), ys[v] + symmetric(high_half(bits), reach[1])
         is_done = _is_inside(x, y) & (vectors(scratch.layer, 0)[v] > _NOT_CARRIED)
         xs[v], ys[v], vectors(scratch.column, 0)[v] = where(is_done, x, xs[v]), where(is_done, y, ys[v]), home
-        others = append_lanes(vectors(scratch.lists[1], 0), others, place, ~is_done & (place < count))
+        others = append_places(vectors(scratch.lists[1], 0), others, v, ~is_done & (place < count))
     return others
 
 

@@ -7,7 +7,7 @@ from forcing.compiled import inlined, kernel
 from forcing.grid import Mesh
 from forcing.lane_memory import (
     add_to_rows,
-    append_lanes,
+    append_places,
     gather_rows,
     item,
     prefetch_layers,
@@ -15,7 +15,7 @@ from forcing.lane_memory import (
     vectors,
     vectors_in,
 )
-from forcing.lanes import LANES, Lanes, cast, four, lane, lane_numbers, lane_sum, most, where
+from forcing.lanes import Lanes, cast, four, lane, lane_sum, most, where
 from forcing.stages import Stage
 from lagrangian.column_rates import (
     MOTIONS,
@@ -125,7 +125,7 @@ def _steer(s: Segment, row: np.ndarray, bed_m: float, starvation_mg: float, batc
         quotas = quotas_of(s.masses[0][v], s.masses[1][v], s.masses[2][v])
         s.motion[v] = next_motion(constants, s.motion[v], quotas, batch, v, s.depth_m[v] >= bed_m - HOLDING_HEIGHT_M)
         is_doomed = ((s.masses[0][v] < starvation_mg) | (s.cells[v] < 1.0)) & is_real(s, v)
-        count = append_lanes(vectors(doomed, 0), count, lane_numbers() + v * LANES, is_doomed)
+        count = append_places(vectors(doomed, 0), count, v, is_doomed)
     return count
 
 
@@ -151,7 +151,7 @@ def _divide(s: Segment, e: Ensembles, start: int, fission_mg: float, tally: np.n
     count = 0
     for v in range(vectors_in(s.size)):
         is_ready = (s.masses[0][v] >= fission_mg) & is_real(s, v)
-        count = append_lanes(vectors(parents, start), count, lane_numbers() + v * LANES, is_ready)
+        count = append_places(vectors(parents, start), count, v, is_ready)
     for place in range(start, start + count):
         row = np.uint64(start + parents[place])
         tally[PRODUCTION] += e.cells[row]
@@ -170,7 +170,7 @@ def _turn_growth_into_cells(s: Segment, weight_mg: float, tally: np.ndarray, par
         born = where(is_real(s, v), s.cells[v] * (carbon_mg[v] - weight_mg) / weight_mg, 0.0)
         tally[PRODUCTION] += lane_sum(most(born, 0.0))
         tally[STARVATION] += lane_sum(most(-born, 0.0))
-        count = append_lanes(vectors(parents, 0), count, lane_numbers() + v * LANES, born > 0.0)
+        count = append_places(vectors(parents, 0), count, v, born > 0.0)
         shrink = weight_mg / carbon_mg[v]
         s.cells[v] /= shrink
         nitrogen_mg[v] *= shrink

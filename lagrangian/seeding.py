@@ -7,7 +7,7 @@ import numpy as np
 from eulerian_fields.budget import book_exchange
 from forcing.compiled import inlined
 from forcing.grid import Grid, Mesh
-from forcing.lane_memory import aligned, append_lanes, gather, vectors, vectors_in
+from forcing.lane_memory import aligned, append_places, gather, vectors, vectors_in
 from forcing.lanes import LANES, lane_numbers, lane_sum, where
 from forcing.stages import Stage
 from lagrangian.community import Community
@@ -90,10 +90,8 @@ def _set_seeded_state(
 def _list_layer(k: int, count: int, scratch: StripScratch) -> int:
     found = 0
     for v in range(vectors_in(count)):
-        place = lane_numbers() + v * LANES
-        found = append_lanes(
-            vectors(scratch.places, 0), found, place, (vectors(scratch.layer, 0)[v] == k) & (place < count)
-        )
+        is_in_layer = (vectors(scratch.layer, 0)[v] == k) & (lane_numbers() < count - v * LANES)
+        found = append_places(vectors(scratch.places, 0), found, v, is_in_layer)
     return found
 
 

@@ -47,7 +47,7 @@ class Walkers(NamedTuple):
     stream: Vectors  # of random numbers
     index: Vectors  # scratch, as are the rest
     below_face: Vectors
-    spread: Vectors
+    variance: Vectors
 
 
 @inlined
@@ -64,7 +64,7 @@ def walk_visser(
     """z += (w + K'(z)) dt + R sqrt(6 K(z + K'(z) dt / 2) dt), with R uniform on [-1, 1], reflecting at both ends.
 
     The bed takes all but `spared` at each touch. K at the offset point comes from the piece that holds z. No sub-step
-    is as long as the column, so one reflection is enough. Each is two loops, short enough for the processor to overlap.
+    is as long as the column, so one reflection is enough. Each is three short loops, which the processor can overlap.
     """
     bottom, pieces = np.float32(bins), vectors(spline, 0)
     asked, listed = ahead.counts[ASKED], ahead.counts[LISTED]
@@ -76,11 +76,11 @@ def walk_visser(
             a, b, c, _ = gather_rows(pieces, w.index, v)
             gradient = b + (c + c) * w.below_face[v]
             t = w.below_face[v] + 0.5 * gradient
-            w.spread[v], w.below_face[v] = sqrt(most(a + t * (b + t * c), 0.0)), w.swim[v] + gradient
+            w.variance[v], w.below_face[v] = a + t * (b + t * c), w.swim[v] + gradient
         for v in range(vectors_in(count)):
             asked = ask_for_next(ahead, asked, listed)
             noise = symmetric(next_bits_32(w.stream[v], substep), _ROOT_SIX)
-            free = w.moved[v] + (w.below_face[v] + w.spread[v] * noise)
+            free = w.moved[v] + (w.below_face[v] + sqrt(most(w.variance[v], 0.0)) * noise)
             to_bed = bottom - w.origin[v]
             if spared < ONE:
                 w.left[v] *= where(free > to_bed, spared, ONE)
