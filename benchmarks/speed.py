@@ -8,9 +8,11 @@ fastest peer last, so that it runs just before `le`.
 """
 
 import argparse
+import compileall
 import json
 import os
 import shlex
+import shutil
 import statistics
 import subprocess
 import sys
@@ -31,13 +33,12 @@ SIZES = {
 LARGEST = ["ensembles.per_metre=296", "time.days=0.125"]
 
 
-def last_line(command: list[str], **environment: str) -> str:
-    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
-    return done.stdout.splitlines()[-1]
+def last_line(command: list[str]) -> str:
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1]
 
 
-def measure(script: str, *arguments: str, **environment: str) -> dict[str, float]:
-    return json.loads(last_line([sys.executable, str(HERE / script), *arguments], **environment))
+def measure(script: str, *arguments: str) -> dict[str, float]:
+    return json.loads(last_line([sys.executable, str(HERE / script), *arguments]))
 
 
 def spread(values: list[float]) -> str:
@@ -83,25 +84,43 @@ def scale(rounds: int, with_largest: bool) -> None:
         )
 
 
-def start(rounds: int) -> None:
-    def until(words: str, *arguments: str, **environment: str) -> float:
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "experiments", *arguments]
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=os.environ | environment
-        ) as child:
-            if not any(words in line for line in child.stdout or ()):
-                sys.exit(f"{command} never said {words}")
-            seconds = time.perf_counter() - began
-            child.communicate()
-        return seconds
+def install_read_only(folder: Path) -> None:
+    for package in ("forcing", "eulerian_fields", "lagrangian", "experiments"):
+        shutil.copytree(HERE.parent / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(folder, quiet=1)  # as pip does
+    for path in folder.rglob("*"):
+        path.chmod(0o555)
 
+
+def seconds_until(phrases: list[str], arguments: list[str], install: Path, cache: Path) -> list[float]:
+    """When the command first says each phrase, in their order."""
+    command, seconds, began = [sys.executable, "-m", "experiments", *arguments], [], time.perf_counter()
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache)}
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, cwd=install, env=environment
+    ) as child:
+        for phrase in phrases:
+            if not any(phrase in line for line in child.stdout or ()):
+                sys.exit(f"{command} never said {phrase}")
+            seconds.append(time.perf_counter() - began)
+        child.communicate()
+    return seconds
+
+
+def start(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        short = "run", "shelf", "--set", f"time.days={160 / 96}", "-o", f"{folder}/a.h5", "--overwrite"
-        cold = [until("10%", *short, NUMBA_CACHE_DIR=f"{folder}/{n}") for n in range(rounds)]
-        warm = [until("10%", *short) for _ in range(rounds)]
-    print(f"\nSeconds to answer --help: {spread([until('Commands', '--help') for _ in range(rounds)])}")
-    print(f"Seconds to the end of the 16th step: {spread(warm)} once compiled, and {spread(cold)} the first time")
+        install_read_only(install := Path(folder, "install"))
+        installed, caches = set(install.rglob("*")), [Path(folder, f"cache-{n}") for n in range(rounds)]
+        short = ["run", "shelf", "--set", f"time.days={160 / 96}", "-o", f"{folder}/a.h5", "--overwrite"]
+        cold, warm = ([seconds_until(["compiles", "10%"], short, install, c) for c in caches] for _ in range(2))
+        helps = [seconds_until(["Commands"], ["--help"], install, cache)[0] for cache in caches]
+        if written := set(install.rglob("*")) - installed:  # root could
+            sys.exit(f"A run wrote into its install: {written}")
+    print("\nSeconds, from a read-only install")
+    print(f"  to answer --help                            {spread(helps)}")
+    print(f"  to say that it compiles                     {spread([times[0] for times in cold])}")
+    print(f"  to the end of the 16th step, the first time {spread([times[1] for times in cold])}")
+    print(f"  the same, once compiled                     {spread([times[1] for times in warm])}")
 
 
 def passes(rounds: int) -> None:
