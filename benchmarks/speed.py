@@ -111,16 +111,17 @@ def start(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         install_read_only(install := Path(folder, "install"))
         installed, caches = set(install.rglob("*")), [Path(folder, f"cache-{n}") for n in range(rounds)]
-        short = ["run", "shelf", "--set", f"time.days={160 / 96}", "-o", f"{folder}/a.h5", "--overwrite"]
+        short = ["run", "shelf", "--set", f"time.days={10 / 96}", "-o", f"{folder}/a.h5", "--overwrite"]
+        short += ["--set", "checkpoint.every_hours=0.25"]  # so that it pauses to report its first step
         cold, warm = ([seconds_until(["compiles", "10%"], short, install, c) for c in caches] for _ in range(2))
         helps = [seconds_until(["Commands"], ["--help"], install, cache)[0] for cache in caches]
         if written := set(install.rglob("*")) - installed:  # root could
             sys.exit(f"A run wrote into its install: {written}")
     print("\nSeconds, from a read-only install")
-    print(f"  to answer --help                            {spread(helps)}")
-    print(f"  to say that it compiles                     {spread([times[0] for times in cold])}")
-    print(f"  to the end of the 16th step, the first time {spread([times[1] for times in cold])}")
-    print(f"  the same, once compiled                     {spread([times[1] for times in warm])}")
+    print(f"  to answer --help                             {spread(helps)}")
+    print(f"  to say that it compiles                      {spread([times[0] for times in cold])}")
+    print(f"  to the end of the first step, the first time {spread([times[1] for times in cold])}")
+    print(f"  the same, once compiled                      {spread([times[1] for times in warm])}")
 
 
 def passes(rounds: int) -> None:

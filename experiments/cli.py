@@ -10,7 +10,7 @@ import typer
 import experiments
 from experiments import cli_calibration
 from experiments.cli_options import Overwrite, Settings, Source, Threads, scenario_of
-from experiments.notes import OnlyOnce
+from experiments.notes import OnlyOnce, ToStandardError
 from forcing.errors import InputError, RunError
 
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint, or extend a finished run.")]
@@ -170,7 +170,7 @@ for _command in (cli_calibration.score, cli_calibration.sweep, cli_calibration.f
 
 
 def main() -> None:
-    handler = logging.StreamHandler()
+    handler = ToStandardError()
     handler.addFilter(OnlyOnce())
     logging.basicConfig(format="note: %(message)s", handlers=[handler])
     try:

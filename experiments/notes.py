@@ -1,6 +1,7 @@
 """The notes of many runs: gathered in one process, and told once in another."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,6 +17,13 @@ class OnlyOnce(logging.Filter):
         is_new = record.getMessage() not in self._seen
         self._seen.add(record.getMessage())
         return is_new
+
+
+class ToStandardError(logging.Handler):
+    """It looks the stream up each time, since a progress bar swaps in one that prints above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from experiments.interrupts import stop_requests
 from experiments.limits import require_disk, result_bytes
 from experiments.marching import march
 from experiments.progress import progress_bar
-from experiments.protocols import Model, Setup, memory_bytes
+from experiments.protocols import Setup, memory_bytes
 from experiments.recorder import Recorder
 from experiments.scenario import Scenario
 from experiments.scenario_reader import ScenarioLike
@@ -68,21 +68,21 @@ def claim_runs(paths: Sequence[Path], scenario: Scenario, overwrite: bool, resum
 
 
 def _take_steps(
-    scenario: Scenario, setup: Setup, model: Model, recorder: Recorder, progress: bool, stops: list[int]
+    scenario: Scenario, setup: Setup, recorder: Recorder, report: Callable[[int], None], stops: list[int]
 ) -> None:
     saved_at, by_clock = time.monotonic(), scenario.checkpoint.every_hours is None
-    with progress_bar(recorder.path.stem, setup.period.steps, progress) as report:
-        for pause in march(scenario, setup, model, recorder.step):
-            recorder.write(pause)
+    for pause in march(scenario, setup, recorder.model, recorder.step):
+        recorder.write(pause)
+        if pause.step:  # the first step may still have to compile
             report(pause.step)
-            is_late = by_clock and time.monotonic() - saved_at > _CHECKPOINT_EVERY_S
-            if pause.step < setup.period.steps and (pause.is_checkpoint or is_late or stops):
-                is_last = bool(stops)
-                recorder.save_checkpoint()
-                saved_at = time.monotonic()
-                if is_last:
-                    LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
-                    raise KeyboardInterrupt
+        is_late = by_clock and time.monotonic() - saved_at > _CHECKPOINT_EVERY_S
+        if pause.step < setup.period.steps and (pause.is_checkpoint or is_late or stops):
+            is_last = bool(stops)
+            recorder.save_checkpoint()
+            saved_at = time.monotonic()
+            if is_last:
+                LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
+                raise KeyboardInterrupt
 
 
 def execute(
@@ -92,9 +92,12 @@ def execute(
     began = time.perf_counter()
     with sole_writer(path) as checkpoint, stop_requests() as stops:
         claim_runs([path], scenario, overwrite, resume)  # another run may have come and gone since
-        with Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder:
+        with (
+            progress_bar(path.stem, setup.period.steps, progress) as report,  # first, for seeding compiles too
+            Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder,
+        ):
             model = recorder.model
-            _take_steps(scenario, setup, model, recorder, progress, stops)
+            _take_steps(scenario, setup, recorder, report, stops)
     for warning in model.warnings():
         LOG.warning(warning)
     if stops:

@@ -1,6 +1,7 @@
 """The commands, the scenario files and the result file, as users meet them."""
 
 import csv
+import os
 import subprocess
 import sys
 import tomllib
@@ -179,3 +180,11 @@ def test_the_stored_scenario_reruns_the_same(run, tmp_path):
 def test_help_does_not_load_the_numerical_libraries():
     code = "import sys, experiments.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_bar_says_that_it_compiles_before_seeding_and_notes_get_their_own_line(tmp_path):
+    command = [sys.executable, "-m", "experiments", "run", "column", "-o", "a.h5", "--resume", *SHORT]
+    terminal = os.environ | {"TTY_COMPATIBLE": "1", "TTY_INTERACTIVE": "1", "TERM": "xterm", "COLUMNS": "120"}
+    shown = subprocess.run(command, cwd=tmp_path, env=terminal, capture_output=True, check=True).stderr.decode()
+    erase_line = "\x1b[2K"
+    assert shown.index("compiles") < shown.index(f"{erase_line}note: There is no a.h5 to resume")
