@@ -24,11 +24,18 @@ from shelf_as_roms import write_shelf_as_roms
 
 HERE = Path(__file__).parent
 FINE_GRID = "domain.column_width_m=1581"  # ten times the columns
+SLOWER_WATER = [  # in which as many ensembles cross a fine cell's faces as cross one of the shelf's
+    "currents.tide_m_per_s=0.06324",
+    "currents.wind_m_per_s=2.812",
+    "currents.estuarine_m_per_s=0.009486",
+    "mixing.horizontal_m2_per_s=1",
+]
 SIZES = {
     "a tenth": ["ensembles.per_metre=0.3", "time.days=3"],
     "the shelf": ["time.days=3"],
     "ten times": ["ensembles.per_metre=30", "time.days=1"],
     "ten times, on ten times the grid": [FINE_GRID, "time.days=1"],
+    "the same, in slower water": [FINE_GRID, *SLOWER_WATER, "time.days=1"],
 }
 LARGEST = ["ensembles.per_metre=296", "time.days=0.125"]
 
@@ -71,7 +78,9 @@ def race(peers: dict[str, str], days: float, rounds: int) -> None:
 
 
 def scale(rounds: int, with_largest: bool) -> None:
-    runs = {name: [measure("one_run.py", "2", *keys) for _ in range(rounds)] for name, keys in SIZES.items()}
+    runs: dict[str, list[dict[str, float]]] = {name: [] for name in SIZES}
+    for name in [*SIZES] * rounds:
+        runs[name].append(measure("one_run.py", "2", *SIZES[name]))
     runs |= {"a hundred times": [measure("one_run.py", "2", *LARGEST)]} if with_largest else {}
     least = runs["a tenth"][0]
     print("\nSize; times leave out the output, and bytes are the growth of the peak for each further ensemble")
@@ -135,7 +144,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND")
     parser.add_argument("--days", type=float, default=60.0)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--largest", action="store_true", help="also run 42 million ensembles: 6 GB, and 20 GB of disk")
     options = parser.parse_args()
     print(f"Median (range) of {options.rounds} rounds")
