@@ -19,11 +19,12 @@ class OnlyOnce(logging.Filter):
         return is_new
 
 
-class ToStandardError(logging.Handler):
+class ToStandardError(logging.StreamHandler):
     """It looks the stream up each time, since a progress bar swaps in one that prints above itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
+        self.stream = sys.stderr
+        super().emit(record)
 
 
 @contextmanager

@@ -12,11 +12,12 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, models, register_model
 
 from forcing.compiled import inlined
-from forcing.lanes import LANES, WORD, VectorType, has_feature, shuffled
+from forcing.lanes import LANES, WORD, VectorType, halves_of, has_feature, repeated, shuffled
 
 Vectors = Any  # for annotations: an array seen as a row of vectors
 FOURS = 4 * LANES  # the width of four vectors interleaved
 _BYTE, _LONG = ir.IntType(8), ir.IntType(64)
+# The places of each byte's set bits, for processors that cannot compress a vector.
 _SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
 _CACHE_LINE_BYTES, _HUGE_PAGE_BYTES = 64, 2**21
 
@@ -160,7 +161,7 @@ def permute(_typing: Any, table: Any, index: Any) -> Any:
         if has_feature(context, "avx512f"):
             return by_name("llvm.x86.avx512.permvar.sf.512", 0, indices)
         if has_feature(context, "avx2"):
-            halves = [shuffled(builder, indices, indices, list(range(first, first + 8))) for first in (0, 8)]
+            halves = halves_of(builder, indices)
             low, high = (
                 _joined(builder, [by_name("llvm.x86.avx2.permps", part, half) for half in halves]) for part in (0, 1)
             )
@@ -277,8 +278,7 @@ def append_places(_typing: Any, target: Any, _length: Any, _vector: Any, mask: A
         first, bits = builder.mul(builder.trunc(vector, WORD), WORD(LANES)), builder.bitcast(picked, ir.IntType(LANES))
 
         def store(lanes: Any, at: Any) -> None:
-            single = builder.insert_element(lanes.type(ir.Undefined), first, WORD(0))
-            places = builder.add(lanes, shuffled(builder, single, single, [0] * lanes.type.count))
+            places = builder.add(lanes, repeated(builder, first, lanes.type.count))
             address = _address(context, builder, target, view, at, 1)
             builder.store(places, builder.bitcast(address, places.type.as_pointer()), align=1)
 

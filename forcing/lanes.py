@@ -51,13 +51,20 @@ def shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(WORD, len(lanes)), lanes))
 
 
+def repeated(builder: Any, scalar: Any, width: int) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, width)(ir.Undefined), scalar, WORD(0))
+    return shuffled(builder, single, single, [0] * width)
+
+
+def halves_of(builder: Any, vector: Any) -> list[Any]:
+    return [shuffled(builder, vector, vector, list(range(first, first + LANES // 2))) for first in (0, LANES // 2)]
+
+
 @lower_cast(types.Number, VectorType)
 @lower_cast(types.Boolean, VectorType)
 @lower_cast(types.IntegerLiteral, VectorType)
 def _broadcast(context: Any, builder: Any, source: Any, target: VectorType, value: Any) -> Any:
-    scalar = context.cast(builder, value, source, target.dtype)
-    single = builder.insert_element(context.get_value_type(target)(ir.Undefined), scalar, WORD(0))
-    return shuffled(builder, single, single, [0] * target.width)
+    return repeated(builder, context.cast(builder, value, source, target.dtype), target.width)
 
 
 def _common(*kinds: Any) -> Any:
@@ -94,9 +101,8 @@ def _has_only_avx2(context: Any) -> bool:
 
 def _as_hidden_words(builder: Any, mask: Any) -> Any:
     """AVX2 has no mask registers. If LLVM saw through these, it would pack them into bytes to combine them."""
-    words, half = builder.sext(mask, ir.VectorType(WORD, LANES)), ir.VectorType(WORD, LANES // 2)
-    halves = (shuffled(builder, words, words, list(range(first, first + half.count))) for first in (0, half.count))
-    low, high = (builder.asm(ir.FunctionType(half, [half]), "", "=x,0", [each], False) for each in halves)
+    halves = halves_of(builder, builder.sext(mask, ir.VectorType(WORD, LANES)))
+    low, high = (builder.asm(ir.FunctionType(half.type, [half.type]), "", "=x,0", [half], False) for half in halves)
     return shuffled(builder, low, high, list(range(LANES)))
 
 
