@@ -1,5 +1,6 @@
 """Phytoplankton as ensembles: the four Lagrangian variants."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
@@ -24,7 +25,7 @@ from lagrangian.grazing import graze, grazing_scratch
 from lagrangian.growth import grow
 from lagrangian.motion.drift import drift, drift_scratch
 from lagrangian.motion.passages import Passages
-from lagrangian.motion.vertical_walk import Bed, VerticalWalk
+from lagrangian.motion.vertical_walk import Bed, VerticalWalk, Walked
 from lagrangian.sample.merging import absorb_least, merge
 from lagrangian.sample.seeding import Seeding, restock, strip_scratch
 from lagrangian.sample.splitting import Splitter, ids_of_parents
@@ -74,7 +75,7 @@ class _Tasks(NamedTuple):
     outbox: Outbox
     sample_rates: Task
     grow: Task
-    walk: Task
+    walk: Walked
     drift: Task
     split: Task
     book_leavers: Task
@@ -109,7 +110,7 @@ class EnsemblePopulation:
         taxa = len(community.survival)
         self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
         self._has_strips = bool(grid.mesh.is_strip.any())
-        self._passages = Passages(grid, bool(sampling.exact_inflow))
+        self._passages = Passages(grid, bool(sampling.exact_inflow), workers)
         self._bound: _Tasks | None = None
         self._extension, self._grazing = extension, grazing
 
@@ -142,14 +143,15 @@ class EnsemblePopulation:
         extras = [self._extension and new_extra_scratch(self._extension, *sizes) for _ in threads]
         scratch = [new_scratch(*sizes, taxa, extra) for extra in extras]
         biology = mesh, self._tops_m, community, self._extension, e
-        moving, seeded = (mesh, self._tops_m, e), (mesh, self._tops_m, self._seeding, community, e)
+        moving = mesh, self._tops_m, self._passages.cells, self._passages.sides, e
+        seeded = mesh, self._tops_m, self._seeding, community, e
         return _Tasks(
             e,
             outbox,
             sample_rates(*biology, self._rate_sums, scratch=scratch),
             grow(*biology, self.tallies, self.production.sums, store.parents, self._splitter.zones, scratch=scratch),
-            self.walk.of(e),
-            drift(*moving, store.parents, outbox, scratch=[drift_scratch(*sizes) for _ in threads]),
+            Walked(e),
+            drift(*moving, store.parents, outbox, scratch=[drift_scratch(store.largest_capacity) for _ in threads]),
             self._splitter.of(store, outbox, community.heredity),
             book_leavers(outbox),
             deliver(e, outbox),
@@ -216,8 +218,8 @@ class EnsemblePopulation:
 
     def _drift(self, current: Current, is_alone: bool) -> Task:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
-        water_m3, sides = self._passages.under(current)
-        return self._tasks.drift(current.flow, water_m3, sides, current.seconds, current.mixing_m2_per_s, key, is_alone)
+        self._passages.follow(current)
+        return self._tasks.drift(math.sqrt(6.0 * current.mixing_m2_per_s * current.seconds), key, is_alone)
 
     def _split_and_book(self, step: int) -> None:
         tasks, columns = self._tasks, self._grid.columns

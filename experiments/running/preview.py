@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.scenarios.reader import ScenarioLike
 from experiments.setups.assembly import prepare
-from lagrangian.motion.vertical_walk import IMPLICIT
+from lagrangian.motion.binned_walks import IMPLICIT
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Preview:
         return {"currents": f"corrected by {self.current_correction:.1%} (RMS) {why}"}
 
     def __str__(self) -> str:
-        walk = f"Visser sub-steps: median {self.median_visser_substeps}, most {self.most_visser_substeps}; "
+        walk = f"sub-steps: median {self.median_visser_substeps}, most {self.most_visser_substeps}; "
         walk = f"{walk if self.most_visser_substeps else ''}implicit walk in {self.implicit_share:.1%} of column-steps"
         horizontal = f"; horizontal sub-steps: {self.horizontal_substeps}" if self.horizontal_substeps else ""
         lines = {

@@ -53,7 +53,7 @@ class RunSummary:
         )
         if self.variant != "eulerian":
             lines.append(f"{self.ensembles:,} ensembles at the end; walk: {self.walk}")
-            if self.walk == "visser":
+            if self.walk != "implicit":
                 lines[1] += f", replaced by the implicit one in {100 * self.implicit_share:.3g}% of column-steps"
         if self.steps_at_cap:
             lines.append(f"ensembles.cap_factor held back splitting in {self.steps_at_cap:,} steps")

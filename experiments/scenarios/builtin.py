@@ -51,7 +51,7 @@ _SHELF = EnsembleScenario(
     output=Output(every_hours=24.0, ensembles_every_hours=360.0),
     domain=Domain(boundaries="open"),
     ensembles=Sampling(per_metre=3.0, cap_factor=1.25, rebalance_lae=True),
-    transport=Transport(bin_m=1.0, max_substeps=100),
+    transport=Transport(walk="metropolis", bin_m=1.0, max_substeps=100),
     diagnostics=Diagnostics(averaging_error_every_steps=19),
     taxa=_TAXA,
     sources={

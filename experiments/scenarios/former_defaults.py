@@ -31,6 +31,7 @@ FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
             "forcing.sea_level": "rigid",
             "light.sun": "shared",
             "ensembles.exact_inflow": False,
+            "transport.walk": "visser",
         },
         "column": _OPEN_WATER,
         "lake": _OPEN_WATER | _THESIS_LAKE,

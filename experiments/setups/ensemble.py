@@ -26,7 +26,8 @@ from lagrangian.cells.taxa import PARAMETERS, Taxon
 from lagrangian.extended.extension import assemble_extension
 from lagrangian.flask import Dilution
 from lagrangian.model import PlanktonModel
-from lagrangian.motion.vertical_walk import Bed, VerticalWalk, walk_bins
+from lagrangian.motion.binned_walks import walk_bins
+from lagrangian.motion.vertical_walk import Bed, VerticalWalk
 from lagrangian.population import EnsemblePopulation
 from lagrangian.sample.seeding import Seeding, plan_seeding
 from lagrangian.stepping import Population

@@ -58,7 +58,10 @@ def _particles(scenario: Any) -> None:
         keys = "seed", "ensembles", "transport", "diagnostics", "output.ensembles_every_hours"
         not_used("the eulerian variant has no particles", *keys)
     elif scenario.transport.walk == "implicit":
-        not_used(_is("transport.walk", scenario), *_under("transport", "max_substeps uniformity_tolerance"))
+        names = "max_substeps uniformity_tolerance flux_tolerance"
+        not_used(_is("transport.walk", scenario), *_under("transport", names))
+    elif scenario.transport.walk == "visser":
+        not_used(_is("transport.walk", scenario), "transport.flux_tolerance")
 
 
 def _turbulence(scenario: Any) -> None:

@@ -122,7 +122,7 @@ def take_census(
         s, census = segment_of(e, column, taxon, scratch.layer), rows_of(scratch.census[taxon], 0, 4)
         carbon_mg, nitrogen_mg, silicon_mg = s.masses
         for v in range(vectors_in(s.size)):
-            s.layer[v] = where(is_real(s, v), layers_at(tops_m, layers, s.depth_m[v]), 0)
+            s.layer[v] = layers_at(tops_m, layers, s.depth_m[v])
             slots[v] = slots_of(group_of(s, v, motions), is_real(s, v))
         for v in range(vectors_in(s.size)):
             cells = s.cells[v]

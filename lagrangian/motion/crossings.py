@@ -1,99 +1,140 @@
-"""Moves one ensemble at a time through the faces of cells, with the current or by its random walk.
+"""Moves a queue of ensembles through the faces of cells, with the current and then by their random walk.
 
 Within a cell each velocity component is linear between its two faces, so the flow keeps volume everywhere and
 never points through land. An ensemble that crosses a face keeps its fractional height in the layer. That preserves
 volume at a step in the bed, which the sigma rule of Broekhuizen et al. (2003) does not.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from forcing.geometry.grid import LAND, SOUTH, WEST, Mesh, layer_at
-from forcing.water.transports import Transports
-from lagrangian.motion.passages import DEEPEST, ENTERING, PER_M, WIDENING
+from forcing.geometry.grid import Mesh
+from lagrangian.motion.passages import CELL
 from lagrangian.store.ensembles import EDGE
-from lagrangian.store.random_numbers import next_bits_32, symmetric, unit
-from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import HALF, ONE
-from phytowalk_runtime.lane_memory import rows_of
-from phytowalk_runtime.lanes import Lanes, bits_of, four, lane, lane_most, least, most, where
+from lagrangian.store.random_numbers import next_bits_32, random_pair, symmetric
+from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.fast_math import ONE, ZERO
+from phytowalk_runtime.lane_memory import Vectors, aligned, gather, gather_rows, vectors, vectors_in
+from phytowalk_runtime.lanes import LANES, Lanes, bits_of, cast, least, most, where
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
 
 
+class Queue(NamedTuple):
+    row: np.ndarray
+    id: np.ndarray
+    column: np.ndarray
+    cell: np.ndarray  # the offset into the table of cells
+    x: np.ndarray
+    y: np.ndarray
+    depth_m: np.ndarray  # on the way, only what `z` has lost to rounding
+    z: np.ndarray  # share of the way down the cell
+    left: np.ndarray  # share of the sub-step
+    side: np.ndarray  # an offset into the table of sides
+    y_bits: np.ndarray
+
+
+def new_queue(most_queued: int) -> Queue:
+    kinds = np.int64, np.int64, np.int32, np.int32, *[np.float32] * 5, np.int32, np.uint32
+    return Queue(*(aligned((most_queued + 2 * LANES,), kind) for kind in kinds))
+
+
 @inlined
-def face_speeds(
-    mesh: Mesh, flow: Transports, water_m3: np.ndarray, column: int, layer: int, step_s: float
-) -> tuple[Lanes, Lanes]:
-    """Cell widths per step at the west, south and upper faces, and at those opposite."""
-    c, k = np.uint32(column), np.uint32(layer)
-    scale = step_s / water_m3[c, k]
-    west, south = mesh.neighbour[c, WEST], mesh.neighbour[c, SOUTH]
-    low = four(
-        flow.east[np.uint32(max(west, 0)), k],
-        flow.north[np.uint32(max(south, 0)), k],
-        flow.down[c, np.uint32(max(layer - 1, 0))],
-        0,
+def carried_by(low: Lanes, high: Lanes, place: Lanes, steps: Lanes) -> Lanes:
+    """How far one midpoint (RK2) step goes, in a velocity that is linear."""
+    return steps * (low + (high - low) * place) * (1.0 + 0.5 * (high - low) * steps)
+
+
+@inlined
+def _time_to_face(low: Lanes, high: Lanes, place: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
+    """Infinite if it reaches none in the time left. Also whether that is the high one."""
+    end = place + carried_by(low, high, place, left)
+    is_forward = end > 1.0
+    outward = where(is_forward, high, where(end < 0.0, -low, ZERO))
+    speed = low + (high - low) * place
+    steps = 2.0 * where(is_forward, 1.0 - place, place) / (outward + where(is_forward, speed, -speed))
+    return where(outward > 0.0, steps, np.float32(np.inf)), is_forward
+
+
+@inlined
+def _restarted(low: Lanes, high: Lanes, place: Lanes, steps: Lanes, crosses: Lanes, is_forward: Lanes) -> Lanes:
+    moved = least(most(place + carried_by(low, high, place, steps), 0.0), 1.0)
+    return where(crosses, where(is_forward, ZERO, ONE), moved)
+
+
+@inlined
+def _to_next_face(q: Queue, v: int, cells: np.ndarray, neighbours: Vectors) -> None:
+    """Or to the end of the sub-step."""
+    xs, ys, zs, lefts = vectors(q.x, 0), vectors(q.y, 0), vectors(q.z, 0), vectors(q.left, 0)
+    columns, offsets = vectors(q.column, 0), vectors(q.cell, 0)
+    west, east, south, north = gather_rows(vectors(cells, 0), offsets, v)
+    upper, lower, _, _ = gather_rows(vectors(cells, 4), offsets, v)
+    to_x, goes_east = _time_to_face(west, east, xs[v], lefts[v])
+    to_y, goes_north = _time_to_face(south, north, ys[v], lefts[v])
+    to_z, goes_down = _time_to_face(upper, lower, zs[v], lefts[v])
+    first = least(least(to_x, to_y), to_z)
+    steps, bound = least(first, lefts[v]), least(first, 1e30)
+    in_x, in_y = to_x <= bound, where(to_x <= bound, np.inf, to_y) <= bound
+    in_z = where(least(to_x, to_y) <= bound, np.inf, to_z) <= bound
+    xs[v], ys[v] = (
+        _restarted(west, east, xs[v], steps, in_x, goes_east),
+        _restarted(south, north, ys[v], steps, in_y, goes_north),
     )
-    is_open = four(west, south, layer - 1, LAND) > LAND
-    return where(is_open, low * scale, 0.0), four(flow.east[c, k], flow.north[c, k], flow.down[c, k], 0) * scale
+    zs[v], lefts[v] = _restarted(upper, lower, zs[v], steps, in_z, goes_down), lefts[v] - steps
+    side = where(in_x, cast(goes_east, np.int32), 2 + cast(goes_north, np.int32))
+    column = where(least(to_x, to_y) <= bound, cast(gather(neighbours, 4 * columns[v] + side), np.int32), columns[v])
+    layers_on = (column - columns[v]) * cells.shape[1] + where(in_z, 2 * cast(goes_down, np.int32) - 1, 0)
+    columns[v], offsets[v] = column, offsets[v] + CELL * layers_on
 
 
 @inlined
-def _advanced(position: Lanes, speed: Lanes, gradient: Lanes, steps: float) -> Lanes:
-    """One midpoint (RK2) step in a velocity that is linear."""
-    return position + steps * speed * (1.0 + 0.5 * steps * gradient)
-
-
-@inlined
-def through_faces(
-    mesh: Mesh, flow: Transports, water_m3: np.ndarray, step_s: float, column: int, x: float, y: float, depth_m: float
-) -> tuple[int, float, float, float]:
-    """Follow a path that may leave its cell, restarting at each face. Returns the column, x, y and depth reached."""
-    k, left = np.int64(layer_at(mesh, depth_m)), 1.0
-    place = four(np.float64(x), y, (depth_m - mesh.interface_m[k]) / mesh.thickness_m[column, k], 0.5)
-    for _ in range(_MOST_CROSSINGS):
-        low, high = face_speeds(mesh, flow, water_m3, column, k, step_s)
-        speed = low + (high - low) * place
-        end = _advanced(place, speed, high - low, left)
-        is_forward = end > 1.0
-        is_leaving = (is_forward & (high > 0.0)) | ((end < 0.0) & (low < 0.0))
-        if not bits_of(is_leaving):
-            place = least(most(end, 0.0), 1.0)
-            break
-        face = where(is_forward, np.float64(1.0), 0.0)
-        to_face = where(is_leaving, 2.0 * (face - place) / (speed + where(is_forward, high, low)), np.inf)
-        first = -lane_most(-to_face)
-        steps, axes = min(first, left), bits_of(to_face == first)
-        axis = (axes & 1 == 0) + (axes & 3 == 0)  # the lowest of any that tie
-        moved = least(most(_advanced(place, speed, high - low, steps), 0.0), 1.0)
-        place, left = where(four(0, 1, 2, 3) == axis, 1.0 - face, moved), left - steps
-        forward = bits_of(is_forward) >> axis & 1
-        column = where(axis == 2, column, mesh.neighbour[np.uint32(column), np.uint32(2 * axis + forward & 3)])
-        k += (axis == 2) * (2 * forward - 1)
-    return column, lane(place, 0), lane(place, 1), mesh.interface_m[k] + lane(place, 2) * mesh.thickness_m[column, k]
-
-
-@inlined
-def wander(
-    mesh: Mesh,
-    sides: np.ndarray,
-    column: int,
-    axis: int,
-    position: np.float32,
-    depth_m: np.float32,
-    reach_m: np.float32,
-    bits: np.uint32,
-) -> tuple[int, np.float32]:
+def _wander(q: Queue, v: int, axis: int, bits: Lanes, reach_m: float, sides: Vectors, neighbours: Vectors) -> None:
     """A level random step along an axis: enter the next column if there is water at this depth, else reflect.
 
     A narrower column turns back a share of those who would enter, which keeps them uniform where the chart stretches.
-    Nothing here branches, for the outcome cannot be foreseen.
     """
-    step_m = np.float32(symmetric(bits, reach_m))
-    c, side = np.uint32(column), np.uint32(2 * axis + (step_m > 0))
-    there, wall = rows_of(sides, 0, 4)[4 * c + side], np.float32(step_m > 0)
-    position += step_m * lane(there, PER_M)
-    is_past, past = abs(position - HALF) > HALF, position - wall
-    may_enter = (depth_m <= lane(there, DEEPEST)) & (unit(next_bits_32(bits, 1)) < lane(there, ENTERING))
-    position = where(is_past, where(may_enter, ONE - wall + past * lane(there, WIDENING), wall - past), position)
-    return where(is_past & may_enter, mesh.neighbour[c, side], column), least(most(position, EDGE), ONE - EDGE)
+    places, columns, step_m = vectors(q.y if axis else q.x, 0), vectors(q.column, 0), symmetric(bits, reach_m)
+    side = 4 * columns[v] + 2 * axis + cast(step_m > 0.0, np.int32)
+    vectors(q.side, 0)[v] = side << 2
+    per_m, deepest_m, entering, widening = gather_rows(sides, vectors(q.side, 0), v)
+    place, wall = places[v] + step_m * per_m, where(step_m > 0.0, ONE, ZERO)
+    is_past, past = abs(place - 0.5) > 0.5, place - wall
+    chance = where(is_past, where(vectors(q.depth_m, 0)[v] <= deepest_m, entering, 0.0), 0.0)
+    enters = symmetric(next_bits_32(bits, 2), 0.5) + 0.5 < chance
+    place = where(enters, 1.0 - wall + past * widening, where(is_past, wall - past, place))
+    places[v] = least(most(place, EDGE), ONE - EDGE)
+    columns[v] = where(enters, cast(gather(neighbours, side), np.int32), columns[v])
+
+
+@kernel
+def move_queue(
+    q: Queue, count: int, mesh: Mesh, cells: np.ndarray, sides: np.ndarray, reach_m: float, key: np.uint64
+) -> None:
+    """A whole sub-step, restarting at each face. It updates `column`, `x`, `y` and `depth_m`."""
+    depths_m, zs, lefts, offsets = vectors(q.depth_m, 0), vectors(q.z, 0), vectors(q.left, 0), vectors(q.cell, 0)
+    neighbours = vectors(mesh.neighbour, 0)
+    for v in range(vectors_in(count)):
+        lefts[v] = 1.0
+    vectors(q.left, count)[0], vectors(q.x, count)[0], vectors(q.y, count)[0] = 0.0, 0.5, 0.5
+    vectors(q.cell, count)[0] = vectors(q.column, count)[0] = 0
+    for v in range(vectors_in(count)):
+        _, _, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
+        zs[v] = z = least(most((depths_m[v] - top_m) / thickness_m, 0.0), 1.0)
+        depths_m[v] -= top_m + z * thickness_m
+    for _ in range(_MOST_CROSSINGS):
+        is_done = True
+        for v in range(vectors_in(count)):
+            if bits_of(lefts[v] > 0.0):
+                _to_next_face(q, v, cells, neighbours)
+                is_done = False
+        if is_done:
+            break
+    for v in range(vectors_in(count)):
+        _, _, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
+        deepest_m = gather(vectors(mesh.deepest_m, 0), vectors(q.column, 0)[v])
+        depths_m[v] = least(most(depths_m[v] + (top_m + zs[v] * thickness_m), 0.0), deepest_m)
+        x_bits, vectors(q.y_bits, 0)[v] = random_pair(key, vectors(q.id, 0)[v])
+        _wander(q, v, 0, x_bits, reach_m, vectors(sides, 0), neighbours)
+    for v in range(vectors_in(count)):
+        _wander(q, v, 1, vectors(q.y_bits, 0)[v], reach_m, vectors(sides, 0), neighbours)

@@ -1,12 +1,17 @@
-"""What drifting ensembles meet in a sub-step: the water that a transport passes through, and the sides of columns."""
+"""What drifting ensembles meet in a sub-step: the speeds at the faces of cells, and the sides of columns."""
 
 import numpy as np
 
 from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
-from forcing.water.transports import Current, Surface
+from forcing.water.transports import Current, Surface, Transports
+from lagrangian.store.layers import layer_tops_m
 from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.lane_memory import aligned
+from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.workers import Workers
 
-PER_M, DEEPEST, ENTERING, WIDENING = range(4)  # in a table of sides
+PER_M, ENTERING = 0, 2  # in a table of sides; the others are the depth beyond, and how much a step widens there
+CELL = 8  # singles: widths a sub-step at the west, east, south, north, upper and lower face; top and thickness in m
 
 
 def _side_table(mesh: Mesh) -> np.ndarray:
@@ -75,23 +80,47 @@ def _guard_sides(
             sides[column, side, ENTERING] = min(entering, 1.0) * share if share < 1.0 else entering
 
 
+@Stage
+def _tabulate_speeds(
+    columns: range,
+    flow: Transports,
+    step_s: float,
+    mesh: Mesh,
+    tops_m: np.ndarray,
+    water_m3: np.ndarray,
+    cells: np.ndarray,
+) -> None:
+    for column in columns:
+        west, south, from_above = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH], 0.0
+        from_west, from_south = flow.east[max(west, 0)], flow.north[max(south, 0)]
+        for k in range(mesh.layers[column]):
+            cell, scale = cells[column, k], step_s / water_m3[column, k]
+            cell[0], cell[1] = from_west[k] * scale * (west != LAND), flow.east[column, k] * scale
+            cell[2], cell[3] = from_south[k] * scale * (south != LAND), flow.north[column, k] * scale
+            cell[4], cell[5], from_above = from_above * scale, flow.down[column, k] * scale, flow.down[column, k]
+            cell[6], cell[7] = tops_m[k], mesh.thickness_m[column, k]
+
+
 class Passages:
-    def __init__(self, grid: Grid, drains_strips: bool) -> None:
+    """`cells` (column, layer, `CELL`) and `sides` are what the last current gave."""
+
+    def __init__(self, grid: Grid, drains_strips: bool, workers: Workers) -> None:
         self._grid, self._at_rest = grid, _side_table(grid.mesh)
         is_drained = grid.mesh.is_strip & drains_strips
         self._strips, self._crowding = np.flatnonzero(is_drained), np.ones(grid.columns)
         self._changing = np.flatnonzero(grid.surface_moves | is_drained | is_drained[grid.mesh.neighbour].any(axis=1))
-        self._water_m3, self._sides = grid.volume_m3, self._at_rest
+        self._water_m3, self.sides, self._workers = grid.volume_m3, self._at_rest, workers
         if len(self._changing):
-            self._water_m3, self._sides = self._water_m3.copy(), self._sides.copy()
+            self._water_m3, self.sides = self._water_m3.copy(), self.sides.copy()
+        self.cells = aligned((*grid.volume_m3.shape, CELL), np.float32)
+        self._tabulate = _tabulate_speeds(grid.mesh, layer_tops_m(grid.mesh), self._water_m3, self.cells)
 
-    def under(self, current: Current) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' water (column, layer) and the table of sides. They last until the next call."""
+    def follow(self, current: Current) -> None:
         neighbour, water = self._grid.mesh.neighbour, (self._grid.volume_m3, self._water_m3, self._crowding)
         if self._grid.surface_moves:
             _follow_surface(current.surface, *water)
         if len(self._strips):
             _drain_strips(current, self._strips, neighbour, *water)
         if len(self._changing):
-            _guard_sides(self._changing, neighbour, self._crowding, current.surface.is_wet, self._at_rest, self._sides)
-        return self._water_m3, self._sides
+            _guard_sides(self._changing, neighbour, self._crowding, current.surface.is_wet, self._at_rest, self.sides)
+        self._workers.run(self._grid.columns, self._tabulate(current.flow, current.seconds))

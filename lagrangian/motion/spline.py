@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from forcing.water.profiles import Profiles, gentle_resistance, is_gentle, resistance_between
+from lagrangian.motion.pieces import WINDOW_M
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.fast_math import log32
 from phytowalk_runtime.lane_memory import FOURS, interleaved, rows_of, vectors, vectors_in
@@ -16,7 +17,6 @@ from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_most, lane_numbers,
 
 _RESISTANCE_TOLERANCE = 0.05
 _SHARPENING_PASSES = 8
-_WINDOW_M = 2.0  # uniformity is judged on the thinnest of the paper's layers
 _WALL_EXCESS = 0.37  # extra mass at a reflecting wall, in K' dt; from the scheme's exact stationary density
 _SWIMMING_EXCESS = 0.7  # and mass misplaced there, in w dt; from the same
 _GAUSS = math.sqrt(0.15)
@@ -121,7 +121,7 @@ def longest_substep_s(
         i = np.uint32(face)
         total, integral = total + (bias[i] - integral), integral + change[i]
         bias[i] = total
-    window = max(1, min(round(_WINDOW_M / bin_m), bins // 10))
+    window = max(1, min(round(WINDOW_M / bin_m), bins // 10))
     per_slope = _WALL_EXCESS / bin_m**2
     at_surface = bias[window] + per_slope * (weights[1] - weights[0])
     at_bed = bias[bins - 1] - bias[bins - 1 - window] + per_slope * (weights[bins - 1] - weights[bins])

@@ -1,196 +1,45 @@
-"""Chooses each column's vertical walk and sub-steps, and runs it."""
+"""The vertical walk's keys, and which walk takes each column: Metropolis's, else Visser's, else the implicit one."""
 
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from eulerian_fields.column_solver import bed_velocity
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Grid
 from forcing.water.profiles import Profiles
-from lagrangian.cells.physiology import speed
-from lagrangian.motion.implicit_walk import tabulate_jumps, walk_implicitly
-from lagrangian.motion.spline import face_means, fit_spline, longest_substep_s, tabulate_spline
-from lagrangian.motion.visser import Walkers, longest_filtering_substep_s, spared_by_bed, walk_visser
+from lagrangian.motion.binned_walks import IMPLICIT, Bed, BinnedWalks
+from lagrangian.motion.metropolis import HANDED_OVER, lay_pieces, new_pieces, new_walk_scratch, walk_by_metropolis
 from lagrangian.store.ensembles import Ensembles
-from lagrangian.store.look_ahead import LookAhead, list_column, new_look_ahead
-from lagrangian.store.random_numbers import high_half, random_bits
-from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import ONE
-from phytowalk_runtime.lane_memory import aligned, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, least, most
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
-from phytowalk_runtime.stages import Stage, Task
-from phytowalk_runtime.workers import COLUMNS_IN_TURN, Workers
+from phytowalk_runtime.stages import Task
+from phytowalk_runtime.workers import Workers
 
-IMPLICIT = 0  # in place of a number of sub-steps
-_FEWEST_BINS = 40
-_STRETCH_RUNG = 0.02  # a column is tabulated again when its depth has changed by this share
-_ENSEMBLE_STEPS, _IMPLICIT_STEPS = range(2)
-_BLOCK = 368  # ensembles walked together, few enough to stay in the first-level cache
+__all__ = ["Bed", "Transport", "VerticalWalk", "Walked"]
 
 
 class Transport(Parameters):
     """The vertical random walk."""
 
-    walk: Literal["visser", "implicit"] = "visser"
-    """Visser's scheme, or one that is exact for any profile and step."""
+    walk: Literal["metropolis", "visser", "implicit"] = "visser"
+    """The quickest; Visser's scheme; or one that is exact for any profile. Each passes on what it cannot do."""
     max_substeps: int = Field(default=1000, ge=1, le=100_000)
-    """A column that would need more Visser sub-steps takes the implicit walk for that step."""
+    """A column that would need more sub-steps takes the next walk for that step."""
+    flux_tolerance: float = Field(default=0.02, ge=1e-3, le=0.5)
+    """metropolis: the share by which its pieces may miss the diffusivity at any depth, and its sub-steps the flux."""
     uniformity_tolerance: float = Field(default=0.01, ge=1e-5, le=1)
-    """Sub-steps are chosen so that inert particles depart from uniform by this share, peak to trough."""
+    """Visser's sub-steps are chosen so that inert particles depart from uniform by this share, peak to trough."""
     bin_m: float = Field(default=0.1, ge=0.001, le=100)
-    """The resolution at which the walks see the mixing profile; every column has at least 40 bins."""
+    """The resolution at which Visser's walk and the implicit one see the mixing; every column has at least 40 bins."""
 
 
-class Bed(NamedTuple):
-    """A benthic filter: the water that it clears, and the sinking that helps to supply it."""
+class Walked:
+    """Ensembles, and each walk bound to them once it is needed."""
 
-    filtering_m_per_s: float = 0.0
-    sinking_m_per_s: float = 0.0
-
-
-class _Tables(NamedTuple):
-    bins: np.ndarray  # (column)
-    start: np.ndarray  # (column): where its bins + 1 faces begin
-    stretch: np.ndarray  # (column): that for which it was tabulated
-    substeps: np.ndarray  # (column)
-    spared: np.ndarray  # (column): the share of its cells that an ensemble keeps when it meets the bed
-    spline: np.ndarray  # (face, 4)
-    jumps: np.ndarray  # (face, 4)
-
-
-class _Scratch(NamedTuple):
-    profile: np.ndarray
-    singles: np.ndarray
-    stream: np.ndarray
-    integers: np.ndarray
-    levels: np.ndarray
-    ahead: LookAhead
-
-
-def _new_scratch(bins: int) -> _Scratch:
-    return _Scratch(
-        aligned((4, (bins // LANES + 3) * LANES), float),
-        aligned((6, _BLOCK), np.float32),
-        aligned((_BLOCK,), np.uint32),
-        aligned((2, _BLOCK), np.int32),
-        aligned((_BLOCK,), float),
-        new_look_ahead(),
-    )
-
-
-def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
-    return np.maximum(np.ceil(np.round(bed_m / bin_m, 6)), _FEWEST_BINS).astype(np.int64)
-
-
-@Stage
-def _tabulate(
-    columns: range,
-    mixing: Profiles,
-    bed: Bed,
-    is_new: bool,
-    mesh: Mesh,
-    step_s: float,
-    max_substeps: int,
-    tolerance: float,
-    swim_m_per_s: float,
-    tables: _Tables,
-    scratch: _Scratch,
-) -> None:
-    work = scratch.profile
-    target, weights = work[0], work[1]
-    for column in columns:
-        stretch = np.exp(np.rint(np.log(mesh.stretch[column]) / _STRETCH_RUNG) * _STRETCH_RUNG)
-        if mesh.is_strip[column] or not (is_new or stretch != tables.stretch[column]):
-            continue
-        bins, start, tables.stretch[column] = tables.bins[column], tables.start[column], stretch
-        to_bed_m_per_s = face_means(mixing, column, bins, mesh.bed_m[column] / bins, target) / stretch
-        bin_m = mesh.bed_m[column] / bins * stretch
-        bed_slope = (target[bins] - target[bins - 1]) / bin_m
-        longest_s = longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)
-        needed = max(np.ceil(step_s / longest_s), 1.0)
-        if needed <= max_substeps and fit_spline(target, bins, weights, work[2]):
-            longest_s = longest_substep_s(weights, bins, bin_m, tolerance, swim_m_per_s, work[2], work[3])
-            needed = max(np.ceil(step_s / longest_s), needed)
-        else:
-            needed = np.inf
-        if needed <= max_substeps:
-            tables.substeps[column] = int(needed)
-            tables.spared[column] = spared_by_bed(target[bins], bed.filtering_m_per_s, step_s / needed)
-            tabulate_spline(weights, bins, step_s / needed / bin_m**2, tables.spline[start:])
-        else:
-            conductance, tables.substeps[column] = work[2], IMPLICIT
-            for face in range(bins):
-                conductance[face] = target[face] / bin_m if face else 0.0
-            conductance[bins] = bed_velocity(bed.filtering_m_per_s, bed.sinking_m_per_s, to_bed_m_per_s)
-            tables.spared[column] = tabulate_jumps(conductance, bins, bin_m / step_s, tables.jumps[start:])
-
-
-@inlined
-def _filter(left: np.ndarray, start: int, count: int, e: Ensembles, eaten: np.ndarray) -> None:
-    for i in range(count):
-        if left[i] < ONE:
-            row = start + i
-            cells = e.cells[row] * (1.0 - left[i])
-            e.cells[row] -= cells
-            for place, per_cell in enumerate((1.0, e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
-                eaten[place] += cells * per_cell
-            if len(eaten) > 4:
-                eaten[4] += cells * e.further[0, row]
-
-
-@Stage
-def _walk(
-    columns: range,
-    swim_m: np.ndarray,
-    key: np.uint64,
-    mesh: Mesh,
-    tables: _Tables,
-    e: Ensembles,
-    eaten: np.ndarray,
-    counts: np.ndarray,
-    scratch: _Scratch,
-) -> None:
-    singles, integers = scratch.singles, scratch.integers
-    moving = vectors(singles[0], 0), vectors(singles[1], 0), vectors(singles[2], 0), vectors(singles[3], 0)
-    w = Walkers(
-        *moving, vectors(scratch.stream, 0), vectors(integers[0], 0), vectors(singles[4], 0), vectors(singles[5], 0)
-    )
-    for column in columns:
-        if column + COLUMNS_IN_TURN < len(e.start):
-            soon = column + COLUMNS_IN_TURN
-            list_column(
-                scratch.ahead, e, soon, tables.spline[tables.start[soon] :], min(tables.bins[soon] // 4 + 1, 48)
-            )
-        for taxon in range(e.length.shape[1]):
-            counts[column, _ENSEMBLE_STEPS] += e.length[column, taxon]
-        if mesh.is_strip[column]:
-            continue
-        bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
-        bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
-        per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
-        counts[column, _IMPLICIT_STEPS] += substeps == IMPLICIT
-        for taxon in range(e.length.shape[1]):
-            rows_of(eaten[column, taxon], 0, 4)[0], eaten[column, taxon, -1] = 0.0, 0.0
-            upward = np.float32(swim_m[taxon, 0] * per_m / (max(substeps, 1) * tables.stretch[column]))
-            downward = np.float32(swim_m[taxon, 1] * per_m / (max(substeps, 1) * tables.stretch[column]))
-            end = e.start[column, taxon] + e.length[column, taxon]
-            for start in range(e.start[column, taxon], end, _BLOCK):
-                count = min(_BLOCK, end - start)
-                depth_m, motion, ids = vectors(e.depth_m, start), vectors(e.motion, start), vectors(e.id, start)
-                for v in range(vectors_in(count)):
-                    w.origin[v], w.swim[v] = depth_m[v] * per_m, speed(motion[v], upward, downward)
-                    w.moved[v], w.left[v], w.stream[v] = 0.0, 1.0, high_half(random_bits(key, ids[v]))
-                if substeps == IMPLICIT:
-                    search = vectors(scratch.levels, 0), vectors(integers[1], 0)
-                    walk_implicitly(tables.jumps[first:], bins, spared, count, w, *search)
-                else:
-                    walk_visser(tables.spline[first:], bins, substeps, spared, count, w, scratch.ahead)
-                for v in range(vectors_in(count)):
-                    depth_m[v] = least(most(depth_m[v] + w.moved[v] * bin_m, 0.0), deepest_m)
-                if spared < ONE:
-                    _filter(singles[3], start, count, e, eaten[column, taxon])
+    def __init__(self, ensembles: Ensembles) -> None:
+        self.ensembles = ensembles
+        self.metropolis: Task | None = None
+        self.binned: Task | None = None
 
 
 class VerticalWalk:
@@ -211,54 +60,69 @@ class VerticalWalk:
         workers: Workers,
         elements: int = 3,
     ) -> None:
-        self._mesh, self._workers, self._surface_moves = grid.mesh, workers, grid.surface_moves
-        self._columns = np.flatnonzero(~grid.mesh.is_strip)
-        bins = walk_bins(grid.mesh.bed_m, transport.bin_m)
-        rows = bins + 1 + LANES  # vectors overrun the last face
-        faces, start = int(rows.sum()), np.cumsum(rows) - rows
-        self._tables = _Tables(
-            bins,
-            start,
-            np.ones(len(bins)),
-            np.ones_like(bins),
-            np.ones(len(bins), np.float32),
-            aligned((faces, 4), np.float32),
-            aligned((faces, 4), float),
+        self._grid, self._keys, self._step_s, self._workers = grid, transport, step_s, workers
+        self._columns, self._swim_m_per_s = (
+            np.flatnonzero(~grid.mesh.is_strip),
+            max(fastest_m_per_day) / SECONDS_PER_DAY,
         )
         self.eaten = np.zeros((grid.columns, len(fastest_m_per_day), 1 + elements))
-        self._scratch = [_new_scratch(bins.max()) for _ in range(workers.useful_for(grid.columns))]
-        max_substeps = transport.max_substeps if transport.walk == "visser" else IMPLICIT
-        accuracy = max_substeps, transport.uniformity_tolerance, max(fastest_m_per_day) / SECONDS_PER_DAY
-        self._tabulate = _tabulate(grid.mesh, step_s, *accuracy, self._tables, scratch=self._scratch)
+        self._pieces, self._threads = new_pieces(grid.columns), workers.useful_for(grid.columns)
+        self._scratch = [new_walk_scratch() for _ in range(self._threads)]
+        accuracy = transport.max_substeps, transport.flux_tolerance, self._swim_m_per_s
+        self._lay_pieces = lay_pieces(grid.mesh, step_s, *accuracy, self._pieces, scratch=self._scratch)
         self._mixing: Profiles | None = None
-        self._bed = Bed()
+        self._bed: Bed | None = None
+        self._has_metropolis = self._has_binned = False
         self._column_steps = 0
         self._counts = np.zeros((grid.columns, 2), np.int64)
 
-    def _tabulation(self, mixing: Profiles, bed: Bed) -> Task:
+    @cached_property
+    def _binned(self) -> BinnedWalks:
+        """Its tables are large and its kernels slow to compile, so it waits until a column needs it."""
+        keys = self._keys
+        max_substeps = IMPLICIT if keys.walk == "implicit" else keys.max_substeps
+        accuracy = max_substeps, keys.uniformity_tolerance, self._swim_m_per_s
+        return BinnedWalks(self._grid.mesh, self._pieces.substeps, keys.bin_m, self._step_s, accuracy, self._threads)
+
+    def _share_out(self, mixing: Profiles, bed: Bed) -> list[Task]:
+        """Give each column its walk. Returns any tabulating that the binned walks have still to do."""
+        is_new, substeps = mixing is not self._mixing or bed != self._bed, self._pieces.substeps
+        if bed != self._bed:
+            self._has_metropolis = self._keys.walk == "metropolis" and not bed.filtering_m_per_s
+            self._has_binned, self.eaten[:], substeps[:] = True, 0.0, 1 if self._has_metropolis else HANDED_OVER
         self._mixing, self._bed = mixing, bed
-        return self._tabulate(mixing, bed, True)
+        if not (is_new or self._grid.surface_moves):
+            return []
+        if self._has_metropolis:
+            self._workers.run(len(substeps), self._lay_pieces(mixing, is_new))
+            self._has_binned = substeps.min() == HANDED_OVER
+        return [self._binned.tabulate(mixing, bed, is_new)] if self._has_binned else []
 
     def prepare(self, mixing: Profiles, bed: Bed) -> np.ndarray:
-        """Tabulate a profile, and return each walked column's Visser sub-steps, or `IMPLICIT`."""
-        self._workers.run(len(self.eaten), self._tabulation(mixing, bed))
-        return self._tables.substeps[self._columns]
+        """Tabulate a profile, and return each walked column's sub-steps, or `IMPLICIT`."""
+        substeps = self._pieces.substeps
+        if tasks := self._share_out(mixing, bed):
+            self._workers.run(len(substeps), *tasks)
+        if self._has_binned:
+            substeps = np.where(substeps == HANDED_OVER, self._binned.substeps, substeps)
+        return substeps[self._columns]
 
-    def of(self, ensembles: Ensembles) -> Task:
-        return _walk(self._mesh, self._tables, ensembles, self.eaten, self._counts, scratch=self._scratch)
-
-    def tasks(self, walk: Task, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
-        """One step of a walk `of` some ensembles. `swim_m` (taxon, 2) is swum in it, upward and downward."""
-        if mixing is not self._mixing or bed != self._bed:
-            tasks = [self._tabulation(mixing, bed)]
-        else:
-            tasks = [self._tabulate(mixing, bed, False)] if self._surface_moves else []
+    def tasks(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
+        """One step. `swim_m` (taxon, 2) is swum in it, upward and downward."""
+        tasks, e = self._share_out(mixing, bed), walked.ensembles
+        if self._has_binned:
+            walked.binned = walked.binned or self._binned.of(e, self.eaten, self._counts)
+            tasks.append(walked.binned(swim_m, key))
+        if self._has_metropolis:
+            steady = self._grid.mesh, self._step_s, self._pieces, e, self._counts
+            walked.metropolis = walked.metropolis or walk_by_metropolis(*steady, scratch=self._scratch)
+            tasks.append(walked.metropolis(swim_m, key))
         self._column_steps += len(self._columns)
-        return [*tasks, walk(swim_m, key)]
+        return tasks
 
-    def step(self, walk: Task, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> np.ndarray:
+    def step(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> np.ndarray:
         """Run `tasks`, and return `eaten`."""
-        self._workers.run(len(self.eaten), *self.tasks(walk, mixing, bed, swim_m, key))
+        self._workers.run(len(self.eaten), *self.tasks(walked, mixing, bed, swim_m, key))
         return self.eaten
 
     def counters(self) -> dict[str, int]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from forcing.geometry.grid import Mesh
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import aligned, entry, rows_of
-from phytowalk_runtime.lanes import LANES, Lanes, lane_numbers, where
+from phytowalk_runtime.lane_memory import Vectors, aligned, entry, item, rows_of, vectors
+from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_numbers, least, where
 
 # Neighbouring ensembles add to separate copies of a sum, so that none waits for the last.
 COPIES = 4
 _GROUP = 4 * COPIES  # doubles
+_MOST_COUNTED = 128  # layers
 
 
 def layer_tops_m(mesh: Mesh) -> np.ndarray:
@@ -22,18 +23,25 @@ def layer_tops_m(mesh: Mesh) -> np.ndarray:
 
 
 @inlined
+def tops_passed(table: Vectors, first: int, stride: int, count: int, place: Lanes) -> Lanes:
+    """Which of `count` intervals holds each place. For a few, counting beats bisection, which needs look-ups."""
+    passed = lane_numbers() * 0
+    for top in range(1, count):
+        passed += cast(place >= item(table, first + stride * top), np.int32)
+    return passed
+
+
+@inlined
 def layers_at(tops_m: np.ndarray, layers: int, depth_m: Lanes) -> Lanes:
-    """As `layer_at`, by bisection, in a column of this many layers."""
+    """As `layer_at`, in a column of this many layers. Junk too is given one of them."""
+    if layers <= _MOST_COUNTED:
+        return tops_passed(vectors(tops_m, 0), 0, 1, layers, depth_m)
     layer = lane_numbers() * 0
-    if layers <= LANES:
-        for span in (8, 4, 2, 1):
-            layer = where(depth_m >= entry(tops_m, 0, True, layer + span), layer + span, layer)
-        return layer
     span = len(tops_m) // 2
     while span:
         layer = where(depth_m >= entry(tops_m, 0, False, layer + span), layer + span, layer)
         span //= 2
-    return layer
+    return least(layer, layers - 1)
 
 
 @inlined

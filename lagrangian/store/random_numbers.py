@@ -60,6 +60,15 @@ def next_bits_32(stream: Lanes, draw: int) -> Lanes:
 
 
 @inlined
+def random_pair(key: np.uint64, ids: Lanes) -> tuple[Lanes, Lanes]:
+    """Two 32-bit draws for a vector of ids, in 32-bit arithmetic: AVX2 takes four times as long over `random_bits`."""
+    low = (cast(ids, np.uint32) + np.uint32(key)) * np.uint32(0x9E3779B1)
+    high = (high_half(ids) * np.uint32(0x7FEB352D)) ^ np.uint32(key >> _U64(32))
+    first = next_bits_32((low ^ (low >> np.uint32(15))) + high, 0)
+    return first, next_bits_32(first, 1)
+
+
+@inlined
 def symmetric(bits: Lanes, reach: float) -> Lanes:
     """Uniform on [-reach, reach], from the lowest 32 bits."""
     return cast(cast(bits, np.int32), np.float32) * (reach * 2.0**-31)

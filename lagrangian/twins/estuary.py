@@ -7,7 +7,7 @@ import numpy as np
 from eulerian_fields.estuary.coefficients import Coefficients
 from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
-from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk
+from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
 from phytowalk_runtime.compiled import kernel
@@ -77,7 +77,7 @@ class ParticleChlorophyll:
         self._step_s = _particle_step_s(step_s)
         self._walk = particle_walk(column, transport, step_s)
         self.sample = ParticleSample(column.grid, count, seeded_m, column.initial_mg_per_m3 @ column.thickness_m, seed)
-        self._walk_task = self._walk.of(self.sample.ensembles)
+        self._walked = Walked(self.sample.ensembles)
         self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
         self._work = np.zeros((5, max(len(column.depth_m), len(PROCESSES))))
         self.booked = np.zeros(len(PROCESSES))
@@ -93,7 +93,7 @@ class ParticleChlorophyll:
             growth[n] = _react(self._reactions, c, n, days, *particles, self._work, self.booked)
             bed = Bed(c.filtering_m[n] / SECONDS_PER_DAY, c.sinking_m[n] / SECONDS_PER_DAY)
             sunk_m, key = np.array([[0.0, c.sinking_m[n] * days]]), stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            eaten = self._walk.step(self._walk_task, self._column.mixing.at(middle_s), bed, sunk_m, key)
+            eaten = self._walk.step(self._walked, self._column.mixing.at(middle_s), bed, sunk_m, key)
             self.booked[BENTHOS] += eaten[0, 0, 0]
             if step % round(REDRAW_EVERY_S / self._step_s) == 1:
                 self.sample.redraw(step, self._reactions.photosynthesis)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eulerian_fields.washington.column import BED, PROCESSES, Coefficients, WashingtonColumn
-from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk
+from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -35,7 +35,7 @@ class ParticleDiatoms:
         self._walk = diatom_walk(column, transport, step_s)
         total_mg = column.initial_mg_per_m3.sum() * column.layer_m
         self.sample = ParticleSample(column.grid, count, seeded_m, total_mg, seed)
-        self._walk_task = self._walk.of(self.sample.ensembles)
+        self._walked = Walked(self.sample.ensembles)
         self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
         self.booked, self.steps_taken = np.zeros(len(PROCESSES)), 0
 
@@ -84,7 +84,7 @@ class ParticleDiatoms:
             if c.upwelling[n, -1] > 0:
                 sample.depth_m -= days * np.interp(sample.depth_m, column.grid.mesh.interface_m, c.upwelling[n])
             key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            self._walk.step(self._walk_task, column.mixing.at(middle_s), Bed(), sunk_m, key)
+            self._walk.step(self._walked, column.mixing.at(middle_s), Bed(), sunk_m, key)
             if step % round(REDRAW_EVERY_S / self._step_s) == 1:
                 sample.redraw(step, c.rates[n, 0])
 

@@ -35,7 +35,7 @@ SHARP = {
     "weak barrier": ([0, 19, 19.5, 20.5, 21, 40], [3e-4, 3e-4, 2e-5, 2e-5, 3e-4, 3e-4]),
 }
 PROFILES = SMOOTH | SHARP
-WALKS = ["visser", "implicit"]
+WALKS = ["metropolis", "visser", "implicit"]
 
 
 def column_keys(folder, profile, walk, ensembles):
