@@ -21,7 +21,7 @@ from phytowalk_runtime.lane_memory import prefetch_layers, rows_of
 from phytowalk_runtime.lanes import four, lane
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.stages import Stage, Task
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
 
 class Detritus(Parameters):
@@ -103,7 +103,7 @@ def _supply(
 
 @Stage
 def _reset(
-    columns: range,
+    places: range,
     stretch: np.ndarray,
     mesh: Mesh,
     strips: np.ndarray,
@@ -111,8 +111,8 @@ def _reset(
     pools: np.ndarray,
     ledger_mg: np.ndarray,
 ) -> None:
-    """Serial. `boundary` is (strip, layer, pool)."""
-    for place in range(len(strips)):
+    """`boundary` is (strip, layer, pool)."""
+    for place in places:
         column, gain_mg = strips[place], 0.0
         own, wanted = layers_of(pools, column), layers_of(boundary, place)
         area_m2 = mesh.area_m2[column] * stretch[column]
@@ -127,7 +127,7 @@ def _reset(
 
 @Stage
 def _reset_grazers(
-    columns: range,
+    places: range,
     stretch: np.ndarray,
     mesh: Mesh,
     strips: np.ndarray,
@@ -136,7 +136,7 @@ def _reset_grazers(
     ledger_mg: np.ndarray,
 ) -> None:
     """As `_reset`."""
-    for place in range(len(strips)):
+    for place in places:
         column = strips[place]
         for grazer in range(len(first_mg)):
             gain_mg = 0.0
@@ -235,9 +235,9 @@ class Chemistry:
         """What the strips are reset to from now on, (pool, strip, layer)."""
         self._held[..., : len(self.pools)] = np.moveaxis(pools_mg_per_m3, 0, -1)
 
-    def horizontal_tasks(self, current: Current) -> list[Task]:
-        """Serial: transport, and resetting the strips."""
-        return [self.transport.horizontal_task(current), *(reset(current.surface.after) for reset in self._resets)]
+    def horizontal_phases(self, current: Current) -> list[Phase]:
+        """Transport, and resetting the strips."""
+        return self.transport.horizontal_phases(current, *(reset(current.surface.after) for reset in self._resets))
 
     def book(self, supply: Supply) -> None:
         self.sources_mg[1:] += supply.added_mg.sum(axis=1)

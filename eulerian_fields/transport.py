@@ -1,30 +1,26 @@
 """Moves gridded tracers with the currents, by mixing and by their own sinking or swimming."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from eulerian_fields.column_solver import bed_velocity, solve_column
 from eulerian_fields.van_leer import BUNDLE, layers_of, settle, sweep_horizontally, sweep_vertically
 from forcing.environment import Environment
-from forcing.geometry.grid import LAND, NORTH, SOUTH, WEST, Grid, Mesh
+from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
 from forcing.water.profiles import Profiles, integrate_conductance
-from forcing.water.transports import Current, Surface
-from phytowalk_runtime.compiled import kernel
+from forcing.water.transports import Current
+from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.lane_memory import aligned, prefetch_layers
+from phytowalk_runtime.lane_memory import Vectors, aligned, prefetch_layers
 from phytowalk_runtime.lanes import where
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.stages import Stage, Task
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
 MOST_SUBSTEPS = 5000
 _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and inexact subnormal numbers
-
-
-def new_bundles(grid: Grid, tracers: int) -> np.ndarray:
-    """Zeros (bundle, column, layer, 8), with room for this many tracers."""
-    return aligned((-(-tracers // BUNDLE), *grid.volume_m3.shape, BUNDLE), float)
 
 
 def horizontal_substeps(environment: Environment, start_s: float, step_s: float) -> int:
@@ -42,64 +38,87 @@ def horizontal_substeps(environment: Environment, start_s: float, step_s: float)
     return math.ceil(needed)
 
 
-@kernel
-def _diffuse_horizontally(
-    mesh: Mesh, surface: Surface, spread_m2: float, field: np.ndarray, volume: np.ndarray, work: np.ndarray
+class _Lines(NamedTuple):
+    """Runs of columns from coast to coast along one axis. No sweep passes anything between them."""
+
+    back: int  # the side that each begins on
+    columns: np.ndarray
+    first: np.ndarray  # (line + 1): its place in `columns`
+
+
+def _lines(grid: Grid, back: int) -> _Lines:
+    columns = np.lexsort((grid.col, grid.row) if back == WEST else (grid.row, grid.col))
+    return _Lines(back, columns, np.append(np.flatnonzero(grid.mesh.neighbour[columns, back] == LAND), len(columns)))
+
+
+@inlined
+def _diffuse_along(
+    mesh: Mesh,
+    line: np.ndarray,
+    back: int,
+    current: Current,
+    is_first: bool,
+    field: np.ndarray,
+    volume: np.ndarray,
+    given: Vectors,
 ) -> None:
-    """Also sets `volume`. `work` passes to later columns what they were given through their west and south faces."""
-    for column in range(len(field)):
-        value, layers = layers_of(field, column), mesh.layers[column]
-        prefetch_layers(field, max(mesh.neighbour[column, NORTH], column) + 4, layers + 1)
-        west, east = mesh.neighbour[column, WEST], mesh.neighbour[column, WEST + 1]
-        south, north = mesh.neighbour[column, SOUTH], mesh.neighbour[column, NORTH]
-        west_given, south_given = layers_of(work[0], column % work.shape[1]), layers_of(work[1], column % work.shape[1])
-        stretch, is_wet = surface.before, surface.is_wet
-        own = stretch[column] * is_wet[column]
-        spreads_m2 = (
-            spread_m2 * min(own, stretch[max(east, 0)] * is_wet[max(east, 0)]),
-            spread_m2 * min(own, stretch[max(north, 0)] * is_wet[max(north, 0)]),
-        )
-        area_m2 = mesh.area_m2[column] * stretch[column]
+    """It sets the running `volume` if it `is_first` in the sub-step, and fetches what the sweeps will need."""
+    stretch, is_wet, joined = current.surface.before, current.surface.is_wet, 0
+    for place in range(len(line)):
+        column, ahead, soon = line[place], line[min(place + 1, len(line) - 1)], line[min(place + 3, len(line) - 1)]
+        prefetch_layers(field, soon, mesh.layers[soon])
+        for other in (volume, mesh.thickness_m, current.flow.east if back == WEST else current.flow.north):
+            prefetch_layers(other, soon, mesh.layers[soon])
+        value, there, layers = layers_of(field, column), layers_of(field, ahead), mesh.layers[column]
+        faced, area_m2 = min(layers, mesh.layers[ahead]) * (ahead != column), mesh.area_m2[column] * stretch[column]
+        spread_m2 = current.mixing_m2_per_s * current.seconds * mesh.link[column, back + 1]
+        spread_m2 *= min(stretch[column] * is_wet[column], stretch[ahead] * is_wet[ahead])
         for k in range(layers):
-            thickness_m, gain = mesh.thickness_m[column, k], 0.0
-            for behind, given in ((west, west_given), (south, south_given)):
-                if behind != LAND and k < mesh.layers[behind]:
-                    gain += given[k]
-            for axis, beyond in enumerate((east, north)):
-                if beyond != LAND and k < mesh.layers[beyond]:
-                    shared_m = min(thickness_m, mesh.thickness_m[beyond, k])
-                    ease_m3 = spreads_m2[axis] * mesh.link[column, 2 * axis + 1] * shared_m
-                    passed = (value[k] - layers_of(field, beyond)[k]) * ease_m3
-                    layers_of(work[axis], beyond % work.shape[1])[k], gain = passed, gain - passed
-            volume[column, k] = thickness_m * area_m2
+            thickness_m, gain = mesh.thickness_m[column, k], given[k] if k < joined else 0.0
+            if k < faced:
+                given[k] = passed = (value[k] - there[k]) * (spread_m2 * min(thickness_m, mesh.thickness_m[ahead, k]))
+                gain -= passed
+            if is_first:
+                volume[column, k] = thickness_m * area_m2
             value[k] += gain * (1.0 / volume[column, k])
+        joined = faced
 
 
 @Stage
 def _spread_and_advect(
-    columns: range,
+    numbers: range,
     current: Current,
     mesh: Mesh,
+    lines: _Lines,
     bundles: np.ndarray,
-    volume: np.ndarray,
+    volumes: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    flow, step_s = current.flow, current.seconds
-    for bundle in range(len(bundles)):
-        field = bundles[bundle]
-        _diffuse_horizontally(mesh, current.surface, current.mixing_m2_per_s * step_s, field, volume, work)
-        for turn in range(3):
-            direction = 2 - turn if current.number % 2 else turn
-            if direction == 2:
-                sweep_vertically(mesh, flow.down, step_s, field, volume, layers_of(work[0], 0))
-            else:
-                back, transport = (WEST, flow.east) if direction == 0 else (SOUTH, flow.north)
-                sweep_horizontally(mesh, back, transport, step_s, field, volume, work)
-        # Flow through a strip is not balanced: keep its amount, so that resetting it books the true exchange.
-        for column in columns:
-            for k in range(mesh.layers[column] if mesh.is_strip[column] else 0):
-                water_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * current.surface.after[column]
-                layers_of(field, column)[k] *= volume[column, k] / water_m3
+    """Odd sub-steps advect along z, y and x, and even ones in reverse. Lines along y take z with them."""
+    flow, step_s, is_along_y = current.flow, current.seconds, lines.back == SOUTH
+    is_first, transport = is_along_y == (current.number % 2 == 1), flow.north if is_along_y else flow.east
+    for number in numbers:
+        line = lines.columns[lines.first[number] : lines.first[number + 1]]
+        for bundle in range(len(bundles)):
+            field, volume = bundles[bundle], volumes[bundle]
+            _diffuse_along(mesh, line, lines.back, current, is_first, field, volume, layers_of(work, 0))
+            if is_along_y and is_first:
+                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0))
+            sweep_horizontally(mesh, line, lines.back, transport, step_s, field, volume, work)
+            if is_along_y and not is_first:
+                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0))
+
+
+@Stage
+def _keep_amounts(
+    places: range, stretch: np.ndarray, mesh: Mesh, strips: np.ndarray, bundles: np.ndarray, volumes: np.ndarray
+) -> None:
+    """Flow through a strip is not balanced. With its amount kept, resetting it books the true exchange."""
+    for column in strips[places.start : places.stop]:
+        for bundle in range(len(bundles)):
+            for k in range(mesh.layers[column]):
+                water_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * stretch[column]
+                layers_of(bundles[bundle], column)[k] *= volumes[bundle, column, k] / water_m3
 
 
 @Stage
@@ -121,9 +140,9 @@ def _settle_and_mix(
             stretch, own = mesh.stretch[column], conductance[column]
             sinking_s, mixing_s = step_s / stretch, step_s / (stretch * stretch)
             value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
-            prefetch_layers(down_m_per_s[bundle], column + 2, layers)
+            speeds = layers_of(down_m_per_s[bundle], min(column, down_m_per_s.shape[1] - 1))
             prefetch_layers(conductance, column + 2, layers)
-            settle(value, thickness_m, layers, layers_of(down_m_per_s[bundle], column), sinking_s, layers_of(work, 0))
+            settle(value, thickness_m, layers, speeds, sinking_s, layers_of(work, 0))
             for k in range(layers):
                 value[k] *= thickness_m[k]
             own[layers] = bed_velocity(filtering_m_per_s * stretch, 0.0, own[layers + 1])
@@ -151,23 +170,33 @@ def _layer_conductances(
 class GridTransport:
     """Transport of `bundles` of concentrations, which sink through the water at `down_m_per_s`.
 
+    Both are (bundle, column, layer, 8), but unless the tracers `swim`, one column of speeds serves for all.
     `eaten` (column, bundle, 8) is what the bed filtered out of each m2 in the last vertical step.
     """
 
     def __init__(
-        self, grid: Grid, tracers: int, step_s: float, workers: Workers, filtering_m_per_s: float = 0.0
+        self,
+        grid: Grid,
+        tracers: int,
+        step_s: float,
+        workers: Workers,
+        filtering_m_per_s: float = 0.0,
+        swim: bool = False,
     ) -> None:
-        self.bundles, self.down_m_per_s = new_bundles(grid, tracers), new_bundles(grid, tracers)
-        columns, layers = grid.volume_m3.shape
-        # A column passes values on only to the next and to its northern neighbour, so a short ring holds them.
-        reach = int(np.max(grid.mesh.neighbour[:, NORTH] - np.arange(columns), initial=1))
-        scratch = np.zeros((columns, layers)), aligned((2, reach + 1, layers, BUNDLE), float)
-        self._spread_and_advect = _spread_and_advect(grid.mesh, self.bundles, *scratch)
+        bundles, (columns, layers) = -(-tracers // BUNDLE), grid.volume_m3.shape
+        self.bundles = aligned((bundles, columns, layers, BUNDLE), float)
+        self.down_m_per_s = aligned((bundles, columns if swim else 1, layers, BUNDLE), float)
+        work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
+        volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.mesh.is_strip)
+        self._sweeps = [
+            (len(lines.first) - 1, _spread_and_advect(grid.mesh, lines, self.bundles, volumes, scratch=work))
+            for lines in (_lines(grid, WEST), _lines(grid, SOUTH))
+        ]
+        self._keep_amounts = _keep_amounts(grid.mesh, self._strips, self.bundles, volumes)
         self.eaten = np.zeros((columns, len(self.bundles), BUNDLE))
         conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))
         points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
         self._tabulate = _layer_conductances(grid.mesh, points_m, conductance)
-        work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
         self._settle_and_mix = _settle_and_mix(
             grid.mesh,
             conductance,
@@ -180,9 +209,10 @@ class GridTransport:
         )
         self._mixing: Profiles | None = None
 
-    def horizontal_task(self, current: Current) -> Task:
-        """Serial: diffusion, then advection in three directions of alternating order. Reset the strips after it."""
-        return self._spread_and_advect(current)
+    def horizontal_phases(self, current: Current, *resets: Task) -> list[Phase]:
+        """Diffusion and advection, and then `resets`, whose items are the strips."""
+        sweeps = [Phase(lines, [task(current)]) for lines, task in self._sweeps[:: -1 if current.number % 2 else 1]]
+        return [*sweeps, Phase(len(self._strips), [self._keep_amounts(current.surface.after), *resets])]
 
     def is_finite(self) -> bool:
         """At the last vertical step, whose solution carries any NaN down to the bed."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from forcing.geometry.grid import LAND, Mesh
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import Vectors, prefetch_layers, rows_of
+from phytowalk_runtime.lane_memory import Vectors, rows_of
 from phytowalk_runtime.lanes import Lanes, bits_of, ceil, least, most, where
 
 BUNDLE = 8  # tracers; a field of bundles is (column, layer, 8)
@@ -51,13 +51,21 @@ def _take_in(value: Vectors, volume: np.ndarray, k: int, amount: Lanes, water: f
 
 @kernel
 def sweep_horizontally(
-    mesh: Mesh, back: int, transport: np.ndarray, step_s: float, field: np.ndarray, volume: np.ndarray, work: np.ndarray
+    mesh: Mesh,
+    line: np.ndarray,
+    back: int,
+    transport: np.ndarray,
+    step_s: float,
+    field: np.ndarray,
+    volume: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    """Advect from side `back` to the side opposite. Updates `field` and the running `volume`.
+    """Advect along a line of columns, from side `back` to the side opposite. Updates `field` and the running `volume`.
 
-    Columns are numbered so that the one behind comes first. `work` passes its change, and what it gave, on.
+    `work` passes a column's change, and what it was given, on from the one behind.
     """
-    for column in range(len(field)):
+    change, given = layers_of(work, 0), layers_of(work, 1)
+    for column in line:
         behind, ahead = mesh.neighbour[column, back], mesh.neighbour[column, back + 1]
         faced = 0 if ahead == LAND else min(mesh.layers[column], mesh.layers[ahead])
         beyond = mesh.neighbour[ahead, back + 1] if faced else LAND
@@ -68,11 +76,6 @@ def sweep_horizontally(
             layers_of(field, max(ahead, 0)),
             layers_of(field, max(beyond, 0)),
         )
-        prefetch_layers(field, max(beyond, column) + 4, mesh.layers[column])
-        prefetch_layers(transport, column + 6, mesh.layers[column])
-        slot, next_slot = column % work.shape[1], max(ahead, 0) % work.shape[1]
-        change, given = layers_of(work[0], slot), layers_of(work[1], slot)
-        next_change, next_given = layers_of(work[0], next_slot), layers_of(work[1], next_slot)
         for k in range(mesh.layers[column]):
             own_change = amount = 0.0
             water = 0.0
@@ -87,16 +90,22 @@ def sweep_horizontally(
                     out = _carried(moved, there[k], their_change, volume[ahead, k])
                 else:
                     out = _carried(moved, own[k], own_change, volume[column, k])
-                next_change[k], next_given[k], amount, water = their_change, out, amount - out, water - moved
+                change[k], given[k], amount, water = their_change, out, amount - out, water - moved
             _take_in(own, volume[column], k, amount, water)
 
 
 @kernel
 def sweep_vertically(
-    mesh: Mesh, down: np.ndarray, step_s: float, field: np.ndarray, volume: np.ndarray, change: Vectors
+    mesh: Mesh,
+    line: np.ndarray,
+    down: np.ndarray,
+    step_s: float,
+    field: np.ndarray,
+    volume: np.ndarray,
+    change: Vectors,
 ) -> None:
     """Advect with the vertical transport. Updates `field` and the running `volume`."""
-    for column in range(len(field)):
+    for column in line:
         value, row_volume, layers = layers_of(field, column), volume[column], mesh.layers[column]
         _vertical_changes(value, mesh.thickness_m[column], layers, change)
         amount_in = 0.0

@@ -1,5 +1,6 @@
 """The coupled model: a population, the nutrients and detritus around it, and the order of a step."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -176,7 +177,7 @@ class PlanktonModel:
     def _move_pools(self, current: Current) -> None:
         if self._stretch is not None:
             self._stretch[:] = current.surface.after
-        self._workers.start(self.environment.grid.columns, *self.chemistry.horizontal_tasks(current))
+        self._workers.start(*self.chemistry.horizontal_phases(current))
 
     def _bands(self) -> Bands:
         return split_into_bands(self._light, self.environment.surface_par_umol_per_m2_per_s(self.time_s))
@@ -201,7 +202,7 @@ class PlanktonModel:
         living_mg = [self._domain_total(plankton[element]).sum() for element in self._state.elements]
         return self.chemistry.stock_mg() + living_mg
 
-    def record(self) -> dict[str, Arrays]:
+    def record(self) -> dict[str, Mapping[str, np.ndarray]]:
         """The present `fields` (..., column, layer), `totals` (taxon) and `budget`, and the diagnostics."""
         environment, grid, plankton = self.environment, self.environment.grid, self.population.fields()
         shading_per_m = (self._community.attenuation_m2_per_mg[:, None, None] * plankton["carbon"]).sum(axis=0)
@@ -247,7 +248,7 @@ class PlanktonModel:
         fields = self.chemistry.fields() | physics | plankton
         fields["chlorophyll"] = chlorophyll.sum(axis=0)
         fields["net_carbon_production"] = production.take_rate_mg_per_m3_per_day(self.time_s / SECONDS_PER_DAY)
-        return {"fields": fields, "totals": totals, "budget": budget} | self.population.diagnostics()
+        return {"fields": fields, "totals": totals, "budget": budget, **self.population.diagnostics()}
 
     def is_finite(self) -> bool:
         """Whatever goes wrong in the cells reaches the pools in the same step."""

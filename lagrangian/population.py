@@ -1,7 +1,7 @@
 """Phytoplankton as ensembles: the four Lagrangian variants."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -110,7 +110,7 @@ class EnsemblePopulation:
         taxa = len(community.survival)
         self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
         self._has_strips = bool(grid.mesh.is_strip.any())
-        self._passages = Passages(grid, bool(sampling.exact_inflow), workers)
+        self._passages = Passages(grid, bool(sampling.exact_inflow))
         self._bound: _Tasks | None = None
         self._extension, self._grazing = extension, grazing
 
@@ -179,6 +179,7 @@ class EnsemblePopulation:
             *step.pool_tasks,
             *self.walk.tasks(self._tasks.walk, step.mixing, bed, self._community.swim_m, key),
             *([self._drift(step.current, False)] if step.current else ()),
+            current=step.current,
             meanwhile=at_any_time,
         )
         afterwards()
@@ -199,7 +200,7 @@ class EnsemblePopulation:
             merge(self.store, self._grid, self._initial_count, None, key)
 
     def move_horizontally(self, current: Current, afterwards: Chore) -> None:
-        self._pass(self._drift(current, True))
+        self._pass(self._drift(current, True), current=current)
         afterwards()
         self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
         self._arrange_delivery(current)
@@ -211,14 +212,14 @@ class EnsemblePopulation:
         if self._waiting:
             self._pass()
 
-    def _pass(self, *tasks: Task, meanwhile: Chore | None = None) -> None:
+    def _pass(self, *tasks: Task, current: Current | None = None, meanwhile: Chore | None = None) -> None:
         """Each column first takes in its arrivals and is restocked, now that it has to be fetched anyway."""
         waiting, self._waiting = self._waiting, []
-        self._workers.run(self._grid.columns, *waiting, *tasks, meanwhile=meanwhile)
+        first = [self._passages.follow(current)] if current else []
+        self._workers.run(self._grid.columns, *waiting, *tasks, first=first, meanwhile=meanwhile)
 
     def _drift(self, current: Current, is_alone: bool) -> Task:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
-        self._passages.follow(current)
         return self._tasks.drift(math.sqrt(6.0 * current.mixing_m2_per_s * current.seconds), key, is_alone)
 
     def _split_and_book(self, step: int) -> None:
@@ -257,19 +258,19 @@ class EnsemblePopulation:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())
 
     def snapshot_parts(self) -> Iterator[dict[str, np.ndarray]]:
-        return self.store.parts(self._grid)
+        return self.store.parts(self._grid, self._workers)
 
     def observe(self, days: float, bands: Callable[[], Bands]) -> None:
         if len(self.histories.ids):
             self.settle()
             self.histories.observe(days, bands())
 
-    def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
+    def diagnostics(self) -> Mapping[str, Mapping[str, np.ndarray]]:
         if not self._diagnostics.averaging_error:
             return self.histories.take()
         every = self._diagnostics.averaging_error_every_steps
         averaging = averaging_fields(self._grid, self.store.state, self._rate_sums, every)
-        return self.histories.take() | {"averaging": averaging}
+        return {**self.histories.take(), "averaging": averaging}
 
     def warnings(self) -> list[str]:
         return self.histories.warnings() + notes_on_bounds(self._community.heredity, self.store)

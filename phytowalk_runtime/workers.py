@@ -6,10 +6,10 @@ the main thread is free to do other work in Python before it joins them.
 
 import ctypes
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -21,12 +21,14 @@ from phytowalk_runtime.atomics import add_atomically, count_on_from, read_atomic
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.stages import Task, has_failed
 
-_SMALLEST_BATCH, _MOST_TASKS = 4, 32
+_SMALLEST_BATCH, _MOST_TASKS, _MOST_PHASES = 4, 32, 4
 COLUMNS_IN_TURN = 4  # pass through every task together, while they are in the cache
 _IDLE_TURNS = 10_000  # a few milliseconds, after which a helper sleeps
 # Three counts of batches, over all jobs; the task that failed, from 1; and the count at which this job began.
-_POSTED, _CLAIMED, _DONE, _FAILED, _FIRST, _THREADS, _IN_TURN, _TASK_COUNT, _TASKS = range(9)
-_BOUNDS = _TASKS + _MOST_TASKS
+_POSTED, _CLAIMED, _DONE, _FAILED, _FIRST, _THREADS, _TASKS = range(7)
+_BATCHES = _TASKS + _MOST_TASKS
+# A batch is a range of items, a range of tasks, and the number of the job's batches that must be done before it.
+_ITEM, _ITEMS_END, _TASK, _TASKS_END, _AFTER, _BATCH_WORDS = range(6)
 if sys.platform == "win32":
     _YIELD = ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
 else:
@@ -41,17 +43,25 @@ def _call(_typing: Any, _address: Any) -> Any:
     return types.void(types.int64), generate
 
 
+class Phase(NamedTuple):
+    """Tasks that each of so many items takes in order, once the phase before is done. The items are mostly columns."""
+
+    items: int
+    tasks: Sequence[Task]
+
+
 @inlined
-def _take_batches(board: np.ndarray, thread: int) -> bool:
+def _take_batches(board: np.ndarray, thread: int, give_way: int) -> bool:
     """Until none is left. Returns whether this thread had any. The job cannot change while one is unfinished."""
     has_worked, claimed = False, read_atomically(board, _CLAIMED)
     while claimed < read_atomically(board, _POSTED) and thread < board[_THREADS]:
         if count_on_from(board, _CLAIMED, claimed):
-            batch, has_worked = _BOUNDS + claimed - board[_FIRST], True
-            in_turn, end, tasks = board[_IN_TURN], board[batch + 1], board[_TASK_COUNT]
-            for first in range(board[batch], end, in_turn):
-                for task in range(tasks):
-                    if has_failed(board[_TASKS + task], thread, first, min(first + in_turn, end)):
+            batch, has_worked = board[_BATCHES + _BATCH_WORDS * (claimed - board[_FIRST]) :], True
+            while read_atomically(board, _DONE) < board[_FIRST] + batch[_AFTER]:
+                _call(give_way)
+            for first in range(batch[_ITEM], batch[_ITEMS_END], COLUMNS_IN_TURN):
+                for task in range(batch[_TASK], batch[_TASKS_END]):
+                    if has_failed(board[_TASKS + task], thread, first, min(first + COLUMNS_IN_TURN, batch[_ITEMS_END])):
                         board[_FAILED] = task + 1
             add_atomically(board, _DONE, 1)
         claimed = read_atomically(board, _CLAIMED)
@@ -63,20 +73,20 @@ def _work(board: np.ndarray, thread: int, give_way: int) -> None:
     """The main thread, 0, returns once the job is done, and a helper once it has been idle for long."""
     idle = 0
     while True:
-        idle = 0 if _take_batches(board, thread) else idle + 1
+        idle = 0 if _take_batches(board, thread, give_way) else idle + 1
         if idle > _IDLE_TURNS if thread else read_atomically(board, _DONE) == board[_POSTED]:
             return
         _call(give_way)
 
 
 @kernel
-def _post(board: np.ndarray, job: np.ndarray, bounds: np.ndarray) -> None:
+def _post(board: np.ndarray, job: np.ndarray, batches: np.ndarray) -> None:
     board[_FIRST], board[_FAILED] = board[_POSTED], 0
     for place in range(len(job)):
         board[_THREADS + place] = job[place]
-    for place in range(len(bounds)):
-        board[_BOUNDS + place] = bounds[place]
-    add_atomically(board, _POSTED, len(bounds) - 1)
+    for place in range(len(batches)):
+        board[_BATCHES + place] = batches[place]
+    add_atomically(board, _POSTED, len(batches) // _BATCH_WORDS)
 
 
 @kernel
@@ -89,12 +99,21 @@ def _failure(task: Task) -> RuntimeError:
 
 
 @cache
-def _batch_bounds(columns: int, threads: int) -> np.ndarray:
-    """Long batches keep the look-ahead useful, and short last ones let the threads end together."""
-    bounds = [0]
-    while left := columns - bounds[-1]:
-        bounds.append(bounds[-1] + min(max(left // (3 * threads - 2), _SMALLEST_BATCH), left))
-    return np.array(bounds)
+def _batches(phases: tuple[tuple[int, int], ...], threads: int) -> np.ndarray:
+    """For phases of so many items and tasks.
+
+    Long batches keep the look-ahead useful, and short last ones let the threads end together.
+    """
+    batches: list[tuple[int, ...]] = []
+    task = 0
+    for items, tasks in phases:
+        item, after = 0, len(batches)
+        while left := items - item:
+            end = item + min(max(left // (3 * threads - 2), _SMALLEST_BATCH), left)
+            batches.append((item, end, task, task + tasks, after))
+            item = end
+        task += tasks
+    return np.array(batches, np.int64).ravel()
 
 
 class Workers:
@@ -103,32 +122,42 @@ class Workers:
     def __init__(self, threads: int | None = None) -> None:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
-        self._board = np.zeros(_BOUNDS + len(_batch_bounds(2**31, self.count)), np.int64)
+        self._board = np.zeros(_BATCHES + _MOST_PHASES * len(_batches(((2**31, 1),), self.count)), np.int64)
         self._job: tuple[Task, ...] = ()
         self._helpers: dict[int, Future[None]] = {}
 
     def useful_for(self, columns: int) -> int:
         return max(min(self.count, columns // _SMALLEST_BATCH), 1)
 
-    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None) -> None:
-        """Take every column through the tasks in order.
+    def run(
+        self, columns: int, *tasks: Task, first: Sequence[Phase] = (), meanwhile: Callable[[], None] | None = None
+    ) -> None:
+        """Take every column through the tasks in order, after any phases that come `first`.
 
-        The main thread first does `meanwhile`, which must share nothing with the tasks, and start no job.
+        The main thread begins with `meanwhile`, which must share nothing with the tasks, and start no job.
         """
-        threads = min(self.useful_for(columns), *(task.threads for task in tasks))
         try:
-            self._start(tasks, threads, _batch_bounds(columns, threads), COLUMNS_IN_TURN)
+            self.start(*first, Phase(columns, tasks))
             if meanwhile:
                 meanwhile()
         finally:
             self.wait()
 
-    def start(self, columns: int, *tasks: Task) -> None:
-        """Have one thread do the tasks, each on all columns at once, by the next `wait` or job."""
-        self._start(tasks, min(self.useful_for(columns), 2), _batch_bounds(columns, 1), columns)
+    def start(self, *phases: Phase) -> None:
+        """Post a job, which is done by the next `wait` or job."""
+        tasks = tuple(task for phase in phases for task in phase.tasks)
+        threads = min(self.useful_for(max(phase.items for phase in phases)), *(task.threads for task in tasks))
+        board, job = self._board, np.array([threads, *(task.address for task in tasks)])
+        batches = _batches(tuple((phase.items, len(phase.tasks)) for phase in phases), threads)
+        self.wait()
+        self._job = tasks
+        _post(board, job, batches)
+        for thread in range(1, threads):
+            if thread not in self._helpers or self._helpers[thread].done():
+                self._helpers[thread] = self._pool.submit(_work, board, thread, _YIELD)
 
     def run_here(self, columns: int, *tasks: Task) -> None:
-        """As `start`, but now and on this thread, beside any job that has been started."""
+        """Do each task on all columns at once, now and on this thread, beside any job that has been started."""
         for task in tasks:
             if _has_failed_here(task.address, columns):
                 raise _failure(task)
@@ -140,19 +169,21 @@ class Workers:
             if failed := self._board[_FAILED]:
                 raise _failure(job[failed - 1])
 
-    def _start(self, tasks: tuple[Task, ...], threads: int, bounds: np.ndarray, in_turn: int) -> None:
-        board, job = self._board, np.array([threads, in_turn, len(tasks), *(task.address for task in tasks)])
-        self.wait()
-        self._job = tasks
-        _post(board, job, bounds)
-        for thread in range(1, threads):
-            if thread not in self._helpers or self._helpers[thread].done():
-                self._helpers[thread] = self._pool.submit(_work, board, thread, _YIELD)
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """For functions that release the GIL."""
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """For functions that release the GIL. A few results are made ahead, while the caller uses the last."""
         if self.count == 1 or len(items) < 2:
-            return list(map(function, items))
-        others = [self._pool.submit(function, item) for item in items]
-        own = {place: function(items[place]) for place in reversed(range(len(items))) if others[place].cancel()}
-        return [own[place] if place in own else other.result() for place, other in enumerate(others)]
+            yield from map(function, items)
+            return
+        ahead: dict[int, Future[Any]] = {}
+        try:
+            for place in range(len(items)):
+                for coming in range(place + len(ahead), min(place + 2 * self.count, len(items))):
+                    ahead[coming] = self._pool.submit(function, items[coming])
+                for other in reversed(ahead):
+                    if not ahead[place].done() and ahead[other].cancel():
+                        ahead[other] = Future()
+                        ahead[other].set_result(function(items[other]))
+                yield ahead.pop(place).result()
+        finally:
+            for future in ahead.values():
+                future.cancel()

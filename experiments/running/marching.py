@@ -1,7 +1,7 @@
 """Steps any model from record to record, and stops it if its numbers go wrong."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Pause(NamedTuple):
     step: int
     days: float
     record: Record | None
-    arranged: Arrays  # the record in the file's shapes
+    arranged: Mapping[str, np.ndarray]  # the record in the file's shapes
     snapshot: Iterable[Arrays] | None
     is_checkpoint: bool
 
@@ -46,13 +46,20 @@ def _place(layout: Layout, dimensions: tuple[str, ...], index: tuple[int, ...]) 
     return "".join(f" {part}" for part in parts)
 
 
-def _require_finite(layout: Layout, days: float, arranged: Arrays) -> None:
+def _may_be_bad(value: np.ndarray, dtype: str) -> bool:
+    """Much quicker than arranging it, which also hides what lies under the bed."""
+    return not np.isfinite(np.array([np.min(value, initial=0), np.max(value, initial=0)]).astype(dtype)).all()
+
+
+def _require_finite(layout: Layout, days: float, record: Record, arranged: Mapping[str, np.ndarray]) -> None:
     """The field with the fewest bad values is named, since that is nearest to where they began."""
     faults = [
         (group != "fields", np.count_nonzero(is_bad), f"{group}/{name}", variable.dimensions, is_bad)
         for group, variables in layout.record.items()
         for name, variable in variables.items()
-        if variable.land == 0 and (is_bad := ~np.isfinite(arranged[f"{group}/{name}"])).any()
+        if variable.land == 0
+        and _may_be_bad(record[group][name], variable.dtype)
+        and (is_bad := ~np.isfinite(arranged[f"{group}/{name}"])).any()
     ]
     if faults:
         _, count, path, dimensions, is_bad = min(faults, key=lambda fault: fault[:2])
@@ -75,12 +82,13 @@ def march(scenario: Scenario, setup: Setup, model: Model, done: int = -1, quiet:
             step = done + model.advance(step - done)
         done, days = step, step * period.step_s / SECONDS_PER_DAY
         record = model.record() if step == due[0] or not model.is_finite() else None
-        arranged = {}
+        arranged: Mapping[str, np.ndarray] = {}
         if record:
             layout = setup.layout.narrowed(record)
             arranged = layout.arranged(days, record)
-            _require_finite(layout, days, arranged)
+            _require_finite(layout, days, record, arranged)
         snapshot = model.snapshot() if step == due[1] else None
         yield Pause(step, days, record, arranged, snapshot, step == due[2] and 0 < step < period.steps)
         if record and not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
             raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")
+        record, arranged = None, {}  # or their memory would be held through the next steps

@@ -158,7 +158,9 @@ class Recorder:
             if pause.record:
                 for group, variables in self._layout.narrowed(pause.record).logs.items():
                     self._writer.write_rows(group, _only(variables, pause.record[group]))
-                self._writer.write_record({name: v for name, v in pause.arranged.items() if name not in self._left_out})
+                self._writer.write_record(
+                    pause.arranged, [name for name in pause.arranged if name not in self._left_out]
+                )
         self.step = pause.step
 
     def save_checkpoint(self) -> None:

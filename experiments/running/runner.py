@@ -78,6 +78,7 @@ def _take_steps(
     saved_at, by_clock = time.monotonic(), scenario.checkpoint.every_hours is None
     for pause in march(scenario, setup, recorder.model, recorder.step):
         recorder.write(pause)
+        pause = pause._replace(record=None, arranged={})  # to free them before the next steps
         if pause.step:  # the first step may still have to compile
             report(pause.step)
         is_late = by_clock and time.monotonic() - saved_at > _CHECKPOINT_EVERY_S

@@ -1,6 +1,6 @@
 """What the run loop and the commands need of any model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,7 +13,7 @@ from phytowalk_runtime.memory import memory_bytes
 from phytowalk_runtime.workers import Workers
 
 Arrays = dict[str, np.ndarray]
-Record = dict[str, Arrays]
+Record = Mapping[str, Mapping[str, np.ndarray]]
 LIBRARY_BYTES = 300e6
 _MOST_ENSEMBLES = 1_000_000_000  # so that a row within a column is a 32-bit number
 
@@ -30,7 +30,9 @@ class Model(Protocol):
     def advance(self, steps: int) -> int:
         """Returns the steps taken, which are fewer only if it is no longer finite."""
 
-    def record(self) -> Record: ...
+    def record(self) -> Record:
+        """It may be read only until the next step."""
+
     def is_finite(self) -> bool:
         """Cheap enough for every step. If it is false, the record holds a value that is not finite."""
 

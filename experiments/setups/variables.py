@@ -1,12 +1,14 @@
 """How the variables of a result file are declared, and those of the estuary models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from forcing.geometry.grid import Grid
+from phytowalk_runtime.lazy import Lazy
 
 
 class Variable(NamedTuple):
@@ -49,17 +51,24 @@ class Layout(NamedTuple):
         )
         return self._replace(record=record, snapshot=older(self.snapshot), logs=logs)
 
-    def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        """A copy of a model's record in the file's shapes and types, by path; `time` comes last."""
-        arranged = {}
-        for group, variables in self.record.items():
-            for name, variable in variables.items():
-                value = np.array(record[group][name], variable.dtype)
-                if "x" in variable.dimensions:
-                    spread = self.grid.to_map if "depth" in variable.dimensions else self.grid.to_plan
-                    value = spread(value, value.dtype.type(variable.land))
-                arranged[f"{group}/{name}"] = value
-        return arranged | {"time": np.array(days)}
+    def _arranged(self, variable: Variable, values: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+        value = np.array(values[name], variable.dtype)
+        if "x" not in variable.dimensions:
+            return value
+        spread = self.grid.to_map if "depth" in variable.dimensions else self.grid.to_plan
+        return spread(value, value.dtype.type(variable.land))
+
+    def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> Mapping[str, np.ndarray]:
+        """Copies of a model's record in the file's shapes and types, by path, to be taken before its next step.
+
+        `time` comes last.
+        """
+        makers: dict[str, Callable[[], np.ndarray]] = {
+            f"{group}/{name}": partial(self._arranged, variable, record[group], name)
+            for group, variables in self.record.items()
+            for name, variable in variables.items()
+        }
+        return Lazy(makers | {"time": partial(np.array, days)})
 
 
 def days_since(start: datetime) -> str:

@@ -81,12 +81,12 @@ class ResultWriter:
         dataset = self._datasets[name]
         dataset.id.write_direct_chunk((self._extend(name, 1), *[0] * (dataset.ndim - 1)), chunk)
 
-    def write_record(self, arranged: Mapping[str, np.ndarray]) -> None:
-        large = [name for name in arranged if self._is_packed[name]]
-        for name, chunk in zip(large, self._workers.map(_packed, [arranged[name] for name in large]), strict=True):
+    def write_record(self, arranged: Mapping[str, np.ndarray], names: list[str]) -> None:
+        large = [name for name in names if self._is_packed[name]]
+        for name, chunk in zip(large, self._workers.map(lambda name: _packed(arranged[name]), large), strict=True):
             self._append_packed(name, chunk)
-        self._waiting.append({name: value for name, value in arranged.items() if name not in large})
-        waiting_bytes = len(self._waiting) * sum(value.nbytes for value in arranged.values())
+        self._waiting.append(small := {name: arranged[name] for name in names if not self._is_packed[name]})
+        waiting_bytes = len(self._waiting) * sum(value.nbytes for value in small.values())
         if waiting_bytes > _MOST_WAITING_BYTES or time.monotonic() - self._flushed_at > 1.0:
             self._flush()
 

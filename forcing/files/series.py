@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.files.tables import Column, Table, TableFile, read_table
+from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.errors import InputError
 
 
@@ -25,6 +26,19 @@ def bracket(times_s: np.ndarray, time_s: float, repeats: bool) -> tuple[int, int
             return last, 0, (time_s - times_s[-1]) / interval_s
     first = min(max(int(np.searchsorted(times_s, time_s)) - 1, 0), last - 1)
     return first, first + 1, min(max((time_s - times_s[first]) / (times_s[first + 1] - times_s[first]), 0.0), 1.0)
+
+
+@kernel
+def _blend(first: np.ndarray, second: np.ndarray, weight: float, between: np.ndarray) -> None:
+    for place in range(len(between)):
+        between[place] = (1.0 - weight) * first[place] + weight * second[place]
+
+
+def blended(first: np.ndarray, second: np.ndarray, weight: float) -> np.ndarray:
+    """Two large records at a `bracket`'s weight, in one pass over memory where numpy takes three."""
+    between = np.empty(first.shape)
+    _blend(first.reshape(-1), second.reshape(-1), float(weight), between.reshape(-1))
+    return between
 
 
 class Curve(NamedTuple):

@@ -1,7 +1,9 @@
 """The grid: water columns with flat beds on an orthogonal chart, cut into level layers. A column is a grid of one."""
 
+import math
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -223,8 +225,19 @@ class Grid:
     def to_map(self, field: np.ndarray, land: float) -> np.ndarray:
         """Spread (..., column, layer) out to (..., layer, y, x)."""
         mapped = np.full((*field.shape[:-2], *self.shape), land, field.dtype)
-        mapped[..., self.row, self.col] = np.where(self.volume_m3 > 0, field, land).swapaxes(-1, -2)
+        in_field, in_map = self._wet_places
+        for values, spread in zip(
+            field.reshape(-1, self.volume_m3.size), mapped.reshape(-1, math.prod(self.shape)), strict=True
+        ):
+            spread[in_map] = values.take(in_field)
         return mapped
+
+    @cached_property
+    def _wet_places(self) -> tuple[np.ndarray, np.ndarray]:
+        layer, column = np.nonzero(self.volume_m3.T > 0)
+        return column * self.shape[0] + layer, np.ravel_multi_index(
+            (layer, self.row[column], self.col[column]), self.shape
+        )
 
 
 def single_column(depth_m: float, layers_m: list[float], longitude_deg: float, latitude_deg: float) -> Grid:

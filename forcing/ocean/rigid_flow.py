@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forcing.files.series import blended
 from forcing.geometry.grid import Grid
 from forcing.ocean.stream import Ocean
 from forcing.water.transports import Continuity, Faces, Transports, compass_velocity, correction_share, flushing_per_s
@@ -45,7 +46,7 @@ class RigidFlow:
 
     def at(self, time_s: float) -> Transports:
         before, after, weight = self._ocean.bracket(time_s)
-        return Transports(*((1 - weight) * self._record(before).transports + weight * self._record(after).transports))
+        return Transports(*blended(self._record(before).transports, self._record(after).transports, weight))
 
     def velocity_m_per_s(self, time_s: float) -> np.ndarray:
         return compass_velocity(self._grid, self.at(time_s), self._record(self._ocean.bracket(time_s)[0]).areas_m2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from forcing.environment import Water
 from forcing.files.netcdf import files_kept_open
-from forcing.files.series import bracket
+from forcing.files.series import blended, bracket
 from forcing.geometry.grid import Grid
 from forcing.ocean.faces import FaceMaker
 from forcing.ocean.keys import Forcing
@@ -119,12 +119,12 @@ class Ocean:
                 values = [levels.on(depth_m) for levels in pair]
             self._aligned = {(before, after): (depth_m, *values)}
         depth_m, first, second = self._aligned[before, after]
-        return Profiles(depth_m, (1 - weight) * first + weight * second)
+        return Profiles(depth_m, blended(first, second, weight))
 
     def _water(self, before: int, after: int, weight: float) -> Water:
         first, second = self._record(before), self._record(after)
-        celsius = (1 - weight) * first.celsius + weight * second.celsius
-        salinity = (1 - weight) * first.salinity + weight * second.salinity
+        celsius = blended(first.celsius, second.celsius, weight)
+        salinity = blended(first.salinity, second.salinity, weight)
         return Water(celsius, mixed_layer_depth_m(self._grid, celsius, salinity))
 
 

@@ -24,7 +24,29 @@ class Profiles(NamedTuple):
         """The values at depths (column, layer)."""
         if len(self.value) == 1:
             return np.interp(depth_m, self.depth_m[0], self.value[0])
-        return np.array([np.interp(*column) for column in zip(depth_m, self.depth_m, self.value, strict=True)])
+        found = np.empty(depth_m.shape)
+        _interpolate(*(np.ascontiguousarray(array, float) for array in (*self, depth_m)), found)
+        return found
+
+
+@inlined
+def value_at(node_m: np.ndarray, value: np.ndarray, below: int, depth_m: float) -> float:
+    """Of one profile, given the first node below the depth."""
+    if below == 0 or below == len(node_m):
+        return value[max(below - 1, 0)]
+    slope = (value[below] - value[below - 1]) / (node_m[below] - node_m[below - 1])
+    return value[below - 1] + slope * (depth_m - node_m[below - 1])
+
+
+@kernel
+def _interpolate(node_m: np.ndarray, value: np.ndarray, depth_m: np.ndarray, found: np.ndarray) -> None:
+    for column in range(len(found)):
+        below = 0
+        for k in range(found.shape[1]):
+            below = below if k and depth_m[column, k] >= depth_m[column, k - 1] else 0
+            while below < node_m.shape[1] and node_m[column, below] <= depth_m[column, k]:
+                below += 1
+            found[column, k] = value_at(node_m[column], value[column], below, depth_m[column, k])
 
 
 def single_profile(depth_m: Sequence[float] | np.ndarray, value: Sequence[float] | np.ndarray) -> Profiles:

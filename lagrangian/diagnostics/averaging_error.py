@@ -4,6 +4,9 @@ The mean cell is LAE's: one for each taxon and motion state. It meets each ensem
 difference is due to averaging the cells alone. Uptake is what the cells ask for, before any rationing.
 """
 
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 
 from forcing.geometry.grid import Grid, Mesh
@@ -31,6 +34,7 @@ from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.lane_memory import add_to_rows, vectors, vectors_in
 from phytowalk_runtime.lanes import cast, most, where
+from phytowalk_runtime.lazy import Lazy
 from phytowalk_runtime.stages import Stage
 
 _PROCESSES = (
@@ -169,12 +173,14 @@ def sample_rates(
                     _add_extended_changes(extension, community, taxon, days, tried, further, layers, scratch, total)
 
 
-def averaging_fields(grid: Grid, state: CellState, sums: np.ndarray, steps_per_sample: int) -> dict[str, np.ndarray]:
+def averaging_fields(grid: Grid, state: CellState, sums: np.ndarray, steps_per_sample: int) -> Mapping[str, np.ndarray]:
     """Cumulative amounts per m3 at rest, each (taxon, column, layer)."""
     per_m3 = steps_per_sample / np.where(grid.volume_m3 > 0, grid.volume_m3, np.inf)
-    return {
-        name + suffix: sums[:, :, at_mean, group, :, place].swapaxes(0, 1) * per_m3
-        for at_mean, suffix in enumerate(("", "_at_mean"))
-        for group, names in enumerate(_groups(state))
-        for place, name in enumerate(names)
-    }
+    return Lazy(
+        {
+            name + suffix: partial(np.multiply, sums[:, :, at_mean, group, :, place].swapaxes(0, 1), per_m3, order="C")
+            for at_mean, suffix in enumerate(("", "_at_mean"))
+            for group, names in enumerate(_groups(state))
+            for place, name in enumerate(names)
+        }
+    )

@@ -6,6 +6,7 @@ from forcing.geometry.grid import Grid, Mesh, layer_at
 from lagrangian.store.ensembles import Ensembles, Store
 from lagrangian.store.state import CHLOROPHYLL
 from phytowalk_runtime.compiled import inlined
+from phytowalk_runtime.lane_memory import aligned
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Workers
 
@@ -23,44 +24,66 @@ def _add(total: np.ndarray, variable: int, cells: float, share: float, per_cell:
     total[3 * variable + _SQUARES] += cells * (1.0 - share) * departure**2
 
 
+@inlined
+def _sum_segment(
+    mesh: Mesh, e: Ensembles, column: int, taxon: int, is_per_carbon: np.ndarray, sums: np.ndarray
+) -> None:
+    for k in range(len(sums)):
+        for place in range(sums.shape[1]):
+            sums[k, place] = 0.0
+    for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
+        total, cells, carbon = sums[layer_at(mesh, e.depth_m[row])], e.cells[row], e.carbon_mg[row]
+        total[_CELLS] += cells
+        total[_COUNT] += 1.0
+        total[_SQUARED_CELLS] += cells * cells
+        share = cells / total[_CELLS]
+        _add(total, 0, cells, share, carbon, carbon)
+        _add(total, 1, cells, share, e.nitrogen_mg[row], e.nitrogen_mg[row] / carbon)
+        _add(total, 2, cells, share, e.silicon_mg[row], e.silicon_mg[row] / carbon)
+        for variable in range(len(e.further)):
+            value = e.further[variable, row]
+            _add(total, 3 + variable, cells, share, value, value / carbon if is_per_carbon[variable] else value)
+
+
 @Stage
-def _accumulate(columns: range, mesh: Mesh, e: Ensembles, is_per_carbon: np.ndarray, sums: np.ndarray) -> None:
-    """Fill (taxon, column, layer, sum). `is_per_carbon` is of each further variable's trait."""
+def _accumulate(
+    columns: range, mesh: Mesh, e: Ensembles, is_per_carbon: np.ndarray, found: np.ndarray, sums: np.ndarray
+) -> None:
+    """Fill `found` (sum, taxon, column, layer) with what each sum leads to.
+
+    `is_per_carbon` is of each further variable's trait.
+    """
     for column in columns:
         for taxon in range(e.length.shape[1]):
-            for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
-                total, cells, carbon = (
-                    sums[taxon, column, layer_at(mesh, e.depth_m[row])],
-                    e.cells[row],
-                    e.carbon_mg[row],
+            _sum_segment(mesh, e, column, taxon, is_per_carbon, sums)
+            for k in range(len(sums)):
+                total, own = sums[k], found[:, taxon, column, k]
+                cells, water_m3 = (
+                    total[_CELLS],
+                    mesh.thickness_m[column, k] * mesh.area_m2[column] * mesh.stretch[column],
                 )
-                total[_CELLS] += cells
-                total[_COUNT] += 1.0
-                total[_SQUARED_CELLS] += cells * cells
-                share = cells / total[_CELLS]
-                _add(total, 0, cells, share, carbon, carbon)
-                _add(total, 1, cells, share, e.nitrogen_mg[row], e.nitrogen_mg[row] / carbon)
-                _add(total, 2, cells, share, e.silicon_mg[row], e.silicon_mg[row] / carbon)
-                for variable in range(len(e.further)):
-                    value = e.further[variable, row]
-                    _add(total, 3 + variable, cells, share, value, value / carbon if is_per_carbon[variable] else value)
+                water_m3 = water_m3 if water_m3 > 0.0 else 1.0
+                own[_CELLS], own[_COUNT] = cells / water_m3, total[_COUNT]
+                own[_SQUARED_CELLS] = cells**2 / max(total[_SQUARED_CELLS], 1e-300)
+                for first in range(0, len(total) - _SUM, 3):
+                    own[first + _SUM] = total[first + _SUM] / water_m3
+                    own[first + _MEAN] = total[first + _MEAN] if cells > 0.0 else np.nan
+                    own[first + _SQUARES] = np.sqrt(total[first + _SQUARES] / cells) if cells > 0.0 else np.nan
 
 
 def ensemble_fields(grid: Grid, store: Store, workers: Workers) -> dict[str, np.ndarray]:
     """Concentrations, ensemble counts, and trait means and deviations, each (taxon, column, layer)."""
     e, state = store.ensembles, store.state
-    sums = np.zeros((e.length.shape[1], *grid.volume_m3.shape, _SUM + 3 * len(state.variables)))
+    found = np.empty((_SUM + 3 * len(state.variables), e.length.shape[1], *grid.volume_m3.shape))
     is_per_carbon = np.array([variable.trait.is_per_carbon for variable in state.further], bool)
-    workers.run(grid.columns, _accumulate(grid.mesh, e, is_per_carbon, sums)())
-    volume_m3 = np.where(grid.volume_m3 > 0, grid.water_m3, 1.0)
-    fields = {"cells": sums[..., _CELLS] / volume_m3, "ensembles": sums[..., _COUNT]}
-    fields["effective_ensembles"] = sums[..., _CELLS] ** 2 / np.maximum(sums[..., _SQUARED_CELLS], 1e-300)
-    cells = np.where(sums[..., _CELLS] > 0, sums[..., _CELLS], np.nan)
+    scratch = [aligned((grid.shape[0], len(found)), float) for _ in range(workers.useful_for(grid.columns))]
+    workers.run(grid.columns, _accumulate(grid.mesh, e, is_per_carbon, found, scratch=scratch)())
+    fields = {"cells": found[_CELLS], "ensembles": found[_COUNT], "effective_ensembles": found[_SQUARED_CELLS]}
     for place, variable in enumerate(state.variables):
         if variable.is_amount:
-            fields[variable.name] = sums[..., 3 * place + _SUM] / volume_m3
-        fields[f"{variable.trait.name}_mean"] = np.where(cells > 0, sums[..., 3 * place + _MEAN], np.nan)
-        fields[f"{variable.trait.name}_sd"] = np.sqrt(sums[..., 3 * place + _SQUARES] / cells)
+            fields[variable.name] = found[3 * place + _SUM]
+        fields[f"{variable.trait.name}_mean"] = found[3 * place + _MEAN]
+        fields[f"{variable.trait.name}_sd"] = found[3 * place + _SQUARES]
     if CHLOROPHYLL in state.further:
         fields[f"{CHLOROPHYLL.trait.name}_mean"] += np.reshape(state.chlorophyll_per_carbon, (-1, 1, 1))
     return fields

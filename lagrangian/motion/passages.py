@@ -8,7 +8,7 @@ from lagrangian.store.layers import layer_tops_m
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.lane_memory import aligned
 from phytowalk_runtime.stages import Stage
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase
 
 PER_M, ENTERING = 0, 2  # in a table of sides; the others are the depth beyond, and how much a step widens there
 CELL = 8  # singles: widths a sub-step at the west, east, south, north, upper and lower face; top and thickness in m
@@ -104,18 +104,19 @@ def _tabulate_speeds(
 class Passages:
     """`cells` (column, layer, `CELL`) and `sides` are what the last current gave."""
 
-    def __init__(self, grid: Grid, drains_strips: bool, workers: Workers) -> None:
+    def __init__(self, grid: Grid, drains_strips: bool) -> None:
         self._grid, self._at_rest = grid, _side_table(grid.mesh)
         is_drained = grid.mesh.is_strip & drains_strips
         self._strips, self._crowding = np.flatnonzero(is_drained), np.ones(grid.columns)
         self._changing = np.flatnonzero(grid.surface_moves | is_drained | is_drained[grid.mesh.neighbour].any(axis=1))
-        self._water_m3, self.sides, self._workers = grid.volume_m3, self._at_rest, workers
+        self._water_m3, self.sides = grid.volume_m3, self._at_rest
         if len(self._changing):
             self._water_m3, self.sides = self._water_m3.copy(), self.sides.copy()
         self.cells = aligned((*grid.volume_m3.shape, CELL), np.float32)
         self._tabulate = _tabulate_speeds(grid.mesh, layer_tops_m(grid.mesh), self._water_m3, self.cells)
 
-    def follow(self, current: Current) -> None:
+    def follow(self, current: Current) -> Phase:
+        """Set `sides`, and return the phase that sets `cells`."""
         neighbour, water = self._grid.mesh.neighbour, (self._grid.volume_m3, self._water_m3, self._crowding)
         if self._grid.surface_moves:
             _follow_surface(current.surface, *water)
@@ -123,4 +124,4 @@ class Passages:
             _drain_strips(current, self._strips, neighbour, *water)
         if len(self._changing):
             _guard_sides(self._changing, neighbour, self._crowding, current.surface.is_wet, self._at_rest, self.sides)
-        self._workers.run(self._grid.columns, self._tabulate(current.flow, current.seconds))
+        return Phase(self._grid.columns, [self._tabulate(current.flow, current.seconds)])

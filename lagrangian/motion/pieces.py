@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from forcing.water.profiles import value_at
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.lane_memory import FOURS, aligned, interleaved, rows_of, vectors, vectors_in
 from phytowalk_runtime.lanes import LANES, cast, lane_most, lane_numbers, lane_sum, least, most, rint, sqrt, where
@@ -25,15 +26,6 @@ def new_work() -> np.ndarray:
     return aligned((6, MOST_PIECES + 1 + 2 * LANES), np.float32)
 
 
-@inlined
-def _kz_at(node_m: np.ndarray, kz: np.ndarray, below: int, depth_m: float) -> float:
-    if below == 0 or below == len(node_m):
-        return kz[max(below - 1, 0)]
-    return kz[below - 1] + (kz[below] - kz[below - 1]) * (depth_m - node_m[below - 1]) / (
-        node_m[below] - node_m[below - 1]
-    )
-
-
 @kernel
 def thin(node_m: np.ndarray, kz: np.ndarray, bed_m: float, tolerance: float, work: np.ndarray) -> int:
     """Keep the nodes, from the surface to the bed, between which K is within `tolerance` of a line.
@@ -45,14 +37,14 @@ def thin(node_m: np.ndarray, kz: np.ndarray, bed_m: float, tolerance: float, wor
     while below < len(node_m) and node_m[below] <= 0.0:
         below += 1
     top_m = last_m = area = 0.0
-    top = last = _kz_at(node_m, kz, below, 0.0)
+    top = last = value_at(node_m, kz, below, 0.0)
     pieces, least_slope, most_slope = 0, -math.inf, math.inf
     work[0, 0], work[1, 0] = 0.0, top
     while last_m < bed_m:
         if below < len(node_m) and node_m[below] < bed_m:
             depth_m, value, below = node_m[below], kz[below], below + 1
         else:
-            depth_m, value = bed_m, _kz_at(node_m, kz, below, bed_m)
+            depth_m, value = bed_m, value_at(node_m, kz, below, bed_m)
         if depth_m - last_m < 1e-5 * depth_m:  # too near to tell apart
             if abs(value - last) > tolerance * last:
                 return 0

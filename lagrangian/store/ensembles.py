@@ -10,9 +10,10 @@ from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.lane_memory import aligned, vectors_in
 from phytowalk_runtime.lanes import LANES
+from phytowalk_runtime.workers import Workers
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
-_ROWS_AT_ONCE = 2**17
+_ROWS_AT_ONCE = 2**16
 _SPARE_SHARE, _SPARE_ROWS = 0.3, 4 * LANES
 
 
@@ -124,15 +125,18 @@ class Store:
         count = self.ensembles.length
         return np.divmod(np.repeat(np.arange(count.size, dtype=np.int32), count.ravel()), count.shape[1])
 
-    def parts(self, grid: Grid) -> Iterator[dict[str, np.ndarray]]:
+    def parts(self, grid: Grid, workers: Workers) -> Iterator[dict[str, np.ndarray]]:
         """Every ensemble as `describe` has them, a few at a time."""
-        start, count = self.ensembles.start.ravel(), self.ensembles.length.ravel()
+        count = self.ensembles.length.ravel()
         ends = np.cumsum(count)
-        for first in range(0, max(ends[-1], 1), _ROWS_AT_ONCE):
+        shift = self.ensembles.start.ravel() - ends + count
+
+        def part(first: int) -> dict[str, np.ndarray]:
             rank = np.arange(first, min(first + _ROWS_AT_ONCE, ends[-1]))
             segment = np.searchsorted(ends, rank, side="right")
-            column, taxon = np.divmod(segment, self.ensembles.length.shape[1])
-            yield self.describe(grid, column, taxon, rank + (start - ends + count)[segment])
+            return self.describe(grid, *np.divmod(segment, self.ensembles.length.shape[1]), rank + shift[segment])
+
+        return workers.map(part, range(0, max(ends[-1], 1), _ROWS_AT_ONCE))
 
     def describe(self, grid: Grid, column: np.ndarray, taxon: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Ensembles as a result file has them."""

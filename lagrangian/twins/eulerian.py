@@ -168,7 +168,7 @@ class GriddedPopulation:
         self._state[:, :3] = (cells_per_m3 * seeded_share)[:, None] * community.initial_cell_mg[..., None, None]
         self._workers, self._transport = (
             workers,
-            GridTransport(grid, 4 * taxa, step_s, workers, community.filtering_m_per_s),
+            GridTransport(grid, 4 * taxa, step_s, workers, community.filtering_m_per_s, swim=True),
         )
         self._strips = np.flatnonzero(grid.mesh.is_strip)
         self._boundary, self._seeded_share = self._state[:, :, self._strips], seeded_share[self._strips]
@@ -265,12 +265,12 @@ class GriddedPopulation:
     def move_horizontally(self, current: Current, afterwards: Chore) -> None:
         afterwards()
         with self._in_bundles() as transport:
-            self._workers.run_here(self._grid.columns, transport.horizontal_task(current))
+            self._workers.start(*transport.horizontal_phases(current))
+            self._workers.wait()
         gain = (self._boundary - self._state[:, :, self._strips])[:, :3].sum(axis=0)
         gain_mg = (gain * self._grid.water_m3[self._strips]).reshape(3, -1)
         self.boundary_mg[0] += np.maximum(gain_mg, 0).sum(axis=1), np.maximum(-gain_mg, 0).sum(axis=1)
         self._state[:, :, self._strips] = self._boundary
-        self._workers.wait()  # for what the chore started, since growth here reads the pools outside any job
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
         cell_mg = self._community.initial_cell_mg[..., None, None]

@@ -141,11 +141,12 @@ def test_ensembles_and_tracer_ride_a_uniform_current_together():
     tracer[:, 0] = np.exp(-(x_m**2 + y_m**2) / (2 * 10e3**2))
     place(model, column, x=0.5, y=0.5)
     e = model.population.store.ensembles
-    followed = e.id[e.start[column, 0]]
+    followed, workers = e.id[e.start[column, 0]], Workers()
     for step in range(48):
         current = Current(flow, rigid_lid(grid), 0.0, 900.0, step)
         model.population.move_horizontally(current, lambda: None)
-        Workers().run_here(grid.columns, *model.chemistry.horizontal_tasks(current))
+        workers.start(*model.chemistry.horizontal_phases(current))
+        workers.wait()
     model.population.settle()
     rows = model.population.snapshot()
     travelled_m = np.array([-0.3, 0.2]) * 43200

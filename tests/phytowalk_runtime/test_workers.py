@@ -9,7 +9,7 @@ import pytest
 
 from phytowalk_runtime.compiled import cached, inlined
 from phytowalk_runtime.stages import Stage
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
 
 def stage(function):
@@ -55,9 +55,25 @@ def test_every_column_takes_every_task_once_and_in_order(threads, columns):
     first, second, third = (append_digit(numbers) for _ in range(3))
     for job in range(500):
         numbers[:] = 0
-        workers.start(columns, third(job % 10))
+        workers.start(Phase(columns, [third(job % 10)]))
         workers.run(columns, first(1), second(2))
         assert np.all(numbers == 100 * (job % 10) + 12)
+
+
+@stage
+def add_all(items, source, target):
+    for item in items:
+        target[item] = source.sum()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_a_phase_begins_only_when_the_one_before_is_done(threads):
+    workers, (a, b, c) = Workers(threads), (np.zeros(size, np.int64) for size in (3000, 50, 700))
+    fill, first, second = append_digit(a), add_all(a, b), add_all(b, c)
+    for job in range(200):
+        a[:] = 0
+        workers.run(700, second(), first=[Phase(3000, [fill(job)]), Phase(0, [fill]), Phase(50, [first()])])
+        assert np.all(c == 3000 * 50 * job)
 
 
 def test_helpers_work_while_the_main_thread_is_busy_and_again_after_sleeping():
