@@ -1,11 +1,17 @@
-"""python one_run.py THREADS KEY=VALUE ... times a shelf run from its seeding to its closed file, and prints JSON."""
+"""python one_run.py THREADS KEY=VALUE ... times a shelf run from its seeding to its closed file, and prints JSON.
+
+On one thread, `shared` is the share of that time which threads could divide, and `behind` the share which the main
+thread does alone while they work.
+"""
 
 import json
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 from workload import RELEASED_MIXING
@@ -13,42 +19,59 @@ from workload import RELEASED_MIXING
 import experiments
 from experiments.scenarios.reader import parse_settings
 from lagrangian.model import PlanktonModel
+from phytowalk_runtime.workers import Workers
 
-stepping_s = []
+seconds: Counter[str] = Counter()
 
 
-def advance(model: PlanktonModel, steps: int, untimed: Callable[..., int] = PlanktonModel.advance) -> int:
-    began = time.perf_counter()
-    taken = untimed(model, steps)
-    stepping_s.append(time.perf_counter() - began)
-    return taken
+def timed(kind: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def with_clock(*arguments: Any) -> Any:
+        began = time.perf_counter()
+        result = function(*arguments)
+        seconds[kind] += time.perf_counter() - began
+        return result
+
+    return with_clock
+
+
+def clock_the_model() -> None:
+    run, map_all = Workers.run, Workers.map
+
+    def timed_run(*arguments: Any, meanwhile: Callable[[], None] | None = None, **others: Any) -> None:
+        run(*arguments, meanwhile=meanwhile and timed("behind", meanwhile), **others)
+
+    def timed_map(workers: Workers, function: Callable[[Any], Any], items: Sequence[Any]) -> Any:
+        return map_all(workers, timed("shared", function), items)
+
+    Workers.run, Workers.map, Workers.wait = timed_run, timed_map, timed("shared", Workers.wait)
+    PlanktonModel.advance = timed("stepping", PlanktonModel.advance)
+
+
+def main() -> None:
+    scenario = experiments.load_scenario("shelf", RELEASED_MIXING | parse_settings(sys.argv[2:]))
+    small = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
+    experiments.simulate(experiments.load_scenario(scenario, small), threads=1)  # loads the kernels
+    Path("/proc/self/clear_refs").write_text("5")  # resets Linux's high-water mark of memory
+    clock_the_model()
+    with tempfile.TemporaryDirectory() as folder:
+        run = experiments.run(scenario, Path(folder, "run.h5"), threads=int(sys.argv[1]))
+        with h5py.File(run.path) as file:
+            substeps = file.attrs["horizontal_substeps"] / (run.days * 1440 / scenario.time.step_minutes)
+            is_wet, seeded = file["fields/cell_volume"][:] > 0, file["ensembles/count"][0]
+    found = {
+        "rate": run.ensemble_steps / run.seconds,
+        "seconds": run.seconds,
+        "stepping_ns": 1e9 * seconds["stepping"] / run.ensemble_steps,
+        "shared": seconds["shared"] / run.seconds,
+        "behind": seconds["behind"] / run.seconds,
+        "ensembles": int(seeded),
+        "wet_cells": int(is_wet.sum()),
+        "land_cells": int((~is_wet[0]).sum() * len(is_wet)),
+        "peak_bytes": 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]),
+        "substeps": substeps,
+    }
+    print(json.dumps(found))
 
 
 if __name__ == "__main__":
-    threads, scenario = (
-        int(sys.argv[1]),
-        experiments.load_scenario("shelf", RELEASED_MIXING | parse_settings(sys.argv[2:])),
-    )
-    experiments.simulate(
-        experiments.load_scenario(scenario, {"time.days": 0.25, "ensembles.per_metre": 0.01})
-    )  # loads the kernels
-    PlanktonModel.advance = advance
-    with tempfile.TemporaryDirectory() as folder:
-        run = experiments.run(scenario, Path(folder, "run.h5"), threads=threads)
-        with h5py.File(run.path) as file:
-            substeps = file.attrs["horizontal_substeps"] / (run.days * 1440 / scenario.time.step_minutes)
-    # Linux's own high-water mark: getrusage would give the parent's, if that were higher.
-    peak_bytes = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    rate = run.ensemble_steps / run.seconds
-    print(
-        json.dumps(
-            {
-                "rate": rate,
-                "seconds": run.seconds,
-                "stepping_ns": 1e9 * sum(stepping_s) / run.ensemble_steps,
-                "ensembles": run.ensembles,
-                "peak_bytes": peak_bytes,
-                "substeps": substeps,
-            }
-        )
-    )
+    main()

@@ -69,6 +69,10 @@ def _cache_folder(module: str) -> Path:
     return _cache_root() / (source_digest(module) + "-checked" * bool(numba.config.BOUNDSCHECK))
 
 
+def is_in_cache(module: str, function: str) -> bool:
+    return any(_cache_folder(module).glob(f"*/*.{function}-*.nbi"))
+
+
 def _for_any_constant(dispatcher: Any) -> Any:
     """numba would compile a function afresh for each constant that it is called with."""
     template = dispatcher.get_call_template

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from phytowalk_runtime.compiled import cached
+from phytowalk_runtime.compiled import cached, is_in_cache
 from phytowalk_runtime.packing import flatten, passed_as, read_item, struct_codes
 
 _LONG = ir.IntType(64)
@@ -99,6 +99,10 @@ class Stage:
     def __call__(self, *steady: Any, scratch: Sequence[Any] = ()) -> "Task":
         return Task(self, steady, scratch)
 
+    def was_ever_compiled(self) -> bool:
+        """For any types, by this source on this machine."""
+        return is_in_cache(self._module, self.name)
+
     def addresses(self, rows: tuple[Any, ...]) -> tuple[int, int]:
         """Of the entry and of the kernel, compiled for rows of these types."""
         key = tuple(map(id, rows))  # `_FORMS` keeps the types alive, and hashing them takes a millisecond
@@ -118,15 +122,20 @@ class Task:
         self.name, self.threads, self._stage = stage.name, len(scratch) or sys.maxsize, stage
         self._rows = [steady, *([(own,) for own in scratch] or [()])]
         self._memory = np.empty((_STEADY + len(self._rows), _WORDS), np.int64)
-        self.address: int = self._memory.ctypes.data
+        self._address: int = self._memory.ctypes.data
         self._kinds = list(map(_pack, self._rows, self._memory[_STEADY:]))[:2]
         self._changing: tuple[Any, ...] = ()
-        self._changing_kind = None
+        self._changing_kind = self._compiled_kind = None
 
     def __call__(self, *changing: Any) -> "Task":
         is_same = len(changing) == len(self._changing) and all(map(is_, changing, self._changing))
         if self._changing_kind is None or not is_same:
-            self._changing, kind = changing, _pack(changing, self._memory[_CHANGING])
-            if kind is not self._changing_kind:
-                self._memory[_HEAD, :2], self._changing_kind = self._stage.addresses((kind, *self._kinds)), kind
+            self._changing, self._changing_kind = changing, _pack(changing, self._memory[_CHANGING])
         return self
+
+    def address(self) -> int:
+        """By which to run it. Its kernel is compiled first, if need be."""
+        if self._compiled_kind is not self._changing_kind:
+            self._memory[_HEAD, :2] = self._stage.addresses((self._changing_kind, *self._kinds))
+            self._compiled_kind = self._changing_kind
+        return self._address

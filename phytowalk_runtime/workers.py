@@ -147,7 +147,7 @@ class Workers:
         """Post a job, which is done by the next `wait` or job."""
         tasks = tuple(task for phase in phases for task in phase.tasks)
         threads = min(self.useful_for(max(phase.items for phase in phases)), *(task.threads for task in tasks))
-        board, job = self._board, np.array([threads, *(task.address for task in tasks)])
+        board, job = self._board, np.array([threads, *(task.address() for task in tasks)])
         batches = _batches(tuple((phase.items, len(phase.tasks)) for phase in phases), threads)
         self.wait()
         self._job = tasks
@@ -159,7 +159,7 @@ class Workers:
     def run_here(self, columns: int, *tasks: Task) -> None:
         """Do each task on all columns at once, now and on this thread, beside any job that has been started."""
         for task in tasks:
-            if _has_failed_here(task.address, columns):
+            if _has_failed_here(task.address(), columns):
                 raise _failure(task)
 
     def wait(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from experiments.output.destinations import claim
 from experiments.output.progress import progress_bar
 from experiments.output.tables import html_rows
+from experiments.running.compiling import compiling_beside
 from experiments.running.limits import require_disk, result_bytes
 from experiments.running.marching import march
 from experiments.running.recorder import Recorder
@@ -100,6 +101,7 @@ def execute(
         claim_runs([path], scenario, overwrite, resume)  # another run may have come and gone since
         with (
             progress_bar(path.stem, setup.period.steps, progress) as report,  # first, for seeding compiles too
+            compiling_beside(workers.count > 1 and setup.layout.grid.columns > 1 and scenario.variant != "eulerian"),
             Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder,
         ):
             model = recorder.model

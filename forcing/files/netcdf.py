@@ -229,7 +229,7 @@ def _outside_valid_range(variable: Variable, packed: np.ndarray, unpacked: np.nd
 
     Other values outside it are kept. Subsetting and packing leave ranges stale, and they then hide real values.
     """
-    is_code, both = np.zeros(packed.shape, bool), variable.numbers("valid_range")
+    is_code, both = np.zeros_like(packed, bool), variable.numbers("valid_range")
     limits = (both[:1], both[1:]) if len(both) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))
     if packed.ndim < 2 or not any(map(len, limits)):
         return is_code
@@ -258,8 +258,10 @@ def _unpacked(variable: Variable, packed: np.ndarray) -> np.ndarray:
     if packed.dtype.kind == "i" and variable.text("_Unsigned").lower() == "true":
         packed = packed.astype(packed.dtype.str.replace("i", "u"))
     scale, offset = (np.append(variable.numbers(n), usual)[0] for n, usual in (("scale_factor", 1), ("add_offset", 0)))
-    number = packed.astype(float)
-    is_missing, unpacked = ~(np.abs(number) < _LARGEST_REAL_VALUE), number * float(scale) + float(offset)
+    number = unpacked = packed.astype(float)
+    is_missing = ~((number < _LARGEST_REAL_VALUE) & (number > -_LARGEST_REAL_VALUE))
+    if (scale, offset) != (1, 0):
+        unpacked = number * float(scale) + float(offset)
     for code in codes:
         if abs(float(code)) < _LARGEST_REAL_VALUE:
             is_missing |= np.abs(number - float(code)) <= 1e-6 * abs(float(code)) * (packed.dtype.kind == "f")
@@ -268,6 +270,7 @@ def _unpacked(variable: Variable, packed: np.ndarray) -> np.ndarray:
     for code in variable.numbers("missing_value") if variable.packing_step else ():
         if isinstance(code, np.floating):  # packing left it in the unpacked units
             is_missing |= np.abs(unpacked - code) <= variable.packing_step / 2
-    unpacked = np.where(is_missing, np.nan, unpacked)
+    unpacked = np.asarray(unpacked)
+    np.copyto(unpacked, np.nan, where=is_missing)
     unpacked[_outside_valid_range(variable, packed, unpacked)] = np.nan
     return unpacked

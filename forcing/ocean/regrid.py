@@ -8,13 +8,24 @@ from scipy import ndimage
 from phytowalk_runtime.compiled import kernel
 
 
+@kernel
+def _fill(value: np.ndarray) -> None:
+    for column in range(len(value)):
+        known = np.nan
+        for level in range(value.shape[1]):
+            known = value[column, level] = known if np.isnan(value[column, level]) else value[column, level]
+        for level in range(value.shape[1] - 1, -1, -1):
+            known = value[column, level] = known if np.isnan(value[column, level]) else value[column, level]
+
+
 def filled(value: np.ndarray) -> np.ndarray:
     """Profiles (column, level) with each gap given the value above it, or at the top the first below."""
-    known = ~np.isnan(value)
-    if known.all():
-        return value
-    source = np.maximum.accumulate(np.where(known, np.arange(value.shape[1]), 0), axis=1)
-    return np.take_along_axis(value, np.maximum(source, np.argmax(known, axis=1)[:, None]), axis=1)
+    if np.iscomplexobj(value):
+        return filled(value.real) + 1j * filled(value.imag)
+    value = np.ascontiguousarray(value, float)
+    if np.isnan(value.sum()):
+        _fill(value := value.copy())
+    return value
 
 
 def nearest_known(value: np.ndarray, is_known: np.ndarray) -> np.ndarray:
@@ -91,6 +102,6 @@ def _average(depth_m: np.ndarray, value: np.ndarray, thickness_m: np.ndarray, me
 def layer_means(depth_m: np.ndarray, value: np.ndarray, thickness_m: np.ndarray) -> np.ndarray:
     """The mean in each layer of profiles (column, level) that are linear between levels; NaN if one has no value."""
     mean = np.empty(thickness_m.shape)
-    nodes = np.nan_to_num(np.array(depth_m, float, order="C")), np.array(filled(value), float, order="C")
-    _average(*nodes, np.ascontiguousarray(thickness_m), mean)
+    node_m = np.ascontiguousarray(depth_m if np.isfinite(depth_m.sum()) else np.nan_to_num(depth_m), float)
+    _average(node_m, filled(value), np.ascontiguousarray(thickness_m), mean)
     return mean

@@ -112,7 +112,9 @@ def tabulate_pieces(pieces: int, tolerance: float, step_s: float, work: np.ndarr
         )
         scale = vectors(length, 1)[v] / (bottom - top)  # so that the rounded piece is still as thick
         vectors(slope, 1)[v] = own = (lower - upper) * scale / (bottom - top)
-        rows_of(table, 0, FOURS)[v] = interleaved(vectors(work[0], 0)[v], top, upper * scale, own)
+        is_row = lane_numbers() <= pieces - v * LANES
+        tops = where(is_row, vectors(work[0], 0)[v], np.inf), where(is_row, top, np.inf)
+        rows_of(table, 0, FOURS)[v] = interleaved(tops[0], tops[1], upper * scale, own)
         lowest, to_wall = least(upper, lower), where(own > 0.0, top, bed_y - bottom)
         steep = (own / lowest) * (own / lowest) * (_FLUX_ERROR / tolerance)
         # No flux passes a wall. There it is enough that the drift of a sub-step stays within half a window.

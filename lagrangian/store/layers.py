@@ -5,7 +5,7 @@ import numpy as np
 from forcing.geometry.grid import Mesh
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.lane_memory import Vectors, aligned, entry, item, rows_of, vectors
-from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_numbers, least, where
+from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_numbers, least, most, where
 
 # Neighbouring ensembles add to separate copies of a sum, so that none waits for the last.
 COPIES = 4
@@ -24,11 +24,15 @@ def layer_tops_m(mesh: Mesh) -> np.ndarray:
 
 @inlined
 def tops_passed(table: Vectors, first: int, stride: int, count: int, place: Lanes) -> Lanes:
-    """Which of `count` intervals holds each place. For a few, counting beats bisection, which needs look-ups."""
-    passed = lane_numbers() * 0
-    for top in range(1, count):
-        passed += cast(place >= item(table, first + stride * top), np.int32)
-    return passed
+    """Which of `count` intervals holds each place. For a few, counting beats bisection, which needs look-ups.
+
+    The tops rise on, or are infinite, to a multiple of eight.
+    """
+    passed = lane_numbers() * 0 - 1
+    for eight in range((count + 7) >> 3):
+        for top in range(8):
+            passed += cast(place >= item(table, first + stride * (8 * eight + top)), np.int32)
+    return least(most(passed, 0), count - 1)
 
 
 @inlined
