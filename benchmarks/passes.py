@@ -1,10 +1,13 @@
-"""Prints as JSON each pass's nanoseconds an ensemble-step on one thread. Arguments are KEY=VALUE."""
+"""Prints as JSON each pass's nanoseconds an ensemble-step on one thread. Arguments are STEPS KEY=VALUE ...
+
+As many steps go before, untimed.
+"""
 
 import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,7 @@ from experiments import load_scenario
 from experiments.scenarios.reader import parse_settings
 from experiments.setups.assembly import prepare
 from phytowalk_runtime.stages import Task
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
 sys.path.insert(0, str(Path(__file__).parent.parent))  # kernels are cached by their module's full name
 from benchmarks.lap_clock import lap
@@ -21,44 +24,43 @@ from benchmarks.workload import RELEASED_MIXING
 
 PASSES = {
     "grow": "biology and exchange",
-    "_walk": "vertical walk",
-    "_tabulate": "vertical walk",
-    "drift": "drift, and sending leavers",
+    **dict.fromkeys(("walk_by_metropolis", "_walk"), "vertical walk"),
+    **dict.fromkeys(("lay_pieces", "_tabulate"), "tables of mixing"),
+    **dict.fromkeys(("drift", "_tabulate_speeds"), "drift, and sending leavers"),
     "book_leavers": "delivering leavers",
     "deliver": "delivering leavers",
     "restock": "boundary strips",
     "sample_rates": "averaging error",
     "_split": "splitting",
     **dict.fromkeys(
-        ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_reset"), "grid fields"
+        ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_keep_amounts", "_reset"),
+        "grid fields",
     ),
 }
-STEPS = 192
 cycles = np.zeros(len(PASSES) + 2, np.int64)
 laps = {name: lap(cycles, place)() for place, name in enumerate([*PASSES, "between"])}
 
 
-def with_laps(tasks: tuple[Task, ...]) -> list[Task]:
+def with_laps(tasks: Sequence[Task]) -> list[Task]:
     return [laps["between"], *(each for task in tasks for each in (task, laps.get(task.name, laps["between"])))]
 
 
 class TimedWorkers(Workers):
-    def run(self, columns: int, *tasks: Task, meanwhile: Callable[[], None] | None = None) -> None:
-        super().run(columns, *with_laps(tasks), meanwhile=meanwhile)
+    def start(self, *phases: Phase) -> None:
+        super().start(*(Phase(phase.items, with_laps(phase.tasks)) for phase in phases))
 
     def run_here(self, columns: int, *tasks: Task) -> None:
         super().run_here(columns, *with_laps(tasks))
 
-    start = run_here
-
 
 def main() -> None:
-    scenario, setup = prepare(load_scenario("shelf", RELEASED_MIXING | parse_settings(sys.argv[1:])))
+    scenario, setup = prepare(load_scenario("shelf", RELEASED_MIXING | parse_settings(sys.argv[2:])))
+    turns = int(sys.argv[1])
     model = setup.build(scenario, TimedWorkers(1))
-    model.advance(STEPS)
+    model.advance(turns)
     cycles[:-1] = 0
     before, began = model.counters()["ensemble_steps"], time.perf_counter()
-    model.advance(STEPS)
+    model.advance(turns)
     whole, steps = time.perf_counter() - began, model.counters()["ensemble_steps"] - before
     seconds: Counter[str] = Counter()
     for place, name in enumerate(PASSES.values()):
@@ -68,7 +70,7 @@ def main() -> None:
     store = model.population.store
     state = np.ones(sum(array.itemsize for array in store.ensembles[2:]) * int(store.ensembles.length.sum()), np.uint8)
     copy, began = state.copy(), time.perf_counter()
-    for _ in range(STEPS):
+    for _ in range(turns):
         copy[:] = state
     table["copying the state once"] = time.perf_counter() - began
     print(json.dumps({name: round(1e9 * value / steps, 2) for name, value in table.items()}))

@@ -1,10 +1,11 @@
-"""Times the shelf model: beside its peers, by variant, thread count and size, at its start, and pass by pass.
+"""Times the map's model: beside its peers, by what one thread must do alone, by size, at its start, and pass by pass.
 
-    python benchmarks/speed.py --peer "OceanTracker=PYTHON run_oceantracker.py --threads 2 --sorted --fastmath"
+    python benchmarks/speed.py --peer "OceanTracker=PEER_PYTHON run_oceantracker.py --threads 2 --sorted --fastmath" \\
+        --oceantracker PEER_PYTHON --mesh demoHindcastSchism3D.nc
 
-A peer is NAME=COMMAND, whose last line of output is its particle-steps per second. The cases alternate within each
-round, and every ratio is taken within a round, because a shared machine's speed drifts. Name the
-fastest peer last, so that it runs just before `le`.
+A peer is NAME=COMMAND, whose last line of output is its particle-steps per second on a shelf. The cases alternate
+within each round, and every ratio is taken within a round, because a shared machine's speed drifts. Name the fastest
+peer last, so that it runs just before `le`.
 """
 
 import argparse
@@ -18,80 +19,145 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
-from shelf_as_roms import write_shelf_as_roms
-from workload import RELEASED_MIXING
+import h5py
+import llvmlite.binding
+import numpy as np
+import pyproj
+from workload import RELEASED_MIXING, write_region
+
+import experiments
+from experiments.scenarios.reader import parse_settings
 
 HERE = Path(__file__).parent
-FINE_GRID = "domain.column_width_m=1581"  # ten times the columns
-SLOWER_WATER = [  # in which as many ensembles cross a fine cell's faces as cross one of the shelf's
-    "currents.tide_m_per_s=0.06324",
-    "currents.wind_m_per_s=2.812",
-    "currents.estuarine_m_per_s=0.009486",
-    "mixing.horizontal_m2_per_s=1",
-]
-SIZES = {
-    "a tenth": ["ensembles.per_metre=0.3", "time.days=3"],
-    "the shelf": ["time.days=3"],
-    "ten times": ["ensembles.per_metre=30", "time.days=1"],
-    "ten times, on ten times the grid": [FINE_GRID, "time.days=1"],
-    "the same, in slower water": [FINE_GRID, *SLOWER_WATER, "time.days=1"],
-}
-LARGEST = ["ensembles.per_metre=296", "time.days=0.125"]
+Runs = dict[str, list[dict[str, float]]]
+GEIDER = [f"taxa.{taxon}.physiology=geider" for taxon in ("diatom", "dinoflagellate")]
+MESH_CRS, MESH_HOURS, REGION_HOURS = "EPSG:2193", 23, 12
+MESH = [f"forcing.crs={MESH_CRS}", "forcing.salinity=35", "ensembles.per_metre=4", f"time.days={MESH_HOURS / 24}"]
+HAS_AVX_512 = llvmlite.binding.get_host_cpu_features().get("avx512f", False)
+ONLY_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt,+f16c"}
 
 
-def last_line(command: list[str]) -> str:
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1]
+def region(path: Path, days: float, per_metre: float = 1) -> list[str]:
+    return [f"forcing.path={path}", "forcing.repeat=true", f"ensembles.per_metre={per_metre}", f"time.days={days}"]
 
 
-def measure(script: str, *arguments: str) -> dict[str, float]:
-    return json.loads(last_line([sys.executable, str(HERE / script), *arguments]))
+def last_line(command: list[str], **environment: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=False)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    return done.stdout.splitlines()[-1]
 
 
-def spread(values: list[float]) -> str:
-    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+def measure(script: str, *arguments: str, **environment: str) -> dict[str, float]:
+    return json.loads(last_line([sys.executable, str(HERE / script), *arguments], **environment))
 
 
-def race(peers: dict[str, str], days: float, rounds: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        write_shelf_as_roms(roms := Path(folder, "roms.nc"), days)
-        cases = {
-            "le": ["2"],
-            "lae": ["2", "variant=lae"],
-            "le, one thread": ["1"],
-            "le, ROMS file": ["2", f"forcing.path={roms}"],
+def spread(values: Iterable[float], form: str = ".3g") -> str:
+    found = list(values)
+    return f"{statistics.median(found):{form}} ({min(found):{form}} to {max(found):{form}})"
+
+
+def peer_rate(command: list[str]) -> dict[str, float]:
+    return {"rate": float(last_line(command))}
+
+
+def peer_on_file(python: str, path: Path, settings: list[str], hours: float, folder: Path) -> list[str]:
+    """The command that releases its particles where our ensembles are seeded."""
+    scenario = experiments.load_scenario("shelf", parse_settings(settings) | {"time.days": 1 / 96})
+    with h5py.File(experiments.run(scenario, folder / "seeded.h5", overwrite=True).path) as file:
+        rows = {
+            name: file["ensembles"][name][: file["ensembles/count"][0]]
+            for name in ("x", "y", "longitude", "latitude", "depth")
         }
-        runs: dict[str, list[dict[str, float]]] = {name: [] for name in [*cases, *peers]}
-        for _ in range(rounds):
-            for name, command in peers.items():
-                runs[name].append({"rate": float(last_line(shlex.split(command)))})
-            for name, case in cases.items():
-                runs[name].append(measure("one_run.py", *case, f"time.days={days}"))
-    print(f"\nMillion steps a second; {days:g} days with default output, on two threads unless said")
-    for name, timings in runs.items():
-        ratios = [own["rate"] / other["rate"] for own, other in zip(runs["le"], timings, strict=True)]
-        print(
-            f"  {name:<15} {spread([timing['rate'] / 1e6 for timing in timings]):<22} le is {spread(ratios)} times it"
-        )
-    costs = [lae["seconds"] / le["seconds"] for le, lae in zip(runs["le"], runs["lae"], strict=True)]
-    print(f"  a run of lae takes {spread(costs)} times as long as one of le")
+    place = (
+        pyproj.Proj(MESH_CRS)(rows["longitude"], rows["latitude"]) if scenario.forcing.crs else (rows["x"], rows["y"])
+    )
+    np.save(starts := folder / f"{path.stem}.npy", np.stack([*place, -rows["depth"]], axis=1).astype(float))
+    return [python, str(HERE / "peer_on_file.py"), str(path), str(starts), str(hours)]
 
 
-def scale(rounds: int, with_largest: bool) -> None:
-    runs: dict[str, list[dict[str, float]]] = {name: [] for name in SIZES}
-    for name in [*SIZES] * rounds:
-        runs[name].append(measure("one_run.py", "2", *SIZES[name]))
-    runs |= {"a hundred times": [measure("one_run.py", "2", *LARGEST)]} if with_largest else {}
-    least = runs["a tenth"][0]
-    print("\nSize; times leave out the output, and bytes are the growth of the peak for each further ensemble")
+def race(options: argparse.Namespace, folder: Path) -> Runs:
+    shelf, on_region = [f"time.days={options.days}"], region(folder / "region.nc", options.days / 20)
+    ours, on_mesh = partial(partial, measure, "one_run.py"), [f"forcing.path={options.mesh}", *MESH]
+    peers = dict(peer.split("=", 1) for peer in options.peer)
+    cases = {name: partial(peer_rate, shlex.split(command)) for name, command in peers.items()}
+    cases |= {"le": ours("2", *shelf)} | ({"le, AVX2": ours("2", *shelf, **ONLY_AVX2)} if HAS_AVX_512 else {})
+    cases |= {"region": ours("2", *on_region)}
+    pairs = [(own, name) for own in ("le", "le, AVX2") for name in peers] + [("region", "le")]
+    files = {"region": (folder / "region.nc", on_region, REGION_HOURS)}
+    files |= {"mesh": (options.mesh, on_mesh, MESH_HOURS)} if options.mesh else {}
+    for name, (path, settings, hours) in files.items() if options.oceantracker else ():
+        command = peer_on_file(options.oceantracker, path, settings, hours, folder)
+        cases |= {name: ours("2", *settings), f"OceanTracker, {name}": partial(peer_rate, command)}
+        pairs.append((name, f"OceanTracker, {name}"))
+    cases |= {"le, one thread": ours("1", *shelf), "region, one thread": ours("1", *on_region)}
+    cases |= {"lae": ours("2", *shelf, "variant=lae")}
+    pairs += [("le", "le, one thread"), ("region", "region, one thread"), ("le", "lae")]
+    runs: Runs = {name: [] for name in cases}
+    for name in [*cases] * options.rounds:
+        runs[name].append(cases[name]())
+    print(f"\nMillion steps a second, with default output, on two threads unless said. AVX-512: {HAS_AVX_512}")
     for name, timings in runs.items():
-        first, nanoseconds = timings[0], [timing["stepping_ns"] for timing in timings]
-        more = (first["peak_bytes"] - least["peak_bytes"]) / (first["ensembles"] - least["ensembles"] or float("nan"))
-        print(
-            f"  {name:<33} {first['ensembles']:>11,} ensembles  {spread(nanoseconds):<22} ns a step"
-            f"  {first['peak_bytes'] / 1e6:6.0f} MB  {more:4.0f} bytes  {first['substeps']:.1f} horizontal sub-steps"
+        first = timings[0]
+        size = f"{first['ensembles']:,} ensembles, {first['substeps']:.1f} sub-steps" if "substeps" in first else ""
+        print(f"  {name:<24} {spread(timing['rate'] / 1e6 for timing in timings):<22} {size}")
+    for own, other in (pair for pair in pairs if pair[0] in runs):
+        ratios = (a["rate"] / b["rate"] for a, b in zip(runs[own], runs[other], strict=True))
+        print(f"  {own} over {other}: {spread(ratios)}")
+    return runs
+
+
+def serial_work(runs: Runs) -> None:
+    print("\nShares of a run on one thread, and the most that more cores could gain")
+    for name in ("le, one thread", "region, one thread"):
+        shares = [(1 - run["shared"] - run["behind"], run["behind"]) for run in runs[name]]
+        alone, behind = (spread(column, ".1%") for column in zip(*shares, strict=True))
+        print(f"  {name}: while the others wait {alone}; alone, but while they work {behind}")
+        for cores in (2, 8, 32):
+            print(f"    {cores} cores: {spread(1 / (a + max((1 - a) / cores, b)) for a, b in shares)}")
+
+
+def scale(rounds: int, folder: Path) -> None:
+    write_region(folder / "wide.nc", 316, 474, 4)
+    write_region(folder / "landlocked.nc", 100, 1500, 4, coast=1356)
+    write_region(folder / "small.nc", 10, 30, 4)
+    sizes = {
+        "a corner of the region": region(folder / "small.nc", 0.125),
+        "the region": region(folder / "region.nc", 0.125),
+        "with four times the ensembles": region(folder / "region.nc", 0.125, 4),
+        "with ten times the columns": region(folder / "wide.nc", 0.125),
+        "with nine tenths of a map land": region(folder / "landlocked.nc", 0.125),
+        "the shelf": ["time.days=1"],
+        "with ten times the ensembles": ["time.days=1", "ensembles.per_metre=30"],
+    }
+    runs: Runs = {name: [] for name in sizes}
+    for name in [*sizes] * rounds:
+        runs[name].append(measure("one_run.py", "2", *sizes[name]))
+    print("\nSize; times leave out the output")
+    for name, timings in runs.items():
+        size = "{ensembles:,} ensembles, {wet_cells:,} wet cells, {land_cells:,} of land, {substeps:.1f} sub-steps"
+        nanoseconds, peak_mb = (
+            spread(t["stepping_ns"] for t in timings),
+            spread((t["peak_bytes"] / 1e6 for t in timings), ".0f"),
         )
+        print(f"  {name:<31} {size.format(**timings[0])}; {nanoseconds} ns a step; {peak_mb} MB")
+    # The peak is fitted as a constant and so much for each of these, to the five runs from files.
+    counts = "ensembles", "wet_cells", "land_cells"
+    costs = [
+        np.linalg.lstsq(
+            [[1, *(run[count] for count in counts)] for run in each[:5]], [run["peak_bytes"] for run in each[:5]]
+        )[0]
+        for each in zip(*runs.values(), strict=True)
+    ]
+    for count, cost in zip(counts, np.transpose(costs)[1:], strict=True):
+        print(f"  bytes for each of the {count}: {spread(cost, '.0f')}")
+    pairs = zip(runs["the shelf"], runs["with ten times the ensembles"], strict=True)
+    more = ((b["peak_bytes"] - a["peak_bytes"]) / (b["ensembles"] - a["ensembles"]) for a, b in pairs)
+    print(f"  bytes for each further ensemble on the shelf: {spread(more, '.0f')}")
 
 
 def install_read_only(folder: Path) -> None:
@@ -135,25 +201,29 @@ def start(rounds: int) -> None:
     print(f"  the same, once compiled                      {spread([times[1] for times in warm])}")
 
 
-def passes(rounds: int) -> None:
-    profiles = [measure("passes.py") for _ in range(rounds)]
-    print("\nNanoseconds an ensemble-step on one thread, over days 3 and 4")
-    for name in profiles[0]:
-        print(f"  {name:<40} {spread([profile[name] for profile in profiles])}")
+def passes(rounds: int, folder: Path) -> None:
+    cases = {"shelf": ["192"], "region": ["24", *region(folder / "region.nc", 1)], "Geider's cell": ["192", *GEIDER]}
+    profiles = [{name: measure("passes.py", *case) for name, case in cases.items()} for _ in range(rounds)]
+    print(f"\nNanoseconds an ensemble-step on one thread\n| Pass | {' | '.join(cases)} |")
+    for name in profiles[0]["shelf"]:
+        print(f"| {name} | {' | '.join(spread((each[case][name] for each in profiles), '.1f') for case in cases)} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND")
-    parser.add_argument("--days", type=float, default=60.0)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--largest", action="store_true", help="also run 42 million ensembles: 6 GB, and 20 GB of disk")
+    parser.add_argument("--oceantracker", metavar="PEER_PYTHON", help="to race it on the region, and on any mesh")
+    parser.add_argument("--mesh", type=Path, help="OceanTracker's SCHISM demonstration")
+    parser.add_argument("--days", type=float, default=60.0, help="of the shelf; the region runs for a twentieth")
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     print(f"Median (range) of {options.rounds} rounds")
-    race(dict(peer.split("=", 1) for peer in options.peer), options.days, options.rounds)
-    scale(options.rounds, options.largest)
-    start(options.rounds)
-    passes(options.rounds)
+    with tempfile.TemporaryDirectory() as name:
+        write_region((folder := Path(name)) / "region.nc")
+        serial_work(race(options, folder))
+        scale(options.rounds, folder)
+        start(options.rounds)
+        passes(options.rounds, folder)
 
 
 if __name__ == "__main__":

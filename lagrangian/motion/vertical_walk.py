@@ -1,5 +1,6 @@
 """The vertical walk's keys, and which walk takes each column: Metropolis's, else Visser's, else the implicit one."""
 
+import math
 from functools import cached_property
 from typing import Literal
 
@@ -16,6 +17,7 @@ from phytowalk_runtime.stages import Task
 from phytowalk_runtime.workers import Workers
 
 __all__ = ["Bed", "Transport", "VerticalWalk", "Walked"]
+_VISSER_STEPS_IN_ONE = 4  # of Metropolis's, by their cost
 
 
 class Transport(Parameters):
@@ -24,7 +26,7 @@ class Transport(Parameters):
     walk: Literal["metropolis", "visser", "implicit"] = "visser"
     """The quickest; Visser's scheme; or one that is exact for any profile. Each passes on what it cannot do."""
     max_substeps: int = Field(default=1000, ge=1, le=100_000)
-    """A column that would need more sub-steps takes the next walk for that step."""
+    """A column that would need more sub-steps takes the next walk for that step. One of Metropolis's counts as four."""
     flux_tolerance: float = Field(default=0.02, ge=1e-3, le=0.5)
     """metropolis: the share by which its pieces may miss the diffusivity at any depth, and its sub-steps the flux."""
     uniformity_tolerance: float = Field(default=0.01, ge=1e-5, le=1)
@@ -68,7 +70,11 @@ class VerticalWalk:
         self.eaten = np.zeros((grid.columns, len(fastest_m_per_day), 1 + elements))
         self._pieces, self._threads = new_pieces(grid.columns), workers.useful_for(grid.columns)
         self._scratch = [new_walk_scratch() for _ in range(self._threads)]
-        accuracy = transport.max_substeps, transport.flux_tolerance, self._swim_m_per_s
+        accuracy = (
+            math.ceil(transport.max_substeps / _VISSER_STEPS_IN_ONE),
+            transport.flux_tolerance,
+            self._swim_m_per_s,
+        )
         self._lay_pieces = lay_pieces(grid.mesh, step_s, *accuracy, self._pieces, scratch=self._scratch)
         self._mixing: Profiles | None = None
         self._bed: Bed | None = None

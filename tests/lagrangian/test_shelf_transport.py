@@ -66,14 +66,14 @@ def test_a_uniform_tracer_stays_uniform(run, boundaries):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("walk", ["visser", "implicit"])
+@pytest.mark.parametrize("walk", ["metropolis", "visser", "implicit"])
 def test_inert_ensembles_stay_uniform_by_volume_on_the_closed_shelf(run, walk):
     keys = {"domain.boundaries": "closed", "domain.column_width_m": 10_000, "ensembles.per_metre": 3, "time.days": 8}
     keys |= {"transport.walk": walk, "output.ensembles_every_hours": 48}
     file = run("shelf", INERT | ONE_TAXON | STIRRED | keys)
     assert_all_in_water(file)
     assert len(set(file["ensembles/count"][:])) == 1
-    assert file.attrs["implicit_column_steps"] == (0 if walk == "visser" else file.attrs["column_steps"])
+    assert file.attrs["implicit_column_steps"] == (0 if walk != "implicit" else file.attrs["column_steps"])
     volume = file["fields/cell_volume"][:]
     counts = np.zeros(volume.shape)
     np.add.at(counts, cell_indices(file, snapshot(file)), 1)

@@ -123,7 +123,7 @@ def test_nothing_crosses_where_the_diffusivity_is_zero(run, tmp_path, walk):
 
 
 @pytest.mark.parametrize("name", ["column", "shelf"])
-def test_the_built_in_scenarios_are_moved_by_visser(name):
+def test_the_built_in_scenarios_never_need_the_implicit_walk(name):
     assert experiments.check(name).implicit_share == 0
 
 

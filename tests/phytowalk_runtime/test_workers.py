@@ -120,3 +120,13 @@ def test_a_kernel_is_compiled_alike_whoever_calls_it_first():
     helper = inlined(lambda number: callee(number))
     assert numba.njit(lambda number: helper(number))(1.0) == 2
     assert [compiled.fndesc.inline for compiled in callee.overloads.values()] == [False]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_map_keeps_the_order_makes_only_a_few_ahead_and_passes_on_an_error(threads):
+    workers, made = Workers(threads), []
+    for place, result in enumerate(workers.map(lambda item: made.append(item) or 2 * item, range(100))):
+        assert result == 2 * place and len(made) <= place + 2 * threads
+    assert sorted(made) == list(range(100))
+    with pytest.raises(ZeroDivisionError):
+        list(workers.map(lambda item: 1 / (item - 50), range(100)))

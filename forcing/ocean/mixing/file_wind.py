@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable
@@ -107,7 +107,7 @@ def _nearest(files: OceanFiles, variable: Variable, columns: np.ndarray, reach: 
         raise InputError(f"{variable} has no longitudes and latitudes.")
     points = on_sphere(*positions[0].read())
     index = np.nonzero(np.isfinite(points[..., 0]))
-    apart, nearest = KDTree(points[index]).query(columns, min(_NEIGHBOURS, len(index[0])))
+    apart, nearest = scipy.spatial.KDTree(points[index]).query(columns, min(_NEIGHBOURS, len(index[0])))
     if np.any(apart[:, 0] > reach):
         raise InputError(f"{variable} does not cover the grid of the currents.")
     return {name: along[nearest] for name, along in zip(plan, index, strict=True)}
