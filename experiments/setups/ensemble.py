@@ -128,7 +128,7 @@ class EnsembleSetup:
         scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.further)
         each = BYTES_PER_ENSEMBLE + BYTES_PER_FURTHER_VARIABLE * len(self._state.further) + _SPARE_BYTES
         each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
-        bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())
+        bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())  # should every column need them
         return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN
 
     def require_runnable(self, scenario: EnsembleScenario) -> None:

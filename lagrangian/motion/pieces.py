@@ -79,7 +79,7 @@ def _restore_means(pieces: int, work: np.ndarray) -> None:
     for v in range(vectors_in(pieces + 1)):
         both_m = vectors(thickness_m, 0)[v] + vectors(thickness_m, 1)[v]
         factor = 1.0 + (vectors(missed_m, 0)[v] + vectors(missed_m, 1)[v]) / both_m
-        vectors(work[1], 0)[v] = sqrt(2.0 * vectors(work[1], 0)[v] * factor)
+        vectors(work[1], 0)[v] = sqrt(most(2.0 * vectors(work[1], 0)[v] * factor, 0.0))  # a wall's 0 may round below
 
 
 @kernel

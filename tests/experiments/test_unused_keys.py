@@ -233,11 +233,10 @@ def test_a_key_changes_the_result_or_is_named(run):
     scenario, pattern = load_scenario(base, overrides), "" if os.environ.get("PHYTOWALK_EVERY_KEY") else pattern
     usual = outcome(scenario)[0]
     keys = [key for key in declared_keys(scenario) if re.search(pattern, key.name) and not EXEMPT.match(key.name)]
-    faults = [
-        f"{key.name} {fault}"
-        for key in keys
-        if (fault := verdict(scenario, usual, key, RARE.search(key.name) and "long" not in run))
-    ]
+    rare = {key.name for key in keys if RARE.search(key.name) and "long" not in run}
+    if base == "shelf" and scenario.transport.walk == "metropolis":
+        rare.add("transport.bin_m")  # it serves only the columns that are handed over
+    faults = [f"{key.name} {fault}" for key in keys if (fault := verdict(scenario, usual, key, key.name in rare))]
     assert keys and not faults, "\n".join(faults)
 
 

@@ -75,7 +75,9 @@ def test_a_uniform_cloud_stays_uniform_with_no_sub_steps_at_all(profile):
 @pytest.mark.parametrize("profile", [SHELF, PARABOLA, DIP])
 def test_every_layer_holds_what_the_equation_says_within_the_tolerance(profile, down_m_per_day):
     expected = COUNT * exact_shares(profile, down_m_per_day / 86400, 18, 48 * STEP_S)
-    found = np.histogram(Cloud(evenly_to(18), down_m_per_day).after(48, single_profile(*profile)), 20, (0, DEPTH_M))[0]
+    cloud, mixing = Cloud(evenly_to(18), down_m_per_day), single_profile(*profile)
+    assert 1 <= cloud.walk.prepare(mixing, Bed()) <= 2  # where Visser's would take 8 or more
+    found = np.histogram(cloud.after(48, mixing), 20, (0, DEPTH_M))[0]
     assert np.all(abs(found - expected) < Transport().flux_tolerance * expected + SIGMAS * np.sqrt(expected))
 
 
