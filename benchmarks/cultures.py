@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cultures_cases import CULTURES, Culture, Split
-from cultures_figures import draw
+from culture_fits.cases import CULTURES, Culture, Split
+from culture_fits.figures import draw
 
 import phytowalk
 

@@ -95,7 +95,7 @@ class SeaBed:
         return np.exp(math.log(self._keys.q10) / 10 * (celsius[self._bottom] - 20))
 
     def stock_mg(self) -> np.ndarray:
-        return (self.sediment_mg_per_m2 * self._grid.area_m2[:, None]).sum(axis=0)
+        return self._grid.part.total(self.sediment_mg_per_m2 * self._grid.area_m2[:, None])
 
     def fields(self) -> dict[str, np.ndarray]:
         names = ELEMENTS if self._keys.kind == "sediment" else ()

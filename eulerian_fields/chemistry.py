@@ -186,7 +186,7 @@ class Chemistry:
         self._held = bundle[strips]
         self._reset = _reset(grid.mesh, strips, self._held, bundle, self.boundary_mg)
         sources = np.argsort(environment.loads.columns, kind="stable")
-        first = np.searchsorted(environment.loads.columns[sources], np.arange(grid.columns + 1))
+        first = np.searchsorted(environment.loads.columns[sources], grid.part.held.start + np.arange(grid.columns + 1))
         self._supply = _supply(grid.mesh, sources, first, bundle)
         self._decay_at: np.ndarray | None = None
         self._decay: tuple[float, np.ndarray, np.ndarray | None] = 0.0, np.zeros(grid.volume_m3.shape), None
@@ -243,19 +243,20 @@ class Chemistry:
         self.sources_mg[1:] += supply.added_mg.sum(axis=1)
 
     def stock_mg(self) -> np.ndarray:
-        pools, water_m3 = self.pools, self._grid.water_m3
-        stock_mg = ((pools[:DETRITUS] + pools[DETRITUS:DIP]) * water_m3).sum(axis=(1, 2))
+        pools = self.pools
+        stock_mg = self._grid.total(pools[:DETRITUS] + pools[DETRITUS:DIP])
         if len(pools) > DIP:
-            stock_mg = np.append(stock_mg, (pools[DIP:] * water_m3).sum())
+            stock_mg = np.append(stock_mg, self._grid.total(pools[DIP:]).sum())
         if self.grazing:
-            grazers_mg = (self._grazer_carbon * water_m3[..., None]).sum(axis=(0, 1))
+            grazers_mg = self._grid.total(np.moveaxis(self.grazing.carbon, -1, 0)[: len(self._grazer_names)])
             stock_mg += (grazers_mg[:, None] * self.grazing.make_up).sum(axis=0)
         return stock_mg + self.bed.stock_mg() if self.bed else stock_mg
 
     def ledger_mg(self) -> np.ndarray:
         """What has come in and gone out (2, element), but for the sources."""
-        ledger_mg = self.boundary_mg.sum(axis=0)
-        return ledger_mg + self.bed.boundary_mg.sum(axis=0) if self.bed else ledger_mg
+        part = self._grid.part
+        ledger_mg = part.total(self.boundary_mg, part.own_among(self._grid.mesh.is_strip))
+        return ledger_mg + part.total(self.bed.boundary_mg) if self.bed else ledger_mg
 
     def fields(self) -> dict[str, np.ndarray]:
         fields = dict(zip(self.names, self.pools, strict=True)) | (self.bed.fields() if self.bed else {})

@@ -27,7 +27,8 @@ def horizontal_substeps(environment: Environment, start_s: float, step_s: float)
     """Sub-steps that keep every cell's turnover under a half, and a random step under half a column."""
     if environment.flow is None:
         return 1
-    walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (environment.grid.mesh.width_m.min() / 2) ** 2
+    narrowest_m = environment.grid.whole.mesh.width_m.min()
+    walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (narrowest_m / 2) ** 2
     needed = max(2 * environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s, walk_share, 1)
     if not needed <= MOST_SUBSTEPS:
         raise InputError(
@@ -208,15 +209,17 @@ class GridTransport:
             scratch=work,
         )
         self._mixing: Profiles | None = None
+        self._part = grid.part
 
     def horizontal_phases(self, current: Current, *resets: Task) -> list[Phase]:
-        """Diffusion and advection, and then `resets`, whose items are the strips."""
+        """Diffusion and advection, and then `resets`, whose items are the strips. It fetches the halo first."""
+        self._part.refresh(self.bundles.swapaxes(0, 1))
         sweeps = [Phase(lines, [task(current)]) for lines, task in self._sweeps[:: -1 if current.number % 2 else 1]]
         return [*sweeps, Phase(len(self._strips), [self._keep_amounts(current.surface.after), *resets])]
 
     def is_finite(self) -> bool:
         """At the last vertical step, whose solution carries any NaN down to the bed."""
-        return bool(np.isfinite(self.eaten.sum()))
+        return not self._part.team.any(not np.isfinite(self.eaten.sum()))
 
     def vertical_tasks(self, mixing: Profiles) -> list[Task]:
         """Settle, then mix by one backward-Euler step."""

@@ -54,7 +54,7 @@ class Environment:
     longitude_deg: float
     latitude_deg: float
     cloud_fraction: float
-    weather: Weather
+    weather: Weather  # over the whole map, as are the loads
     mixing: MixingSeries
     water: WaterSeries
     warmest_celsius: float
@@ -91,13 +91,16 @@ class Environment:
         if self.lamp:
             return self.lamp.par_at(time_s)
         if weather.par_umol is None:
-            cloud = weather.cloud_fraction.at(time_s) if weather.cloud_fraction else self.cloud_fraction
+            cloud = self._held(weather.cloud_fraction, time_s) if weather.cloud_fraction else self.cloud_fraction
             return surface_par_umol_per_m2_per_s(self.sun_height(time_s), cloud)
         if not weather.par_is_daily_mean:
-            return weather.par_umol.at(time_s)
+            return self._held(weather.par_umol, time_s)
         if self.suns:
             return self._under_each_sun(weather.par_umol, self.suns, time_s)
         return self._under_one_sun(weather.par_umol, time_s)
+
+    def _held(self, course: Course, time_s: float) -> float | np.ndarray:
+        return self.grid.part.of_whole(course.at(time_s))
 
     def _under_one_sun(self, daily_mean: Course, time_s: float) -> float:
         def height_at(time_s: float) -> float:
@@ -128,5 +131,5 @@ class Environment:
                 begins = self.moment(midnight_s + (day - middle_deg / 360) * SECONDS_PER_DAY)
                 self._mean_heights[day] = suns.mean_heights(begins, SECONDS_PER_DAY)
             shape = height / np.maximum(self._mean_heights[day], height / 48).clip(1e-300)
-            par = np.where(days == day, daily_mean.at(midnight_s + (day + 0.5) * SECONDS_PER_DAY) * shape, par)
+            par = np.where(days == day, self._held(daily_mean, midnight_s + (day + 0.5) * SECONDS_PER_DAY) * shape, par)
         return par

@@ -90,7 +90,9 @@ class PlanktonModel:
         self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())
         population.observe(0.0, self._bands)
-        work = population.counters().get("ensembles", 0) + _ENSEMBLES_LIKE_A_CELL * environment.grid.volume_m3.size
+        grid = environment.grid
+        cells = grid.whole.columns * grid.shape[0]
+        work = (population.counters().get("ensembles", 0) + _ENSEMBLES_LIKE_A_CELL * cells) // grid.part.team.size + 1
         self.steps_at_once = min(max(_ENSEMBLE_STEPS_AT_ONCE // work, 1), _MOST_STEPS_AT_ONCE)
 
     @property
@@ -165,7 +167,7 @@ class PlanktonModel:
 
     def _finish_pools(self, current: Current | None) -> None:
         if self._community.filtering_m_per_s:
-            self._filtered_cells += self.population.eaten[..., 0].sum(axis=0)
+            self._filtered_cells += self.environment.grid.part.total(self.population.eaten[..., 0])
             self.chemistry.deposit_on_bed(self.population.eaten[..., 1:].sum(axis=1).T)
         if self._boundary:
             held = self._boundary.at(self.time_s + self.step_s)
@@ -195,11 +197,8 @@ class PlanktonModel:
             self._last_diffusivity = mixing, mixing.at(self.environment.grid.centre_m)
         return self._last_diffusivity[1]
 
-    def _domain_total(self, per_m3: np.ndarray) -> np.ndarray:
-        return (per_m3 * self.environment.grid.water_m3).sum(axis=(-2, -1))
-
     def _stock_mg(self, plankton: Arrays) -> np.ndarray:
-        living_mg = [self._domain_total(plankton[element]).sum() for element in self._state.elements]
+        living_mg = [self.environment.grid.total(plankton[element]).sum() for element in self._state.elements]
         return self.chemistry.stock_mg() + living_mg
 
     def record(self) -> dict[str, Mapping[str, np.ndarray]]:
@@ -216,16 +215,17 @@ class PlanktonModel:
             "light": par_in_layers(grid, self._bands(), shading_per_m, 0.5),
         }
         if grid.floor_m is not None:
-            physics |= {"sea_level": grid.mesh.bed_m * grid.mesh.stretch - grid.floor_m, "water_volume": grid.water_m3}
-        tallies, production = self.population.tallies.sum(axis=0), self.population.production
+            level_m = grid.mesh.bed_m * grid.mesh.stretch - grid.floor_m[grid.part.held]
+            physics |= {"sea_level": level_m, "water_volume": grid.water_m3}
+        tallies, production = grid.part.total(self.population.tallies), self.population.production
         fixed = np.reshape(self._state.chlorophyll_per_carbon, (-1, 1, 1)) * plankton["carbon"]
         chlorophyll = plankton.get("chlorophyll", 0.0) + fixed
         totals = {
-            **{v.name: self._domain_total(plankton[v.name]) for v in self._state.further if v.is_amount},
-            "chlorophyll": self._domain_total(chlorophyll),
-            "cells": self._domain_total(plankton["cells"]),
-            "carbon": self._domain_total(plankton["carbon"]),
-            "ensembles": plankton["ensembles"].sum(axis=(1, 2)),
+            **{v.name: grid.total(plankton[v.name]) for v in self._state.further if v.is_amount},
+            "chlorophyll": grid.total(chlorophyll),
+            "cells": grid.total(plankton["cells"]),
+            "carbon": grid.total(plankton["carbon"]),
+            "ensembles": grid.part.total(plankton["ensembles"].sum(axis=2).T),
             "production": tallies[:, DIVISIONS],
             "divisions": tallies[:, DIVISIONS],
             "starvation": tallies[:, STARVATION],
@@ -235,8 +235,8 @@ class PlanktonModel:
         if environment.ice_m:
             totals["ice_thickness"] = np.array(environment.ice_m.at(self.time_s))
         if grazing := self.chemistry.grazing:
-            totals["grazing"] = grazing.grazed_mg.sum(axis=0)
-        ledger_mg = self.chemistry.ledger_mg() + self.population.boundary_mg.sum(axis=0)
+            totals["grazing"] = grid.part.total(grazing.grazed_mg)
+        ledger_mg = self.chemistry.ledger_mg() + grid.part.total(self.population.boundary_mg)
         budget = budget_entries(self._stock_mg(plankton), self._initial_mg, self.chemistry.sources_mg, ledger_mg)
         residuals = []
         for element in self._state.elements:

@@ -28,17 +28,19 @@ from lagrangian.motion.passages import Passages
 from lagrangian.motion.vertical_walk import Bed, VerticalWalk, Walked
 from lagrangian.sample.merging import absorb_least, merge
 from lagrangian.sample.seeding import Seeding, restock, strip_scratch
-from lagrangian.sample.splitting import Splitter, ids_of_parents
+from lagrangian.sample.splitting import Births, Splitter, ids_of_parents
 from lagrangian.stepping import Chore, Step
 from lagrangian.store.ensembles import Ensembles, Store, first_id
 from lagrangian.store.layers import layer_tops_m
+from lagrangian.store.migration import swap_leavers
 from lagrangian.store.random_numbers import Purpose, stream_key
-from lagrangian.store.regroup import Outbox, book_leavers, deliver, has_room_for_next_round, new_outbox
+from lagrangian.store.regroup import Listed, Outbox, book, book_leavers, deliver, has_room_for_next_round, new_outbox
 from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.stages import Task
 from phytowalk_runtime.workers import Workers
 
+_NONE_LISTED = np.zeros((0, 2), np.int64)
 _WORTH_MERGING = 1.03  # times the initial ensembles; a merge costs about five steps, however few it joins
 
 
@@ -77,7 +79,7 @@ class _Tasks(NamedTuple):
     grow: Task
     walk: Walked
     drift: Task
-    split: Task
+    split: Callable[[int, int], Births]
     book_leavers: Task
     deliver: Task
     restock: Task
@@ -116,7 +118,7 @@ class EnsemblePopulation:
 
         initial = seeding.counts()
         self.store = Store(seeding.room(grid.mesh), state)
-        self._initial_count = initial.sum(axis=0)
+        self._initial_count = grid.part.team.sum(initial.sum(axis=0))
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
         fewest = self._initial_count * (sampling.refill and not community.biomass_only)
         self._rebalances = sampling.rebalance_lae and community.averages_carbon and community.averages_nutrients
@@ -129,7 +131,7 @@ class EnsemblePopulation:
         self.production = Production(grid, taxa)
         self._waiting: list[Task] = []
         self._rate_sums = new_sums(grid, taxa * diagnostics.averaging_error, state)
-        workers.run(grid.columns, self._restock(0, Purpose.SEEDING))
+        workers.run(grid.part.columns, self._restock(0, Purpose.SEEDING))
         self._step_days = step_s / SECONDS_PER_DAY
         self.histories = LifeHistories(grid, community, self.store, diagnostics, stream_key(seed, 0, Purpose.FOLLOWING))
 
@@ -152,7 +154,7 @@ class EnsemblePopulation:
             grow(*biology, self.tallies, self.production.sums, store.parents, self._splitter.zones, scratch=scratch),
             Walked(e),
             drift(*moving, store.parents, outbox, scratch=[drift_scratch(store.largest_capacity) for _ in threads]),
-            self._splitter.of(store, outbox, community.heredity),
+            self._splitter.of(store, outbox, community.heredity, self._workers),
             book_leavers(outbox),
             deliver(e, outbox),
             restock(*seeded, self.boundary_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
@@ -185,10 +187,13 @@ class EnsemblePopulation:
         afterwards()
         self._rates.require_sound()
         if step.current or self.store.parents.length.any():
-            self._split_and_book(step.number)
+            self._book(self._split(step.number))
             self._arrange_delivery(step.current)
         if step.conditions and self._merges and step.number % self._merge_every == 0:
             self._merge(stream_key(self._seed, step.number, Purpose.MERGING))
+
+    def _count(self) -> np.ndarray:
+        return self._grid.part.team.sum(self.store.ensembles.length.sum(axis=0))
 
     def _merge(self, key: np.uint64) -> None:
         self.settle()
@@ -196,13 +201,13 @@ class EnsemblePopulation:
             absorb_least(self.store, self._grid, self._initial_count, key)
         elif not self._rebalances:
             merge(self.store, self._grid, self._initial_count, self._sampling.merge_tolerance, key)
-        elif np.any(self.store.ensembles.length.sum(axis=0) > _WORTH_MERGING * self._initial_count):
+        elif np.any(self._count() > _WORTH_MERGING * self._initial_count):
             merge(self.store, self._grid, self._initial_count, None, key)
 
     def move_horizontally(self, current: Current, afterwards: Chore) -> None:
         self._pass(self._drift(current, True), current=current)
         afterwards()
-        self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
+        self._book(_NONE_LISTED)
         self._arrange_delivery(current)
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
@@ -216,22 +221,33 @@ class EnsemblePopulation:
         """Each column first takes in its arrivals and is restocked, now that it has to be fetched anyway."""
         waiting, self._waiting = self._waiting, []
         first = [self._passages.follow(current)] if current else []
-        self._workers.run(self._grid.columns, *waiting, *tasks, first=first, meanwhile=meanwhile)
+        self._workers.run(self._grid.part.columns, *waiting, *tasks, first=first, meanwhile=meanwhile)
 
     def _drift(self, current: Current, is_alone: bool) -> Task:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
         return self._tasks.drift(math.sqrt(6.0 * current.mixing_m2_per_s * current.seconds), key, is_alone)
 
-    def _split_and_book(self, step: int) -> None:
-        tasks, columns = self._tasks, self._grid.columns
+    def _split(self, step: int) -> Listed:
+        tasks = self._tasks
         if len(self.histories.ids) and not self._community.biomass_only:
             self.histories.count_divisions(ids_of_parents(self.store, tasks.outbox))
         # Splits take the upper half of the step's ids, and the strips the lower.
         new_id = (first_id(step) + first_id(step + 1)) // 2
-        split = tasks.split(int(stream_key(self._seed, step, Purpose.SPLITTING)) % columns, new_id)
-        self._workers.run_here(columns, split, tasks.book_leavers())
-        if len(parents := self._splitter.finish()):
-            self.histories.note_splits(step * self._step_days, new_id + np.arange(len(parents)), parents)
+        births = tasks.split(int(stream_key(self._seed, step, Purpose.SPLITTING)), new_id)
+        self.histories.note_splits(step * self._step_days, births.ids, births.parents)
+        return births.listed
+
+    def _book(self, newborn: Listed) -> None:
+        part, box, before, after = self._grid.part, self._tasks.outbox, newborn, _NONE_LISTED
+        if part.is_divided:
+            box, before, after = swap_leavers(box, part, newborn)
+            if box is not self._tasks.outbox:
+                self._bound = self._bind(box)
+        book(box, before)
+        self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
+        book(box, after)
+        if part.is_divided:
+            box.arrivals[: part.own.start] = box.arrivals[part.own.stop :] = 0
 
     def _arrange_delivery(self, current: Current | None) -> None:
         outbox = self._tasks.outbox
@@ -258,7 +274,7 @@ class EnsemblePopulation:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())
 
     def snapshot_parts(self) -> Iterator[dict[str, np.ndarray]]:
-        return self.store.parts(self._grid, self._workers)
+        return self._grid.part.team.to_lead(self.store.parts(self._grid, self._workers))
 
     def observe(self, days: float, bands: Callable[[], Bands]) -> None:
         if len(self.histories.ids):
@@ -273,11 +289,11 @@ class EnsemblePopulation:
         return {**self.histories.take(), "averaging": averaging}
 
     def warnings(self) -> list[str]:
-        return self.histories.warnings() + notes_on_bounds(self._community.heredity, self.store)
+        return self.histories.warnings() + notes_on_bounds(self._community.heredity, self.store, self._grid.part.team)
 
     def counters(self) -> dict[str, int]:
         return {
-            "ensembles": int(self.store.ensembles.length.sum()),
+            "ensembles": int(self._count().sum()),
             **self.walk.counters(),
             "steps_at_cap": self._splitter.steps_at_cap,
         }

@@ -44,10 +44,17 @@ def _call(_typing: Any, _address: Any) -> Any:
 
 
 class Phase(NamedTuple):
-    """Tasks that each of so many items takes in order, once the phase before is done. The items are mostly columns."""
+    """Tasks that each of these, or so many, items takes in order, once the phase before is done.
 
-    items: int
+    The items are mostly columns.
+    """
+
+    items: int | range
     tasks: Sequence[Task]
+
+    @property
+    def numbers(self) -> range:
+        return self.items if isinstance(self.items, range) else range(self.items)
 
 
 @inlined
@@ -99,16 +106,16 @@ def _failure(task: Task) -> RuntimeError:
 
 
 @cache
-def _batches(phases: tuple[tuple[int, int], ...], threads: int) -> np.ndarray:
-    """For phases of so many items and tasks.
+def _batches(phases: tuple[tuple[range, int], ...], threads: int) -> np.ndarray:
+    """For phases of these items, and so many tasks.
 
     Long batches keep the look-ahead useful, and short last ones let the threads end together.
     """
     batches: list[tuple[int, ...]] = []
     task = 0
     for items, tasks in phases:
-        item, after = 0, len(batches)
-        while left := items - item:
+        item, after = items.start, len(batches)
+        while left := items.stop - item:
             end = item + min(max(left // (3 * threads - 2), _SMALLEST_BATCH), left)
             batches.append((item, end, task, task + tasks, after))
             item = end
@@ -122,7 +129,7 @@ class Workers:
     def __init__(self, threads: int | None = None) -> None:
         self.count: int = threads or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
-        self._board = np.zeros(_BATCHES + _MOST_PHASES * len(_batches(((2**31, 1),), self.count)), np.int64)
+        self._board = np.zeros(_BATCHES + _MOST_PHASES * len(_batches(((range(2**31), 1),), self.count)), np.int64)
         self._job: tuple[Task, ...] = ()
         self._helpers: dict[int, Future[None]] = {}
 
@@ -130,7 +137,11 @@ class Workers:
         return max(min(self.count, columns // _SMALLEST_BATCH), 1)
 
     def run(
-        self, columns: int, *tasks: Task, first: Sequence[Phase] = (), meanwhile: Callable[[], None] | None = None
+        self,
+        columns: int | range,
+        *tasks: Task,
+        first: Sequence[Phase] = (),
+        meanwhile: Callable[[], None] | None = None,
     ) -> None:
         """Take every column through the tasks in order, after any phases that come `first`.
 
@@ -146,9 +157,9 @@ class Workers:
     def start(self, *phases: Phase) -> None:
         """Post a job, which is done by the next `wait` or job."""
         tasks = tuple(task for phase in phases for task in phase.tasks)
-        threads = min(self.useful_for(max(phase.items for phase in phases)), *(task.threads for task in tasks))
+        threads = min(self.useful_for(max(len(phase.numbers) for phase in phases)), *(task.threads for task in tasks))
         board, job = self._board, np.array([threads, *(task.address() for task in tasks)])
-        batches = _batches(tuple((phase.items, len(phase.tasks)) for phase in phases), threads)
+        batches = _batches(tuple((phase.numbers, len(phase.tasks)) for phase in phases), threads)
         self.wait()
         self._job = tasks
         _post(board, job, batches)

@@ -10,6 +10,7 @@ import typer
 
 import experiments
 from experiments.cli.calibration import fit, score, sweep
+from experiments.cli.launching import launched_team
 from experiments.cli.options import Overwrite, Settings, Source, Threads, scenario_of
 from experiments.output.notes import OnlyOnce, ToStandardError
 from phytowalk_runtime.errors import InputError, RunError
@@ -79,11 +80,9 @@ def run(
 ) -> None:
     """Run one scenario into an HDF5 file."""
     path = output or Path("results", f"{Path(scenario).stem}.h5")
-    print(
-        experiments.run(
-            scenario_of(scenario, settings), path, threads=threads, resume=resume, overwrite=overwrite, progress=True
-        )
-    )
+    with (team := launched_team()).together():
+        options: dict[str, Any] = {"threads": threads, "resume": resume, "overwrite": overwrite, "mpi": team.size > 1}
+        print(experiments.run(scenario_of(scenario, settings), path, progress=True, **options))
 
 
 @app.command()
@@ -105,6 +104,7 @@ def compare(
 ) -> None:
     """Run variants of a scenario, or take finished runs, and show their ratios to LE."""
     folder = output or Path("results", Path(sources[0]).stem)
+    team = launched_team()
     if len(sources) > 1 or Path(sources[0]).suffix == ".h5":
         if (
             any(option is not None for option in (variants, replicates, averaging_minutes, threads))
@@ -116,10 +116,13 @@ def compare(
                 " --averaging-minutes, --resume and --set do not apply. To run a scenario give only that, and join"
                 " variants with commas."
             )
-        comparison = experiments.compare_results(sources, folder, overwrite=overwrite)
+        with team.together():
+            comparison = team.from_lead(lambda: experiments.compare_results(sources, folder, overwrite=overwrite))
     else:
+        with team.together():
+            scenario = scenario_of(sources[0], settings)
         comparison = experiments.compare(
-            scenario_of(sources[0], settings),
+            scenario,
             folder,
             variants=variants,
             replicates=1 if replicates is None else replicates,
@@ -128,6 +131,7 @@ def compare(
             resume=resume,
             overwrite=overwrite,
             progress=True,
+            mpi=team.size > 1,
         )
         print()
     print(comparison, f"Wrote {', '.join(map(str, comparison.files))}", sep="\n\n")
@@ -201,6 +205,8 @@ def main() -> None:
     handler.addFilter(OnlyOnce())
     logging.basicConfig(format="note: %(message)s", handlers=[handler])
     try:
+        if sys.argv[1:2] in (["run"], ["compare"]):
+            launched_team()  # now, so that only one process speaks of a mistake in the command
         app(prog_name="phytowalk")
     except SystemExit as stop:
         sys.exit(1 if stop.code == 130 else stop.code)  # an interrupted run has not succeeded

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -22,13 +23,15 @@ from experiments.output.tables import write_csv
 from experiments.reports.html_page import write_report
 from experiments.running.limits import require_disk
 from experiments.running.recorder import resumable_facts
-from experiments.running.runner import claim_runs, execute
+from experiments.running.runner import RunSummary, by_lead_alone, claim_runs, execute
 from experiments.scenarios.reader import ScenarioLike, load_scenario, suggestion
 from experiments.scenarios.scenario import Scenario
-from experiments.setups.assembly import LOG, prepare, start_workers
+from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
 from experiments.setups.protocols import Setup
 from experiments.storage.checkpoint import Checkpoint
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.spread.launcher import join
+from phytowalk_runtime.spread.team import ALONE, Team
 
 _TABLES = ("summary.csv", "ratios.csv", "report.html")
 _REPORTS = (*_TABLES, "totals.png", "biomass.png", "averaging-error.png", "traits.png")
@@ -115,13 +118,35 @@ def compare(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    mpi: bool = False,
 ) -> Comparison:
     """Run each variant into `folder`, and write tables, figures and report.html. Replicate n adds n - 1 to the seed.
 
     The variants default to le and lae, or for an estuary model to le and eulerian. lae is also run at each of
-    `averaging_minutes`, to show how it depends on how often it averages.
+    `averaging_minutes`, to show how it depends on how often it averages. `mpi` is as for `run`.
     """
-    scenario = load_scenario(scenario)
+    team = join() if mpi else ALONE
+    with team.together():
+        scenario = load_scenario(scenario)
+        options = variants, replicates, averaging_minutes, threads, resume, overwrite, progress
+        compare_among = partial(_compare, scenario, Path(folder), *options)
+        if scenario.base == "shelf" or can_be_divided(scenario, team):
+            return compare_among(team)
+        return by_lead_alone(team, partial(compare_among, ALONE))
+
+
+def _compare(
+    scenario: Scenario,
+    folder: Path,
+    variants: Sequence[str] | None,
+    replicates: int,
+    averaging_minutes: Sequence[float] | str,
+    threads: int | None,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+    team: Team,
+) -> Comparison:
     offered = get_args(type(scenario).model_fields["variant"].annotation)
     if variants is None:
         variants = scenario.compared_variants
@@ -138,8 +163,8 @@ def compare(
         raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
     if np.size(averaging_minutes) and ("lae" not in variants or "le" not in variants):
         raise InputError("--averaging-minutes applies only where le and lae are among the variants.")
-    workers, folder = start_workers(threads), Path(folder)
-    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), variants)
+    workers = start_workers(threads, team)
+    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), variants, team)
     if not {"production", "chlorophyll_photosynthesis"} & {
         name for group in setup.layout.record.values() for name in group
     }:
@@ -147,7 +172,10 @@ def compare(
     repeats = _other_intervals(scenario, setup, averaging_minutes)
     members = {variant: load_scenario(scenario, {"variant": variant}) for variant in variants}
     members |= {label: load_scenario(scenario, keys) for label, keys in repeats.items()}
-    setups = {label: setup if member.time == scenario.time else prepare(member)[1] for label, member in members.items()}
+    setups = {
+        label: setup if member.time == scenario.time else prepare(member, (), team)[1]
+        for label, member in members.items()
+    }
     for label, member in members.items():
         setups[label].require_runnable(member)
     plan = [{label: folder / f"{label}{f'-{n + 1}' if n else ''}.h5" for label in members} for n in range(replicates)]
@@ -157,17 +185,26 @@ def compare(
         for label, path in paths.items()
     }
     require_disk(results, setup, resume)
-    claim_runs([*results, *(folder / name for name in _REPORTS)], scenario, overwrite, resume)
-    for path, member in results.items() if resume else ():
-        resumable_facts(path, Checkpoint(path), member)
-    for paths in plan:
-        for label, path in paths.items():
-            summary = execute(results[path], setups[label], path, workers, progress, overwrite, resume)
-            if progress:
-                print(summary, flush=True)
+    if team.is_lead:
+        claim_runs([*results, *(folder / name for name in _REPORTS)], scenario, overwrite, resume)
+        for path, member in results.items() if resume else ():
+            resumable_facts(path, Checkpoint(path), member)
+
+    def run_one(path: Path, setup: Setup | None = None) -> RunSummary:
+        return execute(results[path], setup or prepare(results[path])[1], path, workers, progress, overwrite, resume)
+
+    for label, path in (run for paths in plan for run in paths.items()):
+        is_shared = team.size == 1 or can_be_divided(results[path], team)
+        summary = run_one(path, setups[label]) if is_shared else by_lead_alone(team, partial(run_one, path))
+        if progress and team.is_lead:
+            print(summary, flush=True)
+    return team.from_lead(partial(_report_files, plan, folder, list(repeats)))
+
+
+def _report_files(plan: list[dict[str, Path]], folder: Path, at_other_intervals: list[str]) -> Comparison:
     with ExitStack() as files:
         runs = [[Run(label, files.enter_context(Result(path))) for label, path in paths.items()] for paths in plan]
-        return _report(runs, folder, list(repeats))
+        return _report(runs, folder, at_other_intervals)
 
 
 def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:

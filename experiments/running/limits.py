@@ -17,7 +17,7 @@ _STATE_BYTES_PER_ENSEMBLE = 57
 def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
     """An estimate. Land is taken to compress to nothing, and water not at all."""
     layout, period, output = setup.layout, setup.period, scenario.output
-    sizes = {"taxon": len(layout.taxa), "depth": int(layout.grid.mesh.layers.sum())}
+    sizes = {"taxon": len(layout.taxa), "depth": layout.grid.wet_cells}
 
     def count(every_hours: float) -> float:
         return 2 + min(period.days * 24 / every_hours, period.steps)
@@ -38,6 +38,8 @@ def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
 def require_disk(runs: Mapping[Path, Scenario], setup: Setup, resume: bool) -> None:
     """For runs into one folder. The checkpoint of the one in hand holds as much again."""
     sizes = [result_bytes(scenario, setup, setup.ensembles(scenario)) for scenario in runs.values()]
+    if not setup.layout.grid.part.team.is_lead:
+        return
     present = sum(path.stat().st_size for path in runs if os.path.isfile(path)) * (2 if resume else 1)
     folder = next(parent for parent in Path(os.path.abspath(next(iter(runs)))).parents if os.path.isdir(parent))
     needed, free = sum(sizes) + max(sizes) - present, shutil.disk_usage(folder).free

@@ -1,7 +1,8 @@
 """Keeps a run on the disk: starts or resumes it, writes its result, and saves its checkpoints."""
 
+import time
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -10,18 +11,24 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
+from experiments.running.balancing import Balancer
 from experiments.running.marching import Pause
 from experiments.running.resuming import identity, require_same_run
+from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.scenarios.scenario import Scenario
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from experiments.setups.assembly import LOG
+from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
 from experiments.setups.variables import Layout
 from experiments.storage.checkpoint import Checkpoint, has_checkpoint
-from experiments.storage.frames import DamagedError, Frame, as_frame, facts_of
+from experiments.storage.followers import NoFile
+from experiments.storage.frames import DamagedError, Frame, Pieces, Stored, as_frame, facts_of
 from experiments.storage.model_state import restore_state, saved_state
-from experiments.storage.result_file import ResultWriter, copied_frames, growing_datasets, restart_frames
+from experiments.storage.packed_fields import as_written
+from experiments.storage.result_file import ResultWriter, copied_records, restart_frames
 from experiments.storage.result_layout import create_result
+from experiments.storage.spread_state import InTransit, dealt_out, joined
 from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.workers import Workers
 
@@ -32,7 +39,8 @@ def _finished_facts(path: Path) -> dict[str, Any]:
             require_known_format(stored_format := int(file.attrs["format_version"]), path)
             if file.attrs["status"] != "complete":
                 raise DamagedError(f"its status is {file.attrs['status']}")
-        return facts_of(next(restart_frames(path))) | {"format_version": stored_format}
+        with closing(restart_frames(path)) as frames:
+            return facts_of(next(frames).whole()) | {"format_version": stored_format}
     except (OSError, KeyError, DamagedError) as error:
         raise InputError(
             f"{path} has no checkpoint beside it, and is not a finished run ({error}). Pass --overwrite to start again."
@@ -50,7 +58,7 @@ def resumable_facts(path: Path, checkpoint: Checkpoint, scenario: Scenario) -> d
 
 
 @contextmanager
-def _reading(checkpoint: Checkpoint) -> Iterator[None]:
+def _reading(checkpoint: Checkpoint | NoFile) -> Iterator[None]:
     try:
         yield
     except DamagedError as error:
@@ -66,24 +74,35 @@ def _only(variables: Collection[str], rows: Mapping[str, np.ndarray]) -> dict[st
     return {name: values for name, values in rows.items() if name in variables}
 
 
+def _last_state(path: Path) -> Iterator[Stored]:
+    with closing(restart_frames(path)) as frames:
+        next(frames).whole()
+        yield from frames
+
+
 class Recorder:
-    """`model` is ready to go on from `step`, which is -1 before the first record."""
+    """`model` is ready to go on from `step`, which is -1 before the first record. Only the lead has any files."""
 
     def __init__(
-        self, scenario: Scenario, setup: Setup, path: Path, checkpoint: Checkpoint, workers: Workers, resume: bool
+        self,
+        scenario: Scenario,
+        setup: Setup,
+        path: Path,
+        checkpoint: Checkpoint | NoFile,
+        workers: Workers,
+        resume: bool,
     ) -> None:
         self.path, self._setup, self._checkpoint, self._workers = path, setup, checkpoint, workers
-        self._attributes: dict[str, Any] = {
-            "scenario": (own := identity(scenario))["scenario"],
-            "variant": scenario.variant,
-        }
-        self._identity, self.step = own, -1
-        self._writer: ResultWriter | None = None
-        facts = resumable_facts(path, checkpoint, scenario) if resume else None
+        self._scenario, self._team = scenario, setup.layout.grid.part.team
+        self._identity, self.step = self._team.from_lead(lambda: identity(scenario)), -1
+        self._attributes: dict[str, Any] = {"scenario": self._identity["scenario"], "variant": scenario.variant}
+        self._writer: ResultWriter | NoFile | None = None
+        self._counted: dict[str, Any] = {}
+        facts = self._team.from_lead(lambda: resumable_facts(path, checkpoint, scenario) if resume else None)  # type: ignore[arg-type]
         self.model = setup.build(scenario, workers)
         # A run stays in the format that it began in, for what later ones add was not counted from its start.
         self._format: int = facts["format_version"] if facts and facts["step"] >= 0 else FORMAT_VERSION
-        self._attributes["format_version"], self._layout = self._format, setup.layout.in_format(self._format)
+        self._attributes["format_version"] = self._format
         self._left_out = sorted(_paths(setup.layout) - _paths(self._layout))
         self._groups: list[str] = facts["groups"] if facts else []
         if resume and not facts:
@@ -94,10 +113,24 @@ class Recorder:
             except BaseException as error:
                 self.__exit__(type(error))
                 raise
+        self._balancer: Balancer | None = None
+        if isinstance(setup, EnsembleSetup) and setup.layout.grid.part.is_divided:
+            self._balancer = Balancer(scenario.value_of("domain.layers_m"), self.step, setup.seconds_to_prepare)
+
+    @property
+    def _layout(self) -> Layout:
+        layout = self._setup.layout
+        return layout if self._format == FORMAT_VERSION else layout.in_format(self._format)
 
     def _facts(self) -> dict[str, Any]:
         versions = {"phytowalk_version": version("phytowalk"), "format_version": self._format}
         return {**self._identity, "step": self.step, "groups": self._groups, **versions}
+
+    def _state(self) -> Iterator[Frame | tuple[str, Pieces]]:
+        return joined(saved_state(self.model, self._format), self._layout.grid)
+
+    def _restore(self, frames: Iterator[Stored]) -> None:
+        restore_state(self.model, dealt_out(frames, self._layout.grid), self._format)
 
     def _resume(self, facts: dict[str, Any]) -> None:
         path, checkpoint, self.step = self.path, self._checkpoint, facts["step"]
@@ -105,35 +138,35 @@ class Recorder:
             LOG.warning(f"{path} was begun by phytowalk {facts['phytowalk_version']}, whose numbers may differ.")
         if self._left_out:
             LOG.warning(f"{path} was begun in format {self._format}, so goes on without {', '.join(self._left_out)}.")
-        if has_checkpoint(path):
+        if self._team.from_lead(lambda: has_checkpoint(path)):
             with _reading(checkpoint), self._writing():
-                restore_state(self.model, checkpoint.state(), self._format)
+                self._restore(checkpoint.state())
                 for _ in checkpoint.records():  # all is checked before the result is touched
                     pass
                 self._create().replay(checkpoint.records())
             return
         try:
-            frames: Iterator[Frame] = restart_frames(path)
-            next(frames)
-            restore_state(self.model, frames, self._format)
-            frames.close()  # type: ignore[attr-defined]
+            with closing(_last_state(path)) as frames:  # type: ignore[type-var]
+                self._restore(frames)
         except (OSError, DamagedError) as error:
             raise InputError(f"{path} cannot be extended, since its last state is damaged: {error}.") from None
         if self.step == self._setup.period.steps:
             LOG.warning(f"{path} is already complete. Raise time.days to extend it.")
             return
         with self._writing():
-            with h5py.File(path) as file:
-                checkpoint.save(
-                    self._facts(), copied_frames(growing_datasets(file), {}), saved_state(self.model, self._format)
-                )
-            self._writer = ResultWriter(path, self._attributes, self._workers)
+            checkpoint.save(self._facts(), copied_records(path), self._state())
+            self._open()
 
-    def _create(self) -> ResultWriter:
-        self.path.unlink(missing_ok=True)
-        create_result(self.path, self._layout.narrowed(dict.fromkeys(self._groups)))
-        self._writer = ResultWriter(self.path, self._attributes, self._workers)
+    def _open(self) -> ResultWriter | NoFile:
+        self._writer = ResultWriter(self.path, self._attributes) if self._team.is_lead else NoFile()
+        self._packed: set[str] = self._team.from_lead(lambda: self._writer.packed)  # type: ignore[union-attr]
         return self._writer
+
+    def _create(self) -> ResultWriter | NoFile:
+        if self._team.is_lead:
+            self.path.unlink(missing_ok=True)
+            create_result(self.path, self._layout.narrowed(dict.fromkeys(self._groups)))
+        return self._open()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -146,6 +179,7 @@ class Recorder:
             ) from error
 
     def write(self, pause: Pause) -> None:
+        layout = self._layout
         with self._writing():
             if pause.step == 0:
                 self._groups = list(pause.record or ())
@@ -154,19 +188,36 @@ class Recorder:
                 self._create()
             assert self._writer
             if pause.snapshot is not None:
-                self._writer.write_snapshot(pause.days, (_only(self._layout.snapshot, part) for part in pause.snapshot))
+                self._writer.write_snapshot(pause.days, (_only(layout.snapshot, part) for part in pause.snapshot))
             if pause.record:
-                for group, variables in self._layout.narrowed(pause.record).logs.items():
+                for group, variables in layout.narrowed(pause.record).logs.items():
                     self._writer.write_rows(group, _only(variables, pause.record[group]))
-                self._writer.write_record(
-                    pause.arranged, [name for name in pause.arranged if name not in self._left_out]
-                )
+                names = [name for name in pause.arranged if name not in self._left_out]
+                self._writer.write_record(*as_written(layout, pause.arranged, names, self._packed, self._workers))
         self.step = pause.step
 
     def save_checkpoint(self) -> None:
         assert self._writer
         with self._writing():
-            self._checkpoint.save(self._facts(), self._writer.new_frames(), saved_state(self.model, self._format))
+            self._checkpoint.save(self._facts(), self._writer.new_frames(), self._state())
+        self._counted = self._counts()
+
+    def due_division(self) -> np.ndarray | None:
+        return self._balancer.ensembles_if_due(self.model, self._layout.grid, self.step) if self._balancer else None
+
+    def divide_afresh(self, ensembles: np.ndarray) -> None:
+        """Nothing else may keep the old model alive meanwhile."""
+        setup, began = self._setup, time.monotonic()
+        assert isinstance(setup, EnsembleSetup) and isinstance(self._scenario, EnsembleScenario)
+        state = InTransit(saved_state(self.model, self._format), setup.layout.grid)
+        del self.model
+        setup.divide_afresh(ensembles)
+        self.model = setup.build(self._scenario, self._workers)
+        restore_state(self.model, state.dealt_out(setup.layout.grid), self._format)
+        self._balancer = Balancer(self._scenario.value_of("domain.layers_m"), self.step, time.monotonic() - began)
+
+    def _counts(self) -> dict[str, Any]:
+        return {**self.model.counters(), "notes": "\n".join(self._setup.notes + self.model.warnings())}
 
     def __enter__(self) -> Self:
         return self
@@ -174,12 +225,14 @@ class Recorder:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if (writer := self._writer) is None:
             return
-        attributes = {**self.model.counters(), "notes": "\n".join(self._setup.notes + self.model.warnings())}
+        attributes = self._counted
         status = "failed" if kind is None or not issubclass(kind, KeyboardInterrupt) else "interrupted"
         try:
+            if kind is None or self._team.size == 1:  # counting needs every process, and one may have failed
+                attributes = self._counts()
             if kind is None:
                 with self._writing():
-                    writer.write_restart(chain([as_frame("run", self._facts())], saved_state(self.model, self._format)))
+                    writer.write_restart(chain([as_frame("run", self._facts())], self._state()))
                     writer.close("complete", attributes)
                 self._checkpoint.discard()
         finally:

@@ -4,8 +4,10 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,18 +18,23 @@ from experiments.running.compiling import compiling_beside
 from experiments.running.limits import require_disk, result_bytes
 from experiments.running.marching import march
 from experiments.running.recorder import Recorder
-from experiments.scenarios.reader import ScenarioLike
+from experiments.scenarios.reader import ScenarioLike, load_scenario
 from experiments.scenarios.scenario import Scenario
-from experiments.setups.assembly import LOG, prepare, start_workers
+from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
 from experiments.setups.protocols import Setup
-from experiments.storage.checkpoint import has_checkpoint, sole_writer
+from experiments.storage.checkpoint import Checkpoint, has_checkpoint, sole_writer
+from experiments.storage.followers import NoFile
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.interrupts import stop_requests
 from phytowalk_runtime.memory import memory_bytes
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.spread.launcher import join
+from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.workers import Workers
 
+_Outcome = TypeVar("_Outcome")
 _CHECKPOINT_EVERY_S = 120.0  # by the clock, unless the scenario gives an interval in model time
+_CHECKPOINTS_APART = 10  # and no less than so many times what the last one took
 
 
 @dataclass(frozen=True)
@@ -73,42 +80,57 @@ def claim_runs(paths: Sequence[Path], scenario: Scenario, overwrite: bool, resum
     claim(paths, overwrite or resume, scenario.input_files())
 
 
+def by_lead_alone(team: Team, run: Callable[[], _Outcome]) -> _Outcome:
+    """The others wait. They outlast a signal to stop, or the launcher would kill the lead before its checkpoint."""
+    with nullcontext() if team.is_lead else stop_requests():
+        return team.from_lead(run)
+
+
 def _take_steps(
     scenario: Scenario, setup: Setup, recorder: Recorder, report: Callable[[int], None], stops: list[int]
 ) -> None:
-    saved_at, by_clock = time.monotonic(), scenario.checkpoint.every_hours is None
-    for pause in march(scenario, setup, recorder.model, recorder.step):
+    due_at, by_clock = time.monotonic() + _CHECKPOINT_EVERY_S, scenario.checkpoint.every_hours is None
+    team, pauses = setup.layout.grid.part.team, march(scenario, setup, recorder.model, recorder.step)
+    while pause := next(pauses, None):
         recorder.write(pause)
-        pause = pause._replace(record=None, arranged={})  # to free them before the next steps
+        pause = pause._replace(record=None, arranged={}, snapshot=None)  # to free them before the next steps
         if pause.step:  # the first step may still have to compile
             report(pause.step)
-        is_late = by_clock and time.monotonic() - saved_at > _CHECKPOINT_EVERY_S
-        if pause.step < setup.period.steps and (pause.is_checkpoint or is_late or stops):
-            is_last = bool(stops)
+        if pause.step == setup.period.steps:
+            continue
+        is_late, is_last = map(any, zip(*team.gather((by_clock and time.monotonic() > due_at, stops)), strict=True))
+        if pause.is_checkpoint or is_late or is_last:
+            began = time.monotonic()
             recorder.save_checkpoint()
-            saved_at = time.monotonic()
-            if is_last:
-                LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
-                raise KeyboardInterrupt
+            due_at = time.monotonic() + max(_CHECKPOINT_EVERY_S, _CHECKPOINTS_APART * (time.monotonic() - began))
+        if is_last:
+            LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
+            raise KeyboardInterrupt
+        if (ensembles := recorder.due_division()) is not None:
+            pauses.close()
+            recorder.divide_afresh(ensembles)
+            pauses = march(scenario, setup, recorder.model, recorder.step)
 
 
 def execute(
     scenario: Scenario, setup: Setup, path: Path, workers: Workers, progress: bool, overwrite: bool, resume: bool
 ) -> RunSummary:
     """Run a prepared scenario into a path."""
-    began = time.perf_counter()
-    with sole_writer(path) as checkpoint, stop_requests() as stops:
-        claim_runs([path], scenario, overwrite, resume)  # another run may have come and gone since
+    began, team = time.perf_counter(), setup.layout.grid.part.team
+    is_map = setup.layout.grid.columns > 1 and scenario.variant != "eulerian"
+    files: AbstractContextManager[Checkpoint | NoFile] = sole_writer(path) if team.is_lead else nullcontext(NoFile())
+    with files as checkpoint, stop_requests() as stops:
+        team.from_lead(lambda: claim_runs([path], scenario, overwrite, resume))  # another may have come and gone since
         with (
-            progress_bar(path.stem, setup.period.steps, progress) as report,  # first, for seeding compiles too
-            compiling_beside(workers.count > 1 and setup.layout.grid.columns > 1 and scenario.variant != "eulerian"),
+            progress_bar(path.stem, setup.period.steps, progress and team.is_lead) as report,  # seeding compiles too
+            compiling_beside(is_map and workers.count > 1 and team.size == 1),
             Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder,
         ):
-            model = recorder.model
             _take_steps(scenario, setup, recorder, report, stops)
+    model = recorder.model
     for warning in model.warnings():
         LOG.warning(warning)
-    if stops:
+    if team.any(stops):
         raise KeyboardInterrupt
     counters, days = model.counters(), setup.period.steps * setup.period.step_s / SECONDS_PER_DAY
     return RunSummary(
@@ -174,13 +196,21 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    mpi: bool = False,
 ) -> RunSummary:
     """Run a scenario into an HDF5 file. `threads` defaults to every core and does not change the result.
 
-    `resume` goes on from a stopped run's checkpoint, or extends a finished run to a greater `time.days`.
+    `resume` goes on from a stopped run's checkpoint, or extends a finished run to a greater `time.days`. With `mpi`,
+    all the processes of an MPI launcher make this call, and share the one run.
     """
-    workers, file = start_workers(threads), Path(path)
-    scenario, setup = prepare(scenario)
-    require_disk({file: scenario}, setup, resume)
-    claim_runs([file], scenario, overwrite, resume)
-    return execute(scenario, setup, file, workers, progress, overwrite, resume)
+    team, file = join() if mpi else ALONE, Path(path)
+
+    def run_among(members: Team) -> RunSummary:
+        workers, (ready, setup) = start_workers(threads, members), prepare(scenario, team=members)
+        require_disk({file: ready}, setup, resume)
+        members.from_lead(lambda: claim_runs([file], ready, overwrite, resume))
+        return execute(ready, setup, file, workers, progress, overwrite, resume)
+
+    with team.together():
+        scenario = load_scenario(scenario)
+        return run_among(team) if can_be_divided(scenario, team) else by_lead_alone(team, lambda: run_among(ALONE))

@@ -16,6 +16,8 @@ from experiments.setups.protocols import Setup
 from experiments.setups.unused_keys import notes_on_unused_keys
 from experiments.setups.washington import WashingtonSetup
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.spread.launcher import cores_of
+from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.unused import gathering_unused
 from phytowalk_runtime.workers import Workers
 
@@ -28,14 +30,24 @@ _SETUPS: dict[type[Scenario], type] = {
 }
 
 
-def prepare(source: ScenarioLike, variants: Sequence[str] = ()) -> tuple[Scenario, Setup]:
+def can_be_divided(scenario: Scenario, team: Team) -> bool:
+    """Only ensembles on a map can be. Of anything else it says so."""
+    if scenario.base == "shelf" and scenario.variant != "eulerian":
+        return True
+    if team.size > 1:
+        what = "The eulerian variant" if scenario.base == "shelf" else "A single column"
+        LOG.warning(f"{what} is not divided among processes, so one of the {team.size} runs it.")
+    return False
+
+
+def prepare(source: ScenarioLike, variants: Sequence[str] = (), team: Team = ALONE) -> tuple[Scenario, Setup]:
     """Validate a scenario and its input files. The scenario returned has its period and depth filled in.
 
     `variants` are those that the set-up will serve, if not only the scenario's own.
     """
     scenario = load_scenario(source)
     with gathering_unused() as unused:
-        setup: Setup = _SETUPS[type(scenario)](scenario)
+        setup: Setup = _SETUPS[type(scenario)](scenario, *[team] * (team.size > 1))
     setup.require_runnable(scenario)
     setup.notes += notes_on_unused_keys(scenario, unused, variants)
     for note in setup.notes:
@@ -44,7 +56,7 @@ def prepare(source: ScenarioLike, variants: Sequence[str] = ()) -> tuple[Scenari
     return load_scenario(scenario, period | setup.resolved), setup
 
 
-def start_workers(threads: int | None) -> Workers:
+def start_workers(threads: int | None, team: Team = ALONE) -> Workers:
     if threads is not None and not 1 <= threads <= 1024:
         raise InputError(f"--threads is {threads}; it must be between 1 and 1024.")
-    return Workers(threads)
+    return Workers(threads or (cores_of(team) if team.size > 1 else None))

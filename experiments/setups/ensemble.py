@@ -1,6 +1,8 @@
 """Checks and assembles the ensemble model."""
 
+import gc
 import os
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -16,6 +18,7 @@ from experiments.setups.plankton_variables import plankton_logs, plankton_record
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.setups.variables import Layout, days_since
 from forcing.environment import Environment
+from forcing.geometry.division import Division
 from forcing.geometry.grid import Grid
 from forcing.water.tide import Tide
 from lagrangian.cells.community import assemble_community
@@ -35,6 +38,7 @@ from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE, BYTES_PER_FURTHER_VAR
 from lagrangian.twins.eulerian import LIGHT_WEIGHTS, GriddedPopulation
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
 
@@ -52,15 +56,17 @@ def _taxa(scenario: EnsembleScenario) -> list[Taxon]:
 
 
 class EnsembleSetup:
-    def __init__(self, scenario: EnsembleScenario) -> None:
+    def __init__(self, scenario: EnsembleScenario, team: Team = ALONE, ensembles: np.ndarray | None = None) -> None:
+        """It has only this process's part of a map, which is divided by the `ensembles` in each column."""
+        began, self._scenario = time.monotonic(), scenario
         self.notes: list[str] = []
         require_free_names((name for taxon in scenario.taxa.values() for name in taxon.own_state), PARAMETERS)
         self._state = declare_state(scenario.taxa)
-        self.environment, self.period = build_environment(scenario, self.notes)
+        self.environment, self.period = build_environment(scenario, self.notes, Division(team, ensembles))
         grid = self._grid = self._begun().grid
         state = initial_state(scenario, self.environment, self.period, self.notes)
         self._pools, self._cells_per_m3, self._boundary = state
-        if not grid.mesh.is_strip.any():
+        if not grid.whole.mesh.is_strip.any():
             not_used("there is no open edge", "ensembles.exact_inflow")
         is_own_column = scenario.is_column and not (scenario.forcing.path or scenario.domain.hypsography)
         self.resolved: dict[str, Any] = {"domain.depth_m": float(grid.mesh.bed_m[0])} if is_own_column else {}
@@ -87,6 +93,15 @@ class EnsembleSetup:
         lacking = [name for name, taxon in scenario.taxa.items() if taxon.initial_cells_per_m3 and not taxon.phosphorus]
         if scenario.present_grazers and scenario.has_phosphorus and lacking:
             self.notes.append(f"Grazers need phosphorus to grow, and these taxa hold none: {', '.join(lacking)}.")
+        self.seconds_to_prepare = time.monotonic() - began
+
+    def divide_afresh(self, ensembles: np.ndarray) -> None:
+        """It keeps its notes. The old part is freed before the new one is read."""
+        scenario, team, notes = self._scenario, self._grid.part.team, self.notes
+        vars(self).clear()
+        gc.collect()
+        self.__init__(scenario, team, ensembles)  # type: ignore[misc]
+        self.notes = notes
 
     def _bounds(self, scenario: EnsembleScenario) -> Bounds:
         limits = scenario.biology, self.environment.warmest_celsius, self.period.step_s / SECONDS_PER_DAY
@@ -119,12 +134,15 @@ class EnsembleSetup:
         return VerticalWalk(grid, speeds, scenario.transport, self.period.step_s, workers, len(self._state.elements))
 
     def ensembles(self, scenario: EnsembleScenario) -> int:
+        return self._grid.part.team.sum(self._own_ensembles(scenario))
+
+    def _own_ensembles(self, scenario: EnsembleScenario) -> int:
         return 0 if scenario.variant == "eulerian" else int(self._seeding(scenario).counts().sum())
 
     def _memory_bytes(self, scenario: EnsembleScenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
         grid = self._grid
-        most = self.ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
+        most = self._own_ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
         scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.further)
         each = BYTES_PER_ENSEMBLE + BYTES_PER_FURTHER_VARIABLE * len(self._state.further) + _SPARE_BYTES
         each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
@@ -133,7 +151,7 @@ class EnsembleSetup:
 
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
-        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
+        require_memory(self._memory_bytes(scenario), self.ensembles(scenario), self._grid.part.team)
         horizontal_substeps(self.environment, 0.0, self.period.step_s)
         for name, taxon in scenario.taxa.items():
             for within, (function, *_) in functions_of(taxon, self._state).items():
@@ -149,12 +167,13 @@ class EnsembleSetup:
         ):
             rate_per_day = fastest_rate_per_day(taxon, scenario.biology, warmest)
             longest_minutes = min(2 * 1440 / (rate_per_day or 1e-9), _LONGEST_STEP_MINUTES)
-            if scenario.time.step_minutes > longest_minutes and (cells_per_m3.any() or self._boundary):
+            most_per_m3 = self._grid.part.most(cells_per_m3)
+            if scenario.time.step_minutes > longest_minutes and (most_per_m3 or self._boundary):
                 raise InputError(
                     f"time.step_minutes is {scenario.time.step_minutes:g}, too long for the rates of taxa.{name} at"
                     f" {warmest:.0f} C. Keep it under {longest_minutes:.3g}."
                 )
-            size = cells_per_m3.max() * self._grid.area_m2.max() / scenario.ensembles.per_metre
+            size = most_per_m3 * self._grid.whole.area_m2.max() / scenario.ensembles.per_metre
             if scenario.variant != "eulerian" and 0 < size < 1:
                 raise InputError(
                     f"An ensemble of taxa.{name} would hold {size:.2g} cells, and one of less than 1 is extinct."

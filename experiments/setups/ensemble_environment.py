@@ -25,6 +25,7 @@ from forcing.environment import Environment
 from forcing.files.calendars import Calendar
 from forcing.files.series import Curve, Series, read_series
 from forcing.files.tables import Column, TableFile
+from forcing.geometry.division import UNDIVIDED, Division
 from forcing.geometry.grid import Grid
 from forcing.idealised.shelf_flow import ShelfFlow
 from forcing.water.sources import SOURCE_COLUMNS, Loads, Source, nearest_column
@@ -92,7 +93,7 @@ def _placed_sources(
     return placed
 
 
-def _physics_and_weather(scenario: EnsembleScenario, notes: list[str]) -> tuple[Physics, Weather]:
+def _physics_and_weather(scenario: EnsembleScenario, notes: list[str], division: Division) -> tuple[Physics, Weather]:
     if scenario.mixing.profile == "weather":
         return from_weather(scenario, notes)
     file = scenario.table_file("weather")
@@ -104,12 +105,14 @@ def _physics_and_weather(scenario: EnsembleScenario, notes: list[str]) -> tuple[
         if file and observed:
             _require_cover(file, observed, period)
             weather = weather_from(file, observed, period.start, scenario.forcing.repeat)
-        return with_fields(weather, covering_fields(scenario, gridded, grid, period), notes) if gridded else weather
+        return (
+            with_fields(weather, covering_fields(scenario, gridded, grid.whole, period), notes) if gridded else weather
+        )
 
     if scenario.forcing.path is None:
-        return idealised(scenario, common_span(observed, gridded), weather_over, notes)
+        return idealised(scenario, common_span(observed, gridded), weather_over, notes, division)
     if scenario.base == "shelf":
-        return from_ocean(scenario, weather_over, notes)
+        return from_ocean(scenario, weather_over, notes, division)
     physics = from_gotm(scenario, notes)
     return physics, weather_over(physics.grid, physics.period, physics.calendar)
 
@@ -127,14 +130,16 @@ def _own_suns(scenario: EnsembleScenario, grid: Grid, notes: list[str]) -> Suns 
     return Suns(*column_places(grid))
 
 
-def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Environment, Period]:
-    physics, weather = _physics_and_weather(scenario, notes)
+def build_environment(
+    scenario: EnsembleScenario, notes: list[str], division: Division = UNDIVIDED
+) -> tuple[Environment, Period]:
+    physics, weather = _physics_and_weather(scenario, notes, division)
     grid, period, flow = physics.grid, physics.period, physics.flow
     longitude, latitude = sun_place(scenario, *middle_deg(grid.chart))
 
-    sources = _placed_sources(scenario, grid, period, notes)
+    sources = _placed_sources(scenario, grid.whole, period, notes)
     is_open = scenario.domain.boundaries == "open"
-    if is_open and not sources and not grid.mesh.is_strip.any():
+    if is_open and not sources and not grid.whole.mesh.is_strip.any():
         not_used("with no source and no open edge nothing enters or leaves", "domain.boundaries")
     if light := weather.par_umol or weather.cloud_fraction:
         not_used(f"{key_of(light)} gives the light", "light.cloud_fraction")
@@ -162,7 +167,7 @@ def build_environment(scenario: EnsembleScenario, notes: list[str]) -> tuple[Env
         latitude_deg=latitude,
         cloud_fraction=scenario.light.cloud_fraction,
         weather=weather,
-        mixing=chosen_mixing(scenario, float(grid.mesh.bed_m.max()), period, notes) or physics.mixing,
+        mixing=chosen_mixing(scenario, float(grid.whole.mesh.bed_m.max()), period, notes) or physics.mixing,
         water=physics.water,
         warmest_celsius=physics.warmest_celsius,
         horizontal_mixing_m2_per_s=scenario.mixing.horizontal_m2_per_s,

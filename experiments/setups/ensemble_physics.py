@@ -20,6 +20,7 @@ from forcing.files.cf_time import gap_notes
 from forcing.files.netcdf import files_kept_open
 from forcing.files.series import Curve
 from forcing.geometry.bathymetry import largest_sea, read_bathymetry
+from forcing.geometry.division import UNDIVIDED, Division, divide, work_of
 from forcing.geometry.grid import Chart, Grid, on_sphere, single_column, square_chart, without_slivers
 from forcing.idealised.seabed import FRAME, idealised_bed_m
 from forcing.idealised.stratification import idealised_mixing, idealised_temperature, seasonal_temperature
@@ -63,12 +64,17 @@ def _lifted(scenario: EnsembleScenario, bed_m: float | np.ndarray) -> np.ndarray
     return np.minimum(bed_m, deepest_m)
 
 
-def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], others: int = 0) -> Grid:
+def _likely_ensembles(scenario: EnsembleScenario, whole: Grid) -> np.ndarray:
+    taxa = sum(bool(taxon.initial_cells_per_m3 or scenario.initial.profiles) for taxon in scenario.taxa.values())
+    return taxa * scenario.ensembles.per_metre * np.minimum(whole.mesh.bed_m, scenario.initial.seeded_depth_m)
+
+
+def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], division: Division, others: int = 0) -> Grid:
     domain = scenario.domain
-    bed_m = _lifted(scenario, plan.bed_m)
-    if bed_m.size * (bed_m.max() / domain.layers_m[-1] + len(domain.layers_m)) > _MOST_CELLS:
+    bed_m, most = _lifted(scenario, plan.bed_m), _MOST_CELLS * division.team.size
+    if bed_m.size * (bed_m.max() / domain.layers_m[-1] + len(domain.layers_m)) > most:
         raise InputError(
-            f"The grid has over {_MOST_CELLS:,} cells. Choose a domain.region, or coarser domain.layers_m."
+            f"The grid has over {most:,} cells. Choose a domain.region, coarser domain.layers_m, or more processes."
         )
     bed_m = without_slivers(bed_m, domain.layers_m) if bed_m.any() else bed_m
     sea, cut_off = largest_sea(bed_m > 0, plan.shut)
@@ -77,10 +83,17 @@ def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], others: 
     if others + cut_off:
         notes.append(f"Only the largest sea is kept; {others + cut_off} other wet regions are taken as land.")
     is_open = domain.boundaries == "open" and (True if plan.is_open is None else plan.is_open)
-    return Grid(bed_m * sea, plan.chart, domain.layers_m, is_open, plan.shut)
+    bed_m, within = bed_m * sea, None
+    if division.team.size > 1:
+        whole = Grid(bed_m, plan.chart, [float(bed_m.max())], is_open, plan.shut)
+        ensembles = _likely_ensembles(scenario, whole) if division.ensembles is None else division.ensembles
+        within = whole, divide(whole, work_of(whole, domain.layers_m, ensembles), division.team)
+    return Grid(bed_m, plan.chart, domain.layers_m, is_open, plan.shut, within)
 
 
-def own_grid(scenario: EnsembleScenario, notes: list[str], usual_depth_m: float = DEFAULT_DEPTH_M) -> Grid:
+def own_grid(
+    scenario: EnsembleScenario, notes: list[str], usual_depth_m: float = DEFAULT_DEPTH_M, division: Division = UNDIVIDED
+) -> Grid:
     domain, others = scenario.domain, 0
     if scenario.base != "shelf":
         depth_m = float(_lifted(scenario, domain.depth_m or usual_depth_m))
@@ -94,7 +107,7 @@ def own_grid(scenario: EnsembleScenario, notes: list[str], usual_depth_m: float 
     else:
         bed_m, frame = idealised_bed_m(width_m), FRAME
     chart = square_chart(frame, width_m, bed_m.shape)
-    return _sea_grid(scenario, Plan(chart, bed_m, bed_m), notes, others)
+    return _sea_grid(scenario, Plan(chart, bed_m, bed_m), notes, division, others)
 
 
 def sun_place(scenario: EnsembleScenario, longitude_deg: float, latitude_deg: float) -> tuple[float, float]:
@@ -127,17 +140,18 @@ def _own_period(scenario: EnsembleScenario, span: _Span, notes: list[str]) -> tu
 
 
 def idealised(
-    scenario: EnsembleScenario, span: _Span, weather_over: WeatherOver, notes: list[str]
+    scenario: EnsembleScenario, span: _Span, weather_over: WeatherOver, notes: list[str], division: Division
 ) -> tuple[Physics, Weather]:
     """Or with observed temperature and salinity, from which the mixing may be derived."""
-    grid, keys, (period, tables) = own_grid(scenario, notes), scenario.mixing, _own_period(scenario, span, notes)
+    grid = own_grid(scenario, notes, division=division)
+    keys, (period, tables) = scenario.mixing, _own_period(scenario, span, notes)
     weather, salinity = weather_over(grid, period, Calendar()), tables.get("salinity")
     if not (temperature := tables.get("temperature")) and scenario.temperature.summer_depth_m:
         latitude_deg = sun_place(scenario, *middle_deg(grid.chart))[1]
         temperature = seasonal_temperature(scenario.temperature, period.start, latitude_deg)
     for role, series in tables.items():
         top_m, bottom_m = np.median([record.depth_m[0, [0, -1]] for record in series.records], axis=0)
-        if short := shortfall(top_m, bottom_m, float(grid.mesh.bed_m.max())):
+        if short := shortfall(top_m, bottom_m, float(grid.whole.mesh.bed_m.max())):
             notes.append(f"The usual profile of {role} {short}.")
     temperature = temperature or ProfileSeries([idealised_temperature(scenario.temperature, keys)])
     water = temperature, salinity or ProfileSeries([single_profile([0.0], [35.0])])
@@ -188,7 +202,9 @@ def from_gotm(scenario: EnsembleScenario, notes: list[str]) -> Physics:
 
 
 @files_kept_open()
-def from_ocean(scenario: EnsembleScenario, weather_over: WeatherOver, notes: list[str]) -> tuple[Physics, Weather]:
+def from_ocean(
+    scenario: EnsembleScenario, weather_over: WeatherOver, notes: list[str], division: Division
+) -> tuple[Physics, Weather]:
     forcing, reader = scenario.forcing, open_ocean(scenario.forcing)
     label = reader.files.label
     if any(map(is_gotm, reader.files.headers)):
@@ -202,9 +218,10 @@ def from_ocean(scenario: EnsembleScenario, weather_over: WeatherOver, notes: lis
         raise InputError(f"{label} has only one record. Set forcing.steady = true to hold it, or give more files.")
     period, calendar, times_s = _timed(scenario, dates, label, notes, forcing.steady)
     extent = scenario.extent(reader.survey.sea_level is not None)
-    plan = reader.select(extent)
-    grid = _sea_grid(scenario, plan, notes)
-    sea_level = chosen_sea_level(scenario, reader, plan, grid, extent.surface_moves)
+    plan = reader.select(extent._replace(team=division.team))
+    grid = _sea_grid(scenario, plan, notes, division)
+    reader.narrow_to(grid)
+    sea_level = chosen_sea_level(scenario, reader, plan, grid.whole, extent.surface_moves)
     first, last = np.searchsorted(list(times_s.values()), [1e-3, period.days * SECONDS_PER_DAY])
     reader.look_over(dates if forcing.repeat else dates[max(first - 1, 0) : last + 1])
     weather = weather_over(grid, period, calendar)
@@ -214,7 +231,7 @@ def from_ocean(scenario: EnsembleScenario, weather_over: WeatherOver, notes: lis
         notes.append(derived.note())
     if "diffusivity" in reader.survey.fields:
         not_used("the forcing has its own diffusivity", "mixing.deep_m2_per_s")
-    warmest = float(ocean.water.at(0.0).temperature_celsius.max()) + 3  # later records are not read yet
+    warmest = grid.part.most(ocean.water.at(0.0).temperature_celsius) + 3  # later records are not read yet
     flow = ocean_flow(ocean, reader, grid, sea_level, period, notes)
     notes += ocean.take_notes()
     return Physics(grid, period, ocean.mixing, ocean.water, warmest, flow, calendar, derives_mixing), weather

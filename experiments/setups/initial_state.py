@@ -53,9 +53,14 @@ def _given(
     scenario: EnsembleScenario, role: str, grid: Grid, run: RunTime, notes: list[str]
 ) -> dict[str, list[Concentration]]:
     """What `initial.profiles` gives every column, or `boundary.profiles` the strips."""
-    columns = grid.mesh.is_strip if role == "boundary" else np.ones(grid.columns, bool)
-    if not ((files := scenario.table_files(role)) and columns.any()):
+    whole, part = grid.whole, grid.part
+    is_wanted = whole.mesh.is_strip if role == "boundary" else np.ones(whole.columns, bool)
+    if not ((files := scenario.table_files(role)) and is_wanted.any()):
         return {}
+    columns = np.flatnonzero(is_wanted[part.held])
+    in_whole = columns + part.held.start
+    if not (has_any := len(columns) > 0):  # it reads one that is another's, so that all learn the same of the files
+        columns, in_whole = np.zeros(1, int), np.flatnonzero(is_wanted)[:1]
     cell_names = [f"{taxon}_cells_per_m3" for taxon in scenario.taxa]
     units = {key: _POOL_UNITS[pool] for key, pool in _pools_by_key(scenario).items()}
     units |= dict.fromkeys(cell_names, "cells/m3")
@@ -63,15 +68,18 @@ def _given(
     request = Request(
         units,
         {name: thickness_m * seeded if name in cell_names else thickness_m for name in units},
-        grid.chart.longitude_deg[grid.row, grid.col][columns],
-        grid.chart.latitude_deg[grid.row, grid.col][columns],
-        grid.mesh.bed_m[columns],
+        grid.chart.longitude_deg[whole.row, whole.col][in_whole],
+        grid.chart.latitude_deg[whole.row, whole.col][in_whole],
+        whole.mesh.bed_m[in_whole],
         run,
         scenario.forcing.time_origin,
         scenario.format_version == 1,
     )
-    given = read_concentrations(files, request, notes)
-    if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < grid.mesh.bed_m.max():
+    given = read_concentrations(files, request, own := list[str]())
+    said = [theirs for theirs in part.team.gather(own if has_any else None) if theirs is not None]
+    for note in dict.fromkeys(note for theirs in said for note in theirs if note not in notes):
+        notes.append(note if all(note in theirs for theirs in said) else f"In one process's part of the map, {note}")
+    if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < whole.mesh.bed_m.max():
         notes.append(f"Of {role}.profiles, only the cells above initial.seeded_depth_m are seeded.")
     constants = scenario.boundary.values if role == "boundary" else {}
     if kept := [name for name in units if name not in {*given, *constants}]:
@@ -110,17 +118,17 @@ def initial_state(
                 f"boundary.values has {name}, which is not one of {', '.join(fields)}.{suggestion(name, fields)}"
             )
         fields[name][is_strip] = value
-    if is_strip.any() and _changing(first).keys() - {*edge, *scenario.boundary.values}:
+    if grid.whole.mesh.is_strip.any() and _changing(first).keys() - {*edge, *scenario.boundary.values}:
         notes.append(
             "The open boundary holds the start of initial.profiles. As boundary.profiles, it is followed in time."
         )
-    if scenario.initial.nutricline_depth_m >= grid.mesh.bed_m.max():
+    if scenario.initial.nutricline_depth_m >= grid.whole.mesh.bed_m.max():
         not_used("the nutricline lies under the bed", *(f"initial.deep_{key}" for key in pool_index))
-    if not is_strip.any():
+    if not grid.whole.mesh.is_strip.any():
         not_used("there is no open edge", "boundary", "tables.boundary", "ensembles.strips")
     changing = _changing(edge)
     for (name, taxon), own in zip(scenario.taxa.items(), cells, strict=True):
-        if not own.any() and f"{name}_cells_per_m3" not in changing:
+        if not grid.part.team.any(own.any()) and f"{name}_cells_per_m3" not in changing:
             used = "initial_cells_per_m3", "division", *taxon.extensions()  # they choose the kernel and the variables
             others = (key for key in type(taxon).model_fields if key not in used)
             not_used(f"there are no cells of {name}", *(f"taxa.{name}.{key}" for key in others))

@@ -41,12 +41,12 @@ def chosen_sea_level(
 
 
 def _notes_on_tide(tide: Tide, ocean: Ocean, grid: Grid) -> list[str]:
-    notes, stretch = [], tide.stretch(0.0)
+    notes, stretch = [], grid.part.whole(tide.stretch(0.0))
     if (hours := np.median(np.diff(ocean.times_s)) / 3600 if len(ocean.times_s) > 1 else 0) > _COARSE_HOURS:
         half_angle = np.pi * hours / _TIDE_HOURS
         loss = f"about {1 - half_angle / np.tan(half_angle):.0%} of its excursion" if hours < 6 else "all of it"
         notes.append(f"Records {hours:.3g} h apart do not resolve a tide: a semidiurnal one loses {loss}.")
-    if (usual := np.median(stretch[grid.mesh.bed_m * stretch > tide.film_m * 1.001])) > _FAR_FROM_REST:
+    if (usual := np.median(stretch[grid.whole.mesh.bed_m * stretch > tide.film_m * 1.001])) > _FAR_FROM_REST:
         notes.append(
             f"The surface stands far above the files' datum, so layers are about {usual:.0f} times as thick as"
             " domain.layers_m. Make those thinner to match."
@@ -66,7 +66,7 @@ def ocean_flow(
     ocean: Ocean, reader: OceanReader, grid: Grid, sea_level: SeaLevel | None, period: Period, notes: list[str]
 ) -> Tide | RigidFlow:
     flow = Tide(grid, sea_level.floor_m, ocean, sea_level.film_m) if sea_level else RigidFlow(grid, ocean)
-    count = min(max(_CELLS_SAMPLED // grid.volume_m3.size, 2), _MOST_SAMPLES)
+    count = min(max(_CELLS_SAMPLED // (grid.whole.columns * grid.shape[0]), 2), _MOST_SAMPLES)
     # Golden steps fall on no one phase of a tide.
     flow.sample((np.arange(count) * 0.618034 % 1) * period.steps * period.step_s + 1, ocean.faces_alone)
     if isinstance(flow, Tide):

@@ -10,6 +10,8 @@ from experiments.setups.period import Period
 from experiments.setups.variables import Layout
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.memory import memory_bytes
+from phytowalk_runtime.spread.launcher import on_this_machine
+from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.workers import Workers
 
 Arrays = dict[str, np.ndarray]
@@ -78,7 +80,9 @@ def sampled_times_s(period: Period, is_steady: bool) -> np.ndarray:
     return np.zeros(1) if is_steady else (np.arange(23) + 0.5) / 23 * period.steps * period.step_s
 
 
-def require_memory(needed_bytes: float, ensembles: int) -> None:
+def require_memory(needed_bytes: float, ensembles: int, team: Team = ALONE) -> None:
+    """Of this process, and the ensembles of all."""
+    needed_bytes = sum(on_this_machine(team, needed_bytes))
     if ensembles > _MOST_ENSEMBLES:
         raise InputError(
             f"The run has {ensembles:,} ensembles, in about {needed_bytes / 1e9:,.0f} GB, and the most is"
@@ -87,5 +91,5 @@ def require_memory(needed_bytes: float, ensembles: int) -> None:
     if needed_bytes > (present_bytes := memory_bytes()):
         raise InputError(
             f"The run needs about {needed_bytes / 1e9:,.0f} GB for {ensembles:,} ensembles, and this machine has"
-            f" {present_bytes / 1e9:.0f} GB. Lower ensembles.per_metre, or coarsen the grid."
+            f" {present_bytes / 1e9:.0f} GB. Lower ensembles.per_metre, coarsen the grid, or use more machines."
         )

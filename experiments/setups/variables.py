@@ -55,8 +55,20 @@ class Layout(NamedTuple):
         value = np.array(values[name], variable.dtype)
         if "x" not in variable.dimensions:
             return value
-        spread = self.grid.to_map if "depth" in variable.dimensions else self.grid.to_plan
-        return spread(value, value.dtype.type(variable.land))
+        grid, land, has_layers = self.grid, value.dtype.type(variable.land), "depth" in variable.dimensions
+        if not grid.part.is_divided:
+            return grid.to_map(value, land) if has_layers else grid.to_plan(value, land)
+        if not has_layers:
+            return value[grid.part.own]
+        return np.where(grid.volume_m3[grid.part.own] > 0, value[..., grid.part.own, :], land).swapaxes(-1, -2)
+
+    def variable(self, path: str) -> Variable | None:
+        group, _, name = path.partition("/")
+        return self.record.get(group, {}).get(name)
+
+    def is_divided(self, path: str) -> bool:
+        """Whether each process arranges only its own columns of it, as one axis in place of y and x."""
+        return self.grid.part.is_divided and "x" in getattr(self.variable(path), "dimensions", ())
 
     def arranged(self, days: float, record: Mapping[str, Mapping[str, np.ndarray]]) -> Mapping[str, np.ndarray]:
         """Copies of a model's record in the file's shapes and types, by path, to be taken before its next step.

@@ -14,7 +14,17 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from experiments.scenarios.versions import require_known_format
-from experiments.storage.frames import DamagedError, Frame, as_frame, facts_of, read_frames, write_frames
+from experiments.storage.frames import (
+    DamagedError,
+    Frame,
+    Pieces,
+    Stored,
+    as_frame,
+    facts_of,
+    read_frames,
+    stored_frames,
+    write_frames,
+)
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.locks import BusyError, held
 
@@ -38,7 +48,9 @@ class Checkpoint:
         self._state, self._records = self.folder / "state", self.folder / "records"
         self._record_bytes = 0
 
-    def save(self, facts: dict[str, Any], new_records: Iterable[Frame], state: Iterable[Frame]) -> None:
+    def save(
+        self, facts: dict[str, Any], new_records: Iterable[Frame], state: Iterable[Frame | tuple[str, Pieces]]
+    ) -> None:
         with self._records.open("ab") as file:
             file.truncate(self._record_bytes)  # of what a kill left behind
             write_frames(new_records, file.write)
@@ -59,15 +71,15 @@ class Checkpoint:
             header = next(read_frames(file, self._state.stat().st_size), None)
         if header is None:
             raise DamagedError("its state is empty")
-        facts = facts_of(header)
+        facts = facts_of(header[1])
         require_known_format(facts["format_version"], self.folder)
         self._record_bytes = facts["record_bytes"]
         return facts
 
-    def state(self) -> Iterator[Frame]:
+    def state(self) -> Iterator[Stored]:
         with self._state.open("rb") as file:
-            frames = read_frames(file, self._state.stat().st_size)
-            next(frames)
+            frames = stored_frames(file, self._state.stat().st_size)
+            next(frames).whole()
             yield from frames
 
     def records(self) -> Iterator[Frame]:

@@ -1,9 +1,10 @@
 """Named arrays as a stream of bytes. Each is a line of JSON and then its raw values, so reading one runs no code."""
 
 import json
+import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -15,39 +16,78 @@ class DamagedError(Exception):
     """The stream is cut short or altered."""
 
 
-def _checksum(name: str, array: np.ndarray) -> int:
-    return zlib.crc32(
-        array.reshape(-1).view(np.uint8).data, zlib.crc32(f"{name}{array.dtype.str}{array.shape}".encode())
-    )
+class Pieces(NamedTuple):
+    """An array that is never whole. Each call of `values` goes through it in order."""
+
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    values: Callable[[], Iterable[np.ndarray]]
 
 
-def write_frames(frames: Iterable[Frame], write: Callable[[Any], object]) -> None:
+def _bytes_of(array: np.ndarray) -> memoryview:
+    return np.asarray(array, order="C").reshape(-1).view(np.uint8).data
+
+
+def _first_checksum(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> int:
+    return zlib.crc32(f"{name}{dtype.str}{shape}".encode())
+
+
+def _in_one_piece(values: np.ndarray) -> Pieces:
+    array = np.asarray(values, order="C")
+    return Pieces(array.dtype, array.shape, lambda: [array])
+
+
+def write_frames(frames: Iterable[tuple[str, np.ndarray | Pieces]], write: Callable[[Any], object]) -> None:
     for name, values in frames:
-        array = np.asarray(values, order="C")
-        write(json.dumps([name, array.dtype.str, array.shape, _checksum(name, array)]).encode() + b"\n")
-        write(array.reshape(-1).view(np.uint8).data)
+        dtype, shape, pieces = values if isinstance(values, Pieces) else _in_one_piece(values)
+        checksum = _first_checksum(name, dtype, shape)
+        for piece in pieces():
+            checksum = zlib.crc32(_bytes_of(piece), checksum)
+        write(json.dumps([name, dtype.str, shape, checksum]).encode() + b"\n")
+        for piece in pieces():
+            write(_bytes_of(piece))
+
+
+class Stored:
+    """The next frame of a file. All its values must be read before another is, and are checked when they have been."""
+
+    def __init__(self, file: BinaryIO, end: int) -> None:
+        try:
+            self.name, kind, shape, self._checksum = json.loads(file.readline(_LONGEST_HEADER))
+            self._dtype, self.shape = np.dtype(kind), tuple(shape)
+            self._file, self._left = file, math.prod(shape)
+            if self._dtype.kind not in "biufc" or self._left * self._dtype.itemsize > end - file.tell():
+                raise ValueError
+            np.broadcast_to(0, self.shape)  # which refuses all but a true shape
+        except (ValueError, TypeError):
+            raise DamagedError(f"it breaks off at byte {file.tell():,}") from None
+        self._so_far = _first_checksum(self.name, self._dtype, self.shape)
+
+    def read(self, shape: tuple[int, ...]) -> np.ndarray:
+        array = np.zeros(shape, self._dtype)
+        self._file.readinto(_bytes_of(array))  # type: ignore[attr-defined]
+        self._so_far, self._left = zlib.crc32(_bytes_of(array), self._so_far), self._left - array.size
+        if self._left == 0 and self._so_far != self._checksum:
+            raise DamagedError(f"{self.name} does not match its checksum")
+        return array
+
+    def whole(self) -> np.ndarray:
+        return self.read(self.shape)
+
+
+def stored_frames(file: BinaryIO, end: int) -> Iterator[Stored]:
+    """Those that lie before byte `end`."""
+    while file.tell() < end:
+        yield Stored(file, end)
 
 
 def read_frames(file: BinaryIO, end: int) -> Iterator[Frame]:
-    """Those that lie before byte `end`."""
-    while file.tell() < end:
-        try:
-            name, kind, shape, checksum = json.loads(file.readline(_LONGEST_HEADER))
-            dtype = np.dtype(kind)
-            if dtype.kind not in "biufc" or np.prod(shape, dtype=float) * dtype.itemsize > end - file.tell():
-                raise ValueError
-            array = np.zeros(shape, dtype)
-            file.readinto(array.reshape(-1).view(np.uint8).data)  # type: ignore[attr-defined]
-        except (ValueError, TypeError):
-            raise DamagedError(f"it breaks off at byte {file.tell():,}") from None
-        if _checksum(name, array) != checksum:
-            raise DamagedError(f"{name} does not match its checksum")
-        yield name, array
+    return ((frame.name, frame.whole()) for frame in stored_frames(file, end))
 
 
 def as_frame(name: str, facts: dict[str, Any]) -> Frame:
     return name, np.frombuffer(json.dumps(facts).encode(), np.uint8)
 
 
-def facts_of(frame: Frame) -> dict[str, Any]:
-    return dict(json.loads(frame[1].tobytes()))
+def facts_of(values: np.ndarray) -> dict[str, Any]:
+    return dict(json.loads(values.tobytes()))

@@ -2,8 +2,7 @@
 
 import io
 import time
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,28 +10,21 @@ from typing import Any
 import h5py
 import numpy as np
 
-from experiments.storage.frames import Frame, read_frames, write_frames
+from experiments.storage.frames import Frame, Pieces, Stored, stored_frames, write_frames
 from experiments.storage.shielded_file import ShieldedFile
-from phytowalk_runtime.workers import Workers
 
 STATE, _STATE_DIMENSION = "restart/state", "restart/byte"
 _LARGEST_FRAME_VALUES = 2**22
 _MOST_WAITING_BYTES = 2**20
 
 
-def _packed(record: np.ndarray) -> bytes:
-    """HDF5's shuffle and deflate. Seeking only runs is several times quicker, and finds the land and the empty deep."""
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return packer.compress(record.reshape(-1, 1).view(np.uint8).T.copy().data) + packer.flush()
-
-
-def growing_datasets(file: h5py.File) -> dict[str, Any]:
+def _growing_datasets(file: h5py.File) -> dict[str, Any]:
     groups = [file, *(group for group in file.values() if isinstance(group, h5py.Group))]
     found = (item for group in groups for item in group.values() if isinstance(item, h5py.Dataset))
     return {dataset.name[1:]: dataset for dataset in found if dataset.maxshape[:1] == (None,)}
 
 
-def copied_frames(datasets: Mapping[str, Any], copied: Mapping[str, int]) -> Iterator[Frame]:
+def _copied_frames(datasets: Mapping[str, Any], copied: Mapping[str, int]) -> Iterator[Frame]:
     """What lies beyond the lengths already `copied`, in the form that `ResultWriter.replay` takes."""
     for name, dataset in datasets.items():
         first, end = copied.get(name, 0), len(dataset)
@@ -51,18 +43,23 @@ def copied_frames(datasets: Mapping[str, Any], copied: Mapping[str, int]) -> Ite
             yield from ((name, dataset[start : start + block]) for start in range(first, end, block))
 
 
+def copied_records(path: Path) -> Iterator[Frame]:
+    with h5py.File(path) as file:
+        yield from _copied_frames(_growing_datasets(file), {})
+
+
 class ResultWriter:
     """Appends records and snapshots to a result. Small records wait up to a second to go together."""
 
-    def __init__(self, path: Path, attributes: Mapping[str, Any], workers: Workers) -> None:
+    def __init__(self, path: Path, attributes: Mapping[str, Any]) -> None:
         # Appending through h5py is many times quicker. Chunks are written once, so caching them only costs memory.
         self._disk = ShieldedFile(path, "r+")
-        self._file, self._workers = h5py.File(self._disk, "r+", rdcc_nbytes=0), workers
+        self._file = h5py.File(self._disk, "r+", rdcc_nbytes=0)
         self._file.attrs.update(phytowalk_version=version("phytowalk"))
         self._file.attrs.update(attributes, status="running")
-        self._datasets = growing_datasets(self._file)
+        self._datasets = _growing_datasets(self._file)
         self._lengths = {name: len(dataset) for name, dataset in self._datasets.items()}
-        self._is_packed = {name: dataset.compression is not None for name, dataset in self._datasets.items()}
+        self.packed = {name for name, dataset in self._datasets.items() if dataset.compression}
         self._copied = dict(self._lengths)
         self._waiting: list[Mapping[str, np.ndarray]] = []
         self._flushed_at = time.monotonic()
@@ -81,11 +78,11 @@ class ResultWriter:
         dataset = self._datasets[name]
         dataset.id.write_direct_chunk((self._extend(name, 1), *[0] * (dataset.ndim - 1)), chunk)
 
-    def write_record(self, arranged: Mapping[str, np.ndarray], names: list[str]) -> None:
-        large = [name for name in names if self._is_packed[name]]
-        for name, chunk in zip(large, self._workers.map(lambda name: _packed(arranged[name]), large), strict=True):
+    def write_record(self, chunks: Iterable[tuple[str, bytes]], small: Mapping[str, np.ndarray]) -> None:
+        """The variables that are `packed`, and the others."""
+        for name, chunk in chunks:
             self._append_packed(name, chunk)
-        self._waiting.append(small := {name: arranged[name] for name in names if not self._is_packed[name]})
+        self._waiting.append(small)
         waiting_bytes = len(self._waiting) * sum(value.nbytes for value in small.values())
         if waiting_bytes > _MOST_WAITING_BYTES or time.monotonic() - self._flushed_at > 1.0:
             self._flush()
@@ -112,7 +109,7 @@ class ResultWriter:
         self._append("ensembles/time", np.array([days]))
         self._flush()
 
-    def write_restart(self, frames: Iterable[Frame]) -> None:
+    def write_restart(self, frames: Iterable[Frame | tuple[str, Pieces]]) -> None:
         for name in (STATE, _STATE_DIMENSION):
             self._extend(name, -self._lengths[name])
         write_frames(frames, lambda data: self._append(STATE, np.frombuffer(data, np.int8)))
@@ -121,14 +118,14 @@ class ResultWriter:
     def new_frames(self) -> Iterator[Frame]:
         """A copy of what has been written since the last copy or `replay`."""
         self._flush()
-        yield from copied_frames(self._datasets, self._copied)
+        yield from _copied_frames(self._datasets, self._copied)
         self._copied = dict(self._lengths)
 
     def replay(self, frames: Iterable[Frame]) -> None:
         for name, values in frames:
             if values.ndim == 0:
                 self._extend(name, int(values))
-            elif self._is_packed[name]:
+            elif name in self.packed:
                 self._append_packed(name, values.tobytes())
             else:
                 self._append(name, values)
@@ -162,7 +159,7 @@ class _Stream(io.RawIOBase):
         return len(part)
 
 
-def restart_frames(path: Path) -> Iterator[Frame]:
+def restart_frames(path: Path) -> Generator[Stored, None, None]:
     """What `write_restart` wrote."""
     with h5py.File(path) as file:
-        yield from read_frames(io.BufferedReader(_Stream(file[STATE])), len(file[STATE]))
+        yield from stored_frames(io.BufferedReader(_Stream(file[STATE])), len(file[STATE]))

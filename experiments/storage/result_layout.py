@@ -26,7 +26,7 @@ class _Builder:
         self._scales: dict[str, Any] = {}
         self._numbers = itertools.count()
 
-    def _describe(self, dataset: Any, name: str, dimensions: tuple[str, ...], attributes: Mapping[str, Any]) -> None:
+    def describe(self, dataset: Any, name: str, dimensions: tuple[str, ...], attributes: Mapping[str, Any]) -> None:
         dataset.attrs.update(attributes)
         if dimensions == (name,):
             dataset.make_scale(name if attributes else f"{_BARE}{len(dataset):10}")
@@ -38,11 +38,11 @@ class _Builder:
 
     def dimension(self, group: Any, name: str, size: int | None) -> None:
         dataset = group.create_dataset(name, (size or 0,), ">f4", maxshape=None if size else (None,))
-        self._describe(dataset, name, (name,), {})
+        self.describe(dataset, name, (name,), {})
 
     def fixed(self, group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
         dtype = h5py.string_dtype() if data.dtype == object else data.dtype
-        self._describe(group.create_dataset(name, data.shape, dtype, data), name, dimensions, attributes)
+        self.describe(group.create_dataset(name, data.shape, dtype, data), name, dimensions, attributes)
 
     def growing(self, group: Any, name: str, variable: Variable, **attributes: Any) -> None:
         """Its first dimension is unlimited. Only large fields, which are much land, repay compression."""
@@ -55,7 +55,7 @@ class _Builder:
         if np.isnan(variable.land):
             options["fillvalue"] = attributes["_FillValue"] = np.full(1, np.nan, variable.dtype)[0]
         dataset = group.create_dataset(name, (0, *shape), variable.dtype, **options)
-        self._describe(
+        self.describe(
             dataset, name, variable.dimensions, {"units": variable.units, "long_name": variable.long_name, **attributes}
         )
 
@@ -88,14 +88,20 @@ def _lay_out_axes(file: Any, layout: Layout, build: _Builder) -> None:
 
 
 def _lay_out_map(fields: Any, layout: Layout, build: _Builder) -> None:
-    grid, plan = layout.grid, ("y", "x")
-    volume_m3, at_rest = grid.to_map(grid.volume_m3, 0.0), " at rest" * grid.surface_moves
+    grid, whole, plan = layout.grid, layout.grid.whole, ("y", "x")
+    bed_m, is_strip = whole.to_plan(whole.mesh.bed_m, 0), whole.to_plan(whole.mesh.is_strip.astype(np.int8), 0)
+    at_rest, volume_m3 = " at rest" * grid.surface_moves, fields.create_dataset("cell_volume", grid.shape, float)
+    if grid.part.is_divided:  # a layer at a time, so that no process has it whole
+        area_m2 = whole.to_plan(whole.area_m2, 0)
+        for k, (top_m, bottom_m) in enumerate(itertools.pairwise(grid.mesh.interface_m)):
+            volume_m3[k] = (np.minimum(bottom_m, bed_m) - np.minimum(top_m, bed_m)) * area_m2
+    else:
+        volume_m3[:] = grid.to_map(grid.volume_m3, 0.0)
     meaning = f"water volume{at_rest}; 0 on land"
-    build.fixed(fields, "cell_volume", ("depth", *plan), volume_m3, units="m3", long_name=meaning)
-    bed_m, is_strip = grid.to_plan(grid.mesh.bed_m, 0), grid.to_plan(grid.mesh.is_strip.astype(np.int8), 0)
+    build.describe(volume_m3, "cell_volume", ("depth", *plan), {"units": "m3", "long_name": meaning})
     build.fixed(fields, "bed_depth", plan, bed_m, units="m", long_name=f"depth of the bed{at_rest}; 0 on land")
     if grid.floor_m is not None:
-        height_m, meaning = grid.to_plan(-grid.floor_m, np.nan), "true height of the bed above the datum"
+        height_m, meaning = whole.to_plan(-grid.floor_m, np.nan), "true height of the bed above the datum"
         build.fixed(fields, "bed_elevation", plan, height_m, units="m", long_name=meaning)
     build.fixed(fields, "boundary_strip", plan, is_strip, units="1", long_name="1 in an open boundary strip")
     if layout.model == "ensemble":

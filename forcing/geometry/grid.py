@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phytowalk_runtime.compiled import inlined
+from phytowalk_runtime.spread.part import Part, undivided
 
 WEST, EAST, SOUTH, NORTH = range(4)
 LAND = -1
@@ -113,6 +114,9 @@ class Grid:
 
     The boundary strips are the wet columns that `is_open` (y, x) marks; if it is just true, those on the map's edge.
     `shut` (2, y, x) marks upper-x and upper-y faces that are walls, though both sides are wet.
+
+    A grid `within` a whole has only the columns that its process holds, with walls where it was cut. Its chart, layers
+    and `shape` are those of the whole map.
     """
 
     def __init__(
@@ -122,20 +126,24 @@ class Grid:
         layers_m: list[float],
         is_open: bool | np.ndarray = False,
         shut: np.ndarray | None = None,
+        within: tuple["Grid", Part] | None = None,
     ) -> None:
         self.chart = chart
-        self.row, self.col = np.nonzero(bed_m > 0)
+        self._whole: Grid | None = within[0] if within else None
+        self.part: Part = within[1] if within else undivided(int(np.count_nonzero(bed_m > 0)))
+        self.row, self.col = (index[self.part.held] for index in np.nonzero(bed_m > 0))
         self.columns = len(self.row)
         rows, cols = bed_m.shape
         width_m = np.stack([chart.dx_m[self.row, self.col], chart.dy_m[self.row, self.col]], axis=1)
         self.area_m2 = width_m.prod(axis=1)
-        self.spacing_m = width_m.mean(axis=0)  # x and y count columns in these units
+        # The units of x and y.
+        self.spacing_m: np.ndarray = self._whole.spacing_m if self._whole else width_m.mean(axis=0)
         self.x_m = (np.arange(cols) + 0.5) * self.spacing_m[0]
         self.y_m = (np.arange(rows) + 0.5) * self.spacing_m[1]
 
-        bed = bed_m[self.row, self.col].astype(float)
-        interfaces = layer_interfaces_m(layers_m, float(bed.max()))
-        interfaces[-1] = bed.max()
+        bed, deepest_m = bed_m[self.row, self.col].astype(float), float(np.nanmax(bed_m))
+        interfaces = layer_interfaces_m(layers_m, deepest_m)
+        interfaces[-1] = deepest_m
         thickness = np.diff(np.minimum(interfaces, bed[:, None]))
         self.shape = (thickness.shape[1], rows, cols)
         self.volume_m3 = thickness * self.area_m2[:, None]
@@ -153,7 +161,7 @@ class Grid:
         links = [both[:, 1 - side // 2] / both[:, side // 2] for side, both in enumerate(shared_m)]
 
         lookups_per_m = 2.0 / min(layers_m)
-        lookup_top_m = np.arange(int(bed.max() * lookups_per_m) + 2) / lookups_per_m * (1 - 1e-12)
+        lookup_top_m = np.arange(int(deepest_m * lookups_per_m) + 2) / lookups_per_m * (1 - 1e-12)
         self.mesh = Mesh(
             area_m2=self.area_m2,
             width_m=width_m,
@@ -169,7 +177,17 @@ class Grid:
             lookups_per_m=lookups_per_m,
             stretch=np.ones(self.columns),
         )
-        self.floor_m: np.ndarray | None = None  # where the surface moves: the bed's true depth under the datum
+        self.floor_m: np.ndarray | None = None  # under a tide: the true depth of the `whole` bed under the datum
+
+    @property
+    def whole(self) -> "Grid":
+        """All of the map's columns. Read only what is two-dimensional: where the map is divided, it has one layer."""
+        return self._whole or self
+
+    @property
+    def wet_cells(self) -> int:
+        """In the whole map."""
+        return int(np.searchsorted(self.mesh.interface_m, self.whole.mesh.bed_m).sum())
 
     def under_surface(self, floor_m: np.ndarray, stretch: np.ndarray) -> "Grid":
         """A copy whose surface moves, by changing its own `mesh.stretch` in place."""
@@ -185,6 +203,10 @@ class Grid:
     def water_m3(self) -> np.ndarray:
         """In each cell now; `volume_m3` is at rest."""
         return self.volume_m3 * self.mesh.stretch[:, None] if self.surface_moves else self.volume_m3
+
+    def total(self, per_m3: np.ndarray) -> np.ndarray:
+        """The amounts in the whole map, of concentrations (any, column, layer)."""
+        return self.part.total((per_m3 * self.water_m3).sum(axis=2).T)
 
     def face_thickness_m(self, side: int) -> np.ndarray:
         """The open height of each cell's face on one side: the thinner of the two cells, and 0 at a wall."""

@@ -78,7 +78,7 @@ class ShelfFlow:
         self._strongest_m_per_s = currents.wind_m_per_s if wind is None else float(np.abs(wind.values).max()) or 1.0
         patterns += [self._ekman(latitude_deg, towards) for towards in ([_SOUTH_EAST] if wind is None else [1, 1j])]
         self._patterns = np.array(patterns).reshape(len(patterns), -1)
-        self._flushing_per_s = float(flushing_per_s(grid, Transports(*np.abs(np.array(patterns)).sum(axis=0))).max())
+        self._flushing_per_s = grid.part.most(flushing_per_s(grid, Transports(*np.abs(np.array(patterns)).sum(axis=0))))
         self.correction: float | None = None
 
     def velocity_m_per_s(self, time_s: float) -> np.ndarray:
@@ -131,15 +131,15 @@ class ShelfFlow:
 
     def _estuarine(self, river_columns: list[int]) -> Transports:
         """Seaward above and landward below, down the gradient of a plume that spreads from the river mouths."""
-        mesh = self._grid.mesh
-        mouths = np.bincount(np.array(river_columns, int), minlength=self._grid.columns).astype(float)
+        mesh = self._grid.whole.mesh
+        mouths = np.bincount(np.array(river_columns, int), minlength=len(mesh.bed_m)).astype(float)
         spreading = (_ESTUARY_LENGTH_M / self._grid.spacing_m[0]) ** 2 * self._continuity.laplacian_m
         plume = spsolve((sparse.diags(mesh.bed_m) + spreading).tocsc(), mouths)
         drops = {
             side: self._continuity.drop(plume, side) * face_m.any(axis=1)
             for side, face_m in self._continuity.face_m.items()
         }
-        steepest = max(np.abs(drop).max() for drop in drops.values()) or 1.0
+        steepest = max(self._grid.part.most(np.abs(drop)) for drop in drops.values()) or 1.0
         per_width = []
         for side, drop in drops.items():
             edges_m, bed_m = self._face_edges_m(side)

@@ -1,5 +1,7 @@
 """Says where a field's values do not cover the water, so that some must be made up."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 
@@ -8,21 +10,31 @@ def _span(values: np.ndarray) -> str:
     return f"{least} m" if least == most else f"{least} to {most} m"
 
 
-def shortfalls(level_m: np.ndarray, is_wet: np.ndarray, bed_m: np.ndarray, mend: str = "") -> list[str]:
-    """Where levels (column, level) end further from the surface or the bed than they lie apart."""
+def shortfalls(
+    level_m: np.ndarray,
+    is_wet: np.ndarray,
+    bed_m: np.ndarray,
+    mend: str = "",
+    joined: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> list[str]:
+    """Where levels (column, level) end further from the surface or the bed than they lie apart.
+
+    `joined` adds the columns of other processes.
+    """
     if level_m.shape[1] == 1:
-        return [f"one level, at {_span(level_m)}, which is extended from the surface to the bed{mend}"]
+        return [f"one level, at {_span(joined(level_m))}, which is extended from the surface to the bed{mend}"]
     apart_m, found = np.diff(level_m), []
     last = (is_wet * np.arange(is_wet.shape[1])).max(axis=1, keepdims=True)
     next_m = np.take_along_axis(np.hstack([level_m, level_m[:, -1:] + apart_m[:, -1:]]), last + 1, 1)[:, 0]
+    ends_m = level_m[:, 0], apart_m[:, 0], np.take_along_axis(level_m, last, 1)[:, 0], next_m, bed_m
+    first_m, first_apart_m, end_m, next_m, bed_m = map(joined, ends_m)
     if (is_short := bed_m > 1.01 * next_m).any():
-        end_m = np.take_along_axis(level_m, last, 1)[is_short]
         found.append(
-            f"levels that stop short in {is_short.sum()} columns, at {_span(end_m)} over a bed at"
+            f"levels that stop short in {is_short.sum()} columns, at {_span(end_m[is_short])} over a bed at"
             f" {_span(bed_m[is_short])}; the last value is extended down{mend}"
         )
-    if (is_deep := level_m[:, 0] > np.maximum(1.5 * apart_m[:, 0], 2)).any():
-        found.append(f"no levels near the surface: the first lies at {_span(level_m[is_deep, 0])}, and is extended up")
+    if (is_deep := first_m > np.maximum(1.5 * first_apart_m, 2)).any():
+        found.append(f"no levels near the surface: the first lies at {_span(first_m[is_deep])}, and is extended up")
     return found
 
 
@@ -40,10 +52,10 @@ class Holes:
             self._zero.add(name)
             self._notes.append(f"{name} is 0 in all the water{when}. Check that the record was written.")
 
-    def count(self, name: str, is_hole: np.ndarray, is_wet: np.ndarray, when: str, is_current: bool) -> None:
-        if (holes := int(np.sum(is_hole & is_wet))) > 2 * self._most.get(name, 0):
+    def count(self, name: str, holes: int, points: int, when: str, is_current: bool) -> None:
+        if holes > 2 * self._most.get(name, 0):
             self._most[name] = holes
             self._notes.append(
-                f"{name} is missing at {holes} of its {is_wet.sum()} points in the water{when}."
+                f"{name} is missing at {holes} of its {points} points in the water{when}."
                 f" A value from above, or else below, is used{'; failing that, no flow' * is_current}."
             )

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from forcing.files.netcdf import Variable
-from forcing.geometry.grid import Chart
+from forcing.geometry.grid import Chart, Grid
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.regrid import Levels
+from phytowalk_runtime.spread.team import ALONE, Team
 
 # Under a moving surface, a bed that is higher than the first of these depths counts as the second at rest.
 _HIGHEST_TRUE_M, _FLAT_AT_REST_M = 0.2, 1.0
@@ -32,6 +33,7 @@ class Extent(NamedTuple):
     column_width_m: float | None = None
     place_deg: tuple[float | None, float | None] = (None, None)  # longitude and latitude
     surface_moves: bool = False
+    team: Team = ALONE
 
 
 class Plan(NamedTuple):
@@ -60,11 +62,15 @@ class OceanReader(Protocol):
 
     files: OceanFiles
     survey: Survey
+    first_row: int  # of the plan, at which all that has levels begins
 
     def dates(self) -> list[Any]:
         """The times of the records, which are none if the files have no times."""
 
     def select(self, extent: Extent) -> Plan: ...
+
+    def narrow_to(self, grid: Grid) -> None:
+        """From now on, only the rows of this process's part of the map are needed."""
 
     def look_over(self, dates: list[Any]) -> None:
         """Read some of these records now, so that their faults are known before a run."""

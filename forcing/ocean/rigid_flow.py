@@ -39,8 +39,10 @@ class RigidFlow:
         if (record := self._records.pop(index, None)) is None:
             faces = self._ocean.faces(index)
             closed = self._continuity.close(*faces.flow_m3_per_s)
-            self._largest_correction = max(self._largest_correction, correction_share(faces.squares(closed)))
-            record = _Closed(np.array(closed), faces.area_m2, float(flushing_per_s(self._grid, closed).max()))
+            part = self._grid.part
+            share = correction_share(part.total(faces.squares(closed)))
+            self._largest_correction = max(self._largest_correction, share)
+            record = _Closed(np.array(closed), faces.area_m2, part.most(flushing_per_s(self._grid, closed)))
         self._records = dict(list(self._records.items())[-2:]) | {index: record}
         return record
 
@@ -61,7 +63,7 @@ class RigidFlow:
         """Set `correction` from the records about these times."""
         indices = sorted({index for time_s in times_s for index in self._ocean.bracket(time_s)[:2]})
         squares = [faces.squares(self._continuity.close(*faces.flow_m3_per_s)) for faces in map(faces_of, indices)]
-        self.correction = correction_share(np.sum(squares, axis=0))
+        self.correction = correction_share(self._grid.part.total(np.sum(squares, axis=0)))
 
     def remarks(self) -> list[str]:
         changed = f"Making the currents non-divergent changed them by up to {self._largest_correction:.0%} (RMS)."

@@ -48,6 +48,7 @@ class Ocean:
         self._forcing, self._reader, self._grid, self._derived = forcing, reader, grid, derived
         self._dates, self.times_s, self.repeats = list(times_s), np.array(list(times_s.values())), forcing.repeat
         self._notes_told, self._sea_level, self._face_maker = 0, sea_level, FaceMaker(grid)
+        self._places = grid.row - reader.first_row, grid.col
         self._records: dict[int, _Record] = {}
         self._aligned: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
         self.has_negative_diffusivity = False
@@ -57,11 +58,11 @@ class Ocean:
     def _scalar(self, name: str, date: Any, constant: float | None = None) -> Levels:
         if name not in self._reader.survey.fields:
             return Levels(np.zeros((self._grid.columns, 1)), np.full((self._grid.columns, 1), constant))
-        levels = self._reader.scalar(name, date).columns(self._grid.row, self._grid.col)
+        levels = self._reader.scalar(name, date).columns(*self._places)
         return levels._replace(value=filled(levels.value))
 
     def _currents(self, date: Any) -> list[Levels]:
-        return [levels.columns(self._grid.row, self._grid.col) for levels in self._reader.currents(date)]
+        return [levels.columns(*self._places) for levels in self._reader.currents(date)]
 
     def _read(self, index: int) -> _Record:
         grid, date = self._grid, self._dates[index]
@@ -70,11 +71,12 @@ class Ocean:
         salinity = self._scalar("salinity", date, self._forcing.salinity)
         if "diffusivity" in self._reader.survey.fields:
             depth_m, kz, _ = self._scalar("diffusivity", date)
-            self.has_negative_diffusivity |= bool(np.any(kz < 0))
+            self.has_negative_diffusivity |= grid.part.team.any(np.any(kz < 0))
             # Packing rounds weak mixing to zero, which would be a wall.
             mixing = Profiles(np.ascontiguousarray(depth_m), np.maximum(kz, LEAST_DIFFUSIVITY_M2_PER_S, order="C"))
         else:
-            mixing = self._derived.at(date, self.times_s[index], currents, celsius, salinity, self.water_m(index))
+            water_m = self.water_m(index)[grid.part.held]
+            mixing = self._derived.at(date, self.times_s[index], currents, celsius, salinity, water_m)
         means = [levels.means(grid.mesh.thickness_m) for levels in (celsius, salinity)]
         return _Record(self._face_maker.of(currents, self._reader.sections(date)), means[0], means[1], mixing)
 
@@ -99,7 +101,8 @@ class Ocean:
         return self._face_maker.of(self._currents(date), self._reader.sections(date))
 
     def water_m(self, index: int) -> np.ndarray:
-        return self._sea_level.water_m(self._dates[index]) if self._sea_level else self._grid.mesh.bed_m
+        """Of the whole map."""
+        return self._sea_level.water_m(self._dates[index]) if self._sea_level else self._grid.whole.mesh.bed_m
 
     def take_notes(self) -> list[str]:
         """Those of the files so far. Any later ones are `remarks`."""
@@ -114,8 +117,9 @@ class Ocean:
         if (before, after) not in self._aligned:
             pair = [Levels(*self._record(index).mixing) for index in (before, after)]
             depth_m, values = pair[0].depth_m, [levels.value for levels in pair]
-            if depth_m.shape != pair[1].depth_m.shape or np.abs(depth_m - pair[1].depth_m).max() > _SAME_LEVEL_M:
-                depth_m = np.sort(np.hstack([depth_m, pair[1].depth_m]))  # levels move, or differ between files
+            later_m = pair[1].depth_m
+            if depth_m.shape != later_m.shape or self._grid.part.most(np.abs(depth_m - later_m)) > _SAME_LEVEL_M:
+                depth_m = np.sort(np.hstack([depth_m, later_m]))  # levels move, or differ between files
                 values = [levels.on(depth_m) for levels in pair]
             self._aligned = {(before, after): (depth_m, *values)}
         depth_m, first, second = self._aligned[before, after]

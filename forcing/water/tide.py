@@ -41,7 +41,8 @@ class TideRecords(Protocol):
 
 
 class _Interval(NamedTuple):
-    swing: Swing
+    swing: Swing  # of the held columns
+    is_bent: bool
     first: np.ndarray  # transports (3, column, layer)
     change: np.ndarray
     areas_m2: list[np.ndarray]  # at each end
@@ -52,7 +53,7 @@ class _Interval(NamedTuple):
 class Tide:
     """Cut-off water makes an interval depend on the one before, so each run takes its own by `restarted`.
 
-    Intervals are numbered by their first record, and on through every repeat.
+    Intervals are numbered by their first record, and on through every repeat. Depths and swings are of the whole map.
     """
 
     def __init__(self, grid: Grid, floor_m: np.ndarray, records: TideRecords, film_m: float) -> None:
@@ -111,7 +112,7 @@ class Tide:
         if index + 1 < len(times_s):  # else it runs on to the first record, along no curve of the files'
             shares = (times_s[near] - times_s[index]) / (times_s[index + 1] - times_s[index])
             wanted_dip_m = dip_m(shares, np.array([self._records.water_m(n) for n in near]))
-        return swing(self._grid, first_m, self._wanted_m(number + 1), wanted_dip_m, self.film_m)
+        return swing(self._grid.whole, first_m, self._wanted_m(number + 1), wanted_dip_m, self.film_m)
 
     def _swing(self, number: int) -> Swing:
         for n in range(self._oldest + len(self._swings), number + 1):
@@ -121,7 +122,7 @@ class Tide:
 
     def _continuity(self, of: Swing) -> Continuity:
         """The correction shuns columns that run low, where a little of it would be a fast current."""
-        ease = np.minimum(2 * np.minimum(of.first_m, of.last_m) / self._grid.mesh.bed_m, 1) * of.is_wet
+        ease = np.minimum(2 * np.minimum(of.first_m, of.last_m) / self._grid.whole.mesh.bed_m, 1) * of.is_wet
         if ease.min() < 1:
             return Continuity(self._grid, ease)
         self._at_ease = self._at_ease or Continuity(self._grid)
@@ -131,22 +132,23 @@ class Tide:
         """The east and north faces (2, column, 1) that have water on both sides."""
         return (is_wet & is_wet[self._grid.mesh.neighbour[:, [EAST, NORTH]].T])[..., None]
 
-    def _closed(self, number: int, of: Swing, faces_of: Callable[[int], Faces]) -> _Interval:
-        grid, continuity = self._grid, self._continuity(of)
+    def _closed(self, number: int, whole: Swing, faces_of: Callable[[int], Faces]) -> _Interval:
+        grid, continuity, of = self._grid, self._continuity(whole), whole.of(self._grid.part.held)
         per_m_s = 1 / (grid.mesh.bed_m * (self._start_s(number + 1) - self._start_s(number)))
         ends, areas_m2, squares = [], [], np.zeros(2)
-        for end, depth_m in enumerate((of.first_m, of.last_m)):
+        for end, depth_m in enumerate((whole.first_m, whole.last_m)):
             faces = faces_of((number + end) % len(self._times_s))
             if depth_m.min() <= self.film_m:
-                flow = faces.flow_m3_per_s * self._between(depth_m > self.film_m)
+                flow = faces.flow_m3_per_s * self._between(depth_m[grid.part.held] > self.film_m)
                 faces = Faces(flow, faces.area_m2 * self._between(of.is_wet))
             east, north = faces.flow_m3_per_s
             ends.append(continuity.close(east, north, grid.volume_m3 * (of.rise_m(end) * per_m_s)[:, None]))
             areas_m2.append(faces.area_m2)
-            squares += faces.squares(ends[-1])
+            squares += grid.part.total(faces.squares(ends[-1]))
         first = np.array(ends[0])
         flushing = [flushing_per_s(grid, transports) for transports in ends]
-        return _Interval(of, first, np.array(ends[1]) - first, areas_m2, flushing, squares)
+        is_bent = whole.dip_m.max() > self.film_m
+        return _Interval(of, is_bent, first, np.array(ends[1]) - first, areas_m2, flushing, squares)
 
     def _interval(self, number: int) -> _Interval:
         if (interval := self._intervals.pop(number, None)) is None:
@@ -171,7 +173,7 @@ class Tide:
 
     def stretch(self, time_s: float) -> np.ndarray:
         number = self._number_at(time_s)
-        return self._swing(number).depth_m(self._share(number, time_s)) / self._grid.mesh.bed_m
+        return self._swing(number).of(self._grid.part.held).depth_m(self._share(number, time_s)) / self._grid.mesh.bed_m
 
     def at(self, time_s: float) -> Transports:
         interval = self._interval(number := self._number_at(time_s))
@@ -195,14 +197,14 @@ class Tide:
         return compass_velocity(self._grid, self.at(time_s), (1 - share) * first_m2 + share * last_m2)
 
     def flushing_per_s(self, start_s: float, end_s: float) -> float:
-        most = 0.0
+        most = np.zeros(self._grid.columns)
         for number, first, last in self._parts(start_s, end_s):
             interval = self._interval(number)
-            (early, late), is_bent = interval.flushing_per_s, interval.swing.dip_m.max() > self.film_m
-            for share in np.linspace(first, last, _FLUSHING_SAMPLES) if is_bent else (first, last):
+            early, late = interval.flushing_per_s
+            for share in np.linspace(first, last, _FLUSHING_SAMPLES) if interval.is_bent else (first, last):
                 at_rest = (1 - share) * early + share * late
-                most = max(most, float(np.max(at_rest * self._grid.mesh.bed_m / interval.swing.depth_m(share))))
-        return most
+                most = np.maximum(most, at_rest * self._grid.mesh.bed_m / interval.swing.depth_m(share))
+        return self._grid.part.most(most)
 
     def sample(self, times_s: np.ndarray, faces_of: Callable[[int], Faces]) -> None:
         """Set `correction` from the intervals at these times, each begun at the files' own level."""

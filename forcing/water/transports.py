@@ -25,10 +25,10 @@ class Faces(NamedTuple):
     area_m2: np.ndarray
 
     def squares(self, closed: Transports) -> np.ndarray:
-        """Of the current that closing added, and of the file's own: their sums over the faces' area."""
+        """Of the current that closing added, and of the file's own: each column's sums (column, 2) over its faces."""
         per_m2 = 1 / np.where(self.area_m2 > 0, self.area_m2, np.inf)
         added = np.array(closed[:2]) - self.flow_m3_per_s
-        return np.array([np.sum(flow * flow * per_m2) for flow in (added, self.flow_m3_per_s)])
+        return np.column_stack([(flow * flow * per_m2).sum(axis=2).sum(axis=0) for flow in (added, self.flow_m3_per_s)])
 
 
 def correction_share(squares: np.ndarray) -> float:
@@ -86,33 +86,37 @@ def ponds(grid: Grid, is_wet: np.ndarray) -> np.ndarray:
 class Continuity:
     """Closes horizontal transports. Boundary strips give or take what the interior needs.
 
-    `ease` (column) scales how readily a column passes the correction on; where it is 0, its faces are shut.
+    `ease` (column) scales how readily a column passes the correction on; where it is 0, its faces are shut. It, the
+    Laplacian and potentials are of the whole map.
     """
 
     def __init__(self, grid: Grid, ease: np.ndarray | None = None) -> None:
-        self._grid, ease = grid, np.ones(grid.columns) if ease is None else ease
+        whole, held = grid.whole, grid.part.held
+        self._grid, ease = grid, np.ones(whole.columns) if ease is None else ease
         self.face_m = {side: grid.face_thickness_m(side) for side in (EAST, NORTH)}
         self._ease_m = {
-            side: face_m * (grid.mesh.link[:, side] * np.minimum(ease, ease[grid.mesh.neighbour[:, side]]))[:, None]
+            side: face_m
+            * (whole.mesh.link[:, side] * np.minimum(ease, ease[whole.mesh.neighbour[:, side]]))[held, None]
             for side, face_m in self.face_m.items()
         }
-        laplacian = sparse.csc_matrix((grid.columns, grid.columns))
+        laplacian = sparse.csc_matrix((whole.columns, whole.columns))
         for side, face_m in self._ease_m.items():
-            here = np.flatnonzero(grid.mesh.neighbour[:, side] != LAND)
-            identity = sparse.identity(grid.columns, format="csr")
-            difference = identity[here] - identity[grid.mesh.neighbour[here, side]]
-            laplacian += difference.T @ sparse.diags(face_m[here].sum(axis=1)) @ difference
+            here = np.flatnonzero(whole.mesh.neighbour[:, side] != LAND)
+            identity = sparse.identity(whole.columns, format="csr")
+            difference = identity[here] - identity[whole.mesh.neighbour[here, side]]
+            laplacian += difference.T @ sparse.diags(grid.part.whole(face_m.sum(axis=1))[here]) @ difference
         self.laplacian_m = laplacian.tocsc()
-        self._free = ~grid.mesh.is_strip
+        self._free = ~whole.mesh.is_strip
         # A pond's potential is fixed only up to a constant. Its easiest column takes the solver's round-off.
         order = np.argsort(-ease, kind="stable")
-        pond, first = np.unique(ponds(grid, ease > 0)[order], return_index=True)
+        pond, first = np.unique(ponds(whole, ease > 0)[order], return_index=True)
         self._free[order[first[pond >= 0]]] = False
         self._solver = splu(self.laplacian_m[self._free][:, self._free])
 
     def drop(self, potential: np.ndarray, side: int) -> np.ndarray:
-        """How much a potential (column) falls across each column's face on one side."""
-        return potential - potential[self._grid.mesh.neighbour[:, side]]
+        """How much a potential (column) falls across each held column's face on one side."""
+        held = self._grid.part.held
+        return potential[held] - potential[self._grid.whole.mesh.neighbour[held, side]]
 
     def _outflow(self, east: np.ndarray, north: np.ndarray, gain: np.ndarray | None) -> np.ndarray:
         outflow = east + north
@@ -125,8 +129,8 @@ class Continuity:
         """Add the least depth-uniform flow that gives every cell its gain in volume, and take w from continuity."""
         mesh = self._grid.mesh
         for _ in range(2):  # the second pass removes the solver's round-off
-            potential = np.zeros(self._grid.columns)
-            excess = self._outflow(east, north, gain_m3_per_s).sum(axis=1)
+            excess = self._grid.part.whole(self._outflow(east, north, gain_m3_per_s).sum(axis=1))
+            potential = np.zeros(len(excess))
             potential[self._free] = self._solver.solve(-excess[self._free])
             east = east + self._ease_m[EAST] * self.drop(potential, EAST)[:, None]
             north = north + self._ease_m[NORTH] * self.drop(potential, NORTH)[:, None]

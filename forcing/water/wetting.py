@@ -16,6 +16,9 @@ class Swing(NamedTuple):
     dip_m: np.ndarray  # four times the most by which it lies under the straight line
     is_wet: np.ndarray  # at either end
 
+    def of(self, columns: slice) -> "Swing":
+        return Swing(*(values[columns] for values in self))
+
     def depth_m(self, share: float) -> np.ndarray:
         return self.first_m + share * (self.last_m - self.first_m - (1 - share) * self.dip_m)
 

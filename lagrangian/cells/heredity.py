@@ -13,6 +13,7 @@ from lagrangian.store.random_numbers import Purpose, log_normal, random_bits, st
 from lagrangian.store.state import CHLOROPHYLL, PHOSPHORUS, CellState, plain_variable
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.spread.team import Team
 
 _UNITS_BY_ENDING = {
     "_per_day": "day-1",
@@ -107,12 +108,12 @@ def assemble_heredity(taxa: list[Taxon], state: CellState, bounds: Bounds, bioma
     )
 
 
-def notes_on_bounds(heredity: Heredity, store: Store) -> list[str]:
+def notes_on_bounds(heredity: Heredity, store: Store, team: Team) -> list[str]:
     """For the heritable parameters that some ensembles now hold at an end of their range."""
     notes = []
     for variable in np.flatnonzero(heredity.bounds.any(axis=(0, 2))):
         values, bounds = store.ensembles.further[variable, store.rows()], heredity.bounds[store.segments()[1], variable]
-        if held := np.count_nonzero((values[:, None] == bounds).any(axis=1) & (values > 0)):
+        if held := team.sum(np.count_nonzero((values[:, None] == bounds).any(axis=1) & (values > 0))):
             notes.append(
                 f"At the end, {held:,} ensembles have a {store.state.further[variable].name} that is held at the limit"
                 " of its key or of the step. Give the trait a cost, or shorten time.step_minutes."

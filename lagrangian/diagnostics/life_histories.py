@@ -57,38 +57,46 @@ def _joined(batches: list[Arrays]) -> Arrays:
 
 
 class LifeHistories:
-    """Offspring of a followed ensemble are followed too, while fewer than `MOST_FOLLOWED` are."""
+    """Offspring of a followed ensemble are followed too, while fewer than `MOST_FOLLOWED` are.
+
+    All processes know who is followed. Only the lead gives any rows.
+    """
 
     def __init__(self, grid: Grid, community: Community, store: Store, keys: Diagnostics, key: np.uint64) -> None:
-        self._grid, self._community, self._store = grid, community, store
+        self._grid, self._community, self._store, self._team = grid, community, store, grid.part.team
         random = np.random.default_rng(int(key))
         chosen = [np.array(keys.follow_ids, np.int64)]
         for number in range(len(community.survival) if keys.follow_per_taxon else 0):
             (column, taxon), ids = store.segments(), store.ensembles.id[store.rows()]
-            chosen.append(
-                random.permutation(ids[(taxon == number) & ~grid.mesh.is_strip[column]])[: keys.follow_per_taxon]
-            )
+            chosen += self._drawn(ids[(taxon == number) & ~grid.mesh.is_strip[column]], keys.follow_per_taxon, random)
         self.ids = np.unique(np.concatenate(chosen))
         self.divisions = np.zeros(len(self.ids), np.int32)
         self.is_unborn = np.ones(len(self.ids), bool)
         self.offspring_left_out = 0
         self.waiting: dict[str, list[Arrays]] = {"histories": [], "splits": []}
 
+    def _drawn(self, ids: np.ndarray, count: int, random: np.random.Generator) -> list[np.ndarray]:
+        team, counts = self._team, self._team.gather(len(ids))
+        places = team.from_lead(lambda: random.permutation(np.arange(sum(counts), dtype=np.int32))[:count])
+        places = places - sum(counts[: team.rank])
+        return team.gather(ids[places[(places >= 0) & (places < len(ids))]])
+
     def count_divisions(self, ids: np.ndarray) -> None:
-        self.divisions += np.isin(self.ids, ids)
+        self.divisions += np.any(self._team.gather(np.isin(self.ids, ids)), axis=0)
 
     def note_splits(self, days: float, children: np.ndarray, parents: np.ndarray) -> None:
-        self.waiting["splits"].append({"time": np.full(len(children), days), "id": children, "parent": parents})
+        if len(children):
+            self.waiting["splits"].append({"time": np.full(len(children), days), "id": children, "parent": parents})
         if not len(self.ids):
             return
-        is_kin = np.isin(parents, self.ids)
-        born = np.setdiff1d(children[is_kin], self.ids)
+        children, parents = np.hstack(self._team.gather(np.array([children, parents])[:, np.isin(parents, self.ids)]))
+        born = np.setdiff1d(children, self.ids)
         kept = born[: max(MOST_FOLLOWED - len(self.ids), 0)]
         self.offspring_left_out += len(born) - len(kept)
         at = np.searchsorted(self.ids, kept)
         self.ids, self.divisions = np.insert(self.ids, at, kept), np.insert(self.divisions, at, 0)
         self.is_unborn = np.insert(self.is_unborn, at, False)
-        is_kin &= np.isin(children, self.ids)
+        is_kin = np.isin(children, self.ids)
         heirs, givers = (np.searchsorted(self.ids, group[is_kin]) for group in (children, parents))
         self.divisions[heirs] = self.divisions[givers]
 
@@ -97,22 +105,33 @@ class LifeHistories:
         scratch = places, shade, np.zeros(self._grid.shape[0])
         found = _find(self._grid.mesh, self._store.ensembles, self._community.attenuation_m2_per_mg, self.ids, *scratch)
         rows = self._store.describe(self._grid, *places[:found].T)
-        depth_m, which = rows["depth"].astype(float), np.searchsorted(self.ids, rows["id"])
+        depth_m = rows["depth"].astype(float)
         red, green = (np.broadcast_to(par, (self._grid.columns, 1))[places[:found, 0], 0] for par in bands[:2])
         unshaded = red * np.exp(-bands.red_per_m * depth_m) + green * np.exp(-bands.green_per_m * depth_m)
         extra = {"time": np.full(found, days), "light": unshaded * np.exp(-shade[:found])}
-        self.waiting["histories"].append(rows | extra | {"divisions": self.divisions[which]})
+        rows = _joined(self._team.gather(rows | extra))
+        which = np.searchsorted(self.ids, rows["id"])
+        if self._team.is_lead:
+            self.waiting["histories"].append(rows | {"divisions": self.divisions[which]})
         self.is_unborn[which] = False
         stays = self.is_unborn.copy()
         stays[which] = True
         self.ids, self.divisions, self.is_unborn = self.ids[stays], self.divisions[stays], self.is_unborn[stays]
 
+    def _bring_splits_to_lead(self) -> None:
+        if self._team.size > 1:
+            splits = _joined([rows for rows in self._team.to_lead([_joined(self.waiting["splits"])]) if rows])
+            order = np.argsort(splits["id"]) if splits else None
+            self.waiting["splits"] = [{name: values[order] for name, values in splits.items()}] if splits else []
+
     def take(self) -> dict[str, Arrays]:
         """The rows gathered since the last call."""
+        self._bring_splits_to_lead()
         waiting, self.waiting = self.waiting, {name: [] for name in self.waiting}
         return {name: _joined(batches) for name, batches in waiting.items()}
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
+        self._bring_splits_to_lead()
         yield from ((name, np.asarray(getattr(self, name))) for name in _EVOLVING)
         for group, batches in self.waiting.items():
             rows = _joined(batches)
@@ -124,7 +143,7 @@ class LifeHistories:
             setattr(self, name, saved(name)[()])
         for group in self.waiting:
             rows = {name: saved(f"{group}/{name}") for name in saved(group).tobytes().decode().split()}
-            self.waiting[group] = [rows] if rows else []
+            self.waiting[group] = [rows] if rows and self._team.is_lead else []
 
     def warnings(self) -> list[str]:
         notes = []

@@ -24,7 +24,7 @@ class Production:
         self._grid, self._recorded_days = grid, 0.0
 
     def totals(self) -> dict[str, np.ndarray]:
-        total_mg = self.sums.total_mg.sum(axis=0)
+        total_mg = self._grid.part.total(self.sums.total_mg)
         return {"gross_carbon_production": total_mg[:, GROSS], "net_carbon_production": total_mg[:, NET]}
 
     def take_rate_mg_per_m3_per_day(self, days: float) -> np.ndarray:

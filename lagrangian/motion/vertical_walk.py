@@ -63,10 +63,7 @@ class VerticalWalk:
         elements: int = 3,
     ) -> None:
         self._grid, self._keys, self._step_s, self._workers = grid, transport, step_s, workers
-        self._columns, self._swim_m_per_s = (
-            np.flatnonzero(~grid.mesh.is_strip),
-            max(fastest_m_per_day) / SECONDS_PER_DAY,
-        )
+        self._swim_m_per_s = max(fastest_m_per_day) / SECONDS_PER_DAY
         self.eaten = np.zeros((grid.columns, len(fastest_m_per_day), 1 + elements))
         self._pieces, self._threads = new_pieces(grid.columns), workers.useful_for(grid.columns)
         self._scratch = [new_walk_scratch() for _ in range(self._threads)]
@@ -79,7 +76,7 @@ class VerticalWalk:
         self._mixing: Profiles | None = None
         self._bed: Bed | None = None
         self._has_metropolis = self._has_binned = False
-        self._column_steps = 0
+        self._column_steps, self._walked_columns = 0, int(np.sum(~grid.whole.mesh.is_strip))
         self._counts = np.zeros((grid.columns, 2), np.int64)
 
     @cached_property
@@ -100,7 +97,7 @@ class VerticalWalk:
         if not (is_new or self._grid.surface_moves):
             return []
         if self._has_metropolis:
-            self._workers.run(len(substeps), self._lay_pieces(mixing, is_new))
+            self._workers.run(self._grid.part.columns, self._lay_pieces(mixing, is_new))
             self._has_binned = substeps.min() == HANDED_OVER
         return [self._binned.tabulate(mixing, bed, is_new)] if self._has_binned else []
 
@@ -108,10 +105,10 @@ class VerticalWalk:
         """Tabulate a profile, and return each walked column's sub-steps, or `IMPLICIT`."""
         substeps = self._pieces.substeps
         if tasks := self._share_out(mixing, bed):
-            self._workers.run(len(substeps), *tasks)
+            self._workers.run(self._grid.part.columns, *tasks)
         if self._has_binned:
             substeps = np.where(substeps == HANDED_OVER, self._binned.substeps, substeps)
-        return substeps[self._columns]
+        return self._grid.part.whole(substeps)[~self._grid.whole.mesh.is_strip]
 
     def tasks(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
         """One step. `swim_m` (taxon, 2) is swum in it, upward and downward."""
@@ -123,7 +120,7 @@ class VerticalWalk:
             steady = self._grid.mesh, self._step_s, self._pieces, e, self._counts
             walked.metropolis = walked.metropolis or walk_by_metropolis(*steady, scratch=self._scratch)
             tasks.append(walked.metropolis(swim_m, key))
-        self._column_steps += len(self._columns)
+        self._column_steps += self._walked_columns
         return tasks
 
     def step(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> np.ndarray:
@@ -132,7 +129,8 @@ class VerticalWalk:
         return self.eaten
 
     def counters(self) -> dict[str, int]:
-        ensemble_steps, implicit_steps = self._counts.sum(axis=0).tolist()
+        part = self._grid.part
+        ensemble_steps, implicit_steps = part.team.sum(self._counts[part.own].sum(axis=0)).tolist()
         return {
             "ensemble_steps": ensemble_steps,
             "column_steps": self._column_steps,

@@ -27,7 +27,7 @@ class Seeding(NamedTuple):
 
     per_metre: float  # of true depth, so that the count in a strip follows its tide
     seeded_m: np.ndarray  # (column, layer): the thickness at rest that is seeded, from the layer's top
-    first: np.ndarray  # (column, layer): the count at the start
+    first: np.ndarray  # (column, layer): the count at the start, which is 0 in a halo
     most: np.ndarray  # (column, layer): and at the highest tide
     first_slot: np.ndarray  # (column, layer): the sum of `most` before it, which numbers its new ensembles
     slots: int
@@ -62,8 +62,11 @@ def plan_seeding(grid: Grid, per_metre: float, seeded_depth_m: float, cells_per_
     if grid.surface_moves:
         highest = np.ceil(per_metre * seeded_m * (mesh.stretch + _HIGHEST_RISE_M / mesh.bed_m)[:, None])
         most = np.where(mesh.is_strip[:, None], highest.astype(np.int64), first)
-    first_slot = np.cumsum(most).reshape(most.shape) - most
-    return Seeding(float(per_metre), seeded_m, first, most, first_slot, int(most.sum()), cells_per_m3.copy())
+    part, by_column = grid.part, grid.part.whole(most.sum(axis=1))
+    first_slot = by_column[: part.held.start].sum() + np.cumsum(most).reshape(most.shape) - most
+    for count in (first, most):
+        count[: part.own.start] = count[part.own.stop :] = 0
+    return Seeding(float(per_metre), seeded_m, first, most, first_slot, int(by_column.sum()), cells_per_m3.copy())
 
 
 @inlined

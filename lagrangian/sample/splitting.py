@@ -5,6 +5,7 @@ dividing ensembles of ordinary size split too. Nor does it help a bloom, whose e
 they can also be judged against the whole domain's.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import numpy as np
 from forcing.geometry.grid import LAND, Grid
 from lagrangian.cells.heredity import Heredity
 from lagrangian.sample.daughters import NO_SISTER, make_daughters
+from lagrangian.sample.turns import Turns, take_turns
 from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
-from lagrangian.store.regroup import CELLS, ID, Outbox, book_slot, put_in_slot, take_slots
+from lagrangian.store.regroup import CELLS, ID, Listed, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.lane_memory import rows_of, vectors, vectors_in
 from phytowalk_runtime.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
-from phytowalk_runtime.stages import Stage, Task
+from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.workers import Workers
 
 _CELLS, _ENSEMBLES = range(2)
 _SPLITS, _HELD_BACK = range(2)
@@ -53,15 +56,6 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
 
 
 @inlined
-def _domain_mean_size(zones: np.ndarray, taxon: int) -> float:
-    cells = ensembles = 0.0
-    for column in range(len(zones)):
-        cells += zones[column, taxon, 0, _CELLS] + zones[column, taxon, 1, _CELLS]
-        ensembles += zones[column, taxon, 0, _ENSEMBLES] + zones[column, taxon, 1, _ENSEMBLES]
-    return cells / max(ensembles, 1.0)
-
-
-@inlined
 def _halve(e: Ensembles, start: int, place: int, column: int, child: int, child_id: int, box: Outbox) -> int:
     """Put the child in the outbox, bound for its parent's column. Returns the parent's id."""
     if place >= 0:
@@ -81,9 +75,47 @@ class _Quota(NamedTuple):
     oversized: float  # times the mean size
     fewest: np.ndarray  # (taxon): the count to refill to
     most: np.ndarray  # (taxon): the cap
-    is_domain_wide: bool  # whether the domain's mean size counts, where it is the smaller
     present: np.ndarray  # (taxon): scratch
-    domain_mean: np.ndarray  # (taxon): scratch
+    domain_mean: np.ndarray  # (taxon): the mean size, which counts where it is the smaller; or infinite
+
+
+@inlined
+def _mean_sizes(blocks: np.ndarray, zones: np.ndarray, quota: _Quota, column: int, taxon: int) -> tuple[float, float]:
+    above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
+    return min(above, quota.domain_mean[taxon]), min(below, quota.domain_mean[taxon])
+
+
+@inlined
+def _cells_of(e: Ensembles, box: Outbox, start: int, place: int) -> float:
+    return e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]
+
+
+@Stage
+def _list_candidates(
+    columns: range,
+    first_column: int,
+    blocks: np.ndarray,
+    zones: np.ndarray,
+    quota: _Quota,
+    e: Ensembles,
+    parents: Parents,
+    box: Outbox,
+    listed: np.ndarray,
+    outcome: np.ndarray,
+) -> None:
+    """As `take_turns` wants them. `outcome` returns how many lie before the first column, and how many in all."""
+    count = before = 0
+    for column in columns:
+        for taxon in range(e.length.shape[1]):
+            start, means = e.start[column, taxon], (0.0, 0.0)
+            if parents.length[column, taxon]:
+                means = _mean_sizes(blocks, zones, quota, column, taxon)
+            for pick in range(start, start + parents.length[column, taxon]):
+                cells, mean = _cells_of(e, box, start, parents.place[pick]), means[int(parents.is_below[pick])]
+                listed[count] = 2 * taxon + (cells > quota.oversized * mean)
+                count += cells > mean
+        before = count if column < first_column else before
+    outcome[0], outcome[1] = before, count
 
 
 @Stage
@@ -91,46 +123,47 @@ def _split(
     columns: range,
     first_column: int,
     first_id: int,
+    turns: Turns,
+    heredity: Heredity,
     blocks: np.ndarray,
     zones: np.ndarray,
     quota: _Quota,
-    heredity: Heredity,
     e: Ensembles,
     parents: Parents,
     box: Outbox,
-    parent_ids: np.ndarray,
+    births: np.ndarray,
     outcome: np.ndarray,
 ) -> None:
     """Serial, from a random column on, so that no region is always served first. It empties the lists of parents.
 
     `outcome` returns the number of splits, and whether the cap held any back.
     """
-    splits, held_back, present = 0, False, quota.present
+    splits, held_back, present, new_id = 0, turns.is_held_back, quota.present, first_id
     for taxon in range(len(present)):
-        present[taxon] = e.length[:, taxon].sum() + box.sent[:, taxon].sum()
-        quota.domain_mean[taxon] = _domain_mean_size(zones, taxon) if quota.is_domain_wide else np.inf
-    for turn in columns:
-        column = (first_column + turn) % len(blocks)
-        for taxon in range(e.length.shape[1]):
-            start, count = e.start[column, taxon], parents.length[column, taxon]
-            if count == 0:
-                continue
-            parents.length[column, taxon] = 0
-            above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
-            for pick in range(start, start + count):
-                place, child = parents.place[pick], NO_SISTER
-                cells = e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]
-                mean = min(below if parents.is_below[pick] else above, quota.domain_mean[taxon])
-                is_oversized = cells > quota.oversized * mean
-                held_back |= is_oversized and present[taxon] >= quota.most[taxon]
-                if cells > mean and present[taxon] < (quota.most[taxon] if is_oversized else quota.fewest[taxon]):
-                    child = take_slots(box, 1)
-                    parent_ids[splits] = _halve(e, start, place, column, child, first_id + splits, box)
-                    book_slot(box, child, taxon)
-                    splits += 1
-                    present[taxon] += 1
-                if heredity.daughters_differ[taxon]:
-                    make_daughters(heredity, taxon, first_id, e, box, start + place if place >= 0 else place, child)
+        present[taxon] = e.length[:, taxon].sum() + box.sent[:, taxon].sum() + turns.elsewhere[taxon]
+    for lap in range(2):
+        for taxon in range(len(present)):
+            present[taxon] += turns.ahead[lap, taxon]
+            new_id += turns.ahead[lap, taxon]
+        for column in range(0 if lap else first_column, first_column if lap else columns.stop):
+            for taxon in range(len(present)):
+                start, count = e.start[column, taxon], parents.length[column, taxon]
+                if count == 0:
+                    continue
+                parents.length[column, taxon], means = 0, _mean_sizes(blocks, zones, quota, column, taxon)
+                for pick in range(start, start + count):
+                    place, child = parents.place[pick], NO_SISTER
+                    cells, mean = _cells_of(e, box, start, place), means[int(parents.is_below[pick])]
+                    is_oversized = cells > quota.oversized * mean
+                    held_back |= is_oversized and present[taxon] >= quota.most[taxon]
+                    if cells > mean and present[taxon] < (quota.most[taxon] if is_oversized else quota.fewest[taxon]):
+                        child, birth = take_slots(box, 1), births[splits]
+                        birth[0], birth[1], birth[2] = child, taxon, new_id
+                        birth[3] = _halve(e, start, place, column, child, new_id, box)
+                        splits, new_id = splits + 1, new_id + 1
+                        present[taxon] += 1
+                    if heredity.daughters_differ[taxon]:
+                        make_daughters(heredity, taxon, first_id, e, box, start + place if place >= 0 else place, child)
     outcome[_SPLITS], outcome[_HELD_BACK] = splits, held_back
 
 
@@ -139,6 +172,14 @@ def ids_of_parents(store: Store, box: Outbox) -> np.ndarray:
     place = store.parents.place[segment_rows(start, count)]
     rows = np.repeat(start.ravel(), count.ravel()) + place
     return np.concatenate([store.ensembles.id[rows[place >= 0]], box.doubles[~place[place < 0], ID].view(np.int64)])
+
+
+class Births(NamedTuple):
+    """In their order."""
+
+    listed: Listed  # in the outbox, and still to be booked
+    ids: np.ndarray
+    parents: np.ndarray
 
 
 class Splitter:
@@ -155,21 +196,33 @@ class Splitter:
         number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)
         self._blocks = np.stack([number[grid.row + j, grid.col + i] for j in range(3) for i in range(3)], axis=1)
-        self.zones = np.zeros((grid.columns, len(most), 2, 2))
+        self._grid, self._is_domain_wide, self.zones = grid, is_domain_wide, np.zeros((grid.columns, len(most), 2, 2))
         # A parent is judged by its size before it doubled.
-        self._quota = _Quota(
-            2.0 if biomass_only else 4.0, fewest, most, is_domain_wide, np.zeros_like(most), np.zeros(len(most))
-        )
-        self.steps_at_cap = 0
-        self._parent_ids, self._outcome = np.zeros(0, np.int64), np.zeros(2, np.int64)
+        self._quota = _Quota(2.0 if biomass_only else 4.0, fewest, most, 0 * most, np.full(len(most), np.inf))
+        self._alone = Turns(0 * most, np.zeros((2, len(most)), most.dtype), False)
+        self.steps_at_cap, self._outcome = 0, np.zeros(2, np.int64)
 
-    def of(self, store: Store, box: Outbox, heredity: Heredity) -> Task:
-        """Takes the first column and the first new id. Run it before the leavers are booked, and then `finish`."""
-        self._parent_ids = np.empty(len(store.ensembles.id), np.int64)
-        given = self._blocks, self.zones, self._quota, heredity
-        return _split(*given, store.ensembles, store.parents, box, self._parent_ids, self._outcome)
+    def of(self, store: Store, box: Outbox, heredity: Heredity, workers: Workers) -> Callable[[int, int], Births]:
+        """Takes a random number and the first new id. Call it before the leavers are booked."""
+        grid, part, e, quota = self._grid, self._grid.part, store.ensembles, self._quota
+        births, given = np.empty((len(e.id), 4), np.int64), (self._blocks, self.zones, quota, e, store.parents, box)
+        splitting = _split(heredity, *given, births, self._outcome)
+        listing = _list_candidates(*given, listed := births.ravel(), self._outcome)
 
-    def finish(self) -> np.ndarray:
-        """The ids of those that split, in the order of birth."""
-        self.steps_at_cap += int(self._outcome[_HELD_BACK])
-        return self._parent_ids[: self._outcome[_SPLITS]].copy()
+        def split(random: int, first_id: int) -> Births:
+            first_column, turns = min(max(random % grid.whole.columns - part.held.start, 0), grid.columns), self._alone
+            if self._is_domain_wide:
+                cells, ensembles = part.total(self.zones.sum(axis=2)).T
+                quota.domain_mean[:] = cells / np.maximum(ensembles, 1.0)
+            if part.is_divided:
+                part.refresh(self.zones)
+                workers.run_here(grid.columns, listing(first_column))
+                before, count = self._outcome
+                laps, own = [listed[before:count], listed[:before]], (e.length + box.sent).sum(axis=0)
+                turns = take_turns(part.team, laps, own, quota.fewest, quota.most)
+            workers.run_here(grid.columns, splitting(first_column, first_id, turns))
+            self.steps_at_cap += int(self._outcome[_HELD_BACK])
+            born = births[: self._outcome[_SPLITS]]
+            return Births(born[:, :2], born[:, 2].copy(), born[:, 3].copy())
+
+        return split

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagrangian.store.ensembles import Ensembles, Parents, Store, copy_row
 from phytowalk_runtime.atomics import add_atomically
-from phytowalk_runtime.compiled import inlined
+from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.lane_memory import aligned, prefetch_address
 from phytowalk_runtime.lanes import reinterpret
 from phytowalk_runtime.stages import Stage
@@ -18,6 +18,7 @@ _NO_PICK = -1
 _SLOTS_TAKEN = 1024  # by a thread at once, if it needs under a quarter of them
 _USED, _ROUND, _LAST_USED = range(3)  # in `Outbox.counts`
 _END, _FREE = 0, 2  # in `Sender.span`
+Listed = np.ndarray  # (ensemble, 2): its slot and its taxon
 
 
 class Outbox(NamedTuple):
@@ -67,6 +68,18 @@ def has_room_for_next_round(box: Outbox, store: Store) -> bool:
 def take_slots(box: Outbox, count: int) -> int:
     used = add_atomically(box.counts, _USED, count)
     return len(box.link) - used - count if box.counts[_ROUND] % 2 else used
+
+
+def spare_slots(box: Outbox, count: int) -> tuple[Outbox, np.ndarray]:
+    """For arrivals from other processes, once all threads have sent. If it has too few, a larger outbox has them."""
+    used, size = int(box.counts[_USED]), len(box.link)
+    box.counts[_USED] += count
+    if used + count <= size:
+        return box, np.arange(count) + (size - used - count if box.counts[_ROUND] % 2 else used)
+    doubles = aligned((size + count, 8), float)
+    doubles[:size] = box.doubles
+    further, link = np.pad(box.further, ((0, count), (0, 0))), np.pad(box.link, (0, count))
+    return Outbox(doubles, doubles.view(np.float32), further, link, *box[4:]), size + np.arange(count)
 
 
 @inlined
@@ -136,10 +149,21 @@ def send(e: Ensembles, column: int, taxon: int, count: int, parents: Parents, bo
 
 
 @inlined
-def book_slot(box: Outbox, slot: int, taxon: int) -> None:
-    target = np.uint32(box.link[np.uint64(slot)])
-    box.link[np.uint64(slot)], box.last_booked[target, taxon] = box.last_booked[target, taxon], slot
-    box.arrivals[target, taxon] += 1
+def _book_slot(link: np.ndarray, last_booked: np.ndarray, arrivals: np.ndarray, slot: int, taxon: int) -> None:
+    target = np.uint32(link[np.uint64(slot)])
+    link[np.uint64(slot)], last_booked[target, taxon] = last_booked[target, taxon], slot
+    arrivals[target, taxon] += 1
+
+
+@kernel
+def _book_listed(link: np.ndarray, last_booked: np.ndarray, arrivals: np.ndarray, listed: Listed) -> None:
+    for place in range(len(listed)):
+        _book_slot(link, last_booked, arrivals, listed[place, 0], listed[place, 1])
+
+
+def book(box: Outbox, listed: Listed) -> None:
+    if len(listed):
+        _book_listed(box.link, box.last_booked, box.arrivals, np.ascontiguousarray(listed))
 
 
 @Stage
@@ -148,7 +172,7 @@ def book_leavers(columns: range, box: Outbox) -> None:
     for column in columns:
         for taxon in range(box.sent.shape[1]):
             for slot in range(box.first[column, taxon], box.first[column, taxon] + box.sent[column, taxon]):
-                book_slot(box, slot, taxon)
+                _book_slot(box.link, box.last_booked, box.arrivals, slot, taxon)
             box.sent[column, taxon] = 0
     box.counts[_LAST_USED], box.counts[_USED], box.counts[_ROUND] = box.counts[_USED], 0, box.counts[_ROUND] + 1
 

@@ -83,7 +83,7 @@ def signal_at_call(monkeypatch, owner, name, count, number):
 def test_runs_killed_at_random_moments_and_in_mid_write_end_as_the_unbroken_one(unbroken, tmp_path, monkeypatch):
     (scenario, expected, seconds), random = unbroken, np.random.default_rng(1)
     # Each with fewer calls than a run makes: amid a record, a checkpoint's frames, its syncing, and the closing.
-    writes = [(h5py.Dataset, "__setitem__", 400), (frames, "_checksum", 400), (checkpoint, "_to_disk", 14)]
+    writes = [(h5py.Dataset, "__setitem__", 400), (frames, "_first_checksum", 400), (checkpoint, "_to_disk", 14)]
     writes += [(result_file.ResultWriter, "close", 1), (checkpoint.Checkpoint, "discard", 2)]
     killed = []
     while len(killed) < 24:

@@ -19,6 +19,7 @@ from forcing.ocean.structured.window import Window
 from phytowalk_runtime.errors import InputError
 
 _REACH_M, _REACH_CELLS = 25_000.0, 3
+_MOST_TIED = 4
 
 
 class LoneProfile:
@@ -66,6 +67,8 @@ class NearestProfiles:
         is_near = (
             np.linalg.norm(points - middle, axis=2) <= np.linalg.norm(wanted - middle, axis=1).max() + self._reach_m
         )
+        away_m = scipy.spatial.cKDTree(wanted).query(points[is_near], distance_upper_bound=self._reach_m)[0]
+        is_near[is_near] = np.isfinite(away_m)
         if not is_near.any():
             raise self._too_far()
         rows, cols = (np.arange(index.min(), index.max() + 1) for index in np.nonzero(is_near))
@@ -94,9 +97,10 @@ class NearestProfiles:
         values = np.where(self._is_sea, np.atleast_3d(values)[..., self._depths.order], np.nan)
         if not (has_values := np.isfinite(values).any(axis=2)).any():
             raise self._too_far()
-        away_m, nearest = scipy.spatial.cKDTree(self._points[has_values]).query(self._wanted)
-        if away_m.max() > self._reach_m:
+        away_m, nearest = scipy.spatial.cKDTree(self._points[has_values]).query(self._wanted, _MOST_TIED)
+        if away_m[:, 0].max() > self._reach_m:
             raise self._too_far()
+        nearest = np.where(away_m == away_m[:, :1], nearest, has_values.size).min(axis=1)  # whatever else was read
         return self._depths.centre_m[has_values][nearest], values[has_values][nearest]
 
 

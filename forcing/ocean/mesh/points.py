@@ -217,7 +217,9 @@ class Points:
         is_needed[:, 0] |= is_wet & ~is_needed.any(axis=1)
         if name == "diffusivity":  # models leave it out at the surface and the bed
             is_needed &= abs(shares.level - 0.5) < 0.499
-        self._holes.count(variable.name, np.isnan(value), is_needed, when, name in ("u", "v"))
+        self._holes.count(
+            variable.name, int(np.isnan(value[is_needed]).sum()), int(is_needed.sum()), when, name in ("u", "v")
+        )
         value = filled(in_our_units(self._files, name, variable, value))
         has_water = is_wet if name in ("u", "v") else ~np.isnan(value[:, 0])
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from forcing.files.cf_axes import timeless_sizes
+from forcing.geometry.grid import Grid
 from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
@@ -37,6 +38,8 @@ def _scattered(dates: list[Any], most: int) -> list[Any]:
 
 class MeshReader:
     """It is usable once its survey has nothing missing. What a user should know gathers in `files.notes`."""
+
+    first_row = 0
 
     def __init__(self, files: OceanFiles, keys: Forcing) -> None:
         self.files, self._keys = files, keys
@@ -177,6 +180,9 @@ class MeshReader:
 
     def sea_level_m(self, date: Any) -> np.ndarray:
         return self._carrier.sea_level_m(date)
+
+    def narrow_to(self, grid: Grid) -> None:
+        """A mesh's points are in no order on the map, so every process reads whole records."""
 
     def look_over(self, dates: list[Any]) -> None:
         for date in self._affordable(dates, 1):

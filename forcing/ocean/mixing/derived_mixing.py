@@ -31,7 +31,7 @@ class DerivedMixing:
         if (parts := find_wind(self._reader.files)) is None:
             return "No wind is known."
         try:
-            return FileWind(self._reader.files, parts, self._reader.survey.fields["u"], self._grid)
+            return FileWind(self._reader.files, parts, self._reader.survey.fields["u"], self._grid.whole)
         except InputError as error:
             return f"The files' wind is not used ({str(error).rstrip('.')})."
 
@@ -54,6 +54,7 @@ class DerivedMixing:
         )
 
     def _stress_pa(self, date: Any, time_s: float) -> np.ndarray:
+        """Over the whole map."""
         if (wind := self._weather.wind_at(time_s)) is not None:
             return stress_pa(np.abs(wind))
         if isinstance(found := self._file_wind, FileWind):
@@ -64,7 +65,8 @@ class DerivedMixing:
         self, date: Any, time_s: float, currents: list[Levels], celsius: Levels, salinity: Levels, water_m: np.ndarray
     ) -> Profiles:
         """Levels, given and returned, are (column, level) and at rest. `water_m` is each column's true depth now."""
-        grid, depth_m = self._grid, self._reader.level_depths_m(date)[self._grid.row, self._grid.col]
+        grid = self._grid
+        depth_m = self._reader.level_depths_m(date)[grid.row - self._reader.first_row, grid.col]
         bed_m, flows, parts = grid.mesh.bed_m, np.zeros(depth_m.shape, bool), []
         for back, current in zip((WEST, SOUTH), currents, strict=True):
             is_open = np.isfinite(current.value).any(axis=1)[:, None]
@@ -81,7 +83,7 @@ class DerivedMixing:
             bed_m,
             _true_bed_m(depth_m, flows, bed_m),
             water_m / bed_m,
-            self._stress_pa(date, time_s),
+            grid.part.of_whole(self._stress_pa(date, time_s)),
             grid.chart.latitude_deg[grid.row, grid.col],
         )
         return diffusivity(water, self._background)

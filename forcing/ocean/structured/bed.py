@@ -71,7 +71,7 @@ class BedFinder:
         is_sea = np.all([self._sea(window, mask)[0][..., 0] > 0 for mask in masks], axis=0)
         in_grid = [v for v in self._files.matching([masks[0].name]) if v.header in self._files.grids]
         other = self._centres.among(in_grid, has_levels=False)
-        if other and other is not masks[0] and np.any((self._sea(window, other)[0][..., 0] > 0) != is_sea):
+        if other and other is not masks[0] and window.any((self._sea(window, other)[0][..., 0] > 0) != is_sea):
             self._differs(masks[0], other)
         return is_sea, masks[0].name
 
@@ -83,12 +83,12 @@ class BedFinder:
     def _stated_m(self, window: Window, variable: Variable, is_wet: np.ndarray, level_m: Any) -> np.ndarray:
         """Its sign under water tells a depth from an elevation. But most of ROMS's h may be flats, above the datum."""
         value = window.read(variable)[..., 0] * in_metres(variable)
-        known = value[is_wet & np.isfinite(value)]
+        known = window.whole(value)[window.whole(is_wet & np.isfinite(value))]
         if np.any(np.abs(known) > _DEEPEST_M):
             raise InputError(f"{variable} reaches {np.abs(known).max():g} m. Check its units and _FillValue.")
         if not variable.units and variable.name not in ("h", "Depth", "bathy_metry", "bathy_meter"):
             self._files.note(f"{variable.name} has no unit; m is taken.")
-        is_depth = variable.name == "h" and np.any(is_wet & (value + level_m > 0))
+        is_depth = variable.name == "h" and window.any(is_wet & (value + level_m > 0))
         return -value if known.size and np.median(known) < 0 and not is_depth else value
 
     def _bathymetry_m(self, window: Window, is_wet: np.ndarray, level_m: Any) -> np.ndarray | None:
@@ -97,7 +97,7 @@ class BedFinder:
         bed_m = self._stated_m(window, self.stated, is_wet, level_m)
         if self._in_grid and self._in_grid is not self.stated:
             other_m = self._stated_m(window, self._in_grid, is_wet, level_m)
-            if np.any(is_wet & (np.abs(other_m - bed_m) > 0.1 + 0.01 * bed_m)):
+            if window.any(is_wet & (np.abs(other_m - bed_m) > 0.1 + 0.01 * bed_m)):
                 self._differs(self.stated, self._in_grid)
             bed_m = np.where(np.isnan(bed_m), other_m, bed_m)
         return bed_m
@@ -125,7 +125,8 @@ class BedFinder:
         thickness_m, variable = found
         cells = self._open_cells(window, thickness_m.shape[-1])
         is_open = 1.0 * has_value if cells is None else cells[0]
-        if is_open.shape[2] != thickness_m.shape[-1] or (cells is None and nominal_m[0] > thickness_m[..., 0].max()):
+        has_top = cells is not None or window.team.any(nominal_m[0] <= thickness_m[..., 0].max())
+        if is_open.shape[2] != thickness_m.shape[-1] or not has_top:
             return None
         bed_m, self.source = (
             (thickness_m * (is_open if thickness_m.ndim == 1 else is_open > 0)).sum(axis=2),
@@ -151,16 +152,16 @@ class BedFinder:
             return has_value & (is_open > 0) if is_whole else has_value
         return has_value & (is_open > 0)[..., np.abs(depths.nominal_m[:, None] - own_m).argmin(axis=1)]
 
-    def _uncovered(self, variable: Variable, has_value: np.ndarray, is_wet: np.ndarray) -> np.ndarray:
+    def _uncovered(self, window: Window, variable: Variable, has_value: np.ndarray, is_wet: np.ndarray) -> np.ndarray:
         """The columns whose water reaches the first level that has any."""
-        is_open = has_value[..., np.argmax(has_value.any(axis=(0, 1)))]
-        if covered := int(np.sum(is_wet & ~is_open)):
+        is_open = has_value[..., np.argmax(np.any(window.team.gather(has_value.any(axis=(0, 1))), axis=0))]
+        if covered := window.count(is_wet & ~is_open):
             self._files.note(
                 f"{covered} columns have no {variable.name} at the surface, as under ice. They are taken as land."
             )
         return is_open
 
-    def _by_levels_m(self, profiles: list[_Profile], is_wet: np.ndarray) -> np.ndarray:
+    def _by_levels_m(self, window: Window, profiles: list[_Profile], is_wet: np.ndarray) -> np.ndarray:
         """For files that state no bed. A field that is still water at its last level does not say where that is."""
         bottoms_m, is_stated = [], False
         for variable, depths, has_value in profiles:
@@ -170,23 +171,26 @@ class BedFinder:
         runs_out = np.array([profile.has_value[..., -1] for profile in profiles])
         where = "at the bottom of" if is_stated else "midway below"
         self._files.note(f"There is no bathymetry, so the bed lies {where} the last wet level.")
-        if cut := int(np.sum(is_wet & runs_out.all(axis=0))):
+        if cut := window.count(is_wet & runs_out.all(axis=0)):
             self._files.note(f"In {cut} columns the deepest level holds water, so the sea may be deeper than that.")
         return np.where(
             runs_out.all(axis=0), np.max(bottoms_m, axis=0), np.where(runs_out, np.inf, bottoms_m).min(axis=0)
         )
 
     def find(self, window: Window, witnesses: dict[str, Witness], date: Any, surface: SurfaceRecords | None) -> Bed:
-        """Given a moving `surface`, it keeps the flats: columns that are dry at first, or above the datum."""
+        """Given a moving `surface`, it keeps the flats: columns that are dry at first, or above the datum.
+
+        Each process looks at its window's band, and is given the whole.
+        """
         has_water = np.all([witness.has_value.any(axis=2) for witness in witnesses.values()], axis=0)
         is_sea, mask = self._surface_mask(window) or (has_water, "")
-        level_m = surface.level_m(date) if surface else 0.0
+        level_m = surface.level_m(date)[window.band] if surface else 0.0
         bed_m, reach_m, profiles = self._bathymetry_m(window, is_sea & has_water, level_m), {}, []
         schemes = [self._vertical.scheme(witness.variable) for witness in witnesses.values()]
         has_flats = surface is not None and not any(isinstance(scheme, np.ndarray) for scheme in schemes)
         if surface and has_flats and bed_m is not None:
-            has_water |= surface.may_be_dry(date, bed_m) & (bed_m < _DEEPEST_FLAT_M)
-        if lost := int(np.sum(is_sea & ~has_water)):
+            has_water |= surface.may_be_dry(date, window.whole(bed_m))[window.band] & (bed_m < _DEEPEST_FLAT_M)
+        if lost := window.count(is_sea & ~has_water):
             self._files.note(
                 f"{lost} columns are water by {mask}, but have no values in the first record. They are taken as land."
             )
@@ -196,16 +200,18 @@ class BedFinder:
             has_value = self._with_masked_cells(window, has_value[..., depths.order], depths)
             profiles.append(_Profile(variable, depths, has_value))
             if depths.nominal_m is not None:
-                reach_m[name] = np.where(has_value[..., -1], np.inf, _bottom_m(depths.nominal_m, _count(has_value)))
-                is_wet &= self._uncovered(variable, has_value, is_wet)
+                reach_m[name] = window.whole(
+                    np.where(has_value[..., -1], np.inf, _bottom_m(depths.nominal_m, _count(has_value)))
+                )
+                is_wet &= self._uncovered(window, variable, has_value, is_wet)
                 bed_m = self._summed_m(window, has_value, depths.nominal_m) if bed_m is None else bed_m
             elif depths.edge_m is not None and bed_m is None:
                 bed_m, self.source = depths.edge_m[..., -1], "the layers"
-        bed_m = self._by_levels_m(profiles, is_wet) if bed_m is None else bed_m
+        bed_m = self._by_levels_m(window, profiles, is_wet) if bed_m is None else bed_m
         is_deep = np.isfinite(bed_m) if has_flats and self.stated else bed_m > 0
-        if dry := int(np.sum(is_wet & ~is_deep)):
+        if dry := window.count(is_wet & ~is_deep):
             self._files.note(
                 f"{dry} columns have values, but no depth under the datum by {self.source}. They are taken as land."
             )
-        is_wet &= is_deep
+        is_wet, bed_m = window.whole(is_wet & is_deep), window.whole(bed_m)
         return Bed(thickness_at_rest_m(bed_m, is_wet, surface is not None), np.where(is_wet, bed_m, 0.0), reach_m)

@@ -37,7 +37,9 @@ class Witnesses(NamedTuple):
             variable, value = first[name]
             alike = [_is_nothing(*other) for other in first.values() if self.are_on_same_levels(variable, other[0])]
             has_value, is_zero = np.isfinite(value), np.all(alike, axis=0)
-            witnesses[name] = Witness(variable, has_value & ~is_zero if np.any(has_value & ~is_zero) else has_value)
+            witnesses[name] = Witness(
+                variable, has_value & ~is_zero if self.window.any(has_value & ~is_zero) else has_value
+            )
         return witnesses
 
     def _around(self, name: str, date: Any) -> list[np.ndarray]:
@@ -54,7 +56,9 @@ class Witnesses(NamedTuple):
         u = self.records.at("u", dates[0]).variable
 
         def anywhere(test: Callable[[Variable, np.ndarray], np.ndarray], dates: list[Any]) -> np.ndarray:
-            fields = [(name, date, self.records.at(name, date).variable) for name in "uv" for date in set(dates)]
+            fields = [
+                (name, date, self.records.at(name, date).variable) for name in "uv" for date in dict.fromkeys(dates)
+            ]
             alike = [field for field in fields if self.are_on_same_levels(u, field[2])]
             return np.any([test(v, value) for name, date, v in alike for value in self._around(name, date)], axis=0)
 
@@ -62,8 +66,8 @@ class Witnesses(NamedTuple):
         if has_mask:
             return Witness(u, has_value | (self.components.arakawa != "A")), 0
         moves = anywhere(lambda v, value: ~_is_nothing(v, value), [dates[0], dates[len(dates) // 2], dates[-1]])
-        moves = np.logical_or(moves.any(axis=2, keepdims=True) if has_bed else moves, not moves.any())
-        return Witness(u, has_value & moves), int(np.sum(has_value.any(axis=2) & ~moves.any(axis=2)))
+        moves = np.logical_or(moves.any(axis=2, keepdims=True) if has_bed else moves, not self.window.any(moves))
+        return Witness(u, has_value & moves), self.window.count(has_value.any(axis=2) & ~moves.any(axis=2))
 
 
 def _is_nothing(variable: Variable, value: np.ndarray) -> np.ndarray:

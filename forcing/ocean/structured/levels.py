@@ -209,7 +209,7 @@ class Vertical:
             apart_m = np.diff(own_m, prepend=-own_m[0])
             if len(own_m) == true_m.shape[2] and (stated or own_m[0] <= apart_m[1:2].sum()):  # a sum needs the top
                 shift_m = np.nan_to_num(true_m - own_m)
-                if np.any(np.abs(shift_m) > 0.15 * apart_m):  # less is the tide, or where a cell's centre is put
+                if window.any(np.abs(shift_m) > 0.15 * apart_m):  # less is the tide, or where a cell's centre is put
                     self._stretch = np.r_[0, own_m], np.dstack([0 * shift_m[..., :1], shift_m])
 
     def depths(
@@ -231,7 +231,7 @@ class Vertical:
         if scheme is None or scheme.missing or bed_m is None:
             raise InputError(f"{variable.header.path} lacks {', '.join(self.missing(variable)) or 'a bed'}.")
         centre_m = scheme.depth_m(np.where(bed_m > 0, bed_m, np.nan)[..., None])
-        order = _downward(centre_m)
+        order = _downward(centre_m, self._window)
         centre_m = centre_m[..., order]
         if np.any(centre_m[..., 1:] < centre_m[..., :-1]):
             raise InputError(f"{variable}: its vertical formula makes levels cross. Check its terms and the bed.")
@@ -250,9 +250,9 @@ class Vertical:
             below_m = np.cumsum(np.dstack([0 * value[..., :1], np.nan_to_num(value)]), axis=2)
             rest_m = below_m[..., -1:] - surface_m
         else:
-            is_height = np.nansum(value) < 0
+            is_height = self._window.is_negative(value)
             below_m = surface_m - value if is_height else value
-            below_m = np.fmax.accumulate(below_m[..., (order := _downward(below_m))], axis=2)
+            below_m = np.fmax.accumulate(below_m[..., (order := _downward(below_m, self._window))], axis=2)
             if scheme.gives == "centres":
                 share = 1 if bed_m is None else bed_m[..., None] / np.maximum(floor_m[..., None] + surface_m, 1e-3)
                 return Depths(order, below_m * share)
@@ -264,7 +264,7 @@ class Vertical:
         return Depths(order, (edge_m[..., 1:] + edge_m[..., :-1]) / 2, edge_m)
 
 
-def _downward(depth_m: np.ndarray) -> np.ndarray:
+def _downward(depth_m: np.ndarray, window: Window) -> np.ndarray:
     """The order of levels that starts at the surface. Levels under the bed may be missing."""
-    ends_m = depth_m[..., [0, -1]] if np.isfinite(depth_m[..., 0] + depth_m[..., -1]).any() else depth_m
-    return np.arange(depth_m.shape[2])[:: -1 if np.nansum(np.diff(ends_m, axis=2)) < 0 else 1]
+    ends_m = depth_m[..., [0, -1]] if window.any(np.isfinite(depth_m[..., 0] + depth_m[..., -1])) else depth_m
+    return np.arange(depth_m.shape[2])[:: -1 if window.is_negative(np.diff(ends_m, axis=2)) else 1]

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from forcing.files.netcdf import Variable
+from forcing.geometry.grid import Grid
 from forcing.ocean.coverage import Holes, shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent, Plan, Section, Survey
 from forcing.ocean.records import Record, Records
-from forcing.ocean.regrid import Levels, face_mean, nearest_known
+from forcing.ocean.regrid import Levels, face_mean
 from forcing.ocean.roles import candidates, find_fields, in_our_units, take_constants
 from forcing.ocean.structured.bed import BedFinder
 from forcing.ocean.structured.charting import read_chart
@@ -21,7 +22,7 @@ from forcing.ocean.structured.levels import Depths, Moving, Vertical
 from forcing.ocean.structured.points import field_axes, find_centres
 from forcing.ocean.structured.surface import SurfaceRecords, spread
 from forcing.ocean.structured.terrain import Terrain, formula_terms
-from forcing.ocean.structured.window import choose_window, require_three_columns
+from forcing.ocean.structured.window import Window, choose_window, require_three_columns
 from phytowalk_runtime.errors import InputError
 
 _TRACERS = ("temperature", "salinity")
@@ -108,15 +109,17 @@ class StructuredReader:
         """Choose the block to read from now on."""
         files, dates, region = self.files, self._records.dates or [None], extent.region
         self._require_one_grid()
-        self._still_levels: dict[tuple[str, int | None], tuple[Variable, tuple[Depths, np.ndarray]]] = {}
-        self._window = choose_window(self._centres.map(), region, files.notes)
-        self._chart, signs = read_chart(files, self._centres, self._window, not self.components.are_compass)
+        team = extent.team
+        self._block = block = choose_window(self._centres.map(), region, files.notes)
+        self._window = block.divided(team, [len(block.rows) * rank // team.size for rank in range(team.size)])
+        self._chart, signs = read_chart(files, self._centres, block, not self.components.are_compass)
         self.components.orient(self._chart, signs)
         witnesses = self._witnesses(dates)
-        self._vertical.select(self._window, self._records, next(iter(witnesses.values())).variable)
+        self._tracer = next(iter(witnesses.values())).variable
+        self._read_only(self._window)
         self._surface = self._levels_of_sea if extent.surface_moves else None
         if self._surface:
-            self._surface.select(self._window)
+            self._surface.select(block)
         self._bed_m, self._floor_m, self._reach_m = self._bed.find(self._window, witnesses, dates[0], self._surface)
         if not self._bed_m.any():
             names = " and ".join(witness.variable.name for witness in witnesses.values())
@@ -129,6 +132,16 @@ class StructuredReader:
         self._note_unread_files()
         film_m = self._surface.film_m(floor_m, bed_m > 0) if self._surface else None
         return Plan(self._chart, bed_m, floor_m, film_m=film_m)
+
+    def _read_only(self, window: Window) -> None:
+        self._window, self.first_row = window, window.band.start
+        self._still_levels: dict[tuple[str, int | None], tuple[Variable, tuple[Depths, np.ndarray]]] = {}
+        self._vertical.select(window, self._records, self._tracer)
+
+    def narrow_to(self, grid: Grid) -> None:
+        if grid.part.is_divided:
+            first_rows = [0, *(int(grid.whole.row[own.start]) for own in grid.part.owned[1:])]
+            self._read_only(self._block.divided(grid.part.team, first_rows, range(grid.row[0], grid.row[-1] + 1)))
 
     def _note_unread_files(self) -> None:
         files = self.files
@@ -166,14 +179,15 @@ class StructuredReader:
 
     def _depths(self, name: str, record: Record, date: Any) -> tuple[Depths, np.ndarray]:
         """And which of the levels over each centre are in the water."""
-        depths = self._vertical.depths(record.variable, date, self._bed_m, self._floor_m)
-        is_wet = np.broadcast_to((self._bed_m > 0)[..., None], depths.centre_m.shape)
+        band, bed_m = self._window.band, self._bed_m[self._window.band]
+        depths = self._vertical.depths(record.variable, date, bed_m, self._floor_m[band])
+        is_wet = np.broadcast_to((bed_m > 0)[..., None], depths.centre_m.shape)
         if depths.nominal_m is not None and self._reach_m:
             least_m = np.min(list(self._reach_m.values()), axis=0)
             reach_m = self._reach_m.get(name, least_m) if name in _TRACERS else least_m
-            is_wet = is_wet & (depths.nominal_m < reach_m[..., None])
+            is_wet = is_wet & (depths.nominal_m < reach_m[band, :, None])
         if depths.nominal_m is not None and name == "diffusivity":  # on the bed itself, models write 0 for nothing
-            is_wet = is_wet & (depths.centre_m < np.maximum(self._bed_m, 1.001 * depths.centre_m[..., 0])[..., None])
+            is_wet = is_wet & (depths.centre_m < np.maximum(bed_m, 1.001 * depths.centre_m[..., 0])[..., None])
         if depths.edge_m is not None:
             is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
         return depths, is_wet
@@ -190,12 +204,16 @@ class StructuredReader:
 
     def _note_short_levels(self, dates: list[Any], bed_m: np.ndarray) -> None:
         alike: dict[str, list[str]] = {}
-        sea = bed_m > 0
+        window, bed_m = self._window, bed_m[self._window.band]
+        sea = np.zeros(bed_m.shape, bool)
+        sea[window.own] = bed_m[window.own] > 0
         for name, record, date in self._level_sets(dates):
             depths, is_wet = self._depths(name, record, date)
             level_m = depths.centre_m if depths.edge_m is None else depths.edge_m
             is_wet = is_wet if depths.edge_m is None else np.ones(level_m.shape, bool)
-            for text in shortfalls(level_m[sea], is_wet[sea], bed_m[sea], " (or set domain.max_depth_m)"):
+            for text in shortfalls(
+                level_m[sea], is_wet[sea], bed_m[sea], " (or set domain.max_depth_m)", window.joined
+            ):
                 since = f", from {date}," * (date != dates[0])
                 alike.setdefault(f"{since} {text}", []).append(record.variable.name)
         for text, names in alike.items():
@@ -211,7 +229,7 @@ class StructuredReader:
             axis, edge_m = 1 - face, depths.edge_m
             # A layer that has vanished on one side still flows on the other.
             is_wet = face_mean(1.0 * is_wet, axis) > (0.9 if edge_m is None else 0)
-            is_wet &= face_mean(1.0 * (self._bed_m > 0), axis)[..., None] == 1
+            is_wet &= face_mean(1.0 * (self._bed_m[self._window.band] > 0), axis)[..., None] == 1
             edge_m = None if edge_m is None else face_mean(edge_m, axis)
             depths = Depths(depths.order, face_mean(depths.centre_m, axis), edge_m)
         if not isinstance(self._vertical.scheme(record.variable), Moving):
@@ -222,9 +240,10 @@ class StructuredReader:
         """On the centres, or on the faces across x (0) or y (1)."""
         record = self._records.at(name, date)
         (order, depth_m, edge_m, _), is_wet = self._placed(name, record, date, face)
-        is_covered = self._bed_m > 0
+        window = self._window
+        is_covered = is_sea = self._bed_m[window.band] > 0
         if self._surface:
-            is_covered &= ~self._surface.may_be_dry(date, self._floor_m)
+            is_covered = is_sea & ~self._surface.may_be_dry(date, self._floor_m)[window.band]
         if face is None:
             value, is_needed = self._window.read(*record), is_wet & is_covered[..., None]
         else:
@@ -239,15 +258,17 @@ class StructuredReader:
             value = np.nan_to_num(value)
         value = np.where(is_wet, value[..., order], np.nan)  # land may decode to a number
         when = f" at {date}" * bool(date)
-        if np.isnan(value[is_needed]).all() and is_needed.any():
+        holes, points = window.count(np.isnan(value) & is_needed), window.count(is_needed)
+        if holes == points > 0:
             raise InputError(f"{record.variable} is missing in all the water{when}. Leave that record out.")
-        if name not in ("u", "v") and np.any((is_empty := np.isnan(value).all(axis=2)) & (self._bed_m > 0)):
-            if np.any(is_empty & is_covered) or is_empty.all():
+        if name not in ("u", "v") and window.any((is_empty := np.isnan(value).all(axis=2)) & is_sea):
+            if window.any(is_empty & is_covered) or not window.any(~is_empty):
                 raise InputError(f"{record.variable} is missing in whole columns of water{when}.")
-            value = np.where(is_wet, nearest_known(value, ~is_empty), np.nan)  # for the films of dry columns
-        if name == "temperature" and not np.any(np.abs(value) > 0):
+            value = np.where(is_wet, window.from_nearest(value, is_empty & is_sea, ~is_empty), np.nan)  # for films
+            holes = window.count(np.isnan(value) & is_needed)
+        if name == "temperature" and not window.any(np.abs(value) > 0):
             self._holes.all_zero(record.variable.name, when)
-        self._holes.count(record.variable.name, np.isnan(value), is_needed, when, name in ("u", "v"))
+        self._holes.count(record.variable.name, holes, points, when, name in ("u", "v"))
         return Levels(depth_m, in_our_units(self.files, name, record.variable, value), edge_m)
 
     def scalar(self, name: str, date: Any) -> Levels:
@@ -261,7 +282,7 @@ class StructuredReader:
         """Along x on each column's upper-x face, and along y on its upper-y face."""
         centred = {name: self._levels(name, date) for name in "uv"} if self.components.arakawa == "A" else {}
         faces = []
-        for face, axis in enumerate((self._chart.x_axis, self._chart.y_axis)):
+        for face, axis in enumerate(axis[self._window.band] for axis in (self._chart.x_axis, self._chart.y_axis)):
             if self.components.are_compass:
                 east, north = (centred.get(name) or self._levels(name, date, face) for name in "uv")
                 axis = axis if centred else face_mean(axis, 1 - face)

@@ -1,20 +1,63 @@
 """The block of a grid that a run uses, and the reading of variables on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from forcing.files.netcdf import Picks, Variable
 from forcing.geometry.grid import on_sphere
+from forcing.ocean.regrid import nearest_known
 from forcing.ocean.structured.points import Map, Offset, field_axes
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.spread.team import ALONE, Team
 
 
 @dataclass(frozen=True)
 class Window:
+    """Where processes share a run, each reads a `band` of the block's rows, and answers for its `own` among those."""
+
     rows: np.ndarray
     cols: np.ndarray  # they count on past the seam of a global grid
     period: int = 0  # the columns round the globe, if the block crosses the seam
+    team: Team = ALONE
+    band: slice = field(default_factory=lambda: slice(None))
+    own: slice = field(default_factory=lambda: slice(None))
+
+    def divided(self, team: Team, first_rows: list[int], needed: range = range(0)) -> "Window":
+        """Each member answers for the rows from its first to the next one's. It also reads those `needed`."""
+        first, end = [*first_rows, len(self.rows)][team.rank : team.rank + 2]
+        top = min(first, needed.start if needed else first, len(self.rows) - 1)
+        band = slice(top, max(end, needed.stop) + 1)  # a face needs the row beyond it
+        return replace(self, rows=self.rows[band], team=team, band=band, own=slice(first - top, end - top))
+
+    def count(self, is_so: Any) -> int:
+        """In the whole block, of (y, ...)."""
+        return int(self.team.sum(np.count_nonzero(is_so[self.own])))
+
+    def any(self, is_so: np.ndarray) -> bool:
+        return self.team.any(is_so[self.own].any())
+
+    def is_negative(self, values: np.ndarray) -> bool:
+        """Whether their sum over the whole block is."""
+        return bool(sum(self.team.gather(np.nansum(values[self.own]))) < 0)
+
+    def joined(self, own: np.ndarray) -> np.ndarray:
+        """What each member has from its own rows. Keep it to two dimensions."""
+        return np.concatenate(self.team.gather(own))
+
+    def whole(self, values: np.ndarray) -> np.ndarray:
+        return self.joined(values[self.own])
+
+    def from_nearest(self, value: np.ndarray, is_lacking: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+        """Values (y, x, level), with each lacking column given those of the nearest known one in the whole block."""
+        is_known, is_lacking = self.whole(is_known), self.whole(is_lacking)
+        nearest = nearest_known(np.arange(is_known.size).reshape(is_known.shape), is_known)
+        is_source = np.isin(np.arange(is_known.size), nearest[is_lacking])
+        sources = self.joined(value[self.own][is_source.reshape(is_known.shape)[self.band][self.own]])
+        mended, here = value.copy(), is_lacking[self.band]
+        mended[here] = sources[np.searchsorted(np.flatnonzero(is_source), nearest[self.band][here])]
+        return mended
 
     def _wrapped(self, cols: np.ndarray) -> np.ndarray:
         return cols % self.period if self.period else cols
@@ -39,7 +82,7 @@ class Window:
             picks[name] = inside = index.clip(0, variable.sizes[name] - 1)
             is_inside.append(index == inside)
         value = variable.read([*axes[:2], axes.z], picks) if axes.z else variable.read(axes[:2], picks)[..., None]
-        if any(by % 1 for by in shift) and not np.isnan(value).all():
+        if any(by % 1 for by in shift) and self.team.any(not np.isnan(value).all()):
             value = np.nan_to_num(value)
         for axis, by in enumerate(shift):
             along, within = value.swapaxes(0, axis), is_inside[axis]
