@@ -23,13 +23,13 @@ MOST_SUBSTEPS = 5000
 _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and inexact subnormal numbers
 
 
-def horizontal_substeps(environment: Environment, start_s: float, step_s: float) -> int:
-    """Sub-steps that keep every cell's turnover under a half, and a random step under half a column."""
+def horizontal_substeps(environment: Environment, start_s: float, step_s: float, courant: float) -> int:
+    """Sub-steps in which no cell exchanges over the `courant` share of its water, nor a random step half a column."""
     if environment.flow is None:
         return 1
     narrowest_m = environment.grid.whole.mesh.width_m.min()
     walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (narrowest_m / 2) ** 2
-    needed = max(2 * environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s, walk_share, 1)
+    needed = max(environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s / courant, walk_share, 1)
     if not needed <= MOST_SUBSTEPS:
         raise InputError(
             f"On day {start_s / SECONDS_PER_DAY:g} the currents and horizontal mixing need {needed:,.0f} sub-steps in a"

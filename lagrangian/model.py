@@ -68,10 +68,11 @@ class PlanktonModel:
         light: Light,
         step_s: float,
         steps: int,
+        courant: float,
         workers: Workers,
         dilute: Chore | None = None,
     ) -> None:
-        self._state, self._dilute = state, dilute
+        self._state, self._dilute, self._courant = state, dilute, courant
         self.environment, self.chemistry, self.population = environment, chemistry, population
         self._community, self._biology, self._light = community, biology, light
         self.step_s, self._steps, self.steps_done = step_s, steps, 0
@@ -84,7 +85,7 @@ class PlanktonModel:
         self._water: Water | None = None
         self._warmth = np.empty(0)
         self._upcoming: _Forcing | None = None
-        self._last_diffusivity: tuple[Profiles, np.ndarray] | None = None
+        self._steady_diffusivity: np.ndarray | None = None
         self._filtered_cells = np.zeros(len(community.survival))
         self._imbalance = 0.0
         self.snapshot = population.snapshot_parts
@@ -137,7 +138,7 @@ class PlanktonModel:
     def _forcing(self, step: int) -> _Forcing:
         start_s = step * self.step_s
         environment, middle_s = self.environment, start_s + self.step_s / 2
-        substeps = horizontal_substeps(environment, start_s, self.step_s)
+        substeps = horizontal_substeps(environment, start_s, self.step_s, self._courant)
         water = self._water_at(middle_s) if self._biology.enabled else None
         return _Forcing(
             (environment.sun_height(start_s), environment.sun_height(start_s + self.step_s)),
@@ -192,10 +193,10 @@ class PlanktonModel:
         return water
 
     def _diffusivity(self) -> np.ndarray:
-        mixing = self.environment.mixing.at(self.time_s)
-        if self._last_diffusivity is None or self._last_diffusivity[0] is not mixing:
-            self._last_diffusivity = mixing, mixing.at(self.environment.grid.centre_m)
-        return self._last_diffusivity[1]
+        if (found := self._steady_diffusivity) is None:
+            found = self.environment.mixing.at(self.time_s).at(self.environment.grid.centre_m)
+        self._steady_diffusivity = found if self.environment.mixing.is_steady else None
+        return found
 
     def _stock_mg(self, plankton: Arrays) -> np.ndarray:
         living_mg = [self.environment.grid.total(plankton[element]).sum() for element in self._state.elements]

@@ -251,7 +251,7 @@ class EnsemblePopulation:
 
     def _arrange_delivery(self, current: Current | None) -> None:
         outbox = self._tasks.outbox
-        if is_outgrown := not self.store.has_room(outbox.arrivals):
+        if is_outgrown := not self.store.rehouse(outbox.arrivals):
             self._bound = None  # it would keep the old arrays alive beside the new
             self.store.make_room(outbox.arrivals)
             self._bound = self._bind(outbox)

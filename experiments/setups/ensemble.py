@@ -55,6 +55,11 @@ def _taxa(scenario: EnsembleScenario) -> list[Taxon]:
     return [taxon.model_copy(update=_IDLE_IN_A_FLASK) if is_flask else taxon for taxon in scenario.taxa.values()]
 
 
+def _has_exact_inflow(scenario: EnsembleScenario) -> bool:
+    asked = scenario.ensembles.exact_inflow
+    return scenario.forcing.path is not None if asked is None else asked
+
+
 class EnsembleSetup:
     def __init__(self, scenario: EnsembleScenario, team: Team = ALONE, ensembles: np.ndarray | None = None) -> None:
         """It has only this process's part of a map, which is divided by the `ensembles` in each column."""
@@ -133,6 +138,14 @@ class EnsembleSetup:
         speeds = [max(t.upward_m_per_day, t.downward_m_per_day) * scenario.biology.enabled for t in _taxa(scenario)]
         return VerticalWalk(grid, speeds, scenario.transport, self.period.step_s, workers, len(self._state.elements))
 
+    def _courant(self, scenario: EnsembleScenario) -> float:
+        """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
+        has_stocked_strips = scenario.variant != "eulerian" and self._grid.whole.mesh.is_strip.any()
+        return 0.25 if has_stocked_strips and not _has_exact_inflow(scenario) else 0.5
+
+    def _first_substeps(self, scenario: EnsembleScenario) -> int:
+        return horizontal_substeps(self.environment, 0.0, self.period.step_s, self._courant(scenario))
+
     def ensembles(self, scenario: EnsembleScenario) -> int:
         return self._grid.part.team.sum(self._own_ensembles(scenario))
 
@@ -152,7 +165,7 @@ class EnsembleSetup:
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
         require_memory(self._memory_bytes(scenario), self.ensembles(scenario), self._grid.part.team)
-        horizontal_substeps(self.environment, 0.0, self.period.step_s)
+        self._first_substeps(scenario)
         for name, taxon in scenario.taxa.items():
             for within, (function, *_) in functions_of(taxon, self._state).items():
                 if not hasattr(getattr(function, "py_func", function), "__code__"):
@@ -190,7 +203,7 @@ class EnsembleSetup:
             ensembles=self.ensembles(scenario),
             memory_bytes=self._memory_bytes(scenario),
             sources=len(environment.loads.columns),
-            horizontal_substeps=horizontal_substeps(environment, 0.0, self.period.step_s) if environment.flow else 0,
+            horizontal_substeps=self._first_substeps(scenario) if environment.flow else 0,
             current_correction=environment.flow.correction if environment.flow else None,
             surface_moves=self._grid.surface_moves,
             walk_substeps=np.concatenate([walk.prepare(environment.mixing.at(time_s), bed) for time_s in times_s]),
@@ -215,9 +228,7 @@ class EnsembleSetup:
                 grid, community, rates, chemistry.grazing, self._cells_per_m3, seeded, step_s, workers
             )
         else:
-            sampling = scenario.ensembles
-            if sampling.exact_inflow is None:
-                sampling = sampling.model_copy(update={"exact_inflow": scenario.forcing.path is not None})
+            sampling = scenario.ensembles.model_copy(update={"exact_inflow": _has_exact_inflow(scenario)})
             sample = sampling, self._seeding(scenario), self._walk(scenario, grid, workers)
             timing = environment.solar_days_at_start(), step_days
             extension = assemble_extension(
@@ -250,6 +261,7 @@ class EnsembleSetup:
             scenario.light,
             step_s,
             self.period.steps,
+            self._courant(scenario),
             workers,
             dilute,
         )

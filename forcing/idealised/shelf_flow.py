@@ -78,7 +78,7 @@ class ShelfFlow:
         self._strongest_m_per_s = currents.wind_m_per_s if wind is None else float(np.abs(wind.values).max()) or 1.0
         patterns += [self._ekman(latitude_deg, towards) for towards in ([_SOUTH_EAST] if wind is None else [1, 1j])]
         self._patterns = np.array(patterns).reshape(len(patterns), -1)
-        self._flushing_per_s = grid.part.most(flushing_per_s(grid, Transports(*np.abs(np.array(patterns)).sum(axis=0))))
+        self._flushing_per_s = grid.part.most(np.sum([flushing_per_s(grid, pattern) for pattern in patterns], axis=0))
         self.correction: float | None = None
 
     def velocity_m_per_s(self, time_s: float) -> np.ndarray:

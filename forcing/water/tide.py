@@ -146,7 +146,7 @@ class Tide:
             areas_m2.append(faces.area_m2)
             squares += grid.part.total(faces.squares(ends[-1]))
         first = np.array(ends[0])
-        flushing = [flushing_per_s(grid, transports) for transports in ends]
+        flushing = [flushing_per_s(grid, transports).max(axis=1) for transports in ends]
         is_bent = whole.dip_m.max() > self.film_m
         return _Interval(of, is_bent, first, np.array(ends[1]) - first, areas_m2, flushing, squares)
 

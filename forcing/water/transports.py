@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid
+from phytowalk_runtime.compiled import kernel
 
 
 class Transports(NamedTuple):
@@ -68,7 +69,7 @@ class Flow(Protocol):
         """Its `compass_velocity`."""
 
     def flushing_per_s(self, start_s: float, end_s: float) -> float:
-        """Between two times, a bound on the share of any cell's water that passes its faces in a second."""
+        """Between two times, a bound on the share of any cell's water that leaves it, or enters, in a second."""
 
     def remarks(self) -> list[str]:
         """What a user should know of the records read so far."""
@@ -139,15 +140,30 @@ class Continuity:
         return Transports(east, north, down * (has_cell_below & ~mesh.is_strip[:, None]))
 
 
+@kernel
+def _find_flushing(
+    neighbour: np.ndarray,
+    volume_m3: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
+    down: np.ndarray,
+    rate: np.ndarray,
+) -> None:
+    for column in range(len(rate)):
+        west, south = neighbour[column, WEST], neighbour[column, SOUTH]
+        for k in range(rate.shape[1]):
+            behind = east[west, k] * (west != LAND), north[south, k] * (south != LAND), down[column, k - 1] * (k > 0)
+            passing = net = 0.0
+            for axis, ahead in enumerate((east[column, k], north[column, k], down[column, k])):
+                passing, net = passing + abs(ahead) + abs(behind[axis]), net + ahead - behind[axis]
+            rate[column, k] = 0.5 * (passing + abs(net)) / volume_m3[column, k] if volume_m3[column, k] > 0.0 else 0.0
+
+
 def flushing_per_s(grid: Grid, transports: Transports) -> np.ndarray:
-    """For each column, the largest share of a cell's volume at rest that passes its faces, in or out, in a second."""
-    east, north, down = (np.abs(transport) for transport in transports)
-    through = east + north + down
-    through[:, 1:] += down[:, :-1]
-    for side, transport in ((WEST, east), (SOUTH, north)):
-        beyond = grid.mesh.neighbour[:, side]
-        through += transport[beyond] * (beyond != LAND)[:, None]
-    return np.max(through / np.where(grid.volume_m3 > 0, grid.volume_m3, np.inf), axis=1)
+    """The share of each cell's volume at rest that leaves it in a second, or that enters if that is more."""
+    rate = np.empty(grid.volume_m3.shape)
+    _find_flushing(grid.mesh.neighbour, grid.volume_m3, *transports, rate)
+    return rate
 
 
 def face_areas_m2(grid: Grid) -> np.ndarray:

@@ -41,9 +41,15 @@ def new_queue(most_queued: int) -> Queue:
 
 
 @inlined
+def stretched(strain: Lanes) -> Lanes:
+    """(exp(strain) - 1) / strain by its series, which is good to 5e-4 at the most that a sub-step allows."""
+    return 1.0 + strain * (0.5 + strain * (1 / 6 + strain * (1 / 24)))
+
+
+@inlined
 def carried_by(low: Lanes, high: Lanes, place: Lanes, steps: Lanes) -> Lanes:
-    """How far one midpoint (RK2) step goes, in a velocity that is linear."""
-    return steps * (low + (high - low) * place) * (1.0 + 0.5 * (high - low) * steps)
+    """How far the exact path goes in a velocity that is linear (Pollock 1988)."""
+    return steps * (low + (high - low) * place) * stretched((high - low) * steps)
 
 
 @inlined
@@ -53,7 +59,10 @@ def _time_to_face(low: Lanes, high: Lanes, place: Lanes, left: Lanes) -> tuple[L
     is_forward = end > 1.0
     outward = where(is_forward, high, where(end < 0.0, -low, ZERO))
     speed = low + (high - low) * place
-    steps = 2.0 * where(is_forward, 1.0 - place, place) / (outward + where(is_forward, speed, -speed))
+    speed = where(is_forward, speed, -speed)
+    inverse = 1.0 / (outward + speed)
+    squared = (outward - speed) * inverse * ((outward - speed) * inverse)  # for the series of the logarithmic mean
+    steps = where(is_forward, 1.0 - place, place) * inverse * (2.0 + squared * (2 / 3 + squared * 0.4))
     return where(outward > 0.0, steps, np.float32(np.inf)), is_forward
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.geometry.grid import NORTH, Mesh
-from lagrangian.motion.crossings import Queue, carried_by, move_queue, new_queue
+from lagrangian.motion.crossings import Queue, carried_by, move_queue, new_queue, stretched
 from lagrangian.motion.passages import CELL, PER_M
 from lagrangian.store.ensembles import EDGE, Ensembles, Parents
 from lagrangian.store.layers import layers_at
@@ -72,7 +72,7 @@ def _move_within_cells(
         ask_for_some(scratch.ahead)
         upper, lower, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
         gradient = lower - upper
-        end_m[v] = depths_m[v] + (upper * thickness_m + gradient * (depths_m[v] - top_m)) * (1.0 + 0.5 * gradient)
+        end_m[v] = depths_m[v] + (upper * thickness_m + gradient * (depths_m[v] - top_m)) * stretched(gradient)
         sideways = most(beyond[v], _from_middle(end_x[v], end_y[v])) - (HALF - EDGE)
         beyond[v] = most(sideways, most(top_m - end_m[v], end_m[v] - least(top_m + thickness_m, deepest_m)))
     for v in range(vectors_in(count)):
@@ -103,7 +103,7 @@ def _return_queue(
     for segment in segments:
         home, taxon = divmod(np.uint32(segment), np.uint32(e.length.shape[1]))
         start, end, leaving = e.start[home, taxon], e.start[home, taxon] + e.length[home, taxon], np.uint64(0)
-        while at < queued and q.row[at] < end:
+        while at < queued and start <= q.row[at] < end:
             row = np.uint64(q.row[at])
             e.x[row], e.y[row], e.depth_m[row] = q.x[at], q.y[at], q.depth_m[at]
             leavers[0, leaving], leavers[1, leaving] = q.row[at] - start, q.column[at]

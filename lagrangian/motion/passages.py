@@ -26,8 +26,9 @@ def _side_table(mesh: Mesh) -> np.ndarray:
 
 @inlined
 def _in_passing(before: float, after: float) -> float:
-    """The steady volume in which a midpoint step spreads ensembles as this change does; about their mean."""
-    return after * (1.0 + np.sqrt(max(2.0 * before / after - 1.0, 0.0))) / 2.0
+    """The steady volume in which paths spread as this change spreads them: the logarithmic mean."""
+    gain = (after - before) / before
+    return before * gain / np.log1p(gain) if gain else before
 
 
 @kernel

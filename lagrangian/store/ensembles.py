@@ -14,7 +14,8 @@ from phytowalk_runtime.workers import Workers
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
 _ROWS_AT_ONCE = 2**16
-_SPARE_SHARE, _SPARE_ROWS = 0.3, 4 * LANES
+_SPARE_SHARE, _SPARE_SIGMAS = 0.1, 2.0  # in a segment: for its growth, and for its chance arrivals
+_ANNEX_SHARE = 0.2  # of all rows, kept at the end for segments that outgrow their place
 
 
 class Ensembles(NamedTuple):
@@ -48,8 +49,9 @@ class Parents(NamedTuple):
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
 _ROW_NAMES = Ensembles._fields[2:-1]
-BYTES_PER_ENSEMBLE = (1 + _SPARE_SHARE) * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, bool])
-BYTES_PER_FURTHER_VARIABLE = (1 + _SPARE_SHARE) * 8
+_ROWS_PER_ENSEMBLE = (1 + _SPARE_SHARE) * (1 + _ANNEX_SHARE)
+BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, bool])
+BYTES_PER_FURTHER_VARIABLE = _ROWS_PER_ENSEMBLE * 8
 
 
 def first_id(step: int) -> int:
@@ -97,8 +99,35 @@ def _move_segments(
             target[word] = source[word]
 
 
+@inlined
+def _capacity(needed: int) -> int:
+    return (int(needed * (1 + _SPARE_SHARE) + _SPARE_SIGMAS * np.sqrt(needed)) // LANES + 1) * LANES
+
+
+@kernel
+def _find_capacities(needed: np.ndarray, capacity: np.ndarray) -> None:
+    for segment in range(len(needed)):
+        capacity[segment] = _capacity(needed[segment])
+
+
+@kernel
+def _rehouse(e: Ensembles, extra: np.ndarray, capacity: np.ndarray, largest: int, free: int) -> int:
+    """Move the segments that would overflow to the rows from `free` on. Returns the next free row, or 0 if none fit."""
+    for column in range(len(extra)):
+        for taxon in range(extra.shape[1]):
+            needed = e.length[column, taxon] + extra[column, taxon]
+            if needed > capacity[column, taxon]:
+                rows = _capacity(needed)
+                if rows > min(largest, len(e.id) - LANES - free):
+                    return 0
+                for place in range(e.length[column, taxon]):
+                    copy_row(e, e.start[column, taxon] + place, free + place)
+                e.start[column, taxon], capacity[column, taxon], free = free, rows, free + rows
+    return free
+
+
 class Store:
-    """Owns the arrays, and lays them out afresh when a segment would overflow."""
+    """Owns the arrays. A segment that would overflow moves to an annex, and once that is full all are laid out afresh."""
 
     def __init__(self, needed: np.ndarray, state: CellState | None = None) -> None:
         """Every segment (column, taxon) always has room for this many."""
@@ -177,22 +206,29 @@ class Store:
         for name, values in self._arrays().items():
             values[rows] = saved(name)
 
-    def has_room(self, extra: np.ndarray) -> bool:
-        """In every segment for `extra` more, and a vector beyond that for loops to overrun into."""
-        return bool((self.capacity - self.ensembles.length - extra).min() >= LANES)
+    def rehouse(self, extra: np.ndarray) -> bool:
+        """Find every segment room for `extra` more in these arrays, if there is any. `parents` must be empty."""
+        free = _rehouse(self.ensembles, extra, self.capacity, self.largest_capacity - LANES, self._free_row)
+        self._free_row = free or len(self.ensembles.id)
+        return free > 0
 
     def make_room(self, extra: np.ndarray) -> None:
         """It may replace the arrays, and forget `parents`."""
-        if not self.has_room(extra):
+        if not self.rehouse(extra):
             self._lay_out(np.maximum(self.ensembles.length + extra, self._least))
 
     def _lay_out(self, needed: np.ndarray) -> None:
-        self.capacity = ((needed * (1 + _SPARE_SHARE)).astype(np.int64) + _SPARE_ROWS) // LANES * LANES
-        self.largest_capacity = int(self.capacity.max())
+        self.capacity = np.empty(needed.shape, np.int64)
+        _find_capacities(needed.ravel(), self.capacity.ravel())
+        self._free_row = int(self.capacity.sum())
+        # These are a vector longer than any segment's, for loops to overrun into.
+        rows, self.largest_capacity = (
+            (int(size * (1 + _ANNEX_SHARE)) // LANES + 4) * LANES for size in (self._free_row, self.capacity.max())
+        )
         old_start, start = self.ensembles.start, np.cumsum(self.capacity).reshape(needed.shape) - self.capacity
         length, arrays = self.ensembles.length, list(self.ensembles[2:])
         self._hold_nothing(length)  # so that each old array is freed as soon as it has been copied
-        rows, places = int(self.capacity.sum()), [array.ravel() for array in (old_start, start, length)]
+        places = [array.ravel() for array in (old_start, start, length)]
         for place, kind in enumerate(_ROW_TYPES):
             # Staggered, so that the same row of each does not compete for one set of the cache.
             old, arrays[place] = arrays[place], aligned((rows,), kind, 320 * place)

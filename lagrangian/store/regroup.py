@@ -54,14 +54,14 @@ def new_sender(most_in_segment: int) -> Sender:
 
 def new_outbox(store: Store, threads: int) -> Outbox:
     """With slots for all to leave and to split, for those taken in vain, and for a usual round beside that."""
-    slots = 8 * len(store.ensembles.id) // 3 + threads * _SLOTS_TAKEN
+    slots = 17 * len(store.ensembles.id) // 6 + threads * _SLOTS_TAKEN
     doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
     views = doubles, doubles.view(np.float32), np.empty((slots, len(store.state.further)))
     return Outbox(*views, np.empty(slots, np.int32), aligned((3,), np.int64), *counts)
 
 
 def has_room_for_next_round(box: Outbox, store: Store) -> bool:
-    return bool(box.counts[_LAST_USED] <= len(store.ensembles.id) // 3)
+    return bool(box.counts[_LAST_USED] <= len(store.ensembles.id) // 2)
 
 
 @inlined
@@ -181,8 +181,13 @@ def book_leavers(columns: range, box: Outbox) -> None:
 def deliver(columns: range, e: Ensembles, box: Outbox) -> None:
     """Each segment takes what is booked for it, for which it must have room."""
     for column in columns:
-        soon = min(column + COLUMNS_IN_TURN, len(e.start) - 1)
+        soon, later = (
+            min(column + COLUMNS_IN_TURN, len(e.start) - 1),
+            min(column + 2 * COLUMNS_IN_TURN, len(e.start) - 1),
+        )
         for taxon in range(e.length.shape[1]):
+            for line in range(-2, 1):  # the links that the last of its senders left
+                prefetch_address(np.int64(box.link.ctypes.data) + 4 * box.last_booked[later, taxon] + 64 * line)
             slot = box.last_booked[soon, taxon]
             for _ in range(min(box.arrivals[soon, taxon], 32)):
                 _prefetch_slot(box, slot)

@@ -7,6 +7,7 @@ from support import COARSE_SHELF, INERT, ONE_TAXON, SIGMAS, assert_counts_match,
 from experiments.scenarios.versions import FORMAT_VERSION
 from experiments.storage.model_state import saved_state
 from forcing.water.transports import Current, Transports, rigid_lid
+from lagrangian.store.ensembles import segment_rows
 
 # A quarter of the ensembles change column in a sub-step, and a step takes several.
 STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minutes": 40}
@@ -79,3 +80,19 @@ def test_a_strip_deletes_its_surplus_without_regard_to_the_order_of_rows():
     assert np.all(kept.sum(axis=1) == 50)
     by_fifth = kept.reshape(len(strips), 5, 20).mean(axis=(0, 2))
     assert np.abs(by_fifth - 0.5).max() < SIGMAS * 0.5 / np.sqrt(20 * len(strips))
+
+
+def test_a_segment_that_outgrows_its_place_moves_alone_until_the_annex_is_full():
+    model = model_of("shelf", COARSE_SHELF)
+    store, before = model.population.store, model.population.snapshot()
+    arrays, moves = store.ensembles.id, 0
+    while store.ensembles.id is arrays:
+        extra, start = np.zeros_like(store.capacity), store.ensembles.start.copy()
+        extra.flat[moves] = store.capacity.flat[moves] - store.ensembles.length.flat[moves] + 1
+        store.make_room(extra)
+        e, moves = store.ensembles, moves + 1
+        assert e.id is not arrays or np.flatnonzero(e.start != start).tolist() == [moves - 1]
+        assert np.all(e.length + extra <= store.capacity) and store.capacity.max() < store.largest_capacity
+        assert np.bincount(segment_rows(e.start, store.capacity), minlength=len(e.id)).max() == 1
+        assert all(np.array_equal(before[name], values) for name, values in model.population.snapshot().items())
+    assert moves > 10

@@ -17,7 +17,7 @@ from support import (
 
 from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST
 from forcing.idealised.shelf_flow import TIDAL_PERIOD_S, north_westerly_share
-from forcing.water.transports import Current, Transports, rigid_lid
+from forcing.water.transports import Current, Transports, flushing_per_s, rigid_lid
 from phytowalk_runtime.workers import Workers
 
 # Several times the usual flow, so that days show what months would.
@@ -165,3 +165,42 @@ def test_a_step_too_long_for_the_flow_is_sub_stepped(run):
     din = file["fields/din"][-1][file["fields/cell_volume"][:] > 0]
     assert din.min() >= 10 - 1e-9 and din.max() <= 100 + 1e-9
     assert_all_in_water(file)
+
+
+def test_paths_are_exact_in_the_strongest_strain_that_a_sub_step_allows():
+    """u = g x and v = -g y, so x grows as exp(g t). In one sub-step half of a corner cell's water leaves it."""
+    model, grid, column = offshore_patch({"mixing.horizontal_m2_per_s": 0})
+    per_s, is_near = 0.5 / 900, (abs(grid.col - 30) < 3) & (abs(grid.row - 32) < 3)
+    moving_m3 = grid.volume_m3 * is_near[:, None] * (np.arange(grid.shape[0]) == 0)
+    east, north = per_s * (grid.col - 29)[:, None] * moving_m3, -per_s * (grid.row - 31)[:, None] * moving_m3
+    flow, e = Transports(east, north, 0 * east), model.population.store.ensembles
+    assert flushing_per_s(grid, flow)[column, 0] == pytest.approx(per_s)
+    ids = e.id[e.start[column, 0] :][: e.length[column, 0]].copy()
+
+    def places():
+        rows = model.population.snapshot()
+        order = np.argsort(rows["id"])
+        chosen = order[np.searchsorted(rows["id"][order], ids)]
+        return np.array([rows["x"][chosen] / 5000 - 30, rows["y"][chosen] / 5000 - 32])
+
+    first = places()
+    model.population.move_horizontally(Current(flow, rigid_lid(grid), 0.0, 900.0, 1), list)
+    model.population.settle()
+    last = places()
+    assert 0.25 < np.mean(last[0] > 1) < 0.55  # so many cross a face
+    # The midpoint rule would be 1.4% and 3% out.
+    np.testing.assert_allclose(last, first * np.exp([[0.5], [-0.5]]), rtol=5e-4, atol=2e-6)
+
+
+@pytest.mark.parametrize(("exact_inflow", "courant"), [(True, 0.5), (False, 0.25)])
+def test_no_cell_exchanges_more_than_its_share_of_water_in_a_sub_step(exact_inflow, courant):
+    keys = {"currents.tide_m_per_s": 2, "time.step_minutes": 120, "ensembles.exact_inflow": exact_inflow}
+    model = model_of("shelf", COARSE_SHELF | INERT | keys)
+    model.advance(1)
+    grid, seconds, shares = model.environment.grid, 7200 / model.counters()["horizontal_substeps"], []
+    for time_s in np.linspace(0, TIDAL_PERIOD_S, 25):
+        flows = [grid.to_map(transport, 0.0) for transport in model.environment.flow.at(time_s)[::-1]]
+        outward = np.array([*flows, *(-np.roll(flow, 1, axis) for axis, flow in enumerate(flows))])
+        exchanged = np.maximum(outward.clip(0).sum(axis=0), (-outward).clip(0).sum(axis=0))
+        shares.append(np.max(exchanged * seconds / grid.to_map(grid.volume_m3, np.inf)))
+    assert courant / 2 < max(shares) <= courant
