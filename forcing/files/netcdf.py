@@ -258,7 +258,7 @@ def _unpacked(variable: Variable, packed: np.ndarray) -> np.ndarray:
     if packed.dtype.kind == "i" and variable.text("_Unsigned").lower() == "true":
         packed = packed.astype(packed.dtype.str.replace("i", "u"))
     scale, offset = (np.append(variable.numbers(n), usual)[0] for n, usual in (("scale_factor", 1), ("add_offset", 0)))
-    number = unpacked = packed.astype(float)
+    number = unpacked = packed.astype(float, order="C")
     is_missing = ~((number < _LARGEST_REAL_VALUE) & (number > -_LARGEST_REAL_VALUE))
     if (scale, offset) != (1, 0):
         unpacked = number * float(scale) + float(offset)

@@ -1,5 +1,7 @@
 """From a file's currents to the flow through our level faces."""
 
+from functools import cached_property
+
 import numpy as np
 
 from forcing.geometry.grid import EAST, NORTH, Grid
@@ -17,8 +19,15 @@ class FaceMaker:
         self._grid, self._areas_m2 = grid, face_areas_m2(grid)
         self._thickness_m = np.array([grid.face_thickness_m(side) for side in (EAST, NORTH)])
         self._height_m = self._thickness_m.sum(axis=2, keepdims=True)
-        self._shares = self._thickness_m / np.where(self._height_m > 0, self._height_m, np.inf)
-        self._low_down = np.diff(np.cumsum(self._shares, axis=2) ** 2, prepend=0)  # as the climb grows with depth
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        return self._thickness_m / np.where(self._height_m > 0, self._height_m, np.inf)
+
+    @cached_property
+    def _low_down(self) -> np.ndarray:
+        """As the climb grows with depth."""
+        return np.diff(np.cumsum(self._shares, axis=2) ** 2, prepend=0)
 
     def of(self, currents: list[Levels], sections: tuple[Section, Section] | None) -> Faces:
         if sections is None:

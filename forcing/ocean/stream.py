@@ -72,8 +72,10 @@ class Ocean:
         if "diffusivity" in self._reader.survey.fields:
             depth_m, kz, _ = self._scalar("diffusivity", date)
             self.has_negative_diffusivity |= grid.part.team.any(np.any(kz < 0))
+            known_m = (r.mixing.depth_m for r in self._records.values() if np.array_equal(r.mixing.depth_m, depth_m))
+            depth_m = next(known_m, np.ascontiguousarray(depth_m))  # levels that stay are kept once
             # Packing rounds weak mixing to zero, which would be a wall.
-            mixing = Profiles(np.ascontiguousarray(depth_m), np.maximum(kz, LEAST_DIFFUSIVITY_M2_PER_S, order="C"))
+            mixing = Profiles(depth_m, np.maximum(kz, LEAST_DIFFUSIVITY_M2_PER_S, order="C"))
         else:
             water_m = self.water_m(index)[grid.part.held]
             mixing = self._derived.at(date, self.times_s[index], currents, celsius, salinity, water_m)

@@ -256,7 +256,8 @@ class StructuredReader:
             is_needed[..., [0, -1]] = False
         if name in ("u", "v") and record.variable.is_zero_missing:
             value = np.nan_to_num(value)
-        value = np.where(is_wet, value[..., order], np.nan)  # land may decode to a number
+        value = value.take(order, axis=2)
+        np.copyto(value, np.nan, where=~is_wet)  # land may decode to a number
         when = f" at {date}" * bool(date)
         holes, points = window.count(np.isnan(value) & is_needed), window.count(is_needed)
         if holes == points > 0:
