@@ -70,6 +70,8 @@ def _diffuse_along(
         prefetch_layers(field, soon, mesh.layers[soon])
         for other in (volume, mesh.thickness_m, current.flow.east if back == WEST else current.flow.north):
             prefetch_layers(other, soon, mesh.layers[soon])
+        if back == SOUTH:
+            prefetch_layers(current.flow.down, soon, mesh.layers[soon])
         value, there, layers = layers_of(field, column), layers_of(field, ahead), mesh.layers[column]
         faced, area_m2 = min(layers, mesh.layers[ahead]) * (ahead != column), mesh.area_m2[column] * stretch[column]
         spread_m2 = current.mixing_m2_per_s * current.seconds * mesh.link[column, back + 1]

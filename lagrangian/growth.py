@@ -168,6 +168,9 @@ def grow(
         prefetch_layers(pools, column + 2, layers)
         for field in (conditions.warmth, conditions.water.temperature_celsius, mesh.thickness_m):
             prefetch_layers(field, column + 2, layers)
+        for sums in (produced.recent_net_mg, produced.total_mg, tallies):
+            prefetch_layers(sums, column + 2, taxa)
+        prefetch_layers(zones, column + 2, taxa)
         stretch, own_pools = mesh.stretch[column], pools[column]
         if not is_held:
             setting = layers, *sun_over(conditions.suns, column, stretch), stretch

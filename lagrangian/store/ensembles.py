@@ -127,7 +127,7 @@ def _rehouse(e: Ensembles, extra: np.ndarray, capacity: np.ndarray, largest: int
 
 
 class Store:
-    """Owns the arrays. A segment that would overflow moves to an annex, and once that is full all are laid out afresh."""
+    """Owns the arrays. A segment that would overflow moves to an annex. Once that is full all are laid out afresh."""
 
     def __init__(self, needed: np.ndarray, state: CellState | None = None) -> None:
         """Every segment (column, taxon) always has room for this many."""
