@@ -78,7 +78,7 @@ def main(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_region(Path(folder, "region.nc"))
         write_region(Path(folder, "corner.nc"), 20, 30, 4)
-        cases = {"shelf": ["time.days=20"], "region": region(Path(folder, "region.nc"), 1)}
+        cases = {"shelf": ["time.days=20"], "region": region(Path(folder, "region.nc"), 3)}
         for name, settings in cases.items():
             pairs = [[measure(folder, *team, settings) for team in ((1, 2), (2, 1))] for _ in range(rounds)]
             print(f"{name}: two processes over two threads: {spread(b['rate'] / a['rate'] for a, b in pairs)}")

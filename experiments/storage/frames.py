@@ -2,11 +2,11 @@
 
 import json
 import math
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from isal import isal_zlib as zlib
 
 Frame = tuple[str, np.ndarray]
 _LONGEST_HEADER = 4096
@@ -17,15 +17,21 @@ class DamagedError(Exception):
 
 
 class Pieces(NamedTuple):
-    """An array that is never whole. Each call of `values` goes through it in order."""
+    """An array that is never whole. Both of its iterables go through it in order."""
 
     dtype: np.dtype
     shape: tuple[int, ...]
-    values: Callable[[], Iterable[np.ndarray]]
+    checksums: Iterable[tuple[int, int]]  # as `checksum_of` gives them
+    values: Iterable[np.ndarray]
 
 
 def _bytes_of(array: np.ndarray) -> memoryview:
     return np.asarray(array, order="C").reshape(-1).view(np.uint8).data
+
+
+def checksum_of(piece: np.ndarray) -> tuple[int, int]:
+    """With its bytes."""
+    return zlib.crc32(_bytes_of(piece)), piece.nbytes
 
 
 def _first_checksum(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> int:
@@ -34,17 +40,17 @@ def _first_checksum(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> int:
 
 def _in_one_piece(values: np.ndarray) -> Pieces:
     array = np.asarray(values, order="C")
-    return Pieces(array.dtype, array.shape, lambda: [array])
+    return Pieces(array.dtype, array.shape, [checksum_of(array)], [array])
 
 
 def write_frames(frames: Iterable[tuple[str, np.ndarray | Pieces]], write: Callable[[Any], object]) -> None:
     for name, values in frames:
-        dtype, shape, pieces = values if isinstance(values, Pieces) else _in_one_piece(values)
+        dtype, shape, checksums, pieces = values if isinstance(values, Pieces) else _in_one_piece(values)
         checksum = _first_checksum(name, dtype, shape)
-        for piece in pieces():
-            checksum = zlib.crc32(_bytes_of(piece), checksum)
+        for following in checksums:
+            checksum = zlib.crc32_combine(checksum, *following)
         write(json.dumps([name, dtype.str, shape, checksum]).encode() + b"\n")
-        for piece in pieces():
+        for piece in pieces:
             write(_bytes_of(piece))
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.storage.frames import DamagedError, Frame, Pieces, Stored
+from experiments.storage.frames import DamagedError, Frame, Pieces, Stored, checksum_of
 from forcing.geometry.grid import Grid
 from phytowalk_runtime.spread.part import overlap, within
 from phytowalk_runtime.spread.team import LEAD, Team
@@ -16,7 +16,7 @@ from phytowalk_runtime.spread.team import LEAD, Team
 _LENGTH, _ROWS, _STRIPS = "population/store/length", "population/store/", "chemistry/boundary_mg"
 _SAME_IN_ALL = "run", "filtered_cells", "chemistry/sources_mg", "flow/", "population/histories/"
 _AXES = {"chemistry/pools": 1}  # along which the columns lie, if not the first
-_PIECE_BYTES = 2**24
+_PIECE_BYTES = 2**20
 
 
 class _Share(NamedTuple):
@@ -58,9 +58,10 @@ def _resized(shape: tuple[int, ...], axis: int, length: int) -> tuple[int, ...]:
     return *shape[:axis], int(length), *shape[axis + 1 :]
 
 
-def _pieces(own: np.ndarray, axis: int, team: Team) -> Iterator[np.ndarray]:
+def _in_order(own: np.ndarray, axis: int, team: Team, sent: Callable[[np.ndarray], Any]) -> Iterator[Any]:
+    """The lead is given what is `sent` of each piece of the whole."""
     for index in np.ndindex(own.shape[:axis]):
-        yield from team.to_lead(np.array_split(own[index], own.nbytes // _PIECE_BYTES + 1))
+        yield from team.to_lead(map(sent, np.array_split(own[index], own[index].nbytes // _PIECE_BYTES + 1)))
 
 
 def joined(frames: Iterable[Frame], grid: Grid) -> Iterator[Frame | tuple[str, Pieces]]:
@@ -73,7 +74,8 @@ def joined(frames: Iterable[Frame], grid: Grid) -> Iterator[Frame | tuple[str, P
             yield name, own
         else:
             shape = _resized(own.shape, share.axis, share.by_rank[-1].stop)
-            yield name, Pieces(own.dtype, shape, partial(_pieces, own, share.axis, grid.part.team))
+            in_order = partial(_in_order, own, share.axis, grid.part.team)
+            yield name, Pieces(own.dtype, shape, in_order(checksum_of), in_order(np.asarray))
 
 
 def _held(name: str, shape: tuple[int, ...], share: _Share, own: np.ndarray, grid: Grid) -> np.ndarray:

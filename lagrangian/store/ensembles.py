@@ -13,7 +13,7 @@ from phytowalk_runtime.lanes import LANES
 from phytowalk_runtime.workers import Workers
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
-_ROWS_AT_ONCE = 2**16
+_ROWS_AT_ONCE = 2**15
 _SPARE_SHARE, _SPARE_SIGMAS = 0.1, 2.0  # in a segment: for its growth, and for its chance arrivals
 _ANNEX_SHARE = 0.2  # of all rows, kept at the end for segments that outgrow their place
 

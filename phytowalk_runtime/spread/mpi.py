@@ -28,6 +28,12 @@ class _AnotherFailed(BaseException):
     pass
 
 
+def _wait(poll: Callable[[], bool]) -> None:
+    began = time.monotonic()
+    while not poll():
+        time.sleep(_NAP_S) if time.monotonic() - began > _EAGER_S else _give_way()
+
+
 def _portable(error: BaseException, rank: int) -> BaseException | None:
     if isinstance(error, _AnotherFailed):
         return None
@@ -55,45 +61,44 @@ class MpiTeam(Team):
         self._sending.append((self._world.Isend(data, rank, tag), data))
         self.messages_sent, self.bytes_sent = self.messages_sent + 1, self.bytes_sent + len(data)
 
-    def _wait(self, poll: Callable[[], Any], heeds_failures: bool) -> Any:
-        began = time.monotonic()
-        while not (found := poll()):
-            if heeds_failures and self._world.Iprobe(MPI.ANY_SOURCE, _STOPPED):
-                raise _AnotherFailed
-            time.sleep(_NAP_S) if time.monotonic() - began > _EAGER_S else _give_way()
-        return found
-
-    def _receive(self, source: int, tag: int) -> tuple[np.ndarray, int]:
+    def _next_from(self, sources: Iterable[int]) -> MPI.Status:
+        """Of the first message to come from any of them, which is left to be received."""
         status = MPI.Status()
-        message = self._wait(lambda: self._world.Improbe(source, tag, status), tag == _DATA)
-        message.Recv(data := np.empty(status.Get_count(), np.uint8))
-        return data, status.Get_tag()
+        _wait(lambda: any(self._world.Iprobe(source, MPI.ANY_TAG, status) for source in sources))
+        return status
 
-    def _finish_sending(self, heeds_failures: bool) -> None:
-        self._wait(lambda: MPI.Request.Testall([request for request, _ in self._sending]), heeds_failures)
+    def _receive(self, status: MPI.Status) -> memoryview:
+        self._world.Recv(data := np.empty(status.Get_count(), np.uint8), status.Get_source(), status.Get_tag())
+        return data.data
+
+    def _value_from(self, source: int) -> Any:
+        """A failure is heard only in place of a value, so each process gets as far whatever the timing."""
+        if (status := self._next_from([source])).Get_tag() == _STOPPED:
+            raise _AnotherFailed
+        return pickle.loads(self._receive(status))
+
+    def _finish_sending(self) -> None:
+        _wait(lambda: MPI.Request.Testall([request for request, _ in self._sending]))
         self._sending = []
 
     def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> list[Any]:
         for rank, value in outgoing.items():
             if rank != self.rank:
                 self._send(value, rank, _DATA)
-        arrived = [
-            outgoing[source] if source == self.rank else pickle.loads(self._receive(source, _DATA)[0].data)
-            for source in sources
-        ]
-        self._finish_sending(True)
+        arrived = [outgoing[source] if source == self.rank else self._value_from(source) for source in sources]
+        self._finish_sending()
         return arrived
 
     def _first_error(self, own: BaseException | None) -> BaseException | None:
-        """Each tells all the others that it has stopped, and discards what they sent before they did."""
-        errors, others = {self.rank: own}, [rank for rank in range(self.size) if rank != self.rank]
-        for rank in others:
+        """Each tells all the others that it has stopped, and discards what they send before they do."""
+        errors = {self.rank: own}
+        for rank in set(range(self.size)) - {self.rank}:
             self._send(own, rank, _STOPPED)
-        for rank in others:
-            while (received := self._receive(rank, MPI.ANY_TAG))[1] != _STOPPED:
-                pass
-            errors[rank] = pickle.loads(received[0].data)
-        self._finish_sending(False)
+        while running := set(range(self.size)) - errors.keys():
+            data = self._receive(status := self._next_from(running))
+            if status.Get_tag() == _STOPPED:
+                errors[status.Get_source()] = pickle.loads(data)
+        self._finish_sending()
         return next(filter(None, map(errors.get, range(self.size))))
 
     @contextmanager

@@ -161,8 +161,8 @@ def test_the_command_outlives_sigterm_and_a_killed_process(tmp_path):
             time.sleep(0.002)
         return [p for p in psutil.Process(child.pid).children(recursive=True) if "python" in p.name()]
 
-    for process in at_a_new_checkpoint(child := launch(2, *words)):
-        process.terminate()  # as a scheduler does
+    for process in [*at_a_new_checkpoint(child := launch(2, *words)), child]:
+        process.terminate()  # as a scheduler does, so that each also has the launcher's
     status, _, err = ended(child)
     assert status == 1 and err.count("Add --resume to go on") == 1
     processes = at_a_new_checkpoint(child := launch(3, *words))
