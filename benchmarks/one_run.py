@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-from workload import RELEASED_MIXING
+from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes
 
 import experiments
 from experiments.scenarios.reader import parse_settings
@@ -51,7 +51,7 @@ def main() -> None:
     scenario = experiments.load_scenario("shelf", RELEASED_MIXING | parse_settings(sys.argv[2:]))
     small = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
     experiments.simulate(experiments.load_scenario(scenario, small), threads=1)  # loads the kernels
-    Path("/proc/self/clear_refs").write_text("5")  # resets Linux's high-water mark of memory
+    forget_memory_so_far()
     clock_the_model()
     with tempfile.TemporaryDirectory() as folder:
         run = experiments.run(scenario, Path(folder, "run.h5"), threads=int(sys.argv[1]))
@@ -67,7 +67,7 @@ def main() -> None:
         "ensembles": int(seeded),
         "wet_cells": int(is_wet.sum()),
         "land_cells": int((~is_wet[0]).sum() * len(is_wet)),
-        "peak_bytes": 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]),
+        "peak_bytes": memory_bytes("VmHWM"),
         "substeps": substeps,
     }
     print(json.dumps(found))

@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from workload import RELEASED_MIXING, write_region
+from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes, write_region
 
 import experiments
 from experiments.running.recorder import Recorder
@@ -26,10 +26,6 @@ MPIEXEC += ["-hosts", "127.0.0.1"]
 LOOPBACK = {"FI_PROVIDER": "shm", "UCX_TLS": "sm,self"}
 
 
-def memory_bytes(kind: str) -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0])
-
-
 def in_each_process(folder: str, threads: str, *settings: str) -> None:
     team, found = join(), Counter[str]()
     scenario = experiments.load_scenario("shelf", RELEASED_MIXING | parse_settings(settings))
@@ -37,8 +33,8 @@ def in_each_process(folder: str, threads: str, *settings: str) -> None:
     tiny |= {"forcing.path": Path(folder, "corner.nc")} if scenario.forcing.path else {"domain.column_width_m": 15_000}
     path = Path(folder, "run.h5")
     experiments.run(experiments.load_scenario(scenario, tiny), path, threads=1, overwrite=True, mpi=True)
+    forget_memory_so_far()
     libraries = memory_bytes("VmRSS")
-    Path("/proc/self/clear_refs").write_text("5")  # resets Linux's high-water mark of memory
 
     def totals() -> Counter[str]:
         sent = {name: getattr(team, f"{name}_sent", 0) for name in ("messages", "bytes")}

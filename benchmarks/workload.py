@@ -1,5 +1,7 @@
-"""What is timed: the released shelf, and a file shaped like a regional model's."""
+"""What is timed: the released shelf, and a file shaped like a regional model's; and how their memory is read."""
 
+import ctypes
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,17 @@ import numpy as np
 # Ten times the built-in shelf's, so that its walk is harder.
 RELEASED_MIXING = {"mixing.mixed_layer_m2_per_s": 1e-2}
 COLUMN_M, LEVELS = 800.0, 30
+
+
+def forget_memory_so_far() -> None:
+    """Free what a warming run left, and reset Linux's high-water mark."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+
+
+def memory_bytes(kind: str) -> int:
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0])
 
 
 def write_region(path: Path, rows: int = 100, cols: int = 150, hours: int = 13, coast: int = 6) -> None:

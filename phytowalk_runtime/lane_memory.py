@@ -1,6 +1,9 @@
 """Moves vectors to and from arrays. Every index is checked under NUMBA_BOUNDSCHECK, as numba's own are."""
 
+import mmap
 import operator
+import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,14 +22,28 @@ FOURS = 4 * LANES  # the width of four vectors interleaved
 _BYTE, _LONG = ir.IntType(8), ir.IntType(64)
 # The places of each byte's set bits, for processors that cannot compress a vector.
 _SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
-_CACHE_LINE_BYTES, _HUGE_PAGE_BYTES = 64, 2**21
+_CACHE_LINE_BYTES, _HUGE_PAGE_BYTES, _LARGE_BYTES = 64, 2**21, 2**19
+
+
+def _untouched(size: int) -> np.ndarray:
+    """Zero bytes that take up memory only once used, and give it back when freed. The heap does neither."""
+    if sys.platform != "linux":
+        return np.zeros(size, np.uint8)
+    try:
+        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error
+    with suppress(OSError):  # a kernel may have no huge pages
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint8)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any, offset_bytes: int = 0) -> np.ndarray:
     """Zeros that begin on a cache line; if they are many, `offset_bytes` into one of the system's huge pages."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    page = _HUGE_PAGE_BYTES if size > _HUGE_PAGE_BYTES // 4 else _CACHE_LINE_BYTES
-    memory = np.zeros(size + 2 * page + offset_bytes, np.uint8)
+    page = _HUGE_PAGE_BYTES if size > _LARGE_BYTES else _CACHE_LINE_BYTES
+    padded = size + 2 * page + offset_bytes
+    memory = _untouched(padded) if size > _LARGE_BYTES else np.zeros(padded, np.uint8)
     first = -memory.ctypes.data % page + offset_bytes
     return memory[first : first + size].view(dtype).reshape(shape)
 

@@ -72,7 +72,7 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
     if impatient:
         patch.setattr(Balancer, "__init__", lambda self, layers_m, step, cost_s: start(self, layers_m, step, 0.0))
     if trace:
-        patch.setattr(lane_memory, "_HUGE_PAGE_BYTES", 64)  # or its padding would count, which is never touched
+        patch.setattr(lane_memory, "_LARGE_BYTES", np.inf)  # so that all is on the heap, where it is traced
         tracemalloc.start()
     try:
         experiments.run(experiments.load_scenario("shelf", keys), path, threads=threads, resume=resume, mpi=True)

@@ -1,5 +1,6 @@
 """Puts profiles on the model's layers and faces."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ def filled(value: np.ndarray) -> np.ndarray:
     if np.isnan(value.sum()):
         _fill(value := value.copy())
     return value
+
+
+def kept_once(values: np.ndarray, known: Iterable[np.ndarray]) -> np.ndarray:
+    """An equal array that is already held, if there is one."""
+    return next((other for other in known if np.array_equal(other, values, equal_nan=True)), values)
 
 
 def nearest_known(value: np.ndarray, is_known: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from forcing.ocean.faces import FaceMaker
 from forcing.ocean.keys import Forcing
 from forcing.ocean.mixing.derived_mixing import DerivedMixing
 from forcing.ocean.protocol import OceanReader
-from forcing.ocean.regrid import Levels, filled
+from forcing.ocean.regrid import Levels, filled, kept_once
 from forcing.ocean.sea_level import SeaLevel
 from forcing.water.profiles import Profiles
 from forcing.water.seawater import mixed_layer_depth_m
@@ -72,8 +72,7 @@ class Ocean:
         if "diffusivity" in self._reader.survey.fields:
             depth_m, kz, _ = self._scalar("diffusivity", date)
             self.has_negative_diffusivity |= grid.part.team.any(np.any(kz < 0))
-            known_m = (r.mixing.depth_m for r in self._records.values() if np.array_equal(r.mixing.depth_m, depth_m))
-            depth_m = next(known_m, np.ascontiguousarray(depth_m))  # levels that stay are kept once
+            depth_m = kept_once(np.ascontiguousarray(depth_m), (r.mixing.depth_m for r in self._records.values()))
             # Packing rounds weak mixing to zero, which would be a wall.
             mixing = Profiles(depth_m, np.maximum(kz, LEAST_DIFFUSIVITY_M2_PER_S, order="C"))
         else:

@@ -17,7 +17,7 @@ from lagrangian.sample.turns import Turns, take_turns
 from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
 from lagrangian.store.regroup import CELLS, ID, Listed, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import rows_of, vectors, vectors_in
+from phytowalk_runtime.lane_memory import aligned, rows_of, vectors, vectors_in
 from phytowalk_runtime.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Workers
@@ -205,7 +205,7 @@ class Splitter:
     def of(self, store: Store, box: Outbox, heredity: Heredity, workers: Workers) -> Callable[[int, int], Births]:
         """Takes a random number and the first new id. Call it before the leavers are booked."""
         grid, part, e, quota = self._grid, self._grid.part, store.ensembles, self._quota
-        births, given = np.empty((len(e.id), 4), np.int64), (self._blocks, self.zones, quota, e, store.parents, box)
+        births, given = aligned((len(e.id), 4), np.int64), (self._blocks, self.zones, quota, e, store.parents, box)
         splitting = _split(heredity, *given, births, self._outcome)
         listing = _list_candidates(*given, listed := births.ravel(), self._outcome)
 

@@ -237,4 +237,4 @@ class Store:
         for before, after in zip(old, arrays[-1], strict=True):
             _move_segments(before.view(np.uint64), after.view(np.uint64), before.itemsize, *places)
         self.ensembles = Ensembles(start, length, *arrays)
-        self.parents = Parents(self.parents.length, np.zeros(rows, np.int32), np.zeros(rows, bool))
+        self.parents = Parents(self.parents.length, aligned((rows,), np.int32), aligned((rows,), bool))

@@ -56,8 +56,8 @@ def new_outbox(store: Store, threads: int) -> Outbox:
     """With slots for all to leave and to split, for those taken in vain, and for a usual round beside that."""
     slots = 17 * len(store.ensembles.id) // 6 + threads * _SLOTS_TAKEN
     doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
-    views = doubles, doubles.view(np.float32), np.empty((slots, len(store.state.further)))
-    return Outbox(*views, np.empty(slots, np.int32), aligned((3,), np.int64), *counts)
+    views = doubles, doubles.view(np.float32), aligned((slots, len(store.state.further)), float)
+    return Outbox(*views, aligned((slots,), np.int32), aligned((3,), np.int64), *counts)
 
 
 def has_room_for_next_round(box: Outbox, store: Store) -> bool:

@@ -12,7 +12,7 @@ from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent, Plan, Section, Survey
 from forcing.ocean.records import Record, Records
-from forcing.ocean.regrid import Levels, face_mean
+from forcing.ocean.regrid import Levels, face_mean, kept_once
 from forcing.ocean.roles import candidates, find_fields, in_our_units, take_constants
 from forcing.ocean.structured.bed import BedFinder
 from forcing.ocean.structured.charting import read_chart
@@ -233,6 +233,8 @@ class StructuredReader:
             edge_m = None if edge_m is None else face_mean(edge_m, axis)
             depths = Depths(depths.order, face_mean(depths.centre_m, axis), edge_m)
         if not isinstance(self._vertical.scheme(record.variable), Moving):
+            known_m = (other.centre_m for _, (other, _) in self._still_levels.values())
+            depths = depths._replace(centre_m=kept_once(depths.centre_m, known_m))
             self._still_levels[name, face] = record.variable, (depths, is_wet)
         return depths, is_wet
 
