@@ -1,5 +1,6 @@
 """The concentrations that a run starts from, and that its open boundary strips hold."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -49,6 +50,19 @@ class InitialState(NamedTuple):
     boundary: BoundarySeries | None  # none if the strips keep their first state
 
 
+def _said_once(by_process: list[list[str]]) -> list[str]:
+    """Of the notes that differ only in their numbers, one process's stands for all."""
+    kinds: dict[str, str] = {}
+    for note in (note for notes in by_process for note in notes):
+        if all(note in notes for notes in by_process):
+            kinds[note] = note
+        else:
+            kinds.setdefault(
+                re.sub(r"\b\d[\d.,]*( to [\d.,]+)?", "", note), f"In one process's part of the map, {note}"
+            )
+    return list(kinds.values())
+
+
 def _given(
     scenario: EnsembleScenario, role: str, grid: Grid, run: RunTime, notes: list[str]
 ) -> dict[str, list[Concentration]]:
@@ -77,8 +91,7 @@ def _given(
     )
     given = read_concentrations(files, request, own := list[str]())
     said = [theirs for theirs in part.team.gather(own if has_any else None) if theirs is not None]
-    for note in dict.fromkeys(note for theirs in said for note in theirs if note not in notes):
-        notes.append(note if all(note in theirs for theirs in said) else f"In one process's part of the map, {note}")
+    notes += [note for note in _said_once(said) if note not in notes]
     if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < whole.mesh.bed_m.max():
         notes.append(f"Of {role}.profiles, only the cells above initial.seeded_depth_m are seeded.")
     constants = scenario.boundary.values if role == "boundary" else {}

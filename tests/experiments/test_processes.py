@@ -13,6 +13,8 @@ import psutil
 import pytest
 import xarray as xr
 from launched import ended, launch, run_jobs
+from mesh_files import LAYOUTS, saved
+from mesh_seas import BEND
 from support import COARSE_SHELF, PHOSPHORUS, contents
 from tidal_seas import Thacker, as_roms, write_coastal_files
 
@@ -98,6 +100,7 @@ def test_so_do_the_options_that_look_at_the_whole_map_and_each_kind_of_file(tmp_
     cases = {"crowded": CROWDED, "coast": coast(tmp_path), "steady": SHELF | {"ensembles.steady": True}}
     for model in (look_alikes.nemo, look_alikes.mitgcm, look_alikes.mom6, look_alikes.pop):
         cases[model.__name__] = ocean_model(model, tmp_path)
+    cases["mesh"] = saved(tmp_path, LAYOUTS["fvcom"](BEND)) | {"ensembles.per_metre": 1, "time.days": 1 / 24}
     assert_same_on([4], cases, tmp_path)
     with h5py.File(tmp_path / "crowded-4.h5") as file:
         assert file.attrs["steps_at_cap"] > 3 and len(np.unique(file["histories/id"])) > 80
