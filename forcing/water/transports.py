@@ -112,7 +112,9 @@ class Continuity:
         order = np.argsort(-ease, kind="stable")
         pond, first = np.unique(ponds(whole, ease > 0)[order], return_index=True)
         self._free[order[first[pond >= 0]]] = False
-        self._solver = splu(self.laplacian_m[self._free][:, self._free])
+        # It is positive definite, so it needs no pivots, and a symmetric ordering halves its factors.
+        symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        self._solver = splu(self.laplacian_m[self._free][:, self._free], **symmetric)
 
     def drop(self, potential: np.ndarray, side: int) -> np.ndarray:
         """How much a potential (column) falls across each held column's face on one side."""
