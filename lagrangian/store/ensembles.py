@@ -133,7 +133,7 @@ class Store:
         """Every segment (column, taxon) always has room for this many."""
         self.state = state or CellState()
         self._hold_nothing(np.zeros_like(needed))
-        self._least = needed
+        self._least, self.largest_capacity, self._free_row = needed, 0, 0
         self._lay_out(needed)
 
     def _hold_nothing(self, length: np.ndarray) -> None:
