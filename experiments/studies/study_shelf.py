@@ -28,7 +28,7 @@ CAUSES = {
     "stronger-mixing": "The paper's mixing came from a hydrodynamic model, and varied. At 2e-3 m2/s",
     "weaker-mixing": "The paper's mixing came from a hydrodynamic model, and varied. At 3e-4 m2/s",
     "slower-uptake": "The midpoint of uptake is not printed. With it at 0.7",
-    "third": "The two runs differ by less than their sampling does. With a third of the ensembles",
+    "third": "LAE depends on how many ensembles share a volume. With a third of the ensembles",
     "less-sparse": "Few ensembles take up nutrients patchily. With a third of them, not a sixth,",
     "other-seed": "Sampling noise. With the usual step and another seed",
     "limits": "The sigmoids' midpoints are not printed. Under limits",
