@@ -27,11 +27,11 @@ PASSES = {
     **dict.fromkeys(("walk_by_metropolis", "_walk"), "vertical walk"),
     **dict.fromkeys(("lay_pieces", "_tabulate"), "tables of mixing"),
     **dict.fromkeys(("drift", "_tabulate_speeds"), "drift, and sending leavers"),
-    "book_leavers": "delivering leavers",
+    "book": "delivering leavers",
     "deliver": "delivering leavers",
     "restock": "boundary strips",
     "sample_rates": "averaging error",
-    "_split": "splitting",
+    **dict.fromkeys(("_judge", "_choose", "_split"), "splitting"),
     **dict.fromkeys(
         ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_keep_amounts", "_reset"),
         "grid fields",
@@ -47,10 +47,10 @@ def with_laps(tasks: Sequence[Task]) -> list[Task]:
 
 class TimedWorkers(Workers):
     def start(self, *phases: Phase) -> None:
-        super().start(*(Phase(phase.items, with_laps(phase.tasks)) for phase in phases))
+        super().start(*(phase._replace(tasks=with_laps(phase.tasks)) for phase in phases))
 
-    def run_here(self, columns: int, *tasks: Task) -> None:
-        super().run_here(columns, *with_laps(tasks))
+    def run_now(self, *phases: Phase) -> None:
+        super().run_now(*(phase._replace(tasks=with_laps(phase.tasks)) for phase in phases))
 
 
 def main() -> None:

@@ -17,9 +17,9 @@ from forcing.environment import Environment
 from forcing.geometry.grid import Grid, Mesh
 from forcing.water.profiles import Profiles
 from forcing.water.transports import Current
-from phytowalk_runtime.lane_memory import prefetch_layers, rows_of
-from phytowalk_runtime.lanes import four, lane
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.simd.lane_memory import prefetch_layers, rows_of
+from phytowalk_runtime.simd.lanes import four, lane
 from phytowalk_runtime.stages import Stage, Task
 from phytowalk_runtime.workers import Phase, Workers
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.simd.lane_memory import Vectors
 
 
 @inlined
@@ -46,7 +47,7 @@ def fitted_upward(conductance: float, sinking: float) -> float:
 
 @kernel
 def solve_column(
-    value: np.ndarray, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray
+    value: Vectors, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray
 ) -> None:
     """Solve own c + span (flux out - flux in) = amount. `value` holds the amounts on entry, and c on return.
 

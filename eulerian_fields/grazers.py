@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from eulerian_fields.pools import DETRITUS, DETRITUS_P, DIN, DIP, NET_DIC
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import exp32, log32
-from phytowalk_runtime.lanes import Lanes
 from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.simd.fast_math import exp32, log32
+from phytowalk_runtime.simd.lanes import Lanes
 
 MOST_GRAZERS = 4
 _RATE, _HALF, _POWER, _WEIGHT, _PER_WIDTH, _N_QUOTA, _P_QUOTA, _EGESTED, _EFFICIENCY, _LOSS, _PREDATION = range(11)

@@ -13,9 +13,9 @@ from forcing.water.profiles import Profiles, integrate_conductance
 from forcing.water.transports import Current
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.lane_memory import Vectors, aligned, prefetch_layers
-from phytowalk_runtime.lanes import where
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, prefetch_layers
+from phytowalk_runtime.simd.lanes import where
 from phytowalk_runtime.stages import Stage, Task
 from phytowalk_runtime.workers import Phase, Workers
 
@@ -24,12 +24,15 @@ _NEGLIGIBLE = 1e-200  # a front's tail is cut here, before it reaches slow and i
 
 
 def horizontal_substeps(environment: Environment, start_s: float, step_s: float, courant: float) -> int:
-    """Sub-steps in which no cell exchanges over the `courant` share of its water, nor a random step half a column."""
+    """Sub-steps in which no cell exchanges over the `courant` share of its water, by currents or by mixing.
+
+    Nor does a random step pass twice that share of any column's width.
+    """
     if environment.flow is None:
         return 1
-    narrowest_m = environment.grid.whole.mesh.width_m.min()
-    walk_share = 6 * environment.horizontal_mixing_m2_per_s * step_s / (narrowest_m / 2) ** 2
-    needed = max(environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s / courant, walk_share, 1)
+    grid, spread_m2 = environment.grid.whole, environment.horizontal_mixing_m2_per_s * step_s
+    exchanged = max(environment.flow.flushing_per_s(start_s, start_s + step_s) * step_s, spread_m2 * grid.links_per_m2)
+    needed = max(exchanged / courant, 6 * spread_m2 / (2 * courant * grid.narrowest_m) ** 2, 1)
     if not needed <= MOST_SUBSTEPS:
         raise InputError(
             f"On day {start_s / SECONDS_PER_DAY:g} the currents and horizontal mixing need {needed:,.0f} sub-steps in a"

@@ -8,8 +8,8 @@ import numpy as np
 
 from forcing.geometry.grid import LAND, Mesh
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import Vectors, rows_of
-from phytowalk_runtime.lanes import Lanes, bits_of, ceil, least, most, where
+from phytowalk_runtime.simd.lane_memory import Vectors, rows_of
+from phytowalk_runtime.simd.lanes import Lanes, bits_of, ceil, least, most, where
 
 BUNDLE = 8  # tracers; a field of bundles is (column, layer, 8)
 

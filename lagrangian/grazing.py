@@ -10,9 +10,10 @@ from lagrangian.cells.column_rates import Segment, is_real, segment_of, slot_by_
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import layers_at, new_copies, take_sum
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import ONE, mean_decay32
-from phytowalk_runtime.lane_memory import Vectors, add_to_rows, aligned, gather, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import cast, lane, least, where
+from phytowalk_runtime.simd.fast_math import ONE, mean_decay32
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, gather, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import cast, lane, least, where
+from phytowalk_runtime.simd.rows import add_to_rows
 from phytowalk_runtime.stages import Stage
 
 _NONE = np.float32(1e-30)

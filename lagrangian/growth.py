@@ -34,15 +34,9 @@ from lagrangian.sample.splitting import count_zones
 from lagrangian.store.ensembles import Ensembles, Parents
 from lagrangian.store.layers import sum_so_far, take_sum
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import (
-    add_to_rows,
-    gather_rows,
-    prefetch_layers,
-    rows_of,
-    vectors,
-    vectors_in,
-)
-from phytowalk_runtime.lanes import Lanes, cast, four, lane, lane_sum, where
+from phytowalk_runtime.simd.lane_memory import prefetch_layers, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, four, lane, lane_sum, where
+from phytowalk_runtime.simd.rows import add_to_rows, gather_rows
 from phytowalk_runtime.stages import Stage
 
 _N_GAIN, _SI_GAIN, _EXCRETED = range(1, 4)  # after growth, in the sums of `_apply_changes`

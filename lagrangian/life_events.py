@@ -23,14 +23,9 @@ from lagrangian.extended.division import list_mothers
 from lagrangian.extended.extension import Extension, Further, variable_of
 from lagrangian.store.ensembles import Ensembles, copy_row
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import (
-    Vectors,
-    append_places,
-    item,
-    vectors,
-    vectors_in,
-)
-from phytowalk_runtime.lanes import lane_sum, most, where
+from phytowalk_runtime.simd.lane_memory import Vectors, item, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import lane_sum, most, where
+from phytowalk_runtime.simd.picking import append_places
 
 
 @kernel

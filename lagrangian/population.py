@@ -34,13 +34,14 @@ from lagrangian.store.ensembles import Ensembles, Store, first_id
 from lagrangian.store.layers import layer_tops_m
 from lagrangian.store.migration import swap_leavers
 from lagrangian.store.random_numbers import Purpose, stream_key
-from lagrangian.store.regroup import Listed, Outbox, book, book_leavers, deliver, has_room_for_next_round, new_outbox
+from lagrangian.store.regroup import Outbox, book, deliver, end_round, has_room_for_next_round, new_outbox
 from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.stages import Task
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
-_NONE_LISTED = np.zeros((0, 2), np.int64)
+_NO_SLOTS = np.zeros(0, np.int64)
+_FEWEST_BOOKED = 256  # columns, by one thread
 _WORTH_MERGING = 1.03  # times the initial ensembles; a merge costs about five steps, however few it joins
 
 
@@ -80,7 +81,7 @@ class _Tasks(NamedTuple):
     walk: Walked
     drift: Task
     split: Callable[[int, int], Births]
-    book_leavers: Task
+    book: Task
     deliver: Task
     restock: Task
     graze: Task | None
@@ -153,9 +154,9 @@ class EnsemblePopulation:
             sample_rates(*biology, self._rate_sums, scratch=scratch),
             grow(*biology, self.tallies, self.production.sums, store.parents, self._splitter.zones, scratch=scratch),
             Walked(e),
-            drift(*moving, store.parents, outbox, scratch=[drift_scratch(store.largest_capacity) for _ in threads]),
+            drift(*moving, store.parents, outbox, scratch=[drift_scratch(store) for _ in threads]),
             self._splitter.of(store, outbox, community.heredity, self._workers),
-            book_leavers(outbox),
+            book(outbox),
             deliver(e, outbox),
             restock(*seeded, self.boundary_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
             self._grazing
@@ -165,7 +166,7 @@ class EnsemblePopulation:
     @property
     def _tasks(self) -> _Tasks:
         if self._bound is None or self._bound.ensembles is not self.store.ensembles:
-            self._bound = self._bind(new_outbox(self.store, self._workers.count))
+            self._bound = self._bind(new_outbox(self.store))
         return self._bound
 
     def growth_tasks(self, conditions: Conditions, pools: np.ndarray, step: int) -> list[Task]:
@@ -207,7 +208,7 @@ class EnsemblePopulation:
     def move_horizontally(self, current: Current, afterwards: Chore) -> None:
         self._pass(self._drift(current, True), current=current)
         afterwards()
-        self._book(_NONE_LISTED)
+        self._book(_NO_SLOTS)
         self._arrange_delivery(current)
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
@@ -227,7 +228,7 @@ class EnsemblePopulation:
         key = stream_key(self._seed, current.number, Purpose.HORIZONTAL_WALK)
         return self._tasks.drift(math.sqrt(6.0 * current.mixing_m2_per_s * current.seconds), key, is_alone)
 
-    def _split(self, step: int) -> Listed:
+    def _split(self, step: int) -> np.ndarray:
         tasks = self._tasks
         if len(self.histories.ids) and not self._community.biomass_only:
             self.histories.count_divisions(ids_of_parents(self.store, tasks.outbox))
@@ -235,19 +236,17 @@ class EnsemblePopulation:
         new_id = (first_id(step) + first_id(step + 1)) // 2
         births = tasks.split(int(stream_key(self._seed, step, Purpose.SPLITTING)), new_id)
         self.histories.note_splits(step * self._step_days, births.ids, births.parents)
-        return births.listed
+        return births.slots
 
-    def _book(self, newborn: Listed) -> None:
-        part, box, before, after = self._grid.part, self._tasks.outbox, newborn, _NONE_LISTED
+    def _book(self, newborn: np.ndarray) -> None:
+        part, box, before, after = self._grid.part, self._tasks.outbox, newborn, _NO_SLOTS
         if part.is_divided:
             box, before, after = swap_leavers(box, part, newborn)
             if box is not self._tasks.outbox:
                 self._bound = self._bind(box)
-        book(box, before)
-        self._workers.run_here(self._grid.columns, self._tasks.book_leavers())
-        book(box, after)
-        if part.is_divided:
-            box.arrivals[: part.own.start] = box.arrivals[part.own.stop :] = 0
+        in_turn = max(-(-len(part.columns) // self._workers.count), _FEWEST_BOOKED)
+        self._workers.run_now(Phase(part.columns, [self._tasks.book(before, after)], in_turn))
+        end_round(box)
 
     def _arrange_delivery(self, current: Current | None) -> None:
         outbox = self._tasks.outbox

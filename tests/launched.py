@@ -50,7 +50,7 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
     import experiments
     from experiments.running.balancing import Balancer
     from lagrangian.model import PlanktonModel
-    from phytowalk_runtime import lane_memory
+    from phytowalk_runtime.simd import lane_memory
 
     step, start, seen = PlanktonModel._step, Balancer.__init__, {"owned": []}
 

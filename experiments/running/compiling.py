@@ -23,8 +23,7 @@ class _Listing(Workers):
     def start(self, *phases: Phase) -> None:
         self.tasks += [task for phase in phases for task in phase.tasks]
 
-    def run_here(self, columns: int, *tasks: Task) -> None:
-        self.tasks += tasks
+    run_now = start
 
 
 @contextmanager

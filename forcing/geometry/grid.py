@@ -189,6 +189,16 @@ class Grid:
         """In the whole map."""
         return int(np.searchsorted(self.mesh.interface_m, self.whole.mesh.bed_m).sum())
 
+    @cached_property
+    def narrowest_m(self) -> float:
+        return float(self.mesh.width_m.min())
+
+    @cached_property
+    def links_per_m2(self) -> float:
+        """The most that any column's two faces along an axis exchange, as a share of it, for each m2 of K dt."""
+        links = (self.mesh.link * (self.mesh.neighbour != LAND)).reshape(-1, 2, 2).sum(axis=2)
+        return float(np.max(links / self.area_m2[:, None]))
+
     def under_surface(self, floor_m: np.ndarray, stretch: np.ndarray) -> "Grid":
         """A copy whose surface moves, by changing its own `mesh.stretch` in place."""
         moving = copy(self)

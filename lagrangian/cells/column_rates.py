@@ -12,16 +12,9 @@ from lagrangian.cells.surroundings import new_table, surroundings_at
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import layers_at, new_copies, slots_of, take_sum
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import (
-    Vectors,
-    add_to_rows,
-    aligned,
-    gather_rows,
-    rows_of,
-    vectors,
-    vectors_in,
-)
-from phytowalk_runtime.lanes import LANES, Lanes, cast, lane, lane_numbers, where
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, lane, lane_numbers, where
+from phytowalk_runtime.simd.rows import add_to_rows, gather_rows
 
 CARBON, CELLS = 0, 3
 MOTIONS = 3

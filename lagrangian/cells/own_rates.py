@@ -16,8 +16,8 @@ from lagrangian.cells.taxa import Taxon
 from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.errors import InputError, RunError
-from phytowalk_runtime.lane_memory import aligned, vectors
-from phytowalk_runtime.lanes import LANES, Lanes
+from phytowalk_runtime.simd.lane_memory import aligned, vectors
+from phytowalk_runtime.simd.lanes import LANES, Lanes
 
 RATES = ("photosynthesis", "basal_respiration", "n_uptake", "si_uptake")
 # The rows of a cell's scratch: its surroundings, then light at up to four depths, its state, and its changes.

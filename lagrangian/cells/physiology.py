@@ -13,9 +13,9 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from lagrangian.cells.own_rates import OwnRates, replaced
 from lagrangian.cells.taxa import Biology, Nutrient, Taxon
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import HALF, ONE, ZERO, exp32
-from phytowalk_runtime.lane_memory import Vectors, aligned, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, Lanes, least, most, sqrt, where
+from phytowalk_runtime.simd.fast_math import HALF, ONE, ZERO, exp32
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, least, most, sqrt, where
 
 UP, HOLDING, DOWN = np.int8(-1), np.int8(0), np.int8(1)
 HOLDING_HEIGHT_M = 1.0

@@ -7,9 +7,9 @@ from eulerian_fields.pools import DIN, DIP, DRSI
 from forcing.geometry.grid import Mesh
 from lagrangian.cells.community import Conditions
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import exp32
-from phytowalk_runtime.lane_memory import aligned, entry, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, Lanes, lane_numbers, most, where
+from phytowalk_runtime.simd.fast_math import exp32
+from phytowalk_runtime.simd.lane_memory import aligned, entry, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, lane_numbers, most, where
 
 # Rows of the table: values at each layer's centre and its depth; then the last four's slopes above it, and below all.
 _SHADE, _SHADING, _CENTRE, _DIN, _DRSI, _WARMTH, _CELSIUS = range(7)

@@ -32,9 +32,10 @@ from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import add_sums
 from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import kernel
-from phytowalk_runtime.lane_memory import add_to_rows, vectors, vectors_in
-from phytowalk_runtime.lanes import cast, most, where
 from phytowalk_runtime.lazy import Lazy
+from phytowalk_runtime.simd.lane_memory import vectors, vectors_in
+from phytowalk_runtime.simd.lanes import cast, most, where
+from phytowalk_runtime.simd.rows import add_to_rows
 from phytowalk_runtime.stages import Stage
 
 _PROCESSES = (

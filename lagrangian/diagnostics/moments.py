@@ -6,7 +6,7 @@ from forcing.geometry.grid import Grid, Mesh, layer_at
 from lagrangian.store.ensembles import Ensembles, Store
 from lagrangian.store.state import CHLOROPHYLL
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import aligned
+from phytowalk_runtime.simd.lane_memory import aligned
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Workers
 

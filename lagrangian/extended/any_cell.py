@@ -60,9 +60,9 @@ from lagrangian.extended.extension import (
 )
 from lagrangian.extended.geider import absorbed, fill_at_most, geider_rates
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import HALF, ONE, ZERO, exp32
-from phytowalk_runtime.lane_memory import Vectors, vectors, vectors_in
-from phytowalk_runtime.lanes import Lanes, cast, least, most, where
+from phytowalk_runtime.simd.fast_math import HALF, ONE, ZERO, exp32
+from phytowalk_runtime.simd.lane_memory import Vectors, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, least, most, where
 
 Setting = tuple[int, Tick, Bands, float]  # a column's layers, its tick and light, and its stretch
 

@@ -9,9 +9,10 @@ from lagrangian.cells.community import Community
 from lagrangian.extended.extension import FISSION, MAX_DIVISION, Extension, ExtraScratch, Further, parameters_at
 from lagrangian.store.random_numbers import high_half, random_bits, unit
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import ONE, ZERO, exp32, log32, mean_decay32
-from phytowalk_runtime.lane_memory import Vectors, append_places, vectors_in
-from phytowalk_runtime.lanes import Lanes, cast, where
+from phytowalk_runtime.simd.fast_math import ONE, ZERO, exp32, log32, mean_decay32
+from phytowalk_runtime.simd.lane_memory import Vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, where
+from phytowalk_runtime.simd.picking import append_places
 
 
 @inlined

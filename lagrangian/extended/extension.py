@@ -12,8 +12,8 @@ from lagrangian.cells.taxa import NUTRIENT_PARAMETERS, NUTRIENTS, PARAMETERS, TA
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.store.state import CHLOROPHYLL, PHOSPHORUS, CellState
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import Vectors, aligned, vectors
-from phytowalk_runtime.lanes import LANES, Lanes, cast
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, vectors
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast
 
 # Rows of a table of parameters, in the order of `TAXON_PARAMETERS`; and of a nutrient's part of it.
 PHOTOSYNTHESIS, HALF_LIGHT, BASAL, DAY_RESPIRATION, NIGHT_RESPIRATION = range(5)

@@ -18,9 +18,10 @@ from lagrangian.extended.extension import (
 )
 from lagrangian.store.layers import slots_of, take_sum
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import mean_decay32
-from phytowalk_runtime.lane_memory import add_to_rows, gather_rows, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import Lanes, cast, four, lane, lane_sum, least, where
+from phytowalk_runtime.simd.fast_math import mean_decay32
+from phytowalk_runtime.simd.lane_memory import rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, four, lane, lane_sum, least, where
+from phytowalk_runtime.simd.rows import add_to_rows, gather_rows
 
 
 @kernel

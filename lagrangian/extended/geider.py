@@ -22,10 +22,10 @@ from lagrangian.extended.extension import (
     row_for,
 )
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import ONE, exp32, log32, mean_decay32
-from phytowalk_runtime.lane_memory import Vectors
-from phytowalk_runtime.lanes import Lanes, least, most
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.simd.fast_math import ONE, exp32, log32, mean_decay32
+from phytowalk_runtime.simd.lane_memory import Vectors
+from phytowalk_runtime.simd.lanes import Lanes, least, most
 
 _MOL_PER_DAY = 1e-6 * SECONDS_PER_DAY  # in a umol a second
 _TINY = 1e-20

@@ -26,8 +26,9 @@ from lagrangian.extended.extension import (
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import take_sum
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import add_to_rows, gather_rows, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import cast
+from phytowalk_runtime.simd.lane_memory import rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import cast
+from phytowalk_runtime.simd.rows import add_to_rows, gather_rows
 
 _POOLS = (DIN, DRSI, DIP)
 _AVAILABLE = 1.0 - 1e-6  # the rest allows for rounding uptake to single precision

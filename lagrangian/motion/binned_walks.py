@@ -16,9 +16,9 @@ from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.look_ahead import LookAhead, list_column, new_look_ahead
 from lagrangian.store.random_numbers import high_half, random_bits
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.fast_math import ONE
-from phytowalk_runtime.lane_memory import aligned, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, least, most
+from phytowalk_runtime.simd.fast_math import ONE
+from phytowalk_runtime.simd.lane_memory import aligned, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, least, most
 from phytowalk_runtime.stages import Stage, Task
 from phytowalk_runtime.workers import COLUMNS_IN_TURN
 

@@ -11,33 +11,33 @@ import numpy as np
 
 from forcing.geometry.grid import Mesh
 from lagrangian.motion.passages import CELL
-from lagrangian.store.ensembles import EDGE
+from lagrangian.store.ensembles import EDGE, Ensembles
 from lagrangian.store.random_numbers import next_bits_32, random_pair, symmetric
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import ONE, ZERO
-from phytowalk_runtime.lane_memory import Vectors, aligned, gather, gather_rows, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, Lanes, bits_of, cast, least, most, where
+from phytowalk_runtime.simd.fast_math import ONE, ZERO
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, gather, prefetch_address, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, bits_of, cast, least, most, where
+from phytowalk_runtime.simd.rows import gather_rows
 
 _MOST_CROSSINGS = 16  # more in one sub-step means circling a corner, to no effect
 
 
 class Queue(NamedTuple):
-    row: np.ndarray
-    id: np.ndarray
+    e: Ensembles  # its rows are the queue's places
+    place: np.ndarray  # that each had in its segment
+    taxon: np.ndarray
     column: np.ndarray
     cell: np.ndarray  # the offset into the table of cells
-    x: np.ndarray
-    y: np.ndarray
-    depth_m: np.ndarray  # on the way, only what `z` has lost to rounding
-    z: np.ndarray  # share of the way down the cell
+    z: np.ndarray  # share of the way down the cell; meanwhile `depth_m` has only what that has lost to rounding
     left: np.ndarray  # share of the sub-step
     side: np.ndarray  # an offset into the table of sides
     y_bits: np.ndarray
 
 
-def new_queue(most_queued: int) -> Queue:
-    kinds = np.int64, np.int64, np.int32, np.int32, *[np.float32] * 5, np.int32, np.uint32
-    return Queue(*(aligned((most_queued + 2 * LANES,), kind) for kind in kinds))
+def new_queue(like: Ensembles, most_queued: int) -> Queue:
+    rows = (most_queued // LANES + 3) * LANES
+    e = Ensembles(*like[:2], *(aligned((*array.shape[:-1], rows), array.dtype) for array in like[2:]))
+    return Queue(e, *(aligned((rows,), kind) for kind in (*[np.int32] * 4, *[np.float32] * 2, np.int32, np.uint32)))
 
 
 @inlined
@@ -75,7 +75,7 @@ def _restarted(low: Lanes, high: Lanes, place: Lanes, steps: Lanes, crosses: Lan
 @inlined
 def _to_next_face(q: Queue, v: int, cells: np.ndarray, neighbours: Vectors) -> None:
     """Or to the end of the sub-step."""
-    xs, ys, zs, lefts = vectors(q.x, 0), vectors(q.y, 0), vectors(q.z, 0), vectors(q.left, 0)
+    xs, ys, zs, lefts = vectors(q.e.x, 0), vectors(q.e.y, 0), vectors(q.z, 0), vectors(q.left, 0)
     columns, offsets = vectors(q.column, 0), vectors(q.cell, 0)
     west, east, south, north = gather_rows(vectors(cells, 0), offsets, v)
     upper, lower, _, _ = gather_rows(vectors(cells, 4), offsets, v)
@@ -103,13 +103,13 @@ def _wander(q: Queue, v: int, axis: int, bits: Lanes, reach_m: float, sides: Vec
 
     A narrower column turns back a share of those who would enter, which keeps them uniform where the chart stretches.
     """
-    places, columns, step_m = vectors(q.y if axis else q.x, 0), vectors(q.column, 0), symmetric(bits, reach_m)
+    places, columns, step_m = vectors(q.e.y if axis else q.e.x, 0), vectors(q.column, 0), symmetric(bits, reach_m)
     side = 4 * columns[v] + 2 * axis + cast(step_m > 0.0, np.int32)
     vectors(q.side, 0)[v] = side << 2
     per_m, deepest_m, entering, widening = gather_rows(sides, vectors(q.side, 0), v)
     place, wall = places[v] + step_m * per_m, where(step_m > 0.0, ONE, ZERO)
     is_past, past = abs(place - 0.5) > 0.5, place - wall
-    chance = where(is_past, where(vectors(q.depth_m, 0)[v] <= deepest_m, entering, 0.0), 0.0)
+    chance = where(is_past, where(vectors(q.e.depth_m, 0)[v] <= deepest_m, entering, 0.0), 0.0)
     enters = symmetric(next_bits_32(bits, 2), 0.5) + 0.5 < chance
     place = where(enters, 1.0 - wall + past * widening, where(is_past, wall - past, place))
     places[v] = least(most(place, EDGE), ONE - EDGE)
@@ -118,22 +118,27 @@ def _wander(q: Queue, v: int, axis: int, bits: Lanes, reach_m: float, sides: Vec
 
 @kernel
 def move_queue(
-    q: Queue, count: int, mesh: Mesh, cells: np.ndarray, sides: np.ndarray, reach_m: float, key: np.uint64
+    q: Queue, count: int, mesh: Mesh, cells: np.ndarray, sides: np.ndarray, reach_m: float, key: np.uint64, bound: int
 ) -> None:
-    """A whole sub-step, restarting at each face. It updates `column`, `x`, `y` and `depth_m`."""
-    depths_m, zs, lefts, offsets = vectors(q.depth_m, 0), vectors(q.z, 0), vectors(q.left, 0), vectors(q.cell, 0)
+    """A whole sub-step, restarting at each face. It updates `column`, `x`, `y` and `depth_m`.
+
+    Meanwhile it fetches a line for each from the address `bound` on.
+    """
+    depths_m, zs, lefts, offsets = vectors(q.e.depth_m, 0), vectors(q.z, 0), vectors(q.left, 0), vectors(q.cell, 0)
     neighbours = vectors(mesh.neighbour, 0)
     for v in range(vectors_in(count)):
         lefts[v] = 1.0
-    vectors(q.left, count)[0], vectors(q.x, count)[0], vectors(q.y, count)[0] = 0.0, 0.5, 0.5
+    vectors(q.left, count)[0], vectors(q.e.x, count)[0], vectors(q.e.y, count)[0] = 0.0, 0.5, 0.5
     vectors(q.cell, count)[0] = vectors(q.column, count)[0] = 0
     for v in range(vectors_in(count)):
         _, _, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
         zs[v] = z = least(most((depths_m[v] - top_m) / thickness_m, 0.0), 1.0)
         depths_m[v] -= top_m + z * thickness_m
-    for _ in range(_MOST_CROSSINGS):
+    for crossing in range(_MOST_CROSSINGS):
         is_done = True
         for v in range(vectors_in(count)):
+            for line in range(LANES // 2 if crossing < 2 else 0):
+                prefetch_address(bound + 64 * (LANES * v + LANES // 2 * crossing + line))
             if bits_of(lefts[v] > 0.0):
                 _to_next_face(q, v, cells, neighbours)
                 is_done = False
@@ -143,7 +148,7 @@ def move_queue(
         _, _, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
         deepest_m = gather(vectors(mesh.deepest_m, 0), vectors(q.column, 0)[v])
         depths_m[v] = least(most(depths_m[v] + (top_m + zs[v] * thickness_m), 0.0), deepest_m)
-        x_bits, vectors(q.y_bits, 0)[v] = random_pair(key, vectors(q.id, 0)[v])
+        x_bits, vectors(q.y_bits, 0)[v] = random_pair(key, vectors(q.e.id, 0)[v])
         _wander(q, v, 0, x_bits, reach_m, vectors(sides, 0), neighbours)
     for v in range(vectors_in(count)):
         _wander(q, v, 1, vectors(q.y_bits, 0)[v], reach_m, vectors(sides, 0), neighbours)

@@ -8,9 +8,10 @@ from eulerian_fields.column_solver import in_series
 from lagrangian.motion.visser import Walkers
 from lagrangian.store.random_numbers import next_bits_32, unit
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import HALF, ONE, log32
-from phytowalk_runtime.lane_memory import Vectors, gather, gather_rows, vectors, vectors_in
-from phytowalk_runtime.lanes import Lanes, cast, least, rint, where
+from phytowalk_runtime.simd.fast_math import HALF, ONE, log32
+from phytowalk_runtime.simd.lane_memory import Vectors, gather, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, least, rint, where
+from phytowalk_runtime.simd.rows import gather_rows
 
 LEAVES_DOWN, LEAVES, DOWN_BARRIER, UP_BARRIER = range(4)
 _STAYS = LEAVES  # any other column, whose search is discarded

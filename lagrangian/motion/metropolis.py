@@ -19,8 +19,9 @@ from lagrangian.store.layers import tops_passed
 from lagrangian.store.look_ahead import LookAhead, ask_for_some, list_column, new_look_ahead
 from lagrangian.store.random_numbers import next_bits_32, random_pair, symmetric
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import Vectors, aligned, gather_rows, item, vectors, vectors_in
-from phytowalk_runtime.lanes import Lanes, least, most, sqrt, where
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, item, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, least, most, sqrt, where
+from phytowalk_runtime.simd.rows import gather_rows
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import COLUMNS_IN_TURN
 
@@ -166,6 +167,7 @@ def _substep(
         ask_for_some(ahead)
         _to_y(b, v)
     for v in range(vectors_in(count)):
+        ask_for_some(ahead)
         _propose(bed_y, reach, b, v)
     for v in range(vectors_in(count)):
         ask_for_some(ahead)

@@ -6,7 +6,7 @@ from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
 from forcing.water.transports import Current, Surface, Transports
 from lagrangian.store.layers import layer_tops_m
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import aligned
+from phytowalk_runtime.simd.lane_memory import aligned
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Phase
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from forcing.water.profiles import value_at
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import FOURS, aligned, interleaved, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, cast, lane_most, lane_numbers, lane_sum, least, most, rint, sqrt, where
+from phytowalk_runtime.simd.lane_memory import aligned, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, cast, lane_most, lane_numbers, lane_sum, least, most, rint, sqrt, where
+from phytowalk_runtime.simd.rows import FOURS, interleaved
 
 MOST_PIECES = 3 * LANES - 1  # one more row is the bed
 TOP_M, TOP_Y = range(2)

@@ -11,9 +11,10 @@ import numpy as np
 from forcing.water.profiles import Profiles, gentle_resistance, is_gentle, resistance_between
 from lagrangian.motion.pieces import WINDOW_M
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import log32
-from phytowalk_runtime.lane_memory import FOURS, interleaved, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_most, lane_numbers, most, where
+from phytowalk_runtime.simd.fast_math import log32
+from phytowalk_runtime.simd.lane_memory import rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, lane_most, lane_numbers, most, where
+from phytowalk_runtime.simd.rows import FOURS, interleaved
 
 _RESISTANCE_TOLERANCE = 0.05
 _SHARPENING_PASSES = 8

@@ -8,9 +8,10 @@ import numpy as np
 from lagrangian.store.look_ahead import ASKED, LISTED, LookAhead, ask_for_next
 from lagrangian.store.random_numbers import next_bits_32, symmetric
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import ONE
-from phytowalk_runtime.lane_memory import Vectors, gather_rows, vectors, vectors_in
-from phytowalk_runtime.lanes import Lanes, cast, least, most, rint, sqrt, where
+from phytowalk_runtime.simd.fast_math import ONE
+from phytowalk_runtime.simd.lane_memory import Vectors, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import Lanes, cast, least, most, rint, sqrt, where
+from phytowalk_runtime.simd.rows import gather_rows
 
 _BED_OFFSET = 0.059  # a filter acts as if this many reaches above the bed; from the scheme's exact stationary density
 _ROOT_SIX = math.sqrt(6)

@@ -11,7 +11,7 @@ from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.random_numbers import high_half, random_bits, unit
 from lagrangian.store.regroup import CARBON, CELLS, ID, Outbox
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lanes import reinterpret
+from phytowalk_runtime.simd.lanes import reinterpret
 
 NO_SISTER = -1
 

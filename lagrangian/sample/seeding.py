@@ -13,9 +13,10 @@ from lagrangian.store.ensembles import EDGE, Ensembles, copy_row
 from lagrangian.store.layers import layers_at
 from lagrangian.store.random_numbers import high_half, next_bits_32, random_bits, unit
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.fast_math import ONE
-from phytowalk_runtime.lane_memory import aligned, append_places, gather, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, lane_numbers, lane_sum, where
+from phytowalk_runtime.simd.fast_math import ONE
+from phytowalk_runtime.simd.lane_memory import aligned, gather, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, lane_numbers, lane_sum, where
+from phytowalk_runtime.simd.picking import append_places
 from phytowalk_runtime.stages import Stage
 
 _DELETED = -1  # in place of a layer

@@ -15,15 +15,17 @@ from lagrangian.cells.heredity import Heredity
 from lagrangian.sample.daughters import NO_SISTER, make_daughters
 from lagrangian.sample.turns import Turns, take_turns
 from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
-from lagrangian.store.regroup import CELLS, ID, Listed, Outbox, put_in_slot, take_slots
+from lagrangian.store.regroup import CELLS, ID, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import aligned, rows_of, vectors, vectors_in
-from phytowalk_runtime.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
+from phytowalk_runtime.simd.lane_memory import aligned, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
 from phytowalk_runtime.stages import Stage
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
+_IN_TURN = 64  # columns
 _CELLS, _ENSEMBLES = range(2)
-_SPLITS, _HELD_BACK = range(2)
+_SPLITS, _HELD_BACK, _FIRST_SLOT = range(3)
+_ORDINARY, _CANDIDATE, _OVERSIZED = range(3)  # a parent's standing, once judged
 
 
 @inlined
@@ -33,7 +35,7 @@ def count_zones(
     """Fill (in the mixed layer or below it, 2) with a segment's cells and ensembles, and place its parents."""
     start, count = e.start[column, taxon], e.length[column, taxon]
     for pick in range(start, start + parents.length[column, taxon]):
-        parents.is_below[pick] = e.depth_m[start + parents.place[pick]] > np.float32(mixed_layer_m)
+        parents.standing[pick] = e.depth_m[start + parents.place[pick]] > np.float32(mixed_layer_m)
     cells, depth_m = vectors(e.cells, start), vectors(e.depth_m, start)
     cells_above = cells_below = below = 0.0
     for v in range(vectors_in(count)):
@@ -56,15 +58,15 @@ def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> f
 
 
 @inlined
-def _halve(e: Ensembles, start: int, place: int, column: int, child: int, child_id: int, box: Outbox) -> int:
+def _halve(e: Ensembles, start: int, place: int, segment: int, child: int, child_id: int, box: Outbox) -> int:
     """Put the child in the outbox, bound for its parent's column. Returns the parent's id."""
     if place >= 0:
         e.cells[start + place] /= 2.0
         put_in_slot(e, start + place, box, child)
-        box.link[child] = column
+        box.target[child] = segment
     else:
         box.doubles[~place, CELLS] /= 2.0
-        rows_of(box.doubles, 0, 8)[child], box.link[child] = rows_of(box.doubles, 0, 8)[~place], box.link[~place]
+        rows_of(box.doubles, 0, 8)[child], box.target[child] = rows_of(box.doubles, 0, 8)[~place], box.target[~place]
         for variable in range(len(e.further)):
             box.further[child, variable] = box.further[~place, variable]
     parent_id, box.doubles[child, ID] = reinterpret(box.doubles[child, ID], np.int64), reinterpret(child_id, np.float64)
@@ -79,64 +81,53 @@ class _Quota(NamedTuple):
     domain_mean: np.ndarray  # (taxon): the mean size, which counts where it is the smaller; or infinite
 
 
-@inlined
-def _mean_sizes(blocks: np.ndarray, zones: np.ndarray, quota: _Quota, column: int, taxon: int) -> tuple[float, float]:
-    above, below = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
-    return min(above, quota.domain_mean[taxon]), min(below, quota.domain_mean[taxon])
-
-
-@inlined
-def _cells_of(e: Ensembles, box: Outbox, start: int, place: int) -> float:
-    return e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]
+@Stage
+def _judge(
+    columns: range, blocks: np.ndarray, zones: np.ndarray, quota: _Quota, e: Ensembles, parents: Parents, box: Outbox
+) -> None:
+    for column in columns:
+        for taxon in range(e.length.shape[1]):
+            start = e.start[column, taxon]
+            if parents.length[column, taxon]:
+                means = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
+                for pick in range(start, start + parents.length[column, taxon]):
+                    place, mean = parents.place[pick], min(means[parents.standing[pick]], quota.domain_mean[taxon])
+                    cells = e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]
+                    parents.standing[pick] = int(cells > mean) + int(cells > quota.oversized * mean)
 
 
 @Stage
 def _list_candidates(
-    columns: range,
-    first_column: int,
-    blocks: np.ndarray,
-    zones: np.ndarray,
-    quota: _Quota,
-    e: Ensembles,
-    parents: Parents,
-    box: Outbox,
-    listed: np.ndarray,
-    outcome: np.ndarray,
+    columns: range, first_column: int, e: Ensembles, parents: Parents, listed: np.ndarray, outcome: np.ndarray
 ) -> None:
     """As `take_turns` wants them. `outcome` returns how many lie before the first column, and how many in all."""
     count = before = 0
     for column in columns:
         for taxon in range(e.length.shape[1]):
-            start, means = e.start[column, taxon], (0.0, 0.0)
-            if parents.length[column, taxon]:
-                means = _mean_sizes(blocks, zones, quota, column, taxon)
-            for pick in range(start, start + parents.length[column, taxon]):
-                cells, mean = _cells_of(e, box, start, parents.place[pick]), means[int(parents.is_below[pick])]
-                listed[count] = 2 * taxon + (cells > quota.oversized * mean)
-                count += cells > mean
+            for standing in parents.standing[e.start[column, taxon] :][: parents.length[column, taxon]]:
+                listed[count] = 2 * taxon + (standing == _OVERSIZED)
+                count += standing != _ORDINARY
         before = count if column < first_column else before
     outcome[0], outcome[1] = before, count
 
 
 @Stage
-def _split(
+def _choose(
     columns: range,
     first_column: int,
     first_id: int,
     turns: Turns,
-    heredity: Heredity,
-    blocks: np.ndarray,
-    zones: np.ndarray,
     quota: _Quota,
     e: Ensembles,
     parents: Parents,
     box: Outbox,
+    first_birth: np.ndarray,
     births: np.ndarray,
     outcome: np.ndarray,
 ) -> None:
-    """Serial, from a random column on, so that no region is always served first. It empties the lists of parents.
+    """Serial, from a random column on, so that no region is always served first. The others become ordinary.
 
-    `outcome` returns the number of splits, and whether the cap held any back.
+    `outcome` returns the number of splits, whether the cap held any back, and the first of their slots.
     """
     splits, held_back, present, new_id = 0, turns.is_held_back, quota.present, first_id
     for taxon in range(len(present)):
@@ -147,24 +138,45 @@ def _split(
             new_id += turns.ahead[lap, taxon]
         for column in range(0 if lap else first_column, first_column if lap else columns.stop):
             for taxon in range(len(present)):
-                start, count = e.start[column, taxon], parents.length[column, taxon]
-                if count == 0:
-                    continue
-                parents.length[column, taxon], means = 0, _mean_sizes(blocks, zones, quota, column, taxon)
-                for pick in range(start, start + count):
-                    place, child = parents.place[pick], NO_SISTER
-                    cells, mean = _cells_of(e, box, start, place), means[int(parents.is_below[pick])]
-                    is_oversized = cells > quota.oversized * mean
+                first_birth[column, taxon], start = splits, e.start[column, taxon]
+                for pick in range(start, start + parents.length[column, taxon]):
+                    is_oversized = parents.standing[pick] == _OVERSIZED
                     held_back |= is_oversized and present[taxon] >= quota.most[taxon]
-                    if cells > mean and present[taxon] < (quota.most[taxon] if is_oversized else quota.fewest[taxon]):
-                        child, birth = take_slots(box, 1), births[splits]
-                        birth[0], birth[1], birth[2] = child, taxon, new_id
-                        birth[3] = _halve(e, start, place, column, child, new_id, box)
-                        splits, new_id = splits + 1, new_id + 1
+                    limit = quota.most[taxon] if is_oversized else quota.fewest[taxon]
+                    if parents.standing[pick] != _ORDINARY and present[taxon] < limit:
+                        births[splits, 0], splits, new_id = new_id, splits + 1, new_id + 1
                         present[taxon] += 1
-                    if heredity.daughters_differ[taxon]:
-                        make_daughters(heredity, taxon, first_id, e, box, start + place if place >= 0 else place, child)
-    outcome[_SPLITS], outcome[_HELD_BACK] = splits, held_back
+                    else:
+                        parents.standing[pick] = _ORDINARY
+    outcome[_SPLITS], outcome[_HELD_BACK], outcome[_FIRST_SLOT] = splits, held_back, take_slots(box, splits)
+
+
+@Stage
+def _split(
+    columns: range,
+    first_id: int,
+    heredity: Heredity,
+    e: Ensembles,
+    parents: Parents,
+    box: Outbox,
+    first_birth: np.ndarray,
+    births: np.ndarray,
+    outcome: np.ndarray,
+) -> None:
+    """Those that were chosen. It empties the lists of parents. `births` is (split, 2): its id, and its parent's."""
+    taxa = e.length.shape[1]
+    for column in columns:
+        for taxon in range(taxa):
+            start, birth = e.start[column, taxon], first_birth[column, taxon]
+            for pick in range(start, start + parents.length[column, taxon]):
+                place, child = parents.place[pick], NO_SISTER
+                if parents.standing[pick] != _ORDINARY:
+                    child = outcome[_FIRST_SLOT] + birth
+                    births[birth, 1] = _halve(e, start, place, column * taxa + taxon, child, births[birth, 0], box)
+                    birth += 1
+                if heredity.daughters_differ[taxon]:
+                    make_daughters(heredity, taxon, first_id, e, box, start + place if place >= 0 else place, child)
+            parents.length[column, taxon] = 0
 
 
 def ids_of_parents(store: Store, box: Outbox) -> np.ndarray:
@@ -177,7 +189,7 @@ def ids_of_parents(store: Store, box: Outbox) -> np.ndarray:
 class Births(NamedTuple):
     """In their order."""
 
-    listed: Listed  # in the outbox, and still to be booked
+    slots: np.ndarray  # in the outbox, and still to be booked
     ids: np.ndarray
     parents: np.ndarray
 
@@ -193,21 +205,23 @@ class Splitter:
     def __init__(
         self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, is_domain_wide: bool
     ) -> None:
-        number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND)
+        number = np.full((grid.shape[1] + 2, grid.shape[2] + 2), LAND, np.int32)
         number[grid.row + 1, grid.col + 1] = np.arange(grid.columns)
         self._blocks = np.stack([number[grid.row + j, grid.col + i] for j in range(3) for i in range(3)], axis=1)
         self._grid, self._is_domain_wide, self.zones = grid, is_domain_wide, np.zeros((grid.columns, len(most), 2, 2))
         # A parent is judged by its size before it doubled.
         self._quota = _Quota(2.0 if biomass_only else 4.0, fewest, most, 0 * most, np.full(len(most), np.inf))
         self._alone = Turns(0 * most, np.zeros((2, len(most)), most.dtype), False)
-        self.steps_at_cap, self._outcome = 0, np.zeros(2, np.int64)
+        self.steps_at_cap, self._outcome = 0, np.zeros(3, np.int64)
 
     def of(self, store: Store, box: Outbox, heredity: Heredity, workers: Workers) -> Callable[[int, int], Births]:
         """Takes a random number and the first new id. Call it before the leavers are booked."""
         grid, part, e, quota = self._grid, self._grid.part, store.ensembles, self._quota
-        births, given = aligned((len(e.id), 4), np.int64), (self._blocks, self.zones, quota, e, store.parents, box)
-        splitting = _split(heredity, *given, births, self._outcome)
-        listing = _list_candidates(*given, listed := births.ravel(), self._outcome)
+        births, columns = aligned((len(e.id), 2), np.int64), grid.columns
+        given = e, store.parents, box, np.zeros(e.length.shape, np.int32), births, self._outcome
+        judging = Phase(columns, [_judge(self._blocks, self.zones, quota, e, store.parents, box)()], _IN_TURN)
+        listing = _list_candidates(e, store.parents, listed := aligned((len(e.id),), np.int64), self._outcome)
+        choosing, splitting = _choose(quota, *given), _split(heredity, *given)
 
         def split(random: int, first_id: int) -> Births:
             first_column, turns = min(max(random % grid.whole.columns - part.held.start, 0), grid.columns), self._alone
@@ -216,13 +230,17 @@ class Splitter:
                 quota.domain_mean[:] = cells / np.maximum(ensembles, 1.0)
             if part.is_divided:
                 part.refresh(self.zones)
-                workers.run_here(grid.columns, listing(first_column))
-                before, count = self._outcome
+                workers.run_now(judging, Phase(columns, [listing(first_column)], columns))
+                before, count, _ = self._outcome
                 laps, own = [listed[before:count], listed[:before]], (e.length + box.sent).sum(axis=0)
                 turns = take_turns(part.team, laps, own, quota.fewest, quota.most)
-            workers.run_here(grid.columns, splitting(first_column, first_id, turns))
-            self.steps_at_cap += int(self._outcome[_HELD_BACK])
-            born = births[: self._outcome[_SPLITS]]
-            return Births(born[:, :2], born[:, 2].copy(), born[:, 3].copy())
+            workers.run_now(
+                *[judging] * (not part.is_divided),
+                Phase(columns, [choosing(first_column, first_id, turns)], columns),
+                Phase(columns, [splitting(first_id)], _IN_TURN),
+            )
+            splits, is_held_back, slot = self._outcome.tolist()
+            self.steps_at_cap += is_held_back
+            return Births(np.arange(slot, slot + splits), *births[:splits].T.copy())
 
         return split

@@ -8,8 +8,8 @@ import numpy as np
 from forcing.geometry.grid import Grid
 from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import aligned, vectors_in
-from phytowalk_runtime.lanes import LANES
+from phytowalk_runtime.simd.lane_memory import aligned, vectors_in
+from phytowalk_runtime.simd.lanes import LANES
 from phytowalk_runtime.workers import Workers
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
@@ -44,13 +44,13 @@ class Parents(NamedTuple):
 
     length: np.ndarray
     place: np.ndarray  # in the segment; or, once it has left, the complement (~) of its slot in the outbox
-    is_below: np.ndarray  # the mixed layer, when it multiplied
+    standing: np.ndarray  # whether it was below the mixed layer when it multiplied; later, its claim to be split
 
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
 _ROW_NAMES = Ensembles._fields[2:-1]
 _ROWS_PER_ENSEMBLE = (1 + _SPARE_SHARE) * (1 + _ANNEX_SHARE)
-BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, bool])
+BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, np.int8])
 BYTES_PER_FURTHER_VARIABLE = _ROWS_PER_ENSEMBLE * 8
 
 
@@ -60,14 +60,20 @@ def first_id(step: int) -> int:
 
 
 @inlined
-def copy_row(e: Ensembles, source: int, target: int) -> None:
+def copy_fixed(e: Ensembles, source: int, target: int) -> None:
+    """All of a row but its further variables."""
     i, j = np.uint64(source), np.uint64(target)
     e.id[j], e.x[j], e.y[j], e.depth_m[j] = e.id[i], e.x[i], e.y[i], e.depth_m[i]
     e.cells[j], e.carbon_mg[j] = e.cells[i], e.carbon_mg[i]
     e.nitrogen_mg[j], e.silicon_mg[j] = e.nitrogen_mg[i], e.silicon_mg[i]
     e.daylight_fixed[j], e.motion[j] = e.daylight_fixed[i], e.motion[i]
+
+
+@inlined
+def copy_row(e: Ensembles, source: int, target: int) -> None:
+    copy_fixed(e, source, target)
     for variable in range(len(e.further)):
-        e.further[variable, j] = e.further[variable, i]
+        e.further[variable, target] = e.further[variable, source]
 
 
 @inlined
@@ -139,7 +145,7 @@ class Store:
     def _hold_nothing(self, length: np.ndarray) -> None:
         arrays = [*(np.zeros(0, kind) for kind in _ROW_TYPES), np.zeros((len(self.state.further), 0))]
         self.ensembles = Ensembles(np.zeros_like(length), length, *arrays)
-        self.parents = Parents(np.zeros_like(length), np.zeros(0, np.int32), np.zeros(0, bool))
+        self.parents = Parents(np.zeros_like(length), np.zeros(0, np.int32), np.zeros(0, np.int8))
 
     def rows(self) -> np.ndarray:
         return segment_rows(self.ensembles.start, self.ensembles.length)
@@ -237,4 +243,4 @@ class Store:
         for before, after in zip(old, arrays[-1], strict=True):
             _move_segments(before.view(np.uint64), after.view(np.uint64), before.itemsize, *places)
         self.ensembles = Ensembles(start, length, *arrays)
-        self.parents = Parents(self.parents.length, aligned((rows,), np.int32), aligned((rows,), bool))
+        self.parents = Parents(self.parents.length, aligned((rows,), np.int32), aligned((rows,), np.int8))

@@ -4,8 +4,8 @@ import numpy as np
 
 from forcing.geometry.grid import Mesh
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lane_memory import Vectors, aligned, entry, item, rows_of, vectors
-from phytowalk_runtime.lanes import LANES, Lanes, cast, lane_numbers, least, most, where
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, entry, item, rows_of, vectors
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, lane_numbers, least, most, where
 
 # Neighbouring ensembles add to separate copies of a sum, so that none waits for the last.
 COPIES = 4

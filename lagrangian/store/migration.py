@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangian.store.regroup import ID, Listed, Outbox, spare_slots
+from lagrangian.store.regroup import ID, Outbox, spare_slots
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.spread.part import Part
 
@@ -12,39 +12,39 @@ from phytowalk_runtime.spread.part import Part
 class _Parcel(NamedTuple):
     doubles: np.ndarray
     further: np.ndarray
-    column: np.ndarray  # in the whole map
-    taxon: np.ndarray
+    target: np.ndarray  # in the whole map
     is_newborn: np.ndarray
 
 
 @kernel
 def _list_emigrants(
-    first: np.ndarray, sent: np.ndarray, link: np.ndarray, own: tuple[int, int], found: np.ndarray
+    first: np.ndarray, sent: np.ndarray, target: np.ndarray, own: tuple[int, int], found: np.ndarray
 ) -> int:
+    """`own` is a range of segments."""
     count = 0
-    for column in range(own[0], own[1]):
-        for taxon in range(sent.shape[1]):
-            for slot in range(first[column, taxon], first[column, taxon] + sent[column, taxon]):
-                if not own[0] <= link[slot] < own[1]:
-                    found[count, 0], found[count, 1] = slot, taxon
-                    count += 1
+    for segment in range(own[0], own[1]):
+        for slot in range(first[segment], first[segment] + sent[segment]):
+            if not own[0] <= target[slot] < own[1]:
+                found[count] = slot
+                count += 1
     return count
 
 
-def _parcels(box: Outbox, part: Part, newborn: Listed) -> dict[int, _Parcel]:
-    found = np.empty((box.sent.sum(), 2), np.int64)
-    count = _list_emigrants(box.first, box.sent, box.link, (part.own.start, part.own.stop), found)
-    slot, taxon = np.concatenate([newborn, found[:count]]).T
-    column, parcels = box.link[slot] + part.held.start, {}
+def _parcels(box: Outbox, part: Part, newborn: np.ndarray) -> dict[int, _Parcel]:
+    found, taxa = np.empty(box.sent.sum(), np.int64), box.sent.shape[1]
+    own = part.own.start * taxa, part.own.stop * taxa
+    count = _list_emigrants(box.first.ravel(), box.sent.ravel(), box.target, own, found)
+    slot = np.concatenate([newborn, found[:count]])
+    target, parcels = box.target[slot].astype(np.int64) + part.held.start * taxa, {}
     for peer in part.peers:
-        theirs = np.flatnonzero((column >= part.owned[peer].start) & (column < part.owned[peer].stop))
+        theirs = np.flatnonzero((target >= part.owned[peer].start * taxa) & (target < part.owned[peer].stop * taxa))
         rows = box.doubles[slot[theirs]], box.further[slot[theirs]]
-        parcels[peer] = _Parcel(*rows, column[theirs], taxon[theirs], theirs < len(newborn))
+        parcels[peer] = _Parcel(*rows, target[theirs], theirs < len(newborn))
     return parcels
 
 
-def swap_leavers(box: Outbox, part: Part, newborn: Listed) -> tuple[Outbox, Listed, Listed]:
-    """Returns the outbox, which may be a larger one, and what to book before and after its own leavers.
+def swap_leavers(box: Outbox, part: Part, newborn: np.ndarray) -> tuple[Outbox, np.ndarray, np.ndarray]:
+    """Returns the outbox, which may be a larger one, and the slots to book before and after its own leavers.
 
     That is the order of one process: the newborn by their ids, and then the leavers by the columns that they left.
     """
@@ -52,12 +52,11 @@ def swap_leavers(box: Outbox, part: Part, newborn: Listed) -> tuple[Outbox, List
     if not parcels:
         return box, newborn, newborn[:0]
     arrived = _Parcel(*map(np.concatenate, zip(*parcels, strict=True)))
-    box, slots = spare_slots(box, len(arrived.taxon))
+    box, slots = spare_slots(box, len(arrived.target))
     box.doubles[slots], box.further[slots] = arrived.doubles, arrived.further
-    box.link[slots] = arrived.column - part.held.start
-    listed = np.column_stack([slots, arrived.taxon])
-    is_from_before = np.repeat(np.less(part.peers, part.team.rank), [len(parcel.taxon) for parcel in parcels])
-    newborn = np.concatenate([newborn, listed[arrived.is_newborn]])
-    newborn = newborn[np.argsort(box.doubles[newborn[:, 0], ID].view(np.int64))]
-    before, after = (listed[~arrived.is_newborn & side] for side in (is_from_before, ~is_from_before))
+    box.target[slots] = arrived.target - part.held.start * box.sent.shape[1]
+    is_from_before = np.repeat(np.less(part.peers, part.team.rank), [len(parcel.target) for parcel in parcels])
+    newborn = np.concatenate([newborn, slots[arrived.is_newborn]])
+    newborn = newborn[np.argsort(box.doubles[newborn, ID].view(np.int64))]
+    before, after = (slots[~arrived.is_newborn & side] for side in (is_from_before, ~is_from_before))
     return box, np.concatenate([newborn, before]), after

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lanes import Lanes, cast
+from phytowalk_runtime.simd.lanes import Lanes, cast
 
 _U64 = np.uint64
 _GOLDEN_64, _MIX_A, _MIX_B = _U64(0x9E3779B97F4A7C15), _U64(0xBF58476D1CE4E5B9), _U64(0x94D049BB133111EB)

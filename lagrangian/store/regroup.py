@@ -1,24 +1,21 @@
-"""Moves the ensembles that changed column into their new segments, by way of an outbox, and leaves the rest alone."""
+"""The outbox, through which ensembles pass from one segment to another: sending, booking and delivery."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lagrangian.store.ensembles import Ensembles, Parents, Store, copy_row
-from phytowalk_runtime.atomics import add_atomically
-from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import aligned, prefetch_address
-from phytowalk_runtime.lanes import reinterpret
+from lagrangian.store.ensembles import Ensembles, Store
+from lagrangian.store.random_numbers import high_half
+from phytowalk_runtime.atomics import add_atomically, count_on_from, read_atomically
+from phytowalk_runtime.compiled import inlined
+from phytowalk_runtime.simd.lane_memory import aligned, flat, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, lane_numbers, reinterpret, where
+from phytowalk_runtime.simd.rows import gather_rows, put_rows
 from phytowalk_runtime.stages import Stage
-from phytowalk_runtime.workers import COLUMNS_IN_TURN
 
-ID, CELLS, CARBON, _NITROGEN, _SILICON = range(5)
-_X, _Y, _DEPTH, _DAYLIGHT_FIXED, _MOTION = range(10, 15)
-_NO_PICK = -1
-_SLOTS_TAKEN = 1024  # by a thread at once, if it needs under a quarter of them
-_USED, _ROUND, _LAST_USED = range(3)  # in `Outbox.counts`
-_END, _FREE = 0, 2  # in `Sender.span`
-Listed = np.ndarray  # (ensemble, 2): its slot and its taxon
+CELLS, CARBON, ID = 0, 1, 6  # among a slot's doubles; nitrogen and silicon follow carbon
+_PLACE, _IDENTITY = 8, 12  # among its singles: x, y, depth and daylight_fixed; and the id's halves and motion
+_USED, _ROUND, _LAST_USED, _ORDERED, _REACH = range(5)  # in `Outbox.counts`
 
 
 class Outbox(NamedTuple):
@@ -30,34 +27,36 @@ class Outbox(NamedTuple):
     doubles: np.ndarray
     singles: np.ndarray
     further: np.ndarray  # (slot, variable)
-    link: np.ndarray  # (slot): the column that it is bound for; once booked, the slot booked there before it
-    counts: np.ndarray  # of the slots taken in this round, of the rounds, and of the slots taken in the last
-    first: np.ndarray  # (column, taxon): its leavers lie together from this slot on
+    target: np.ndarray  # (slot): the segment that it is bound for, as column * taxa + taxon
+    order: np.ndarray  # the slots, by their targets, after a vector that delivery may read and ignore
+    counts: np.ndarray  # slots taken in this round; rounds; slots taken in the last; slots ordered; the furthest move
+    first: np.ndarray  # (column, taxon): those that it sent lie together from this slot on
     sent: np.ndarray  # (column, taxon)
-    last_booked: np.ndarray  # (column, taxon)
+    booked: np.ndarray  # (column, taxon): its arrivals end here in `order`
     arrivals: np.ndarray  # (column, taxon)
 
 
-class Sender(NamedTuple):
-    """A thread's own."""
-
-    leavers: np.ndarray  # rows of their places in the segment, rising, and of their new columns
-    pick_at: np.ndarray  # each place's place in the list of parents
-    span: np.ndarray  # the end of the slots that it has taken, in which round, and the first that is free
-
-
-def new_sender(most_in_segment: int) -> Sender:
-    return Sender(
-        np.zeros((2, most_in_segment), np.int32), np.full(most_in_segment, _NO_PICK, np.int32), aligned((3,), np.int64)
+def _with_slots(slots: int, variables: int) -> tuple[np.ndarray, ...]:
+    doubles, further = aligned((slots, 8), float), aligned((slots, variables), float)
+    return (
+        doubles,
+        doubles.view(np.float32),
+        further,
+        aligned((slots,), np.int32),
+        aligned((slots + 2 * LANES,), np.int32),
     )
 
 
-def new_outbox(store: Store, threads: int) -> Outbox:
-    """With slots for all to leave and to split, for those taken in vain, and for a usual round beside that."""
-    slots = 17 * len(store.ensembles.id) // 6 + threads * _SLOTS_TAKEN
-    doubles, counts = aligned((slots, 8), float), (np.zeros_like(store.capacity) for _ in range(4))
-    views = doubles, doubles.view(np.float32), aligned((slots, len(store.state.further)), float)
-    return Outbox(*views, aligned((slots,), np.int32), aligned((3,), np.int64), *counts)
+def new_outbox(store: Store) -> Outbox:
+    """With slots for all to leave and to split, and for a usual round beside that."""
+    by_slot = _with_slots(5 * len(store.ensembles.id) // 2, len(store.state.further))
+    return Outbox(*by_slot, aligned((5,), np.int64), *(np.zeros(store.capacity.shape, np.int32) for _ in range(4)))
+
+
+def end_round(box: Outbox) -> None:
+    """Once all is booked."""
+    used, rounds = box.counts[:_LAST_USED].tolist()
+    box.counts[:_REACH] = 0, rounds + 1, used, 0
 
 
 def has_room_for_next_round(box: Outbox, store: Store) -> bool:
@@ -67,134 +66,132 @@ def has_room_for_next_round(box: Outbox, store: Store) -> bool:
 @inlined
 def take_slots(box: Outbox, count: int) -> int:
     used = add_atomically(box.counts, _USED, count)
-    return len(box.link) - used - count if box.counts[_ROUND] % 2 else used
+    return len(box.target) - used - count if box.counts[_ROUND] % 2 else used
 
 
 def spare_slots(box: Outbox, count: int) -> tuple[Outbox, np.ndarray]:
     """For arrivals from other processes, once all threads have sent. If it has too few, a larger outbox has them."""
-    used, size = int(box.counts[_USED]), len(box.link)
+    used, size = int(box.counts[_USED]), len(box.target)
     box.counts[_USED] += count
     if used + count <= size:
         return box, np.arange(count) + (size - used - count if box.counts[_ROUND] % 2 else used)
-    doubles = aligned((size + count, 8), float)
-    doubles[:size] = box.doubles
-    further, link = np.pad(box.further, ((0, count), (0, 0))), np.pad(box.link, (0, count))
-    return Outbox(doubles, doubles.view(np.float32), further, link, *box[4:]), size + np.arange(count)
+    larger = Outbox(*_with_slots(size + count, box.further.shape[1]), *box[5:])
+    larger.doubles[:size], larger.further[:size], larger.target[:size] = box.doubles, box.further, box.target
+    return larger, size + np.arange(count)
 
 
 @inlined
-def _own_slots(box: Outbox, count: int, span: np.ndarray) -> int:
-    """From a run that is the thread's own, so that it can fetch the next ones ahead."""
-    if count > _SLOTS_TAKEN // 4:
-        return take_slots(box, count)
-    if span[_ROUND] != box.counts[_ROUND] or span[_FREE] + count > span[_END]:
-        span[_FREE], span[_ROUND] = take_slots(box, _SLOTS_TAKEN), box.counts[_ROUND]
-        span[_END] = span[_FREE] + _SLOTS_TAKEN
-    span[_FREE] += count
-    return span[_FREE] - count
-
-
-@inlined
-def _prefetch_slot(box: Outbox, slot: int) -> None:
-    prefetch_address(np.int64(box.doubles.ctypes.data) + 64 * slot)
+def note_reach(box: Outbox, columns: int) -> None:
+    """Some may be bound for a column whose number differs by this much from that of their own."""
+    while read_atomically(box.counts, _REACH) < columns:
+        count_on_from(box.counts, _REACH, read_atomically(box.counts, _REACH))
 
 
 @inlined
 def put_in_slot(e: Ensembles, row: int, box: Outbox, slot: int) -> None:
-    i, doubles, singles = np.uint64(row), box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
-    doubles[ID], doubles[CELLS] = reinterpret(e.id[i], np.float64), e.cells[i]
-    doubles[CARBON], doubles[_NITROGEN], doubles[_SILICON] = e.carbon_mg[i], e.nitrogen_mg[i], e.silicon_mg[i]
-    singles[_X], singles[_Y], singles[_DEPTH] = e.x[i], e.y[i], e.depth_m[i]
-    singles[_DAYLIGHT_FIXED], singles[_MOTION] = e.daylight_fixed[i], reinterpret(np.int32(e.motion[i]), np.float32)
+    doubles, singles = box.doubles[slot], box.singles[slot]
+    for place, double in enumerate((e.cells, e.carbon_mg, e.nitrogen_mg, e.silicon_mg)):
+        doubles[CELLS + place] = double[row]
+    for place, single in enumerate((e.x, e.y, e.depth_m, e.daylight_fixed)):
+        singles[_PLACE + place] = single[row]
+    doubles[ID], singles[_IDENTITY + 2] = reinterpret(e.id[row], np.float64), e.motion[row]
     for variable in range(len(e.further)):
-        box.further[slot, variable] = e.further[variable, i]
+        box.further[slot, variable] = e.further[variable, row]
 
 
 @inlined
-def _take_from_slot(box: Outbox, slot: int, e: Ensembles, row: int) -> None:
-    i, doubles, singles = np.uint64(row), box.doubles[np.uint64(slot)], box.singles[np.uint64(slot)]
-    e.id[i], e.cells[i] = reinterpret(doubles[ID], np.int64), doubles[CELLS]
-    e.carbon_mg[i], e.nitrogen_mg[i], e.silicon_mg[i] = doubles[CARBON], doubles[_NITROGEN], doubles[_SILICON]
-    e.x[i], e.y[i], e.depth_m[i] = singles[_X], singles[_Y], singles[_DEPTH]
-    e.daylight_fixed[i], e.motion[i] = singles[_DAYLIGHT_FIXED], reinterpret(singles[_MOTION], np.int32)
+def put_in_slots(e: Ensembles, row: int, box: Outbox, slot: int) -> None:
+    """A whole vector."""
+    cells, carbon_mg = vectors(e.cells, row)[0], vectors(e.carbon_mg, row)[0]
+    amounts = cells, carbon_mg, vectors(e.nitrogen_mg, row)[0], vectors(e.silicon_mg, row)[0]
+    put_rows(vectors(box.doubles, 8 * slot), 2, amounts)
+    place = vectors(e.x, row)[0], vectors(e.y, row)[0], vectors(e.depth_m, row)[0], vectors(e.daylight_fixed, row)[0]
+    put_rows(vectors(box.singles, 16 * slot + _PLACE), 4, place)
+    ids, motion = vectors(e.id, row)[0], cast(vectors(e.motion, row)[0], np.float32)
+    low, high = reinterpret(cast(ids, np.uint32), np.float32), reinterpret(high_half(ids), np.float32)
+    put_rows(vectors(box.singles, 16 * slot + _IDENTITY), 4, (low, high, motion, motion))
     for variable in range(len(e.further)):
-        e.further[variable, i] = box.further[slot, variable]
+        for n in range(LANES):
+            box.further[slot + n, variable] = e.further[variable, row + n]
 
 
 @inlined
-def send(e: Ensembles, column: int, taxon: int, count: int, parents: Parents, box: Outbox, sender: Sender) -> None:
-    """Move a segment's leavers to the outbox, and tell its list of parents where those that moved now are."""
-    start, length, slot = e.start[column, taxon], e.length[column, taxon], _own_slots(box, count, sender.span)
-    leavers = sender.leavers
-    box.first[column, taxon], box.sent[column, taxon], e.length[column, taxon] = slot, count, length - count
-    listed, pick_at = parents.place[start : start + parents.length[column, taxon]], sender.pick_at
-    for pick in range(len(listed)):
-        pick_at[np.uint32(listed[pick])] = pick
-    for leaver in range(count - 1, -1, -1):
-        gap, length = np.uint32(leavers[0, np.uint32(leaver)]), length - 1
-        _prefetch_slot(box, slot + leaver + 32)
-        put_in_slot(e, start + gap, box, slot + leaver)
-        box.link[np.uint64(slot + leaver)] = leavers[1, np.uint32(leaver)]
-        copy_row(e, start + length, start + gap)
-        leaving, filling = pick_at[gap], pick_at[np.uint32(length)]
-        if filling != _NO_PICK or leaving != _NO_PICK:
-            pick_at[gap] = filling
-            pick_at[length] = _NO_PICK
-            if filling != _NO_PICK:
-                listed[filling] = gap
-            if leaving != _NO_PICK:
-                listed[leaving] = ~(slot + leaver)
-    for pick in range(len(listed)):
-        pick_at[np.uint32(max(listed[pick], 0))] = _NO_PICK
+def _book_run(slots: range | np.ndarray, box: Outbox, own: range, counts: np.ndarray, is_listing: bool) -> None:
+    for slot in slots:
+        place = np.uint32(box.target[np.uint64(slot)] - own.start)
+        if place < len(counts):
+            if is_listing:
+                box.order[np.uint32(counts[place])] = slot
+            counts[place] += 1
 
 
 @inlined
-def _book_slot(link: np.ndarray, last_booked: np.ndarray, arrivals: np.ndarray, slot: int, taxon: int) -> None:
-    target = np.uint32(link[np.uint64(slot)])
-    link[np.uint64(slot)], last_booked[target, taxon] = last_booked[target, taxon], slot
-    arrivals[target, taxon] += 1
-
-
-@kernel
-def _book_listed(link: np.ndarray, last_booked: np.ndarray, arrivals: np.ndarray, listed: Listed) -> None:
-    for place in range(len(listed)):
-        _book_slot(link, last_booked, arrivals, listed[place, 0], listed[place, 1])
-
-
-def book(box: Outbox, listed: Listed) -> None:
-    if len(listed):
-        _book_listed(box.link, box.last_booked, box.arrivals, np.ascontiguousarray(listed))
+def _book_all(columns: range, before: np.ndarray, after: np.ndarray, box: Outbox, is_listing: bool) -> None:
+    taxa, reach, counted = box.sent.shape[1], box.counts[_REACH], box.booked if is_listing else box.arrivals
+    own = range(columns.start * taxa, columns.stop * taxa)
+    counts = flat(counted)[own.start : own.stop]
+    _book_run(before, box, own, counts, is_listing)
+    first = end = 0
+    for column in range(max(columns.start - reach, 0), min(columns.stop + reach, len(box.sent))):
+        for taxon in range(taxa):
+            if box.first[column, taxon] != end:  # long runs, since the end of each costs as much as several slots
+                _book_run(range(first, end), box, own, counts, is_listing)
+                first = end = box.first[column, taxon]
+            end += box.sent[column, taxon]
+    _book_run(range(first, end), box, own, counts, is_listing)
+    _book_run(after, box, own, counts, is_listing)
 
 
 @Stage
-def book_leavers(columns: range, box: Outbox) -> None:
-    """Serial, so that the order within a segment never depends on the threads."""
+def book(columns: range, before: np.ndarray, after: np.ndarray, box: Outbox) -> None:
+    """List these columns' arrivals in an order that never depends on the threads.
+
+    First come the slots `before`, then what was sent, by the columns that it left, and then the slots `after`.
+    """
+    _book_all(columns, before, after, box, False)
+    end = LANES + add_atomically(box.counts, _ORDERED, box.arrivals[columns.start : columns.stop].sum())
     for column in columns:
         for taxon in range(box.sent.shape[1]):
-            for slot in range(box.first[column, taxon], box.first[column, taxon] + box.sent[column, taxon]):
-                _book_slot(box.link, box.last_booked, box.arrivals, slot, taxon)
-            box.sent[column, taxon] = 0
-    box.counts[_LAST_USED], box.counts[_USED], box.counts[_ROUND] = box.counts[_USED], 0, box.counts[_ROUND] + 1
+            box.booked[column, taxon], end = end, end + box.arrivals[column, taxon]
+    _book_all(columns, before, after, box, True)
+
+
+@inlined
+def _fill(array: np.ndarray, row: int, is_new: Lanes, values: Lanes) -> None:
+    vectors(array, row)[0] = where(is_new, values, vectors(array, row)[0])
+
+
+@inlined
+def _take_from_slots(box: Outbox, first: int, e: Ensembles, row: int, is_new: Lanes) -> None:
+    """Into a whole vector of rows, from the slots that `order` has from `first` on."""
+    slots = vectors(box.order, first)
+    cells, carbon_mg, nitrogen_mg, silicon_mg = gather_rows(rows_of(box.doubles, 0, 8), slots, 0)
+    _fill(e.cells, row, is_new, cells)
+    _fill(e.carbon_mg, row, is_new, carbon_mg)
+    _fill(e.nitrogen_mg, row, is_new, nitrogen_mg)
+    _fill(e.silicon_mg, row, is_new, silicon_mg)
+    x, y, depth_m, daylight_fixed = gather_rows(rows_of(box.singles, _PLACE, 16), slots, 0)
+    _fill(e.x, row, is_new, x)
+    _fill(e.y, row, is_new, y)
+    _fill(e.depth_m, row, is_new, depth_m)
+    _fill(e.daylight_fixed, row, is_new, daylight_fixed)
+    low, high, motion, _ = gather_rows(rows_of(box.singles, _IDENTITY, 16), slots, 0)
+    ids = cast(reinterpret(high, np.uint32), np.int64) << 32 | cast(reinterpret(low, np.uint32), np.int64)
+    _fill(e.id, row, is_new, ids)
+    _fill(e.motion, row, is_new, cast(cast(motion, np.int32), np.int8))
 
 
 @Stage
 def deliver(columns: range, e: Ensembles, box: Outbox) -> None:
     """Each segment takes what is booked for it, for which it must have room."""
     for column in columns:
-        soon, later = (
-            min(column + COLUMNS_IN_TURN, len(e.start) - 1),
-            min(column + 2 * COLUMNS_IN_TURN, len(e.start) - 1),
-        )
         for taxon in range(e.length.shape[1]):
-            for line in range(-2, 1):  # the links that the last of its senders left
-                prefetch_address(np.int64(box.link.ctypes.data) + 4 * box.last_booked[later, taxon] + 64 * line)
-            slot = box.last_booked[soon, taxon]
-            for _ in range(min(box.arrivals[soon, taxon], 32)):
-                _prefetch_slot(box, slot)
-                slot = box.link[np.uint64(slot)]
-            end, slot = e.start[column, taxon] + e.length[column, taxon], box.last_booked[column, taxon]
-            for row in range(end, end + box.arrivals[column, taxon]):
-                _take_from_slot(box, slot, e, row)
-                slot = box.link[np.uint64(slot)]
-            e.length[column, taxon] += box.arrivals[column, taxon]
-            box.arrivals[column, taxon] = 0
+            start, length, count = e.start[column, taxon], e.length[column, taxon], box.arrivals[column, taxon]
+            shift = box.booked[column, taxon] - count - length  # from a place in the segment to one in `order`
+            for v in range(length // LANES, vectors_in(length + count) if count else 0):
+                is_new = lane_numbers() >= length - v * LANES
+                _take_from_slots(box, shift + v * LANES, e, start + v * LANES, is_new)
+            for variable in range(len(e.further)):
+                for place in range(length, length + count):
+                    e.further[variable, start + place] = box.further[box.order[shift + place], variable]
+            e.length[column, taxon], box.arrivals[column, taxon], box.sent[column, taxon] = length + count, 0, 0

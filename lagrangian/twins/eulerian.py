@@ -34,8 +34,8 @@ from lagrangian.diagnostics.production import GROSS, NET, Production
 from lagrangian.stepping import Chore, Step
 from lagrangian.twins.gridded_grazing import GriddedGrazing
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.lane_memory import item, vectors
-from phytowalk_runtime.lanes import LANES, Lanes, cast, least, most, where
+from phytowalk_runtime.simd.lane_memory import item, vectors
+from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, least, most, where
 from phytowalk_runtime.workers import Workers
 
 _CARBON, _NITROGEN, _SILICON, _DAYLIGHT_FIXED = range(4)  # the last is carried times carbon

@@ -5,7 +5,7 @@ import numpy as np
 from eulerian_fields.grazers import Grazing, cleared_share, digest, liking
 from forcing.geometry.grid import Grid, Mesh
 from phytowalk_runtime.compiled import kernel
-from phytowalk_runtime.lanes import cast, lane, lane_numbers
+from phytowalk_runtime.simd.lanes import cast, lane, lane_numbers
 
 
 @kernel

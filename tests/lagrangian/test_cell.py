@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from support import model_of, place, snapshot
 
 from lagrangian.cells.physiology import DOWN, HOLDING, UP
-from phytowalk_runtime.fast_math import exp32, log32
-from phytowalk_runtime.lane_memory import vectors
-from phytowalk_runtime.lanes import LANES
+from phytowalk_runtime.simd.fast_math import exp32, log32
+from phytowalk_runtime.simd.lane_memory import vectors
+from phytowalk_runtime.simd.lanes import LANES
 from phytowalk_runtime.workers import Workers
 
 STILL = {

@@ -10,7 +10,7 @@ from forcing.water.transports import Current, Transports, rigid_lid
 from lagrangian.store.ensembles import segment_rows
 
 # A quarter of the ensembles change column in a sub-step, and a step takes several.
-STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minutes": 40}
+STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minutes": 70}
 
 
 def state_of(model):

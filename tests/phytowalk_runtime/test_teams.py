@@ -73,10 +73,10 @@ def test_runs_share_the_work_and_none_is_empty():
 
 @pytest.mark.parametrize("is_odd_round", [0, 1])
 def test_an_outbox_grows_for_more_arrivals_than_it_has_room_for(is_odd_round):
-    box = new_outbox(model_of("shelf", COARSE_SHELF).population.store, 1)
-    box.counts[1], size = is_odd_round, len(box.link)
+    box = new_outbox(model_of("shelf", COARSE_SHELF).population.store)
+    box.counts[1], size = is_odd_round, len(box.target)
     same, first = spare_slots(box, 10)
-    box.doubles[first], box.link[first] = 7.0, 3
+    box.doubles[first], box.target[first] = 7.0, 3
     larger, second = spare_slots(box, size)
-    assert same is box and not set(first) & set(second) and second.max() < len(larger.doubles) == len(larger.link)
-    assert np.all(larger.doubles[first] == 7.0) and np.all(larger.link[first] == 3) and larger.counts is box.counts
+    assert same is box and not set(first) & set(second) and second.max() < len(larger.doubles) == len(larger.target)
+    assert np.all(larger.doubles[first] == 7.0) and np.all(larger.target[first] == 3) and larger.counts is box.counts

@@ -105,7 +105,7 @@ def test_an_error_in_a_kernel_or_a_chore_is_raised_once_the_job_has_ended(thread
     with pytest.raises(RuntimeError, match="refuse"):
         workers.run(100, append_digit(numbers)(1), refuse()(37))
     with pytest.raises(RuntimeError, match="refuse"):
-        workers.run_here(100, refuse()(37))
+        workers.run_now(Phase(100, [refuse()(37)]))
     with pytest.raises(ZeroDivisionError):
         workers.run(100, append_digit(numbers)(2), meanwhile=lambda: 1 / 0)
     assert np.all(numbers == 12)

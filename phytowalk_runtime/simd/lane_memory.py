@@ -15,13 +15,10 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, models, register_model
 
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lanes import LANES, WORD, VectorType, halves_of, has_feature, repeated, shuffled
+from phytowalk_runtime.simd.lanes import LANES, WORD, VectorType, halves_of, has_feature, joined
 
 Vectors = Any  # for annotations: an array seen as a row of vectors
-FOURS = 4 * LANES  # the width of four vectors interleaved
-_BYTE, _LONG = ir.IntType(8), ir.IntType(64)
-# The places of each byte's set bits, for processors that cannot compress a vector.
-_SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
+_LONG = ir.IntType(64)
 _CACHE_LINE_BYTES, _HUGE_PAGE_BYTES, _LARGE_BYTES = 64, 2**21, 2**19
 
 
@@ -49,9 +46,9 @@ def aligned(shape: tuple[int, ...], dtype: Any, offset_bytes: int = 0) -> np.nda
 
 
 class _VectorsType(types.Type):  # type: ignore[misc]
-    def __init__(self, vector: VectorType) -> None:
-        self.vector = vector
-        super().__init__(f"Vectors({vector.dtype}, {vector.width})")
+    def __init__(self, vector: VectorType, stride: int) -> None:
+        self.vector, self.stride = vector, stride
+        super().__init__(f"Vectors({vector.dtype}, {vector.width}, {stride})")
 
 
 @register_model(_VectorsType)
@@ -60,10 +57,10 @@ class _VectorsModel(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, kind, [("data", types.CPointer(kind.vector.dtype)), ("items", types.int64)])
 
 
-def _view(array: Any, start: Any, width: int, *given: Any) -> Any:
+def _view(array: Any, start: Any, width: int, stride: int, *given: Any) -> Any:
     if array.layout != "C":
         return None
-    kind = _VectorsType(VectorType(array.dtype, width))
+    kind = _VectorsType(VectorType(array.dtype, width), stride)
 
     def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
         whole, first = (
@@ -80,16 +77,32 @@ def _view(array: Any, start: Any, width: int, *given: Any) -> Any:
 @intrinsic
 def vectors(_typing: Any, array: Any, start: Any) -> Any:
     """A contiguous array from element `start` on, such that `[v]` reads or writes its v-th vector."""
-    return _view(array, start, LANES)
+    return _view(array, start, LANES, 1)
 
 
 @intrinsic(prefer_literal=True)
 def rows_of(_typing: Any, array: Any, start: Any, width: Any) -> Any:
     """As `vectors`, with a width that is written as a constant."""
-    return _view(array, start, width.literal_value, width) if isinstance(width, types.IntegerLiteral) else None
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    return _view(array, start, width.literal_value, width.literal_value, width)
 
 
-def _address(context: Any, builder: Any, kind: _VectorsType, view: Any, index: Any, width: int) -> Any:
+@intrinsic
+def flat(_typing: Any, array: Any) -> Any:
+    """A contiguous array in one dimension. numba's own ways would allocate."""
+    kind = array.copy(ndim=1)
+
+    def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
+        whole, view = context.make_array(array)(context, builder, values[0]), context.make_array(kind)(context, builder)
+        sizes = {"shape": [whole.nitems], "strides": [whole.itemsize], "itemsize": whole.itemsize}
+        context.populate_array(view, data=whole.data, meminfo=None, **sizes)
+        return view._getvalue()
+
+    return (kind(array), generate) if array.layout == "C" else None
+
+
+def address_in(context: Any, builder: Any, kind: _VectorsType, view: Any, index: Any, width: int) -> Any:
     """Of the `index`-th run of `width` elements."""
     data, items = cgutils.unpack_tuple(builder, view, 2)
     if context.enable_boundscheck:
@@ -115,7 +128,7 @@ class _Write(AbstractTemplate):  # type: ignore[misc]
 @lower_builtin(operator.getitem, _VectorsType, types.Integer)
 def _read(context: Any, builder: Any, called: Any, values: Any) -> Any:
     return builder.load(
-        _address(context, builder, called.args[0], values[0], values[1], called.return_type.width), align=1
+        address_in(context, builder, called.args[0], values[0], values[1], called.return_type.width), align=1
     )
 
 
@@ -129,22 +142,22 @@ class _PlainStore(ir.StoreInstr):  # type: ignore[misc]
 
 @lower_builtin(operator.setitem, _VectorsType, types.Integer, VectorType)
 def _write(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    address = _address(context, builder, called.args[0], values[0], values[1], called.args[2].width)
+    address = address_in(context, builder, called.args[0], values[0], values[1], called.args[2].width)
     store = builder.store(values[2], address, align=1)
     if called.args[2].width == LANES and not has_feature(context, "avx512f"):
         store.__class__ = _PlainStore
     return context.get_dummy_value()
 
 
-def _element(context: Any, builder: Any, kind: _VectorsType, view: Any, index: Any) -> Any:
-    address = _address(context, builder, kind, view, index, 1)
+def element_at(context: Any, builder: Any, kind: _VectorsType, view: Any, index: Any) -> Any:
+    address = address_in(context, builder, kind, view, index, 1)
     return builder.load(builder.bitcast(address, address.type.pointee.element.as_pointer()))
 
 
 @intrinsic
 def item(_typing: Any, view: Any, _index: Any) -> Any:
     """One element."""
-    return view.vector.dtype(view, types.int64), lambda context, builder, _, values: _element(
+    return view.vector.dtype(view, types.int64), lambda context, builder, _, values: element_at(
         context, builder, view, *values
     )
 
@@ -153,7 +166,7 @@ def _gathered(context: Any, builder: Any, kind: _VectorsType, view: Any, indices
     result = context.get_value_type(kind.vector)(ir.Undefined)
     for lane in map(WORD, range(LANES)):
         index = builder.zext(builder.extract_element(indices, lane), _LONG)
-        result = builder.insert_element(result, _element(context, builder, kind, view, index), lane)
+        result = builder.insert_element(result, element_at(context, builder, kind, view, index), lane)
     return result
 
 
@@ -171,7 +184,7 @@ def permute(_typing: Any, table: Any, index: Any) -> Any:
         view, indices = values
 
         def by_name(name: str, part: int, lanes: Any) -> Any:
-            entries = builder.load(_address(context, builder, table, view, _LONG(part), lanes.type.count), align=1)
+            entries = builder.load(address_in(context, builder, table, view, _LONG(part), lanes.type.count), align=1)
             declared = ir.FunctionType(entries.type, [entries.type, lanes.type])
             return builder.call(cgutils.get_or_insert_function(builder.module, declared, name), [entries, lanes])
 
@@ -180,7 +193,7 @@ def permute(_typing: Any, table: Any, index: Any) -> Any:
         if has_feature(context, "avx2"):
             halves = halves_of(builder, indices)
             low, high = (
-                _joined(builder, [by_name("llvm.x86.avx2.permps", part, half) for half in halves]) for part in (0, 1)
+                joined(builder, [by_name("llvm.x86.avx2.permps", part, half) for half in halves]) for part in (0, 1)
             )
             return builder.select(builder.icmp_signed("<", indices, indices.type([8] * LANES)), low, high)
         return _gathered(context, builder, table, view, builder.and_(indices, indices.type([LANES - 1] * LANES)))
@@ -195,82 +208,15 @@ def entry(table: np.ndarray, row: int, is_short: bool, index: Any) -> Any:
     return permute(values, index) if is_short else gather(values, index)
 
 
-def _joined(builder: Any, parts: list[Any]) -> Any:
-    while len(parts) > 1:
-        lanes = list(range(2 * parts[0].type.count))
-        parts = [shuffled(builder, parts[n], parts[n + 1], lanes) for n in range(0, len(parts), 2)]
-    return parts[0]
-
-
-def _row_at(context: Any, builder: Any, called: Any, values: Any, lane: int) -> Any:
-    """The address of the four that an offset names. Reading offsets singly beats any way of unpacking a vector."""
-    table, offsets = called.args[:2]
-    place = builder.add(builder.mul(values[2], _LONG(LANES)), _LONG(lane))
-    offset = builder.zext(_element(context, builder, offsets, values[1], place), _LONG)
-    _address(context, builder, table, values[0], builder.add(offset, _LONG(3)), 1)  # for its bounds check
-    address = _address(context, builder, table, values[0], offset, 1)
-    return builder.bitcast(address, ir.VectorType(address.type.pointee.element, 4).as_pointer())
-
-
 @intrinsic
-def add_to_rows(_typing: Any, table: Any, offsets: Any, _vector: Any, amounts: Any) -> Any:
-    """The reverse of `gather_rows`: add each lane of four vectors to its row, in a fixed order."""
-
-    def generate(context: Any, builder: Any, called: Any, values: Any) -> None:
-        a, b, c, d = cgutils.unpack_tuple(builder, values[3], 4)
-        pairs = [[lane + LANES * side for lane in range(odd, LANES, 2) for side in (0, 1)] for odd in (0, 1)]
-        halves = [(shuffled(builder, a, b, lanes), shuffled(builder, c, d, lanes)) for lanes in pairs]
-        for first in (0, 1, 4, 5, 8, 9, 12, 13):
-            picks = [first // 2 * 2 + n + LANES * side + m for n in (0, 2) for side in (0, 1) for m in (0, 1)]
-            two = shuffled(builder, *halves[first % 2], picks)
-            for n in (0, 1):
-                row = _row_at(context, builder, called, values, first + 2 * n)
-                four = shuffled(builder, two, two, list(range(4 * n, 4 * n + 4)))
-                builder.store(builder.fadd(builder.load(row, align=1), four), row, align=1)
-
-    return types.void(table, offsets, types.int64, amounts), generate
-
-
-@intrinsic
-def gather_rows(_typing: Any, table: Any, offsets: Any, _vector: Any) -> Any:
-    """Four vectors: the columns of the rows of four that begin at one vector of `offsets` into a table."""
-
-    def generate(context: Any, builder: Any, called: Any, values: Any) -> Any:
-        rows = [builder.load(_row_at(context, builder, called, values, lane), align=1) for lane in range(LANES)]
-        # Transposes of 4 by 4, side by side, so that no shuffle crosses between them.
-        a, b, c, d = (_joined(builder, rows[n::4]) for n in range(4))
-
-        def mixed(left: Any, right: Any, pattern: tuple[int, ...]) -> Any:
-            lanes = [start + n % 4 + LANES * (n // 4) for start in range(0, LANES, 4) for n in pattern]
-            return shuffled(builder, left, right, lanes)
-
-        pairs = [(mixed(a, b, pattern), mixed(c, d, pattern)) for pattern in ((0, 4, 1, 5), (2, 6, 3, 7))]
-        columns = [mixed(*pair, pattern) for pair in pairs for pattern in ((0, 1, 4, 5), (2, 3, 6, 7))]
-        return context.make_tuple(builder, called.return_type, columns)
-
-    return types.UniTuple(VectorType(table.vector.dtype, LANES), 4)(table, offsets, types.int64), generate
-
-
-@intrinsic
-def interleaved(_typing: Any, first: Any, _second: Any, _third: Any, _fourth: Any) -> Any:
-    """Four vectors as one, in which each lane's four values lie together."""
-
-    def generate(_context: Any, builder: Any, _called: Any, values: Any) -> Any:
-        lanes = [lane + LANES * part for lane in range(LANES) for part in range(4)]
-        return shuffled(builder, _joined(builder, list(values[:2])), _joined(builder, list(values[2:])), lanes)
-
-    return VectorType(first.dtype, FOURS)(first, first, first, first), generate
-
-
-@intrinsic
-def prefetch_address(_typing: Any, _address: Any) -> Any:
+def prefetch_address(_typing: Any, address_in: Any) -> Any:
     """Start to load a line into the cache. Any address is harmless."""
 
     def generate(_context: Any, builder: Any, _called: Any, values: Any) -> None:
         address = builder.inttoptr(values[0], cgutils.voidptr_t)
         declared = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
         function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        builder.call(function, [address, WORD(0), WORD(3), WORD(1)])  # to read, keep in every cache, data
+        builder.call(function, [address, WORD(0), WORD(2), WORD(1)])  # to read, into the second level, data
 
     return types.void(types.int64), generate
 
@@ -281,43 +227,6 @@ def prefetch_layers(field: np.ndarray, column: int, layers: int) -> None:
     first = np.int64(field.ctypes.data) + column * field.strides[0]
     for line in range(0, layers * field.strides[1] + _CACHE_LINE_BYTES // 2, _CACHE_LINE_BYTES):
         prefetch_address(first + line)
-
-
-@intrinsic
-def append_places(_typing: Any, target: Any, _length: Any, _vector: Any, mask: Any) -> Any:
-    """List the places, in their array, that a mask picks from one vector. They follow the first `length` elements.
-
-    Returns the new length. It may overwrite up to a whole vector.
-    """
-
-    def generate(context: Any, builder: Any, _called: Any, given: Any) -> Any:
-        view, length, vector, picked = given
-        first, bits = builder.mul(builder.trunc(vector, WORD), WORD(LANES)), builder.bitcast(picked, ir.IntType(LANES))
-
-        def store(lanes: Any, at: Any) -> None:
-            places = builder.add(lanes, repeated(builder, first, lanes.type.count))
-            address = _address(context, builder, target, view, at, 1)
-            builder.store(places, builder.bitcast(address, places.type.as_pointer()), align=1)
-
-        def past(some_bits: Any) -> Any:
-            return builder.add(length, builder.ctpop(builder.zext(some_bits, _LONG)))
-
-        _address(context, builder, target, view, builder.add(length, _LONG(LANES - 1)), 1)  # for its bounds check
-        if has_feature(context, "avx512f"):
-            lanes = ir.VectorType(WORD, LANES)(list(range(LANES)))
-            declared = ir.FunctionType(lanes.type, [lanes.type, lanes.type, picked.type])
-            compress = cgutils.get_or_insert_function(builder.module, declared, "llvm.x86.avx512.mask.compress.v16i32")
-            store(builder.call(compress, [lanes, lanes, picked]), length)
-            return past(bits)
-        table = context.insert_const_bytes(builder.module, _SET_BITS, "set_bits")
-        low, high = (builder.trunc(builder.lshr(bits, bits.type(shift)), _BYTE) for shift in (0, 8))
-        for byte, at, offset in ((low, length, 0), (high, past(low), 8)):
-            row = builder.gep(builder.bitcast(table, ir.VectorType(_BYTE, 8).as_pointer()), [builder.zext(byte, _LONG)])
-            lanes = builder.zext(builder.load(row, align=1), ir.VectorType(WORD, 8))
-            store(builder.add(lanes, lanes.type([offset] * 8)), at)
-        return past(bits)
-
-    return types.int64(target, types.int64, types.int64, mask), generate
 
 
 @inlined

@@ -56,6 +56,13 @@ def repeated(builder: Any, scalar: Any, width: int) -> Any:
     return shuffled(builder, single, single, [0] * width)
 
 
+def joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        lanes = list(range(2 * parts[0].type.count))
+        parts = [shuffled(builder, parts[n], parts[n + 1], lanes) for n in range(0, len(parts), 2)]
+    return parts[0]
+
+
 def halves_of(builder: Any, vector: Any) -> list[Any]:
     return [shuffled(builder, vector, vector, list(range(first, first + LANES // 2))) for first in (0, LANES // 2)]
 
@@ -238,12 +245,13 @@ def bits_of(_typing: Any, mask: Any) -> Any:
 
 
 def _by_halves(combine: Callable[..., Any]) -> Any:
-    """Reduces a vector of floats to one, in the same order on every processor."""
+    """Reduces a vector to one number, in the same order on every processor."""
 
-    def generate(_context: Any, builder: Any, _called: Any, values: Any) -> Any:
+    def generate(_context: Any, builder: Any, called: Any, values: Any) -> Any:
         total = values[0]
         while half := total.type.count // 2:
-            total = combine(builder, *(shuffled(builder, total, total, list(range(n, n + half))) for n in (0, half)))
+            halves = (shuffled(builder, total, total, list(range(n, n + half))) for n in (0, half))
+            total = combine(builder, called.return_type, *halves)
         return builder.extract_element(total, WORD(0))
 
     def typed(_typing: Any, value: Any) -> Any:
@@ -252,8 +260,8 @@ def _by_halves(combine: Callable[..., Any]) -> Any:
     return intrinsic(typed)
 
 
-lane_sum = _by_halves(lambda builder, left, right: builder.fadd(left, right))
-lane_most = _by_halves(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
+lane_sum = _by_halves(_instruction("fadd", "add"))
+lane_most = _by_halves(lambda builder, dtype, *pair: builder.select(_compare(builder, dtype, ">", *pair), *pair))
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.lanes import Lanes, cast, least, most, reinterpret, where
+from phytowalk_runtime.simd.lanes import Lanes, cast, least, most, reinterpret, where
 
 # A bare literal would widen a scalar expression to double precision.
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)

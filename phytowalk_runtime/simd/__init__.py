@@ -1,0 +1,1 @@
+"""Vectors of numbers for kernels, and the ways between them and memory."""
