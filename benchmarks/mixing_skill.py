@@ -61,10 +61,8 @@ def structured(path: Path, has_wind: bool = True) -> Iterator[Pair]:
     derived = DerivedMixing(reader, grid, None, Weather(wind_m_per_s=None if has_wind else assumed))
     bed_m = grid.mesh.bed_m
     for date in dates:
-        currents = [levels.columns(grid.row, grid.col) for levels in reader.currents(date)]
-        own, *water = (
-            reader.scalar(name, date).columns(grid.row, grid.col) for name in ("diffusivity", "temperature", "salinity")
-        )
+        currents = list(reader.currents(date))
+        own, *water = (reader.scalar(name, date) for name in ("diffusivity", "temperature", "salinity"))
         estimate = derived.at(date, 0.0, currents, *(w._replace(value=filled(w.value)) for w in water), bed_m)
         yield paired(Profiles(own.depth_m, own.value), estimate, bed_m)
 

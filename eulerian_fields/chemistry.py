@@ -11,6 +11,7 @@ from eulerian_fields.bed import BedKeys, SeaBed
 from eulerian_fields.budget import book_exchange
 from eulerian_fields.grazers import Grazer, Grazing, assemble_grazing
 from eulerian_fields.pools import DETRITAL, DETRITUS, DETRITUS_P, DIN, DIP, DISSOLVED, DRSI, NET_DIC, POOLS, pool_names
+from eulerian_fields.q10 import decayed_share
 from eulerian_fields.transport import GridTransport
 from eulerian_fields.van_leer import BUNDLE, layers_of
 from forcing.environment import Environment
@@ -207,10 +208,9 @@ class Chemistry:
         """For the step whose middle is at this time. In a run with no temperature nothing decays."""
         if celsius is not None and celsius is not self._decay_at:
             detritus, days = self._detritus, self._step_s / SECONDS_PER_DAY
-            warmth = np.exp(np.log(detritus.silicon_q10) / 10 * (celsius - 20))
             self._decay = (
                 -math.expm1(-detritus.decay_per_day * days),
-                -np.expm1(-detritus.silicon_decay_per_day * days * warmth),
+                decayed_share(celsius, detritus.silicon_q10, 20, detritus.silicon_decay_per_day * days),
                 self.bed.warmth(celsius) if self.bed else None,
             )
             self._decay_at = celsius

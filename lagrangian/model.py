@@ -9,6 +9,7 @@ import numpy as np
 from eulerian_fields.budget import budget_entries
 from eulerian_fields.chemistry import Chemistry, Supply
 from eulerian_fields.light import Bands, Light, par_in_layers, split_into_bands
+from eulerian_fields.q10 import q10_factor
 from eulerian_fields.transport import horizontal_substeps
 from forcing.environment import Environment, Water
 from forcing.water.boundary import BoundarySeries
@@ -103,8 +104,9 @@ class PlanktonModel:
     def advance(self, steps: int) -> int:
         """It stops early after a step that leaves anything not finite."""
         first = self.steps_done
-        while self.steps_done < first + steps and (self.steps_done == first or self.is_finite()):
-            self._step()
+        with self._workers.sharing():
+            while self.steps_done < first + steps and (self.steps_done == first or self.is_finite()):
+                self._step()
         self.population.settle()
         self._workers.wait()
         return self.steps_done - first
@@ -188,8 +190,8 @@ class PlanktonModel:
     def _water_at(self, time_s: float) -> Water:
         water = self.environment.water.at(time_s)
         if water is not self._water:
-            above_reference = water.temperature_celsius - self._biology.growth_reference_celsius
-            self._water, self._warmth = water, np.exp(np.log(self._biology.q10) / 10 * above_reference)
+            law = self._biology.q10, self._biology.growth_reference_celsius
+            self._water, self._warmth = water, q10_factor(water.temperature_celsius, *law)
         return water
 
     def _diffusivity(self) -> np.ndarray:

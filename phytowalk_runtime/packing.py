@@ -3,6 +3,7 @@
 A number is one word. An array is its address, its size, its shape and its strides. A tuple is its items in order.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,17 @@ from numba.extending import models, register_model
 _LONG = ir.IntType(64)
 
 
+def address_of(array: np.ndarray) -> int:
+    """numpy's C interface puts it first after the object's header. Asking numpy takes ten times as long."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
 def flatten(values: tuple[Any, ...], words: list[Any], form: list[Any]) -> None:
     """Append the words, and all that decides their types; asking numba for those is many times slower."""
     form += type(values), len(values)
     for value in values:
         if isinstance(value, np.ndarray):
-            words += value.__array_interface__["data"][0], value.size, *value.shape, *value.strides
+            words += address_of(value), value.size, *value.shape, *value.strides
             form += value.dtype, value.ndim, value.flags.num
         elif isinstance(value, tuple):
             flatten(value, words, form)

@@ -17,13 +17,14 @@ from numba import types
 from numba.extending import intrinsic
 
 from phytowalk_runtime.compiled import cached, is_in_cache
-from phytowalk_runtime.packing import flatten, passed_as, read_item, struct_codes
+from phytowalk_runtime.packing import address_of, flatten, passed_as, read_item, struct_codes
 
 _LONG = ir.IntType(64)
 _WORDS = 512  # in each row of a task's memory
 _HEAD, _CHANGING, _STEADY, _SCRATCH = range(4)  # the rows; each thread has one of scratch
 _ENTRY, _KERNEL = range(2)  # addresses, in the head
 _ENTRY_TYPE = ir.FunctionType(ir.IntType(1), [_LONG] * 4)  # whether it failed, from a task, a thread and two columns
+_NOTHING = types.Tuple(())
 _FORMS: dict[tuple[Hashable, ...], tuple[Any, Struct]] = {}  # the type and the layout of each form of row
 
 
@@ -122,8 +123,10 @@ class Task:
         self.name, self.threads, self._stage = stage.name, len(scratch) or sys.maxsize, stage
         self._rows = [steady, *([(own,) for own in scratch] or [()])]
         self._memory = np.empty((_STEADY + len(self._rows), _WORDS), np.int64)
-        self._address: int = self._memory.ctypes.data
-        self._kinds = list(map(_pack, self._rows, self._memory[_STEADY:]))[:2]
+        self._address = address_of(self._memory)
+        self._kinds = [_pack(row, self._memory[n]) if row else _NOTHING for n, row in enumerate(self._rows, _STEADY)][
+            :2
+        ]
         self._changing: tuple[Any, ...] = ()
         self._changing_kind = self._compiled_kind = None
 

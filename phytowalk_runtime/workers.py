@@ -146,7 +146,7 @@ def _batches(phases: tuple[tuple[range, int, int], ...], threads: int) -> np.nda
     for items, in_turn, tasks in phases:
         item, after = items.start, len(batches)
         while left := items.stop - item:
-            end = item + min(max(left // (3 * threads - 2) // in_turn, 1) * in_turn, left)
+            end = item + min(max(-(-left // in_turn) // (3 * threads - 2), 1) * in_turn, left)
             batches.append((item, end, in_turn, task, task + tasks, after))
             item = end
         task += tasks
@@ -214,6 +214,7 @@ class Workers:
         threads = min(self.useful_for(max(len(phase.numbers) for phase in phases)), *(task.threads for task in tasks))
         job = np.array([threads, *(task.address() for task in tasks)])
         batches = _batches(tuple((phase.numbers, phase.in_turn, len(phase.tasks)) for phase in phases), threads)
+        assert len(tasks) <= _MOST_TASKS and _BATCHES + len(batches) <= self._boards.shape[1]
         self._finish(which)
         self._jobs[which] = tasks
         _post(self._boards[which], job, batches)

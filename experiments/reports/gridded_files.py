@@ -77,7 +77,7 @@ def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates
     along_x, along_y = (
         value_range(side_m.round(2 * bool(side_m.min() < 10)), "m") for side_m in (chart.dx_m, chart.dy_m)
     )
-    size, levels = f"{bed_m.shape[1]} by {bed_m.shape[0]} columns", first["u"].value.shape[2]
+    size, levels = f"{bed_m.shape[1]} by {bed_m.shape[0]} columns", first["u"].value.shape[1]
     return [
         ("grid", f"{size}, {np.sum(bed_m > 0)} wet; {levels} levels"),
         ("place", place),

@@ -59,6 +59,8 @@ class ResultWriter:
         self._file.attrs.update(attributes, status="running")
         self._datasets = _growing_datasets(self._file)
         self._lengths = {name: len(dataset) for name, dataset in self._datasets.items()}
+        self._shapes = {name: dataset.shape[1:] for name, dataset in self._datasets.items()}
+        self._types = {name: dataset.dtype for name, dataset in self._datasets.items()}
         self.packed = {name for name, dataset in self._datasets.items() if dataset.compression}
         self._copied = dict(self._lengths)
         self._waiting: list[Mapping[str, np.ndarray]] = []
@@ -67,16 +69,18 @@ class ResultWriter:
     def _extend(self, name: str, count: int) -> int:
         self._disk.check()
         first, self._lengths[name] = self._lengths[name], self._lengths[name] + count
-        self._datasets[name].resize(first + count, axis=0)
+        self._datasets[name].id.set_extent((first + count, *self._shapes[name]))
         return first
 
     def _append(self, name: str, rows: np.ndarray) -> None:
-        dataset, first = self._datasets[name], self._extend(name, len(rows))
-        dataset[first:] = rows.astype(dataset.dtype, copy=False)
+        """By HDF5's own calls, for h5py's indexing costs more than a small write."""
+        dataset, first, shape = self._datasets[name].id, self._extend(name, len(rows)), (len(rows), *self._shapes[name])
+        values, there = np.ascontiguousarray(rows, self._types[name]).reshape(shape), dataset.get_space()
+        there.select_hyperslab((first, *[0] * (len(shape) - 1)), shape)
+        dataset.write(h5py.h5s.create_simple(shape), there, values)
 
     def _append_packed(self, name: str, chunk: bytes) -> None:
-        dataset = self._datasets[name]
-        dataset.id.write_direct_chunk((self._extend(name, 1), *[0] * (dataset.ndim - 1)), chunk)
+        self._datasets[name].id.write_direct_chunk((self._extend(name, 1), *[0] * len(self._shapes[name])), chunk)
 
     def write_record(self, chunks: Iterable[tuple[str, bytes]], small: Mapping[str, np.ndarray]) -> None:
         """The variables that are `packed`, and the others."""

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from forcing.files.packing import Packing, codes_outside, packing_of, unpacked, unpacked_columns
 from phytowalk_runtime.errors import InputError
 
 Picks = Mapping[str, int | np.ndarray]  # by dimension: one index, or several
-_LARGEST_REAL_VALUE = 1e19
 _MOST_OPEN = 16
 _KEPT: ContextVar[dict[Path, Any] | None] = ContextVar("kept", default=None)
 
@@ -171,7 +171,18 @@ class Variable:
 
     def read(self, order: Sequence[str] | None = None, picks: Picks | None = None) -> np.ndarray:
         """Doubles on these dimensions, with NaN where missing. Any other is taken at its pick, or else its first."""
-        order, picks = list(self.sizes if order is None else order), picks or {}
+        return unpacked(*_with_packing(self, self._stored(list(self.sizes if order is None else order), picks or {})))
+
+    def read_columns(self, order: Sequence[str], at: Picks, y: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """As `read`, but (column, level), at these indices along (y, x, z). A negative y gives NaN."""
+        if not (is_read := y >= 0).any():
+            return np.full((len(y), len(z)), np.nan)
+        rows, cols = (np.arange(index[is_read].min(), index[is_read].max() + 1) for index in (y, x))
+        packed = self._stored([order[2], *order[:2]], {**at, order[0]: rows, order[1]: cols})
+        places = np.where(is_read, (y - rows[0]) * len(cols) + x - cols[0], -1)
+        return unpacked_columns(*_with_packing(self, packed), places, z)
+
+    def _stored(self, order: list[str], picks: Picks) -> np.ndarray:
         index, takes = [], {}
         for name, size in self.sizes.items():
             if size == 0:
@@ -191,7 +202,7 @@ class Variable:
         packed = packed.transpose([stored.index(name) for name in order])
         for axis, take in takes.items():
             packed = packed.take(take, axis)
-        return _unpacked(self, packed)
+        return packed
 
 
 def read_header(path: Path, like: Header | None = None) -> Header:
@@ -224,53 +235,29 @@ def _are_equal(first: dict[str, Any], second: dict[str, Any]) -> bool:
     )
 
 
-def _outside_valid_range(variable: Variable, packed: np.ndarray, unpacked: np.ndarray) -> np.ndarray:
-    """Where a code lies outside the valid range: one value, at the end of its type or far from all the valid ones.
-
-    Other values outside it are kept. Subsetting and packing leave ranges stale, and they then hide real values.
-    """
-    is_code, both = np.zeros_like(packed, bool), variable.numbers("valid_range")
-    limits = (both[:1], both[1:]) if len(both) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))
-    if packed.ndim < 2 or not any(map(len, limits)):
-        return is_code
-    in_packed_units = packed.dtype.kind == "f" or all(limit.dtype.kind in "iu" for limit in limits if len(limit))
-    value = np.where(np.isnan(unpacked), np.nan, packed) if in_packed_units else unpacked
-    least, most = np.append(limits[0], -np.inf)[0], np.append(limits[1], np.inf)[0]
-    valid = value[(value >= least) & (value <= most)]
-    for outside in (value < least, value > most) if valid.size else ():
-        if outside.any() and np.ptp(value[outside]) == 0:
-            kind, stored = np.iinfo(packed.dtype) if packed.dtype.kind in "iu" else None, int(packed[outside][0])
-            is_at_end = kind is not None and not kind.min + 1 < stored < kind.max
-            is_code |= outside & (is_at_end or np.abs(valid - value[outside][0]).min() > np.abs(valid).max() > 0)
-    return is_code
-
-
-def _unpacked(variable: Variable, packed: np.ndarray) -> np.ndarray:
-    """By the netCDF attribute conventions, and section 8.1 of CF."""
+def _codes(variable: Variable, stored: np.dtype) -> list[Any]:
     import netCDF4
 
     codes = [code for name in ("_FillValue", "missing_value") for code in variable.numbers(name)]
-    if not codes and packed.dtype.itemsize > 1 and packed.dtype.str[1:] in netCDF4.default_fillvals:
-        codes = [netCDF4.default_fillvals[packed.dtype.str[1:]]]
-    if len(variable.sizes) < 2:  # Zarr's default is 0, which on an axis is the first time or the surface
-        codes = [code for code in codes if code != 0]
-    stored = packed
+    if not codes and stored.itemsize > 1 and stored.str[1:] in netCDF4.default_fillvals:
+        codes = [netCDF4.default_fillvals[stored.str[1:]]]
+    # Zarr's default is 0, which on an axis is the first time or the surface.
+    return [float(code) for code in codes if code != 0 or len(variable.sizes) > 1]
+
+
+def _with_packing(variable: Variable, packed: np.ndarray) -> tuple[np.ndarray, Packing]:
+    """By the netCDF attribute conventions, and section 8.1 of CF."""
+    codes = _codes(variable, packed.dtype)
     if packed.dtype.kind == "i" and variable.text("_Unsigned").lower() == "true":
         packed = packed.astype(packed.dtype.str.replace("i", "u"))
+        codes += [code + 256.0**packed.itemsize for code in codes if code < 0]
     scale, offset = (np.append(variable.numbers(n), usual)[0] for n, usual in (("scale_factor", 1), ("add_offset", 0)))
-    number = unpacked = packed.astype(float, order="C")
-    is_missing = ~((number < _LARGEST_REAL_VALUE) & (number > -_LARGEST_REAL_VALUE))
-    if (scale, offset) != (1, 0):
-        unpacked = number * float(scale) + float(offset)
-    for code in codes:
-        if abs(float(code)) < _LARGEST_REAL_VALUE:
-            is_missing |= np.abs(number - float(code)) <= 1e-6 * abs(float(code)) * (packed.dtype.kind == "f")
-        if stored is not packed:
-            is_missing |= stored == code
+    gaps = [(code, 1e-6 * abs(code) * (packed.dtype.kind == "f")) for code in codes]
     for code in variable.numbers("missing_value") if variable.packing_step else ():
         if isinstance(code, np.floating):  # packing left it in the unpacked units
-            is_missing |= np.abs(unpacked - code) <= variable.packing_step / 2
-    unpacked = np.asarray(unpacked)
-    np.copyto(unpacked, np.nan, where=is_missing)
-    unpacked[_outside_valid_range(variable, packed, unpacked)] = np.nan
-    return unpacked
+            gaps.append(((float(code) - offset) / scale, 0.5))
+    packing, both = packing_of(float(scale), float(offset), gaps), variable.numbers("valid_range")
+    limits = (both[:1], both[1:]) if len(both) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))
+    if packed.ndim > 1 and any(map(len, limits)):
+        gaps += [(code, 0.0) for code in codes_outside(limits, packed, packing)]
+    return packed, packing_of(packing.scale, packing.offset, gaps)

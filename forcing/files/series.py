@@ -1,14 +1,17 @@
 """Time series from a table, and how any forcing is placed between its records."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from forcing.files.tables import Column, Table, TableFile, read_table
-from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.workers import share
+
+_RUN = 64  # values that count as one item of work
 
 
 def bracket(times_s: np.ndarray, time_s: float, repeats: bool) -> tuple[int, int, float]:
@@ -28,17 +31,28 @@ def bracket(times_s: np.ndarray, time_s: float, repeats: bool) -> tuple[int, int
     return first, first + 1, min(max((time_s - times_s[first]) / (times_s[first + 1] - times_s[first]), 0.0), 1.0)
 
 
-@kernel
-def _blend(first: np.ndarray, second: np.ndarray, weight: float, between: np.ndarray) -> None:
-    for place in range(len(between)):
-        between[place] = (1.0 - weight) * first[place] + weight * second[place]
+@Stage
+def _add_up(runs: range, weights: np.ndarray, records: tuple[np.ndarray, ...], total: np.ndarray) -> None:
+    for first in range(runs.start * _RUN, runs.stop * _RUN, 8 * _RUN):
+        part = total[first : min(first + 8 * _RUN, runs.stop * _RUN)]
+        part[:] = 0.0
+        for index in range(len(weights)):
+            weight, record = weights[index], records[index][first:]
+            for place in range(len(part)):
+                part[place] += weight * record[place]
+
+
+def weighted_sum(records: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
+    """Of large records, in one pass over memory."""
+    total = np.empty(records[0].shape)
+    flat = tuple(record.reshape(-1) for record in records)
+    share(_add_up, total.size // _RUN + 1, np.array(weights, float), flat, total.reshape(-1))
+    return total
 
 
 def blended(first: np.ndarray, second: np.ndarray, weight: float) -> np.ndarray:
-    """Two large records at a `bracket`'s weight, in one pass over memory where numpy takes three."""
-    between = np.empty(first.shape)
-    _blend(first.reshape(-1), second.reshape(-1), float(weight), between.reshape(-1))
-    return between
+    """At a `bracket`'s weight."""
+    return weighted_sum((first, second), (1.0 - weight, weight))
 
 
 class Curve(NamedTuple):

@@ -7,10 +7,10 @@ from pydantic import Field
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from forcing.files.series import Curve
-from forcing.geometry.grid import EAST, NORTH, Grid
-from forcing.water.transports import Continuity, Transports, compass_velocity, face_areas_m2, flushing_per_s
-from phytowalk_runtime.compiled import kernel
+from forcing.files.series import Curve, weighted_sum
+from forcing.geometry.grid import EAST, LAND, NORTH, Grid
+from forcing.water.continuity import Continuity
+from forcing.water.transports import Transports, compass_velocity, face_areas_m2, flushing_per_s
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 
 TIDAL_PERIOD_S = 12.42 * 3600
@@ -18,7 +18,6 @@ _EARTH_ROTATION_PER_S = 7.2921e-5
 _FRICTION_PER_S = 1e-5  # keeps the Ekman transport finite at the equator
 _STRESS_PER_WIND_SQUARED = 1.22 * 1.3e-3 / 1025  # air density times drag coefficient, over water density
 _SOUTH_EAST = (1 - 1j) / math.sqrt(2)
-_FACES_AT_ONCE = 512
 _TIDE_DEPTH_M = 50.0
 _TIDE_ELLIPTICITY = 0.4
 _ESTUARY_LENGTH_M = 40_000.0
@@ -47,17 +46,6 @@ def north_westerly_share(time_s: float, change_days: float) -> float:
     return -1.0 if (time_s - change_s) / TIDAL_PERIOD_S % 6 < 4 else 1.0
 
 
-@kernel
-def _combine(weights: np.ndarray, patterns: np.ndarray, total: np.ndarray) -> None:
-    for first in range(0, len(total), _FACES_AT_ONCE):
-        part = total[first : first + _FACES_AT_ONCE]
-        part[:] = 0.0
-        for index in range(len(weights)):
-            weight, pattern = weights[index], patterns[index, first:]
-            for face in range(len(part)):
-                part[face] += weight * pattern[face]
-
-
 class ShelfFlow:
     """A weighted sum of fixed patterns, each free of divergence, so that the sum is too."""
 
@@ -77,7 +65,7 @@ class ShelfFlow:
         # Ekman patterns are for the strongest wind, so that no weight exceeds 1.
         self._strongest_m_per_s = currents.wind_m_per_s if wind is None else float(np.abs(wind.values).max()) or 1.0
         patterns += [self._ekman(latitude_deg, towards) for towards in ([_SOUTH_EAST] if wind is None else [1, 1j])]
-        self._patterns = np.array(patterns).reshape(len(patterns), -1)
+        self._patterns = patterns
         self._flushing_per_s = grid.part.most(np.sum([flushing_per_s(grid, pattern) for pattern in patterns], axis=0))
         self.correction: float | None = None
 
@@ -97,27 +85,25 @@ class ShelfFlow:
         else:
             wind = self._wind.at(time_s) / self._strongest_m_per_s
             stress = [abs(wind) * wind.real, abs(wind) * wind.imag]
-        total = np.empty((3, *self._grid.volume_m3.shape))
-        _combine(np.array([math.cos(phase), math.sin(phase), 1.0, *stress]), self._patterns, total.ravel())
-        return Transports(*total)
+        return Transports(*weighted_sum(self._patterns, [math.cos(phase), math.sin(phase), 1.0, *stress]))
 
     def _face_edges_m(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """The depths of the interfaces on each face, and of the face's bed (1 at a wall, where no layer is open)."""
-        edges_m = np.cumsum(np.pad(self._continuity.face_m[side], ((0, 0), (1, 0))), axis=1)
+        edges_m = np.cumsum(np.pad(self._grid.face_thickness_m(side), ((0, 0), (1, 0))), axis=1)
         return edges_m, np.where(edges_m[:, -1:] > 0, edges_m[:, -1:], 1.0)
 
-    def _close(self, per_width: list[np.ndarray]) -> Transports:
+    def _close(self, per_width: list[np.ndarray]) -> np.ndarray:
         east, north = (transport * self._grid.spacing_m[0] for transport in per_width)
         return self._continuity.close(east, north)
 
-    def _tide(self, m_per_s: dict[int, float]) -> Transports:
+    def _tide(self, m_per_s: dict[int, float]) -> np.ndarray:
         per_width = []
         for side in (EAST, NORTH):
             edges_m, bed_m = self._face_edges_m(side)
             per_width.append(m_per_s[side] * np.diff(edges_m) * np.minimum(_TIDE_DEPTH_M / bed_m, 1))
         return self._close(per_width)
 
-    def _ekman(self, latitude_deg: float, towards: complex) -> Transports:
+    def _ekman(self, latitude_deg: float, towards: complex) -> np.ndarray:
         """Stress / (r + i f) near the surface, returning evenly over the whole depth."""
         coriolis_per_s = 2 * _EARTH_ROTATION_PER_S * math.sin(math.radians(latitude_deg))
         stress = _STRESS_PER_WIND_SQUARED * self._strongest_m_per_s**2 * towards
@@ -129,16 +115,15 @@ class ShelfFlow:
             per_width.append(component * np.diff(above - above[:, -1:] * edges_m / bed_m))
         return self._close(per_width)
 
-    def _estuarine(self, river_columns: list[int]) -> Transports:
+    def _estuarine(self, river_columns: list[int]) -> np.ndarray:
         """Seaward above and landward below, down the gradient of a plume that spreads from the river mouths."""
         mesh = self._grid.whole.mesh
         mouths = np.bincount(np.array(river_columns, int), minlength=len(mesh.bed_m)).astype(float)
-        spreading = (_ESTUARY_LENGTH_M / self._grid.spacing_m[0]) ** 2 * self._continuity.laplacian_m
+        spreading = (_ESTUARY_LENGTH_M / self._grid.spacing_m[0]) ** 2 * self._continuity.laplacian_m()
         plume = spsolve((sparse.diags(mesh.bed_m) + spreading).tocsc(), mouths)
-        drops = {
-            side: self._continuity.drop(plume, side) * face_m.any(axis=1)
-            for side, face_m in self._continuity.face_m.items()
-        }
+        held = plume[self._grid.part.held]
+        beside = {side: self._grid.mesh.neighbour[:, side] for side in (EAST, NORTH)}
+        drops = {side: (held - held[beyond]) * (beyond != LAND) for side, beyond in beside.items()}
         steepest = max(self._grid.part.most(np.abs(drop)) for drop in drops.values()) or 1.0
         per_width = []
         for side, drop in drops.items():

@@ -31,15 +31,17 @@ class FaceMaker:
 
     def of(self, currents: list[Levels], sections: tuple[Section, Section] | None) -> Faces:
         if sections is None:
-            speeds = [np.nan_to_num(c.means(face_m)) for c, face_m in zip(currents, self._thickness_m, strict=True)]
-            return Faces(np.array(speeds) * self._areas_m2, self._areas_m2)
+            flow = np.empty(self._areas_m2.shape)
+            for axis, current in enumerate(currents):
+                np.multiply(current.means(self._thickness_m[axis], 0.0), self._areas_m2[axis], out=flow[axis])
+            return Faces(flow, self._areas_m2)
         grid, (flow, areas_m2) = self._grid, np.empty((2, *self._areas_m2.shape))
         for axis, side in enumerate((EAST, NORTH)):
             height_m = self._height_m[axis]
             rest_m, now_m = (np.nan_to_num(part[grid.row, grid.col, None]) for part in sections[axis])
             rest_m = np.where(rest_m > 0, rest_m, height_m)
             shared_m, below_m = self._shares[axis] * np.minimum(rest_m, height_m), (rest_m - height_m).clip(0)
-            speed = np.nan_to_num(currents[axis].means(np.hstack([shared_m, below_m])))
+            speed = currents[axis].means(np.hstack([shared_m, below_m]), 0.0)
             climbing_m = below_m * self._low_down[axis]
             scale_m = grid.face_width_m(side)[:, None] * now_m.clip(_LEAST_OPEN_M) / np.where(rest_m > 0, rest_m, 1)
             flow[axis] = (speed[:, :-1] * shared_m + speed[:, -1:] * climbing_m) * scale_m

@@ -57,12 +57,12 @@ class Section(NamedTuple):
 class OceanReader(Protocol):
     """Usable once its survey has nothing missing: call `dates`, then `select`. Notes gather in `files.notes`.
 
-    Levels are at rest: stretched or squeezed evenly, so that they span the plan's `bed_m`.
+    Levels are those of the plan's wet columns, row by row. They are at rest: stretched or squeezed evenly, so that they
+    span its `bed_m`.
     """
 
     files: OceanFiles
     survey: Survey
-    first_row: int  # of the plan, at which all that has levels begins
 
     def dates(self) -> list[Any]:
         """The times of the records, which are none if the files have no times."""
@@ -70,7 +70,7 @@ class OceanReader(Protocol):
     def select(self, extent: Extent) -> Plan: ...
 
     def narrow_to(self, grid: Grid) -> None:
-        """From now on, only the rows of this process's part of the map are needed."""
+        """From now on, levels are those of this grid's columns."""
 
     def look_over(self, dates: list[Any]) -> None:
         """Read some of these records now, so that their faults are known before a run."""

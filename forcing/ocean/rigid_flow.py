@@ -8,7 +8,8 @@ import numpy as np
 from forcing.files.series import blended
 from forcing.geometry.grid import Grid
 from forcing.ocean.stream import Ocean
-from forcing.water.transports import Continuity, Faces, Transports, compass_velocity, correction_share, flushing_per_s
+from forcing.water.continuity import Continuity
+from forcing.water.transports import Faces, Transports, compass_velocity, correction_share, flushing_per_s
 
 
 class _Closed(NamedTuple):
@@ -42,7 +43,7 @@ class RigidFlow:
             part = self._grid.part
             share = correction_share(part.total(faces.squares(closed)))
             self._largest_correction = max(self._largest_correction, share)
-            record = _Closed(np.array(closed), faces.area_m2, part.most(flushing_per_s(self._grid, closed)))
+            record = _Closed(closed, faces.area_m2, part.most(flushing_per_s(self._grid, closed)))
         self._records = dict(list(self._records.items())[-2:]) | {index: record}
         return record
 

@@ -198,8 +198,10 @@ def take_constants(files: OceanFiles, keys: Forcing, fields: dict[str, Variable]
     return missing
 
 
-def in_our_units(files: OceanFiles, name: str, variable: Variable, value: np.ndarray) -> np.ndarray:
-    """Convert a field whose land is already NaN, and refuse values that no sea has."""
+def in_our_units(
+    files: OceanFiles, name: str, variable: Variable, value: np.ndarray, extremes: tuple[float, float] | None = None
+) -> np.ndarray:
+    """Convert a field whose land is already NaN, and refuse values that no sea has. Its `extremes` may be known."""
     role, units = ROLES[name], variable.units.replace("m 2 ", "m2 ")  # as FVCOM writes
     found = conversion(units, role.unit) if units else None
     if found is None and units and name not in ("temperature", "salinity"):
@@ -208,12 +210,13 @@ def in_our_units(files: OceanFiles, name: str, variable: Variable, value: np.nda
         files.note(
             f"{variable.name} has {f'the unknown unit {units!r}' if units else 'no unit'}; {role.unit} is taken."
         )
+    low, high = extremes or (np.fmin.reduce(value, None, initial=np.inf), np.fmax.reduce(value, None, initial=-np.inf))
     if found and found != (1, 0):
-        value = value * found[0] + found[1]
+        value, low, high = (each * found[0] + found[1] for each in (value, low, high))
     least, most = role.plausible
-    if np.any((value < least) | (value > most)):
+    if low < least or high > most:
         raise InputError(
-            f"{variable} runs from {np.nanmin(value):g} to {np.nanmax(value):g} {role.unit} in the water, outside"
+            f"{variable} runs from {low:g} to {high:g} {role.unit} in the water, outside"
             f" {least:g} to {most:g}. Check its units and _FillValue."
         )
     return value

@@ -48,7 +48,6 @@ class Ocean:
         self._forcing, self._reader, self._grid, self._derived = forcing, reader, grid, derived
         self._dates, self.times_s, self.repeats = list(times_s), np.array(list(times_s.values())), forcing.repeat
         self._notes_told, self._sea_level, self._face_maker = 0, sea_level, FaceMaker(grid)
-        self._places = grid.row - reader.first_row, grid.col
         self._records: dict[int, _Record] = {}
         self._aligned: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
         self.has_negative_diffusivity = False
@@ -58,28 +57,32 @@ class Ocean:
     def _scalar(self, name: str, date: Any, constant: float | None = None) -> Levels:
         if name not in self._reader.survey.fields:
             return Levels(np.zeros((self._grid.columns, 1)), np.full((self._grid.columns, 1), constant))
-        levels = self._reader.scalar(name, date).columns(*self._places)
-        return levels._replace(value=filled(levels.value))
+        return self._reader.scalar(name, date)
 
-    def _currents(self, date: Any) -> list[Levels]:
-        return [levels.columns(*self._places) for levels in self._reader.currents(date)]
+    def _files_mixing(self, date: Any) -> Profiles:
+        depth_m, kz, _ = self._reader.scalar("diffusivity", date)
+        if not self.has_negative_diffusivity:
+            self.has_negative_diffusivity = self._grid.part.team.any(np.fmin.reduce(kz, None) < 0)
+        depth_m = kept_once(np.ascontiguousarray(depth_m), (r.mixing.depth_m for r in self._records.values()))
+        return Profiles(depth_m, filled(kz, LEAST_DIFFUSIVITY_M2_PER_S))  # packing rounds weak mixing to 0, a wall
 
     def _read(self, index: int) -> _Record:
-        grid, date = self._grid, self._dates[index]
-        currents = self._currents(date)
-        celsius = self._scalar("temperature", date, self._forcing.temperature_celsius)
-        salinity = self._scalar("salinity", date, self._forcing.salinity)
+        """Each field is freed before the next is read, unless the mixing is derived from them."""
+        grid, date, keys = self._grid, self._dates[index], self._forcing
+        constants = {"temperature": keys.temperature_celsius, "salinity": keys.salinity}
         if "diffusivity" in self._reader.survey.fields:
-            depth_m, kz, _ = self._scalar("diffusivity", date)
-            self.has_negative_diffusivity |= grid.part.team.any(np.any(kz < 0))
-            depth_m = kept_once(np.ascontiguousarray(depth_m), (r.mixing.depth_m for r in self._records.values()))
-            # Packing rounds weak mixing to zero, which would be a wall.
-            mixing = Profiles(depth_m, np.maximum(kz, LEAST_DIFFUSIVITY_M2_PER_S, order="C"))
-        else:
-            water_m = self.water_m(index)[grid.part.held]
-            mixing = self._derived.at(date, self.times_s[index], currents, celsius, salinity, water_m)
-        means = [levels.means(grid.mesh.thickness_m) for levels in (celsius, salinity)]
-        return _Record(self._face_maker.of(currents, self._reader.sections(date)), means[0], means[1], mixing)
+            faces = self._faces(date, self._reader.currents(date))
+            means = [self._scalar(name, date, value).means(grid.mesh.thickness_m) for name, value in constants.items()]
+            return _Record(faces, means[0], means[1], self._files_mixing(date))
+        currents, water = self._reader.currents(date), [self._scalar(n, date, value) for n, value in constants.items()]
+        celsius, salinity = (levels._replace(value=filled(levels.value)) for levels in water)
+        water_m = self.water_m(index)[grid.part.held]
+        mixing = self._derived.at(date, self.times_s[index], list(currents), celsius, salinity, water_m)
+        means = [levels.means(grid.mesh.thickness_m) for levels in water]
+        return _Record(self._faces(date, currents), means[0], means[1], mixing)
+
+    def _faces(self, date: Any, currents: tuple[Levels, Levels]) -> Faces:
+        return self._face_maker.of(list(currents), self._reader.sections(date))
 
     def _record(self, index: int) -> _Record:
         if (record := self._records.pop(index, None)) is None:
@@ -99,7 +102,7 @@ class Ocean:
         if index in self._records:
             return self._records[index].faces
         date = self._dates[index]
-        return self._face_maker.of(self._currents(date), self._reader.sections(date))
+        return self._faces(date, self._reader.currents(date))
 
     def water_m(self, index: int) -> np.ndarray:
         """Of the whole map."""
@@ -114,12 +117,16 @@ class Ocean:
         raised = f"Negative diffusivities were raised to {LEAST_DIFFUSIVITY_M2_PER_S:g} m2/s."
         return [raised] * self.has_negative_diffusivity + self._reader.files.notes[self._notes_told :]
 
+    def _have_moved(self, depth_m: np.ndarray, later_m: np.ndarray) -> bool:
+        part = self._grid.part
+        return part.team.any(depth_m is not later_m and np.abs(depth_m - later_m)[part.own].max() > _SAME_LEVEL_M)
+
     def _mixing(self, before: int, after: int, weight: float) -> Profiles:
         if (before, after) not in self._aligned:
             pair = [Levels(*self._record(index).mixing) for index in (before, after)]
             depth_m, values = pair[0].depth_m, [levels.value for levels in pair]
             later_m = pair[1].depth_m
-            if depth_m.shape != later_m.shape or self._grid.part.most(np.abs(depth_m - later_m)) > _SAME_LEVEL_M:
+            if depth_m.shape != later_m.shape or self._have_moved(depth_m, later_m):
                 depth_m = np.sort(np.hstack([depth_m, later_m]))  # levels move, or differ between files
                 values = [levels.on(depth_m) for levels in pair]
             self._aligned = {(before, after): (depth_m, *values)}

@@ -8,6 +8,8 @@ from numpy.polynomial.polynomial import polyval
 
 from forcing.geometry.grid import Grid, Mesh
 from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.workers import share
 
 OXYGEN_MG_PER_ML = 31.9988 / 22.3916
 _REFERENCE_DEPTH_M = 10.0
@@ -50,18 +52,18 @@ def oxygen_saturation_g_per_m3(celsius: float, salinity: float) -> float:
     return OXYGEN_MG_PER_ML * math.exp(fresh + salinity * salted)
 
 
-@kernel
+@Stage
 def _find_mixed_layers(
-    mesh: Mesh, centre_m: np.ndarray, celsius: np.ndarray, salinity: np.ndarray, found_m: np.ndarray
+    columns: range, mesh: Mesh, centre_m: np.ndarray, celsius: np.ndarray, salinity: np.ndarray, found_m: np.ndarray
 ) -> None:
-    for column in range(len(found_m)):
+    for column in columns:
         node_m, t, s, layers, first = centre_m[column], celsius[column], salinity[column], mesh.layers[column], 0
         while first < layers and node_m[first] <= _REFERENCE_DEPTH_M:
             first += 1
         lower = min(first, layers - 1)
         upper = max(lower - 1, 0)
-        share = min(max((_REFERENCE_DEPTH_M - node_m[upper]) / max(node_m[lower] - node_m[upper], 1e-9), 0.0), 1.0)
-        t_there, s_there = t[upper] + share * (t[lower] - t[upper]), s[upper] + share * (s[lower] - s[upper])
+        part = min(max((_REFERENCE_DEPTH_M - node_m[upper]) / max(node_m[lower] - node_m[upper], 1e-9), 0.0), 1.0)
+        t_there, s_there = t[upper] + part * (t[lower] - t[upper]), s[upper] + part * (s[lower] - s[upper])
         reference = compiled_density(t_there, s_there)
         step = abs(compiled_density(t_there + _STEP_CELSIUS, s_there) - reference)
         found_m[column], above_m, above = mesh.bed_m[column], _REFERENCE_DEPTH_M, 0.0
@@ -76,5 +78,6 @@ def _find_mixed_layers(
 def mixed_layer_depth_m(grid: Grid, celsius: np.ndarray, salinity: np.ndarray) -> np.ndarray:
     """Where density first exceeds that at 10 m by what 0.8 C makes there (Kara et al. 2000); else the bed."""
     found_m = np.empty(grid.columns)
-    _find_mixed_layers(grid.mesh, grid.centre_m, np.ascontiguousarray(celsius), np.ascontiguousarray(salinity), found_m)
+    water = map(np.ascontiguousarray, (celsius, salinity))
+    share(_find_mixed_layers, grid.columns, grid.mesh, grid.centre_m, *water, found_m)
     return found_m

@@ -5,13 +5,15 @@ gets the least depth-uniform correction that gives each column its rate of rise.
 """
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from forcing.files.series import blended, weighted_sum
 from forcing.geometry.grid import EAST, NORTH, Grid
+from forcing.water.continuity import Continuity
 from forcing.water.transports import (
-    Continuity,
     Faces,
     Surface,
     Transports,
@@ -43,8 +45,7 @@ class TideRecords(Protocol):
 class _Interval(NamedTuple):
     swing: Swing  # of the held columns
     is_bent: bool
-    first: np.ndarray  # transports (3, column, layer)
-    change: np.ndarray
+    ends: list[np.ndarray]  # the transports (3, column, layer) at each
     areas_m2: list[np.ndarray]  # at each end
     flushing_per_s: list[np.ndarray]
     squares: np.ndarray
@@ -142,13 +143,12 @@ class Tide:
                 flow = faces.flow_m3_per_s * self._between(depth_m[grid.part.held] > self.film_m)
                 faces = Faces(flow, faces.area_m2 * self._between(of.is_wet))
             east, north = faces.flow_m3_per_s
-            ends.append(continuity.close(east, north, grid.volume_m3 * (of.rise_m(end) * per_m_s)[:, None]))
+            ends.append(continuity.close(east, north, grid.area_m2 * of.rise_m(end) * per_m_s))
             areas_m2.append(faces.area_m2)
             squares += grid.part.total(faces.squares(ends[-1]))
-        first = np.array(ends[0])
         flushing = [flushing_per_s(grid, transports).max(axis=1) for transports in ends]
         is_bent = whole.dip_m.max() > self.film_m
-        return _Interval(of, is_bent, first, np.array(ends[1]) - first, areas_m2, flushing, squares)
+        return _Interval(of, is_bent, ends, areas_m2, flushing, squares)
 
     def _interval(self, number: int) -> _Interval:
         if (interval := self._intervals.pop(number, None)) is None:
@@ -177,18 +177,17 @@ class Tide:
 
     def at(self, time_s: float) -> Transports:
         interval = self._interval(number := self._number_at(time_s))
-        return Transports(*(interval.first + self._share(number, time_s) * interval.change))
+        return Transports(*blended(*interval.ends, self._share(number, time_s)))
 
     def during(self, start_s: float, end_s: float, seconds: float) -> tuple[Transports, Surface]:
         """The transports that move, in `seconds`, just the water that passes between two times."""
-        flow, is_wet = None, np.zeros(self._grid.columns, bool)
+        flows, is_wet = [], np.zeros(self._grid.columns, bool)
         for number, first, last in self._parts(start_s, end_s):
-            interval, weight = self._interval(number), (last - first) / seconds
-            part = interval.change * ((first + last) / 2)
-            part += interval.first
-            part *= weight * (self._start_s(number + 1) - self._start_s(number))
-            flow, is_wet = part if flow is None else flow + part, is_wet | interval.swing.is_wet
-        flow = np.zeros((3, *self._grid.volume_m3.shape)) if flow is None else flow
+            interval, middle = self._interval(number), (first + last) / 2
+            weight = (last - first) * (self._start_s(number + 1) - self._start_s(number)) / seconds
+            flows.append(weighted_sum(interval.ends, (weight * (1 - middle), weight * middle)))
+            is_wet = is_wet | interval.swing.is_wet
+        flow = reduce(np.add, flows) if flows else np.zeros((3, *self._grid.volume_m3.shape))
         return Transports(*flow), Surface(self.stretch(start_s), self.stretch(end_s), is_wet.astype(float))
 
     def velocity_m_per_s(self, time_s: float) -> np.ndarray:

@@ -3,12 +3,10 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
-from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid
-from phytowalk_runtime.compiled import kernel
+from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid, Mesh
+from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.workers import share
 
 
 class Transports(NamedTuple):
@@ -25,11 +23,22 @@ class Faces(NamedTuple):
     flow_m3_per_s: np.ndarray
     area_m2: np.ndarray
 
-    def squares(self, closed: Transports) -> np.ndarray:
+    def squares(self, closed: np.ndarray) -> np.ndarray:
         """Of the current that closing added, and of the file's own: each column's sums (column, 2) over its faces."""
-        per_m2 = 1 / np.where(self.area_m2 > 0, self.area_m2, np.inf)
-        added = np.array(closed[:2]) - self.flow_m3_per_s
-        return np.column_stack([(flow * flow * per_m2).sum(axis=2).sum(axis=0) for flow in (added, self.flow_m3_per_s)])
+        share(_sum_squares, closed.shape[1], *self, closed, squares := np.empty((closed.shape[1], 2)))
+        return squares
+
+
+@Stage
+def _sum_squares(columns: range, own: np.ndarray, area_m2: np.ndarray, closed: np.ndarray, squares: np.ndarray) -> None:
+    for column in columns:
+        added = whole = 0.0
+        for axis in range(2):
+            for k in range(own.shape[2]):
+                if area_m2[axis, column, k] > 0.0:
+                    per_m2, flow = 1.0 / area_m2[axis, column, k], own[axis, column, k]
+                    added, whole = added + (closed[axis, column, k] - flow) ** 2 * per_m2, whole + flow**2 * per_m2
+        squares[column, 0], squares[column, 1] = added, whole
 
 
 def correction_share(squares: np.ndarray) -> float:
@@ -75,96 +84,22 @@ class Flow(Protocol):
         """What a user should know of the records read so far."""
 
 
-def ponds(grid: Grid, is_wet: np.ndarray) -> np.ndarray:
-    """Numbers each body of water that no boundary strip feeds; -1 elsewhere. A dry column is a body of its own."""
-    beyond = grid.mesh.neighbour[:, [EAST, NORTH]]
-    here, axis = np.nonzero((beyond != LAND) & is_wet[:, None] & is_wet[beyond])
-    joins = sparse.coo_matrix((np.ones(len(here), bool), (here, beyond[here, axis])), (grid.columns,) * 2)
-    body = connected_components(joins, directed=False)[1]
-    return np.where(np.isin(body, body[grid.mesh.is_strip]), -1, body)
-
-
-class Continuity:
-    """Closes horizontal transports. Boundary strips give or take what the interior needs.
-
-    `ease` (column) scales how readily a column passes the correction on; where it is 0, its faces are shut. It, the
-    Laplacian and potentials are of the whole map.
-    """
-
-    def __init__(self, grid: Grid, ease: np.ndarray | None = None) -> None:
-        whole, held = grid.whole, grid.part.held
-        self._grid, ease = grid, np.ones(whole.columns) if ease is None else ease
-        self.face_m = {side: grid.face_thickness_m(side) for side in (EAST, NORTH)}
-        self._ease_m = {
-            side: face_m
-            * (whole.mesh.link[:, side] * np.minimum(ease, ease[whole.mesh.neighbour[:, side]]))[held, None]
-            for side, face_m in self.face_m.items()
-        }
-        laplacian = sparse.csc_matrix((whole.columns, whole.columns))
-        for side, face_m in self._ease_m.items():
-            here = np.flatnonzero(whole.mesh.neighbour[:, side] != LAND)
-            identity = sparse.identity(whole.columns, format="csr")
-            difference = identity[here] - identity[whole.mesh.neighbour[here, side]]
-            laplacian += difference.T @ sparse.diags(grid.part.whole(face_m.sum(axis=1))[here]) @ difference
-        self.laplacian_m = laplacian.tocsc()
-        self._free = ~whole.mesh.is_strip
-        # A pond's potential is fixed only up to a constant. Its easiest column takes the solver's round-off.
-        order = np.argsort(-ease, kind="stable")
-        pond, first = np.unique(ponds(whole, ease > 0)[order], return_index=True)
-        self._free[order[first[pond >= 0]]] = False
-        # It is positive definite, so it needs no pivots, and a symmetric ordering halves its factors.
-        symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-        self._solver = splu(self.laplacian_m[self._free][:, self._free], **symmetric)
-
-    def drop(self, potential: np.ndarray, side: int) -> np.ndarray:
-        """How much a potential (column) falls across each held column's face on one side."""
-        held = self._grid.part.held
-        return potential[held] - potential[self._grid.whole.mesh.neighbour[held, side]]
-
-    def _outflow(self, east: np.ndarray, north: np.ndarray, gain: np.ndarray | None) -> np.ndarray:
-        outflow = east + north
-        for side, transport in ((WEST, east), (SOUTH, north)):
-            beyond = self._grid.mesh.neighbour[:, side]
-            outflow -= transport[beyond] * (beyond != LAND)[:, None]
-        return outflow if gain is None else outflow + gain
-
-    def close(self, east: np.ndarray, north: np.ndarray, gain_m3_per_s: np.ndarray | None = None) -> Transports:
-        """Add the least depth-uniform flow that gives every cell its gain in volume, and take w from continuity."""
-        mesh = self._grid.mesh
-        for _ in range(2):  # the second pass removes the solver's round-off
-            excess = self._grid.part.whole(self._outflow(east, north, gain_m3_per_s).sum(axis=1))
-            potential = np.zeros(len(excess))
-            potential[self._free] = self._solver.solve(-excess[self._free])
-            east = east + self._ease_m[EAST] * self.drop(potential, EAST)[:, None]
-            north = north + self._ease_m[NORTH] * self.drop(potential, NORTH)[:, None]
-        down = -np.cumsum(self._outflow(east, north, gain_m3_per_s), axis=1)
-        has_cell_below = np.arange(down.shape[1]) < mesh.layers[:, None] - 1
-        return Transports(east, north, down * (has_cell_below & ~mesh.is_strip[:, None]))
-
-
-@kernel
-def _find_flushing(
-    neighbour: np.ndarray,
-    volume_m3: np.ndarray,
-    east: np.ndarray,
-    north: np.ndarray,
-    down: np.ndarray,
-    rate: np.ndarray,
-) -> None:
-    for column in range(len(rate)):
-        west, south = neighbour[column, WEST], neighbour[column, SOUTH]
-        for k in range(rate.shape[1]):
+@Stage
+def _find_flushing(columns: range, mesh: Mesh, flow: np.ndarray, rate: np.ndarray) -> None:
+    east, north, down = flow[0], flow[1], flow[2]
+    for column in columns:
+        west, south, rate[column] = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH], 0.0
+        for k in range(mesh.layers[column]):
             behind = east[west, k] * (west != LAND), north[south, k] * (south != LAND), down[column, k - 1] * (k > 0)
             passing = net = 0.0
             for axis, ahead in enumerate((east[column, k], north[column, k], down[column, k])):
                 passing, net = passing + abs(ahead) + abs(behind[axis]), net + ahead - behind[axis]
-            rate[column, k] = 0.5 * (passing + abs(net)) / volume_m3[column, k] if volume_m3[column, k] > 0.0 else 0.0
+            rate[column, k] = 0.5 * (passing + abs(net)) / (mesh.thickness_m[column, k] * mesh.area_m2[column])
 
 
-def flushing_per_s(grid: Grid, transports: Transports) -> np.ndarray:
+def flushing_per_s(grid: Grid, transports: np.ndarray) -> np.ndarray:
     """The share of each cell's volume at rest that leaves it in a second, or that enters if that is more."""
-    rate = np.empty(grid.volume_m3.shape)
-    _find_flushing(grid.mesh.neighbour, grid.volume_m3, *transports, rate)
+    share(_find_flushing, grid.columns, grid.mesh, transports, rate := np.empty(grid.volume_m3.shape))
     return rate
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.geometry.grid import Grid
-from forcing.water.transports import ponds
+from forcing.water.continuity import ponds
 
 
 class Swing(NamedTuple):

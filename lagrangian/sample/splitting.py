@@ -18,7 +18,7 @@ from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
 from lagrangian.store.regroup import CELLS, ID, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.lane_memory import aligned, rows_of, vectors, vectors_in
-from phytowalk_runtime.simd.lanes import LANES, lane_numbers, lane_sum, reinterpret, where
+from phytowalk_runtime.simd.lanes import LANES, four, lane, lane_numbers, lane_sum, reinterpret, where
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Phase, Workers
 
@@ -48,13 +48,12 @@ def count_zones(
 
 
 @inlined
-def _mean_size(block: np.ndarray, zones: np.ndarray, taxon: int, zone: int) -> float:
-    cells = ensembles = 0.0
+def _mean_sizes(block: np.ndarray, zones: np.ndarray, taxon: int) -> tuple[float, float]:
+    total = four(0.0, 0, 0, 0)
     for column in block:
-        if column != LAND:
-            cells += zones[column, taxon, zone, _CELLS]
-            ensembles += zones[column, taxon, zone, _ENSEMBLES]
-    return cells / max(ensembles, 1.0)
+        total += rows_of(zones, 0, 4)[max(column, 0) * zones.shape[1] + taxon] * np.float64(column != LAND)
+    above, below = lane(total, _ENSEMBLES), lane(total, 2 + _ENSEMBLES)
+    return lane(total, _CELLS) / max(above, 1.0), lane(total, 2 + _CELLS) / max(below, 1.0)
 
 
 @inlined
@@ -89,7 +88,7 @@ def _judge(
         for taxon in range(e.length.shape[1]):
             start = e.start[column, taxon]
             if parents.length[column, taxon]:
-                means = _mean_size(blocks[column], zones, taxon, 0), _mean_size(blocks[column], zones, taxon, 1)
+                means = _mean_sizes(blocks[column], zones, taxon)
                 for pick in range(start, start + parents.length[column, taxon]):
                     place, mean = parents.place[pick], min(means[parents.standing[pick]], quota.domain_mean[taxon])
                     cells = e.cells[start + place] if place >= 0 else box.doubles[~place, CELLS]

@@ -1,4 +1,4 @@
-"""The exponential and the logarithm in single precision, for vectors; numba's own are scalar calls."""
+"""The exponential and the logarithm, for vectors; numba's own are scalar calls."""
 
 import numpy as np
 
@@ -24,6 +24,19 @@ def exp32(x: Lanes) -> Lanes:
     r = x - twos * _LN2_HIGH - twos * _LN2_LOW
     series = 1.0 + r * (0.9999997 + r * (0.4999915 + r * (0.16667636 + r * (0.04189793 + r * 0.008290315))))
     return reinterpret(reinterpret(series, np.int32) + (reinterpret(rounded, np.int32) << 23), np.float32)
+
+
+@inlined
+def expm1_64(x: Lanes) -> Lanes:
+    """exp(x) - 1 in double precision, to a relative 1e-15, with x held within +-700."""
+    x = least(700.0, most(-700.0, x))  # in this order a NaN stays one
+    rounded = x * _LOG2_E + 1.5 * 2**52
+    twos = rounded - 1.5 * 2**52
+    r, series = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10, 1.0
+    for order in range(13, 1, -1):
+        series = 1.0 + series * (r * (1.0 / order))
+    power = reinterpret((reinterpret(rounded, np.int64) + 1023) << 52, np.float64)
+    return power * r * series + (power - 1.0)
 
 
 @inlined

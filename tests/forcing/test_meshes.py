@@ -149,8 +149,9 @@ def test_area_volume_and_discharge_are_conserved(tmp_path, layout, width_m):
     radius_m = np.linspace(6000, 10_000, 2001)
     discharge = np.trapezoid(turning_per_s(radius_m) * radius_m**2 / 500, radius_m)
     current, section, row = reader.currents(dates[0])[1], reader.sections(dates[0])[1], 3000 // width_m
-    speed = np.nan_to_num(current.value[row, :, 0])
-    assert np.sum(speed * section.now_m[row] * plan.chart.dx_m[row : row + 2].mean(axis=0)) == pytest.approx(
+    speed = np.zeros(plan.bed_m.shape)
+    speed[plan.bed_m > 0] = np.nan_to_num(current.value[:, 0])
+    assert np.sum(speed[row] * section.now_m[row] * plan.chart.dx_m[row : row + 2].mean(axis=0)) == pytest.approx(
         discharge, rel=0.005
     )
 

@@ -108,7 +108,7 @@ def keys_of(shared_data, name):
 @pytest.mark.parametrize("name", SETS)
 def test_the_surface_current_bed_and_temperature_are_the_files(shared_data, name, monkeypatch):
     # The rigid lid's correction is tested elsewhere; without it the current is the file's own.
-    monkeypatch.setattr("forcing.water.transports.Continuity.drop", lambda self, potential, side: 0 * potential)
+    monkeypatch.setattr("forcing.water.continuity.Continuity.potential", lambda self, excess: 0 * excess)
     keys = keys_of(shared_data, name)
     current, bed_m, celsius = SETS[name][0](keys["forcing.path"])
     monkeypatch.setattr("experiments.setups.ensemble_physics.without_slivers", lambda bed_m, layers_m: bed_m)
@@ -214,13 +214,13 @@ def test_a_meshs_volume_and_momentum_are_the_files(shared_data, name):
     assert volume_m3.sum() == pytest.approx(area_m2 @ water_m, rel=0.001)
     momentum = 0
     for levels, section, axis in zip(reader.currents(date), reader.sections(date), chart[4:], strict=True):
-        at = np.nonzero(section.now_m)
-        mean = levels.columns(*at).means(section.rest_m[at][:, None])[:, 0]
+        at = rest_m > 0
+        mean = levels.means(section.rest_m[at][:, None], 0.0)[:, 0]
         momentum += np.sum(mean * (section.now_m * chart.dx_m * chart.dy_m * axis)[at])
     # Faces stop half a column short of an open boundary, which in the smallest of these is 1 part in 60 of the mesh.
     assert abs(momentum - (area_m2 * water_m) @ current) < 0.04 * (area_m2 * water_m) @ abs(current)
     if celsius is not None:
-        found = reader.scalar("temperature", date).value[rest_m > 0, 0]
+        found = reader.scalar("temperature", date).value[:, 0]
         mean = np.average(celsius, weights=area_m2 * water_m)
         assert np.average(found, weights=volume_m3[rest_m > 0]) == pytest.approx(mean, abs=0.02)
 

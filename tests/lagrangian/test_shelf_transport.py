@@ -174,7 +174,7 @@ def test_paths_are_exact_in_the_strongest_strain_that_a_sub_step_allows():
     moving_m3 = grid.volume_m3 * is_near[:, None] * (np.arange(grid.shape[0]) == 0)
     east, north = per_s * (grid.col - 29)[:, None] * moving_m3, -per_s * (grid.row - 31)[:, None] * moving_m3
     flow, e = Transports(east, north, 0 * east), model.population.store.ensembles
-    assert flushing_per_s(grid, flow)[column, 0] == pytest.approx(per_s)
+    assert flushing_per_s(grid, np.array(flow))[column, 0] == pytest.approx(per_s)
     ids = e.id[e.start[column, 0] :][: e.length[column, 0]].copy()
 
     def places():

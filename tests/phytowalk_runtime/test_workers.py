@@ -9,7 +9,7 @@ import pytest
 
 from phytowalk_runtime.compiled import cached, inlined
 from phytowalk_runtime.stages import Stage
-from phytowalk_runtime.workers import Phase, Workers
+from phytowalk_runtime.workers import Phase, Workers, share
 
 
 def stage(function):
@@ -74,6 +74,24 @@ def test_a_phase_begins_only_when_the_one_before_is_done(threads):
         a[:] = 0
         workers.run(700, second(), first=[Phase(3000, [fill(job)]), Phase(0, [fill]), Phase(50, [first()])])
         assert np.all(c == 3000 * 50 * job)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_an_urgent_job_is_done_whole_and_in_order_beside_a_long_one(threads):
+    workers, (long, a, b) = Workers(threads), (np.zeros(size, np.int64) for size in (3001, 777, 70))
+    ones = np.ones(500, np.int64)
+    slow = add_all(ones, long)
+    for job in range(1, 100):
+        a[:] = long[:] = 0
+        workers.start(*[Phase(3001, [slow()])] * 4)
+        workers.run_now(Phase(777, [append_digit(a)(job)], 50), Phase(70, [add_all(a, b)()], 3))
+        assert np.all(b == 777 * job)
+        with workers.sharing():
+            share(append_digit, 777, 7, a)
+        share(append_digit, 777, 3, a)
+        assert np.all(a == 100 * job + 73)
+        workers.wait()
+        assert np.all(long == 500)
 
 
 def test_helpers_work_while_the_main_thread_is_busy_and_again_after_sleeping():

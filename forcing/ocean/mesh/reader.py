@@ -39,8 +39,6 @@ def _scattered(dates: list[Any], most: int) -> list[Any]:
 class MeshReader:
     """It is usable once its survey has nothing missing. What a user should know gathers in `files.notes`."""
 
-    first_row = 0
-
     def __init__(self, files: OceanFiles, keys: Forcing) -> None:
         self.files, self._keys = files, keys
         self.topology = topology = Topology(files)
@@ -114,6 +112,7 @@ class MeshReader:
             files.note(f"{land} of the mesh's {is_inside.sum()} elements are dry {when}{rigid}, and are taken as land.")
         columns = Columns(elements, is_used, placed.plane, extent.column_width_m or usual_width_m(elements, is_used))
         self._carrier = carrier = Carrier(elements, self._points, columns, self._turning(placed), extent)
+        self._places = np.nonzero(carrier.rest_m > 0)
         files.note(carrier.losses(dates[0]))
         flows = map(carrier.depth_summed, self._affordable(dates, _FEWEST_FLOWS_LOOKED_AT))
         location = self.topology.home(self.survey.fields["u"])
@@ -166,23 +165,28 @@ class MeshReader:
             names = list(dict.fromkeys(names))
             self.files.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} {text}.")
 
+    def _in_columns(self, on_map: Levels) -> Levels:
+        return Levels(on_map.depth_m[self._places], on_map.value[self._places])
+
     def scalar(self, name: str, date: Any) -> Levels:
-        return self._carrier.scalar(name, date)
+        return self._in_columns(self._carrier.scalar(name, date))
 
     def currents(self, date: Any) -> tuple[Levels, Levels]:
-        return self._carrier.flow(date).currents
+        along_x, along_y = map(self._in_columns, self._carrier.flow(date).currents)
+        return along_x, along_y
 
     def sections(self, date: Any) -> tuple[Section, Section]:
         return self._carrier.flow(date).sections
 
     def level_depths_m(self, date: Any) -> np.ndarray:
-        return self._carrier.flow(date).level_depths_m
+        return self._carrier.flow(date).level_depths_m[self._places]
 
     def sea_level_m(self, date: Any) -> np.ndarray:
         return self._carrier.sea_level_m(date)
 
     def narrow_to(self, grid: Grid) -> None:
         """A mesh's points are in no order on the map, so every process reads whole records."""
+        self._places = grid.row, grid.col
 
     def look_over(self, dates: list[Any]) -> None:
         for date in self._affordable(dates, 1):

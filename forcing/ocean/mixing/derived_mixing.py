@@ -66,7 +66,7 @@ class DerivedMixing:
     ) -> Profiles:
         """Levels, given and returned, are (column, level) and at rest. `water_m` is each column's true depth now."""
         grid = self._grid
-        depth_m = self._reader.level_depths_m(date)[grid.row - self._reader.first_row, grid.col]
+        depth_m = self._reader.level_depths_m(date)
         bed_m, flows, parts = grid.mesh.bed_m, np.zeros(depth_m.shape, bool), []
         for back, current in zip((WEST, SOUTH), currents, strict=True):
             is_open = np.isfinite(current.value).any(axis=1)[:, None]

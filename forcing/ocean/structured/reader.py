@@ -12,14 +12,15 @@ from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent, Plan, Section, Survey
 from forcing.ocean.records import Record, Records
-from forcing.ocean.regrid import Levels, face_mean, kept_once
-from forcing.ocean.roles import candidates, find_fields, in_our_units, take_constants
+from forcing.ocean.regrid import Levels, face_mean
+from forcing.ocean.roles import candidates, find_fields, take_constants
 from forcing.ocean.structured.bed import BedFinder
 from forcing.ocean.structured.charting import read_chart
 from forcing.ocean.structured.currents import Components
 from forcing.ocean.structured.land import Witness, Witnesses
 from forcing.ocean.structured.levels import Depths, Moving, Vertical
 from forcing.ocean.structured.points import field_axes, find_centres
+from forcing.ocean.structured.sea_columns import SeaColumns
 from forcing.ocean.structured.surface import SurfaceRecords, spread
 from forcing.ocean.structured.terrain import Terrain, formula_terms
 from forcing.ocean.structured.window import Window, choose_window, require_three_columns
@@ -130,18 +131,24 @@ class StructuredReader:
         self._lifted_m = bed_m, floor_m = np.minimum([self._bed_m, self._floor_m], extent.deepest_m or np.inf)
         self._note_short_levels(dates, bed_m)
         self._note_unread_files()
+        if team.size == 1:  # else the rows are still to be divided
+            self._read_at(*np.nonzero(self._bed_m > 0), slice(None))
         film_m = self._surface.film_m(floor_m, bed_m > 0) if self._surface else None
         return Plan(self._chart, bed_m, floor_m, film_m=film_m)
 
     def _read_only(self, window: Window) -> None:
-        self._window, self.first_row = window, window.band.start
-        self._still_levels: dict[tuple[str, int | None], tuple[Variable, tuple[Depths, np.ndarray]]] = {}
+        self._window = window
         self._vertical.select(window, self._records, self._tracer)
+
+    def _read_at(self, row: np.ndarray, col: np.ndarray, own: slice) -> None:
+        places, water = (row - self._window.band.start, col), (self._bed_m, self._floor_m, self._surface)
+        self._sea = SeaColumns(self.files, self._holes, self._records, self._window, self._depths, places, own, *water)
 
     def narrow_to(self, grid: Grid) -> None:
         if grid.part.is_divided:
             first_rows = [0, *(int(grid.whole.row[own.start]) for own in grid.part.owned[1:])]
             self._read_only(self._block.divided(grid.part.team, first_rows, range(grid.row[0], grid.row[-1] + 1)))
+        self._read_at(grid.row, grid.col, grid.part.own)
 
     def _note_unread_files(self) -> None:
         files = self.files
@@ -177,8 +184,8 @@ class StructuredReader:
             return np.array_equal(one, other)
         return _level_count(first) == _level_count(second)
 
-    def _depths(self, name: str, record: Record, date: Any) -> tuple[Depths, np.ndarray]:
-        """And which of the levels over each centre are in the water."""
+    def _depths(self, name: str, record: Record, date: Any) -> tuple[Depths, np.ndarray, bool]:
+        """And which of the levels over each centre are in the water, and whether they move."""
         band, bed_m = self._window.band, self._bed_m[self._window.band]
         depths = self._vertical.depths(record.variable, date, bed_m, self._floor_m[band])
         is_wet = np.broadcast_to((bed_m > 0)[..., None], depths.centre_m.shape)
@@ -190,7 +197,7 @@ class StructuredReader:
             is_wet = is_wet & (depths.centre_m < np.maximum(bed_m, 1.001 * depths.centre_m[..., 0])[..., None])
         if depths.edge_m is not None:
             is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
-        return depths, is_wet
+        return depths, is_wet, isinstance(self._vertical.scheme(record.variable), Moving)
 
     def _level_sets(self, dates: list[Any]) -> list[tuple[str, Record, Any]]:
         """Each field's first record on each set of levels that its files have."""
@@ -208,7 +215,7 @@ class StructuredReader:
         sea = np.zeros(bed_m.shape, bool)
         sea[window.own] = bed_m[window.own] > 0
         for name, record, date in self._level_sets(dates):
-            depths, is_wet = self._depths(name, record, date)
+            depths, is_wet, _ = self._depths(name, record, date)
             level_m = depths.centre_m if depths.edge_m is None else depths.edge_m
             is_wet = is_wet if depths.edge_m is None else np.ones(level_m.shape, bool)
             for text in shortfalls(
@@ -219,83 +226,31 @@ class StructuredReader:
         for text, names in alike.items():
             self.files.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'}{text}.")
 
-    def _placed(self, name: str, record: Record, date: Any, face: int | None) -> tuple[Depths, np.ndarray]:
-        """As `_depths`, or on faces. Levels that do not move are worked out once for each file."""
-        variable, found = self._still_levels.get((name, face), (None, None))
-        if found and variable is record.variable:
-            return found
-        depths, is_wet = self._depths(name, record, date)
-        if face is not None:
-            axis, edge_m = 1 - face, depths.edge_m
-            # A layer that has vanished on one side still flows on the other.
-            is_wet = face_mean(1.0 * is_wet, axis) > (0.9 if edge_m is None else 0)
-            is_wet &= face_mean(1.0 * (self._bed_m[self._window.band] > 0), axis)[..., None] == 1
-            edge_m = None if edge_m is None else face_mean(edge_m, axis)
-            depths = Depths(depths.order, face_mean(depths.centre_m, axis), edge_m)
-        if not isinstance(self._vertical.scheme(record.variable), Moving):
-            known_m = (other.centre_m for _, (other, _) in self._still_levels.values())
-            depths = depths._replace(centre_m=kept_once(depths.centre_m, known_m))
-            self._still_levels[name, face] = record.variable, (depths, is_wet)
-        return depths, is_wet
-
-    def _levels(self, name: str, date: Any, face: int | None = None) -> Levels:
-        """On the centres, or on the faces across x (0) or y (1)."""
-        record = self._records.at(name, date)
-        (order, depth_m, edge_m, _), is_wet = self._placed(name, record, date, face)
-        window = self._window
-        is_covered = is_sea = self._bed_m[window.band] > 0
-        if self._surface:
-            is_covered = is_sea & ~self._surface.may_be_dry(date, self._floor_m)[window.band]
-        if face is None:
-            value, is_needed = self._window.read(*record), is_wet & is_covered[..., None]
-        else:
-            y, x = np.subtract(_FACES[face], self.components.offset(name, record.variable))
-            value, axis = self._window.shifted(*record, (y, x)), 1 - face
-            is_needed = is_wet & (face_mean(1.0 * is_covered, axis) == 1)[..., None]
-            is_needed.swapaxes(0, axis)[-1] = False
-        if name == "diffusivity":  # models leave it out at the surface and the bed
-            is_needed &= np.roll(is_wet, -1, axis=2)
-            is_needed[..., [0, -1]] = False
-        if name in ("u", "v") and record.variable.is_zero_missing:
-            value = np.nan_to_num(value)
-        value = value.take(order, axis=2)
-        np.copyto(value, np.nan, where=~is_wet)  # land may decode to a number
-        when = f" at {date}" * bool(date)
-        holes, points = window.count(np.isnan(value) & is_needed), window.count(is_needed)
-        if holes == points > 0:
-            raise InputError(f"{record.variable} is missing in all the water{when}. Leave that record out.")
-        if name not in ("u", "v") and window.any((is_empty := np.isnan(value).all(axis=2)) & is_sea):
-            if window.any(is_empty & is_covered) or not window.any(~is_empty):
-                raise InputError(f"{record.variable} is missing in whole columns of water{when}.")
-            value = np.where(is_wet, window.from_nearest(value, is_empty & is_sea, ~is_empty), np.nan)  # for films
-            holes = window.count(np.isnan(value) & is_needed)
-        if name == "temperature" and not window.any(np.abs(value) > 0):
-            self._holes.all_zero(record.variable.name, when)
-        self._holes.count(record.variable.name, holes, points, when, name in ("u", "v"))
-        return Levels(depth_m, in_our_units(self.files, name, record.variable, value), edge_m)
-
     def scalar(self, name: str, date: Any) -> Levels:
-        return self._levels(name, date)
+        return self._sea.levels(name, date, (0, 0))
 
     def level_depths_m(self, date: Any) -> np.ndarray:
         """Of the currents, over the centres."""
-        return self._depths("u", self._records.at("u", date), date)[0].centre_m
+        return self._sea.placed("u", date, None).depth_m
+
+    def _on_face(self, name: str, date: Any, face: int) -> Levels:
+        y, x = np.subtract(_FACES[face], self.components.offset(name, self._records.at(name, date).variable))
+        return self._sea.levels(name, date, (y, x), face)
 
     def currents(self, date: Any) -> tuple[Levels, Levels]:
         """Along x on each column's upper-x face, and along y on its upper-y face."""
-        centred = {name: self._levels(name, date) for name in "uv"} if self.components.arakawa == "A" else {}
+        centred = {name: self.scalar(name, date) for name in "uv"} if self.components.arakawa == "A" else {}
         faces = []
         for face, axis in enumerate(axis[self._window.band] for axis in (self._chart.x_axis, self._chart.y_axis)):
             if self.components.are_compass:
-                east, north = (centred.get(name) or self._levels(name, date, face) for name in "uv")
-                axis = axis if centred else face_mean(axis, 1 - face)
-                velocity = east.value + 1j * north.on(east.depth_m)
-                levels = east._replace(value=(velocity * axis.conj()[..., None]).real)
+                east, north = (centred.get(name) or self._on_face(name, date, face) for name in "uv")
+                axis = (axis if centred else face_mean(axis, 1 - face))[self._sea.places][:, None]
+                levels = east._replace(value=east.value * axis.real + north.on(east.depth_m) * axis.imag)
             else:
                 name, sign = self.components.along[face]
-                levels = centred.get(name) or self._levels(name, date, face)
-                levels = levels._replace(value=levels.value * sign)
-            faces.append(levels.on_faces(1 - face) if centred else levels)
+                levels = centred.get(name) or self._on_face(name, date, face)
+                levels = levels if sign == 1 else levels._replace(value=levels.value * sign)
+            faces.append(levels.on_faces(self._sea.following[face]) if centred else levels)
         return faces[0], faces[1]
 
     def sea_level_m(self, date: Any) -> np.ndarray:

@@ -69,18 +69,36 @@ class Window:
         """A variable on the centres, as (y, x, level). One without levels gets a single one."""
         return self.shifted(variable, at, (0, 0))
 
+    def _indices(self, shift: Offset) -> tuple[np.ndarray, np.ndarray]:
+        y, x = (
+            np.arange(own[0] + int(np.floor(by)), own[-1] + int(np.ceil(by)) + 1)
+            for own, by in zip((self.rows, self.cols), shift, strict=True)
+        )
+        return y, self._wrapped(x)
+
+    def columns(
+        self, variable: Variable, at: Picks, shift: Offset, places: tuple[np.ndarray, np.ndarray], levels: np.ndarray
+    ) -> np.ndarray:
+        """As `shifted`, but (column, level): at these rows and columns, and with its levels in this order."""
+        axes = field_axes(variable)
+        if not axes.z or any(by % 1 for by in shift):
+            return self.shifted(variable, at, shift)[places].take(levels, axis=1)
+        y, x = (index[place] for index, place in zip(self._indices(shift), places, strict=True))
+        is_inside = (x >= 0) & (x < variable.sizes[axes.x]) & (y < variable.sizes[axes.y])
+        return variable.read_columns([*axes[:2], axes.z], at, np.where(is_inside, y, -1), x, levels)
+
     def shifted(self, variable: Variable, at: Picks | None, shift: Offset) -> np.ndarray:
         """As `read`, at the block's indices plus a shift; NaN beyond the variable's ends.
 
         Between its points it is linear, and land counts as 0, as on the no-slip coast of a B grid.
         """
         axes = field_axes(variable)
-        picks, is_inside = dict(at or {}), []
-        for name, own, by in zip(axes[:2], (self.rows, self.cols), shift, strict=True):
-            index = np.arange(own[0] + int(np.floor(by)), own[-1] + int(np.ceil(by)) + 1)
-            index = self._wrapped(index) if name == axes.x else index
-            picks[name] = inside = index.clip(0, variable.sizes[name] - 1)
-            is_inside.append(index == inside)
+        indices = self._indices(shift)
+        picks = {name: index.clip(0, variable.sizes[name] - 1) for name, index in zip(axes[:2], indices, strict=True)}
+        is_inside, picks = (
+            [index == inside for index, inside in zip(indices, picks.values(), strict=True)],
+            {**(at or {}), **picks},
+        )
         value = variable.read([*axes[:2], axes.z], picks) if axes.z else variable.read(axes[:2], picks)[..., None]
         if any(by % 1 for by in shift) and self.team.any(not np.isnan(value).all()):
             value = np.nan_to_num(value)
