@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes
 import experiments
 from experiments.scenarios.reader import parse_settings
 from lagrangian.model import PlanktonModel
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.workers import Phase, Workers
 
+SERIAL = ("_choose",)  # kernels that take every column at once
 seconds: Counter[str] = Counter()
 
 
@@ -34,17 +36,26 @@ def timed(kind: str, function: Callable[..., Any]) -> Callable[..., Any]:
     return with_clock
 
 
-def clock_the_model() -> None:
-    run, map_all = Workers.run, Workers.map
+def clock_the_threads() -> None:
+    run, run_now, map_all = Workers.run, Workers.run_now, Workers.map
+
+    def alone(chore: Callable[[], None]) -> None:
+        shared_before = seconds["shared"]
+        timed("behind", chore)()
+        seconds["behind"] -= seconds["shared"] - shared_before
 
     def timed_run(*arguments: Any, meanwhile: Callable[[], None] | None = None, **others: Any) -> None:
-        run(*arguments, meanwhile=meanwhile and timed("behind", meanwhile), **others)
+        run(*arguments, meanwhile=meanwhile and partial(alone, meanwhile), **others)
+
+    def timed_run_now(workers: Workers, *phases: Phase) -> None:
+        for phase in phases:
+            timed("serial" if phase.tasks[0].name in SERIAL else "shared", run_now)(workers, phase)
 
     def timed_map(workers: Workers, function: Callable[[Any], Any], items: Sequence[Any]) -> Any:
         return map_all(workers, timed("shared", function), items)
 
-    Workers.run, Workers.map, Workers.wait = timed_run, timed_map, timed("shared", Workers.wait)
-    PlanktonModel.advance = timed("stepping", PlanktonModel.advance)
+    Workers.run, Workers.run_now, Workers.map = timed_run, timed_run_now, timed_map
+    Workers._finish = timed("shared", Workers._finish)
 
 
 def main() -> None:
@@ -52,7 +63,9 @@ def main() -> None:
     small = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
     experiments.simulate(experiments.load_scenario(scenario, small), threads=1)  # loads the kernels
     forget_memory_so_far()
-    clock_the_model()
+    PlanktonModel.advance = timed("stepping", PlanktonModel.advance)
+    if sys.argv[1] == "1":
+        clock_the_threads()
     with tempfile.TemporaryDirectory() as folder:
         run = experiments.run(scenario, Path(folder, "run.h5"), threads=int(sys.argv[1]))
         with h5py.File(run.path) as file:

@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))  # kernels are cached by t
 from benchmarks.lap_clock import lap
 from benchmarks.workload import RELEASED_MIXING
 
+FORCING = "unpacking, regridding and blending the forcing"
 PASSES = {
     "grow": "biology and exchange",
     **dict.fromkeys(("walk_by_metropolis", "_walk"), "vertical walk"),
@@ -36,6 +37,9 @@ PASSES = {
         ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_keep_amounts", "_reset"),
         "grid fields",
     ),
+    **dict.fromkeys(("_unpack", "_look_over", "_fill", "_pair", "_average", "_add_up", "_quicken"), FORCING),
+    **dict.fromkeys(("_find_descent", "_add_correction", "_sum_squares", "_find_flushing"), FORCING),
+    "_find_mixed_layers": FORCING,
 }
 cycles = np.zeros(len(PASSES) + 2, np.int64)
 laps = {name: lap(cycles, place)() for place, name in enumerate([*PASSES, "between"])}
@@ -65,7 +69,7 @@ def main() -> None:
     seconds: Counter[str] = Counter()
     for place, name in enumerate(PASSES.values()):
         seconds[name] += whole * cycles[place] / cycles[:-1].sum()
-    table = dict(seconds.most_common()) | {"Python, and the forcing": whole - seconds.total(), "the whole step": whole}
+    table = dict(seconds.most_common()) | {"Python, and reading files": whole - seconds.total(), "the whole step": whole}
 
     store = model.population.store
     state = np.ones(sum(array.itemsize for array in store.ensembles[2:]) * int(store.ensembles.length.sum()), np.uint8)

@@ -37,6 +37,7 @@ from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.store.regroup import Outbox, book, deliver, end_round, has_room_for_next_round, new_outbox
 from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.simd.lane_memory import give_back
 from phytowalk_runtime.stages import Task
 from phytowalk_runtime.workers import Phase, Workers
 
@@ -267,6 +268,8 @@ class EnsemblePopulation:
         )
 
     def fields(self) -> dict[str, np.ndarray]:
+        if self._bound and self._grid.columns > 1 and not self._waiting:
+            give_back(self._bound.outbox.doubles)  # so that a record adds nothing to the peak
         return ensemble_fields(self._grid, self.store, self._workers)
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -235,13 +235,17 @@ class Grid:
 
     def position_deg(self, column: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude at shares x and y of the way across columns."""
+        longitude, east_by_x, east_by_y, latitude, north_by_x, north_by_y = self._degrees.take(column, axis=1)
+        x, y = x - 0.5, y - 0.5
+        return longitude + (east_by_x * x + east_by_y * y), latitude + north_by_x * x + north_by_y * y
+
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        """Each column's longitude, and its change across the column along x and along y; then the same of latitude."""
         longitude, latitude, dx_m, dy_m, x_axis, y_axis = (array[self.row, self.col] for array in self.chart)
         by_x, by_y = dx_m * x_axis / METRES_PER_DEGREE, dy_m * y_axis / METRES_PER_DEGREE
         stretch = 1 / np.cos(np.radians(latitude))
-        east = (by_x.real * stretch)[column] * (x - 0.5) + (by_y.real * stretch)[column] * (y - 0.5)
-        return longitude[column] + east, latitude[column] + by_x.imag[column] * (x - 0.5) + by_y.imag[column] * (
-            y - 0.5
-        )
+        return np.array([longitude, by_x.real * stretch, by_y.real * stretch, latitude, by_x.imag, by_y.imag])
 
     def fraction_above(self, depth_m: float) -> np.ndarray:
         """The share of each cell that lies above a depth."""

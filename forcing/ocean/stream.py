@@ -32,6 +32,12 @@ class _Record(NamedTuple):
     mixing: Profiles
 
 
+def _in_singles(faces: Faces, water: list[np.ndarray], mixing: Profiles) -> _Record:
+    """Files seldom hold more digits, and no budget depends on these."""
+    celsius, salinity, kz = (values.astype(np.float32) for values in (*water, mixing.value))
+    return _Record(faces, celsius, salinity, mixing._replace(value=kz))
+
+
 class Ocean:
     """The records that a flow is made from, and through `mixing` and `water` the rest."""
 
@@ -73,13 +79,13 @@ class Ocean:
         if "diffusivity" in self._reader.survey.fields:
             faces = self._faces(date, self._reader.currents(date))
             means = [self._scalar(name, date, value).means(grid.mesh.thickness_m) for name, value in constants.items()]
-            return _Record(faces, means[0], means[1], self._files_mixing(date))
+            return _in_singles(faces, means, self._files_mixing(date))
         currents, water = self._reader.currents(date), [self._scalar(n, date, value) for n, value in constants.items()]
         celsius, salinity = (levels._replace(value=filled(levels.value)) for levels in water)
         water_m = self.water_m(index)[grid.part.held]
         mixing = self._derived.at(date, self.times_s[index], list(currents), celsius, salinity, water_m)
         means = [levels.means(grid.mesh.thickness_m) for levels in water]
-        return _Record(self._faces(date, currents), means[0], means[1], mixing)
+        return _in_singles(self._faces(date, currents), means, mixing)
 
     def _faces(self, date: Any, currents: tuple[Levels, Levels]) -> Faces:
         return self._face_maker.of(list(currents), self._reader.sections(date))

@@ -74,7 +74,7 @@ def _accumulate(
 def ensemble_fields(grid: Grid, store: Store, workers: Workers) -> dict[str, np.ndarray]:
     """Concentrations, ensemble counts, and trait means and deviations, each (taxon, column, layer)."""
     e, state = store.ensembles, store.state
-    found = np.empty((_SUM + 3 * len(state.variables), e.length.shape[1], *grid.volume_m3.shape))
+    found = aligned((_SUM + 3 * len(state.variables), e.length.shape[1], *grid.volume_m3.shape), float)
     is_per_carbon = np.array([variable.trait.is_per_carbon for variable in state.further], bool)
     scratch = [aligned((grid.shape[0], len(found)), float) for _ in range(workers.useful_for(grid.columns))]
     workers.run(grid.columns, _accumulate(grid.mesh, e, is_per_carbon, found, scratch=scratch)())

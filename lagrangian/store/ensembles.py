@@ -105,6 +105,16 @@ def _move_segments(
             target[word] = source[word]
 
 
+@kernel
+def _close_up(spread: np.ndarray, closed: np.ndarray, size: int, start: np.ndarray, count: np.ndarray) -> None:
+    """As `spread[segment_rows(start, count)]`, with no list of rows. Both are bytes, `size` to an item."""
+    for segment in range(len(start)):
+        source = spread[start[segment] * size :]
+        for byte in range(count[segment] * size):
+            closed[byte] = source[byte]
+        closed = closed[count[segment] * size :]
+
+
 @inlined
 def _capacity(needed: int) -> int:
     return (int(needed * (1 + _SPARE_SHARE) + _SPARE_SIGMAS * np.sqrt(needed)) // LANES + 1) * LANES
@@ -168,7 +178,9 @@ class Store:
 
         def part(first: int) -> dict[str, np.ndarray]:
             rank = np.arange(first, min(first + _ROWS_AT_ONCE, ends[-1]))
-            segment = np.searchsorted(ends, rank, side="right")
+            near = np.arange(*np.searchsorted(ends, [first, first + _ROWS_AT_ONCE], side="right") + np.arange(2))
+            near = near[near < len(ends)]
+            segment = np.repeat(near, np.diff(np.minimum(ends[near], first + len(rank)), prepend=first))
             return self.describe(grid, *np.divmod(segment, self.ensembles.length.shape[1]), rank + shift[segment])
 
         return workers.map(part, range(0, max(ends[-1], 1), _ROWS_AT_ONCE))
@@ -187,7 +199,7 @@ class Store:
             "y": (grid.row[column] + y) * grid.spacing_m[1],
             "longitude": longitude,
             "latitude": latitude,
-            "depth": e.depth_m[rows] * grid.mesh.stretch.astype(np.float32)[column],
+            "depth": e.depth_m[rows] * grid.mesh.stretch[column].astype(np.float32),
             "cells": e.cells[rows],
             **state,
             "chlorophyll": state.get("chlorophyll", 0.0) + fixed_mg,
@@ -201,8 +213,11 @@ class Store:
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         yield "length", self.ensembles.length
-        rows = self.rows()
-        yield from ((name, values[rows]) for name, values in self._arrays().items())
+        start, count = self.ensembles.start.ravel(), self.ensembles.length.ravel()
+        for name, values in self._arrays().items():
+            closed = np.empty(count.sum(), values.dtype)
+            _close_up(values.view(np.uint8), closed.view(np.uint8), values.itemsize, start, count)
+            yield name, closed
 
     def restore(self, saved: Callable[[str], np.ndarray]) -> None:
         length, self.ensembles.length[:] = saved("length"), 0

@@ -45,6 +45,15 @@ def aligned(shape: tuple[int, ...], dtype: Any, offset_bytes: int = 0) -> np.nda
     return memory[first : first + size].view(dtype).reshape(shape)
 
 
+def give_back(array: np.ndarray) -> None:
+    """The memory of an `aligned` array whose values are no longer needed, until it is next written."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if isinstance(owner, mmap.mmap):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
 class _VectorsType(types.Type):  # type: ignore[misc]
     def __init__(self, vector: VectorType, stride: int) -> None:
         self.vector, self.stride = vector, stride
