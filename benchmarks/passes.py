@@ -69,7 +69,10 @@ def main() -> None:
     seconds: Counter[str] = Counter()
     for place, name in enumerate(PASSES.values()):
         seconds[name] += whole * cycles[place] / cycles[:-1].sum()
-    table = dict(seconds.most_common()) | {"Python, and reading files": whole - seconds.total(), "the whole step": whole}
+    table = dict(seconds.most_common()) | {
+        "Python, and reading files": whole - seconds.total(),
+        "the whole step": whole,
+    }
 
     store = model.population.store
     state = np.ones(sum(array.itemsize for array in store.ensembles[2:]) * int(store.ensembles.length.sum()), np.uint8)

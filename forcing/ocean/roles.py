@@ -212,7 +212,7 @@ def in_our_units(
         )
     low, high = extremes or (np.fmin.reduce(value, None, initial=np.inf), np.fmax.reduce(value, None, initial=-np.inf))
     if found and found != (1, 0):
-        value, low, high = (each * found[0] + found[1] for each in (value, low, high))
+        value, low, high = value * found[0] + found[1], low * found[0] + found[1], high * found[0] + found[1]
     least, most = role.plausible
     if low < least or high > most:
         raise InputError(

@@ -176,8 +176,8 @@ class Tide:
         return self._swing(number).of(self._grid.part.held).depth_m(self._share(number, time_s)) / self._grid.mesh.bed_m
 
     def at(self, time_s: float) -> Transports:
-        interval = self._interval(number := self._number_at(time_s))
-        return Transports(*blended(*interval.ends, self._share(number, time_s)))
+        first, last = self._interval(number := self._number_at(time_s)).ends
+        return Transports(*blended(first, last, self._share(number, time_s)))
 
     def during(self, start_s: float, end_s: float, seconds: float) -> tuple[Transports, Surface]:
         """The transports that move, in `seconds`, just the water that passes between two times."""

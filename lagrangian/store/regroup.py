@@ -1,5 +1,6 @@
 """The outbox, through which ensembles pass from one segment to another: sending, booking and delivery."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,21 +37,16 @@ class Outbox(NamedTuple):
     arrivals: np.ndarray  # (column, taxon)
 
 
-def _with_slots(slots: int, variables: int) -> tuple[np.ndarray, ...]:
+def _with_slots(slots: int, variables: int, counts: Sequence[np.ndarray]) -> Outbox:
     doubles, further = aligned((slots, 8), float), aligned((slots, variables), float)
-    return (
-        doubles,
-        doubles.view(np.float32),
-        further,
-        aligned((slots,), np.int32),
-        aligned((slots + 2 * LANES,), np.int32),
-    )
+    target, order = aligned((slots,), np.int32), aligned((slots + 2 * LANES,), np.int32)
+    return Outbox(doubles, doubles.view(np.float32), further, target, order, *counts)
 
 
 def new_outbox(store: Store) -> Outbox:
     """With slots for all to leave and to split, and for a usual round beside that."""
-    by_slot = _with_slots(5 * len(store.ensembles.id) // 2, len(store.state.further))
-    return Outbox(*by_slot, aligned((5,), np.int64), *(np.zeros(store.capacity.shape, np.int32) for _ in range(4)))
+    counts = [aligned((5,), np.int64), *(np.zeros(store.capacity.shape, np.int32) for _ in range(4))]
+    return _with_slots(5 * len(store.ensembles.id) // 2, len(store.state.further), counts)
 
 
 def end_round(box: Outbox) -> None:
@@ -75,7 +71,7 @@ def spare_slots(box: Outbox, count: int) -> tuple[Outbox, np.ndarray]:
     box.counts[_USED] += count
     if used + count <= size:
         return box, np.arange(count) + (size - used - count if box.counts[_ROUND] % 2 else used)
-    larger = Outbox(*_with_slots(size + count, box.further.shape[1]), *box[5:])
+    larger = _with_slots(size + count, box.further.shape[1], box[5:])
     larger.doubles[:size], larger.further[:size], larger.target[:size] = box.doubles, box.further, box.target
     return larger, size + np.arange(count)
 

@@ -136,7 +136,12 @@ NAN = np.nan
     ],
 )
 def test_packing_and_missing_values(stored, values, kind, attributes, right):
-    np.testing.assert_allclose(stored([values], kind, **attributes).read()[0], right)
+    variable = stored([[values]], kind, **attributes)
+    np.testing.assert_allclose(variable.read()[0, 0], right)
+    found = variable.read_columns(
+        ["d1", "d2", "d0"], {}, np.array([0, 0, -1, 0]), np.array([2, 0, 1, 1]), np.array([0])
+    )
+    np.testing.assert_allclose(found[:, 0], [right[2], right[0], NAN, right[1]])
 
 
 SIGMA = np.array([-0.1, -0.5, -0.9, -0.95])

@@ -8,13 +8,17 @@ import numpy as np
 import pytest
 import xarray as xr
 from look_alikes import CURRENT, DEPTH_M, celsius, projected, roms, z_levels
+from scipy import stats
 from scipy.ndimage import convolve1d
 from support import (
+    FALSE_ALARM,
     INERT,
     ONE_TAXON,
+    SIGMAS,
     assert_all_in_water,
     assert_counts_match,
     cell_indices,
+    contents,
     snapshot,
     total_mg,
 )
@@ -210,6 +214,31 @@ def test_inert_ensembles_stay_uniform_on_a_stretched_chart(run, tmp_path):
     sea["u"] = sea.u * (1 + 2 * sea.s_rho)
     keys = {"forcing.path": saved(tmp_path, sea), "domain.boundaries": "closed", "mixing.horizontal_m2_per_s": 300}
     assert_uniform_by_volume(run("shelf", INERT | ONE_TAXON | keys | {"ensembles.per_metre": 15}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("boundaries", ["open", "closed"])
+def test_random_steps_as_long_as_a_column_keep_the_concentration_uniform(run, tmp_path, boundaries):
+    path, mixing = saved(tmp_path, roms(stretch=1.05, island=True, hours=(0, 12))), 2 * 0.99 * 2000**2 / (6 * 900)
+    keys = {"forcing.path": path, "domain.boundaries": boundaries, "mixing.horizontal_m2_per_s": mixing}
+    file = run("shelf", INERT | ONE_TAXON | keys | {"ensembles.per_metre": 60})
+    assert file.attrs["horizontal_substeps"] == 2 * 48
+    volume, inner = file["fields/cell_volume"][:], file["fields/boundary_strip"][:] == 0
+    cells, inner = (file["fields/cells"][-1, 0] * volume).sum(axis=0), inner & (volume[0] > 0)
+    shares, counts = cells[inner] / volume.sum(axis=0)[inner] / 3e8, file["fields/ensembles"][-1, 0].sum(axis=0)[inner]
+    # Ensembles differ in size, as their first columns do in area, which adds under a tenth to the noise.
+    assert np.all(np.abs(shares - 1) < 1.1 * stats.norm.isf(FALSE_ALARM / 2 / len(counts)) / np.sqrt(counts))
+    assert abs(np.average(shares, weights=counts) - 1) < 1.1 * SIGMAS / np.sqrt(counts.sum())
+
+
+@pytest.mark.slow
+def test_threads_that_share_the_reading_and_the_booking_give_one_threads_bits(run, tmp_path):
+    sea = roms(shape=(30, 31), island=True, hours=(0, 1, 2, 3))
+    for name in ("u", "v", "temp", "AKt"):
+        sea[name] = sea[name] * np.random.default_rng(1).uniform(0.5, 1.5, sea[name].shape)
+    keys = QUICK | {"forcing.path": saved(tmp_path, sea), "variant": "bo-le", "mixing.horizontal_m2_per_s": 500}
+    one, three = (contents(run("shelf", keys, threads).filename) for threads in (1, 3))
+    assert one == three
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from support import model_of, place, snapshot
 
+from eulerian_fields.q10 import decayed_share, q10_factor
 from lagrangian.cells.physiology import DOWN, HOLDING, UP
 from phytowalk_runtime.simd.fast_math import exp32, log32
 from phytowalk_runtime.simd.lane_memory import vectors
@@ -159,6 +160,15 @@ def exp_and_log(x, exponential, logarithm):
     for v in range(len(x) // LANES):
         vectors(exponential, 0)[v] = exp32(vectors(x, 0)[v])
         vectors(logarithm, 0)[v] = log32(vectors(exponential, 0)[v])
+
+
+def test_the_q10_laws_are_numpys_to_round_off_and_keep_a_nan():
+    celsius = np.append(np.linspace(-3, 45, 99_999), np.nan).reshape(-1, 10)
+    for q10 in (1, 2, 10):
+        exact = np.exp(np.log(q10) / 10 * (celsius - 20))
+        np.testing.assert_allclose(q10_factor(celsius, q10, 20), exact, rtol=1e-13)
+        for decay in (0.0, 1e-9, 0.3, 1e4):
+            np.testing.assert_allclose(decayed_share(celsius, q10, 20, decay), -np.expm1(-decay * exact), rtol=1e-13)
 
 
 def test_exp32_and_log32_are_within_their_stated_error():

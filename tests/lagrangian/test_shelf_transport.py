@@ -1,5 +1,7 @@
 """Currents, gridded transport and the drift of ensembles in three dimensions."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import (
@@ -15,7 +17,8 @@ from support import (
     snapshot,
 )
 
-from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST
+from eulerian_fields.transport import GridTransport, horizontal_substeps
+from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid, MapFrame, square_chart
 from forcing.idealised.shelf_flow import TIDAL_PERIOD_S, north_westerly_share
 from forcing.water.transports import Current, Transports, flushing_per_s, rigid_lid
 from phytowalk_runtime.workers import Workers
@@ -165,6 +168,20 @@ def test_a_step_too_long_for_the_flow_is_sub_stepped(run):
     din = file["fields/din"][-1][file["fields/cell_volume"][:] > 0]
     assert din.min() >= 10 - 1e-9 and din.max() <= 100 + 1e-9
     assert_all_in_water(file)
+
+
+def test_mixing_makes_no_new_extreme_in_a_small_column_between_large_ones():
+    chart, workers = square_chart(MapFrame(0, 0, 0), 2000.0, (3, 5)), Workers(1)
+    grid = Grid(np.full((3, 5), 10.0), chart._replace(dy_m=chart.dy_m * [12, 12, 1, 12, 12]), [10])
+    still = SimpleNamespace(flushing_per_s=lambda *_: 0.0)
+    count = horizontal_substeps(SimpleNamespace(grid=grid, flow=still, horizontal_mixing_m2_per_s=700), 0, 900, 0.5)
+    transport, flow = GridTransport(grid, 1, 900, workers), Transports(*np.zeros((3, *grid.volume_m3.shape)))
+    transport.bundles[0, grid.col == 2] = 1.0
+    for number in range(count):
+        workers.start(*transport.horizontal_phases(Current(flow, rigid_lid(grid), 700.0, 900 / count, number)))
+        workers.wait()
+        assert transport.bundles.min() >= 0  # though a random step of the whole 900 s would not pass a column
+    assert transport.bundles.max() < 0.5
 
 
 def test_paths_are_exact_in_the_strongest_strain_that_a_sub_step_allows():

@@ -132,7 +132,8 @@ class StructuredReader:
         self._note_short_levels(dates, bed_m)
         self._note_unread_files()
         if team.size == 1:  # else the rows are still to be divided
-            self._read_at(*np.nonzero(self._bed_m > 0), slice(None))
+            row, col = np.nonzero(self._bed_m > 0)
+            self._read_at(row, col, slice(None))
         film_m = self._surface.film_m(floor_m, bed_m > 0) if self._surface else None
         return Plan(self._chart, bed_m, floor_m, film_m=film_m)
 

@@ -92,13 +92,10 @@ class Window:
 
         Between its points it is linear, and land counts as 0, as on the no-slip coast of a B grid.
         """
-        axes = field_axes(variable)
-        indices = self._indices(shift)
-        picks = {name: index.clip(0, variable.sizes[name] - 1) for name, index in zip(axes[:2], indices, strict=True)}
-        is_inside, picks = (
-            [index == inside for index, inside in zip(indices, picks.values(), strict=True)],
-            {**(at or {}), **picks},
-        )
+        axes, picks, is_inside = field_axes(variable), dict(at or {}), []
+        for name, index in zip(axes[:2], self._indices(shift), strict=True):
+            picks[name] = inside = index.clip(0, variable.sizes[name] - 1)
+            is_inside.append(index == inside)
         value = variable.read([*axes[:2], axes.z], picks) if axes.z else variable.read(axes[:2], picks)[..., None]
         if any(by % 1 for by in shift) and self.team.any(not np.isnan(value).all()):
             value = np.nan_to_num(value)
