@@ -83,8 +83,9 @@ def signal_at_call(monkeypatch, owner, name, count, number):
 def test_runs_killed_at_random_moments_and_in_mid_write_end_as_the_unbroken_one(unbroken, tmp_path, monkeypatch):
     (scenario, expected, seconds), random = unbroken, np.random.default_rng(1)
     # Each with fewer calls than a run makes: amid a record, a checkpoint's frames, its syncing, and the closing.
-    writes = [(h5py.Dataset, "__setitem__", 400), (frames, "_first_checksum", 400), (checkpoint, "_to_disk", 14)]
-    writes += [(result_file.ResultWriter, "close", 1), (checkpoint.Checkpoint, "discard", 2)]
+    writer = result_file.ResultWriter
+    writes = [(writer, "_extend", 900), (frames, "_first_checksum", 400), (checkpoint, "_to_disk", 14)]
+    writes += [(writer, "close", 1), (checkpoint.Checkpoint, "discard", 2)]
     killed = []
     while len(killed) < 24:
         path, hook = tmp_path / f"{len(killed)}.h5", writes[len(killed) % 5] if len(killed) % 2 else None
@@ -102,6 +103,7 @@ def test_runs_killed_at_random_moments_and_in_mid_write_end_as_the_unbroken_one(
                 os.kill(child, signal.SIGKILL)
             if os.WIFSIGNALED(os.waitpid(child, 0)[1]) and attempt == 0:
                 killed.append(path)
+            assert not hook or path in killed, f"a run calls {hook[1]} no more than {call} times"
         go(scenario, path, resume=True)
         assert contents(path) == expected
         path.unlink()

@@ -24,6 +24,7 @@ from experiments.calibration.sweep_outputs import read_outputs
 from experiments.setups.assembly import prepare
 from phytowalk_runtime.compiled import source_digest
 from phytowalk_runtime.locks import held
+from phytowalk_runtime.old_names import OLD_NAMES
 
 TINY = {"time.days": 1, "domain.layer_count": 10, "output.every_hours": 12}
 SINKING, GRAZING = "biology.sinking_m_per_day", "biology.benthic_grazing_m_per_day"
@@ -216,7 +217,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     # One worker has a cache of its own, whose locks are held here: so it is surely in mid-run when it is killed.
     worker = "worker", tmp_path, "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        for module in filter(re.compile(r"(forcing|eulerian_fields|lagrangian)\.").match, list(sys.modules)):
+        loaded = sys.modules.keys() - OLD_NAMES.keys()
+        for module in filter(re.compile(r"(forcing|eulerian_fields|lagrangian)\.").match, loaded):
             stack.enter_context(held(tmp_path / "cache/phytowalk" / source_digest(module) / "lock", True))
         stack.enter_context(dask_process("scheduler", tmp_path, "--port", "0"))
         stack.enter_context(dask_process(*worker))
