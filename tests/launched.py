@@ -45,8 +45,6 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
     """`at_step` is (step, rank, what befalls that process). Returns its error, or else what it held."""
     import tracemalloc
 
-    from support import place
-
     import experiments
     from experiments.running.balancing import Balancer
     from lagrangian.model import PlanktonModel
@@ -63,6 +61,8 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
             if at_step[2] == "bug":
                 raise ZeroDivisionError("made up")
             if at_step[2] == "nan":
+                from support import place  # it takes seconds, which every process would pay
+
                 place(model, part.columns[len(part.columns) // 2], 1, nitrogen_mg=np.nan)
             else:
                 os.kill(os.getpid(), at_step[2])
