@@ -24,14 +24,13 @@ from benchmarks.workload import RELEASED_MIXING
 
 FORCING = "unpacking, regridding and blending the forcing"
 PASSES = {
-    "grow": "biology and exchange",
+    **dict.fromkeys(("biology", "count_zones"), "biology, exchange and the averaging error"),
     **dict.fromkeys(("walk_by_metropolis", "_walk"), "vertical walk"),
     **dict.fromkeys(("lay_pieces", "_tabulate"), "tables of mixing"),
     **dict.fromkeys(("drift", "_tabulate_speeds"), "drift, and sending leavers"),
     "book": "delivering leavers",
     "deliver": "delivering leavers",
     "restock": "boundary strips",
-    "sample_rates": "averaging error",
     **dict.fromkeys(("_judge", "_choose", "_split"), "splitting"),
     **dict.fromkeys(
         ("_supply", "_settle_and_mix", "_layer_conductances", "_spread_and_advect", "_keep_amounts", "_reset"),

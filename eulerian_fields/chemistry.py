@@ -12,8 +12,9 @@ from eulerian_fields.budget import book_exchange
 from eulerian_fields.grazers import Grazer, Grazing, assemble_grazing
 from eulerian_fields.pools import DETRITAL, DETRITUS, DETRITUS_P, DIN, DIP, DISSOLVED, DRSI, NET_DIC, POOLS, pool_names
 from eulerian_fields.q10 import decayed_share
+from eulerian_fields.riders import BUNDLE
 from eulerian_fields.transport import GridTransport
-from eulerian_fields.van_leer import BUNDLE, layers_of
+from eulerian_fields.van_leer import layers_of
 from forcing.environment import Environment
 from forcing.geometry.grid import Grid, Mesh
 from forcing.water.profiles import Profiles
@@ -181,7 +182,7 @@ class Chemistry:
         self.transport = GridTransport(grid, BUNDLE + len(grazers), step_s, workers)
         self.pools = np.moveaxis(self.transport.bundles[0], -1, 0)[: len(pools)]
         self.pools[:] = pools * (grid.volume_m3 > 0)
-        self.transport.down_m_per_s[0][..., self._detrital] = detritus.sinking_m_per_day / SECONDS_PER_DAY
+        self.transport.down_m_per_s[0, self._detrital] = detritus.sinking_m_per_day / SECONDS_PER_DAY
         strips, bundle = np.flatnonzero(grid.mesh.is_strip), self.transport.bundles[0]
         self.boundary_mg, self.sources_mg = np.zeros((len(strips), 2, elements)), np.zeros(elements)
         self._held = bundle[strips]

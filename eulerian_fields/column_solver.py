@@ -45,20 +45,38 @@ def fitted_upward(conductance: float, sinking: float) -> float:
     return sinking / math.expm1(sinking / conductance)
 
 
-@kernel
-def solve_column(
-    value: Vectors, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray
+@inlined
+def solve_columns(
+    value: Vectors,
+    across: tuple[int, int],
+    own: np.ndarray,
+    down: np.ndarray,
+    up: np.ndarray,
+    cells: int,
+    span: float,
+    passed: np.ndarray,
 ) -> None:
-    """Solve own c + span (flux out - flux in) = amount. `value` holds the amounts on entry, and c on return.
+    """As `solve_column`, for several quantities at once. `across` is how many, and how far apart their cells lie.
 
     This is Thomas's algorithm arranged without a subtraction: however strong the mixing, the total is kept to
     round-off, and positive coefficients give a positive result.
     """
-    capacity_above = amount_above = 0.0
+    (width, stride), capacity_above = across, 0.0
     for k in range(cells):
-        capacity, amount = own[k] + capacity_above, value[k] + amount_above
-        inverse = 1.0 / (capacity + span * down[k + 1])
-        value[k], passed[k] = amount * inverse, span * up[k + 1] * inverse
-        capacity_above, amount_above = capacity * passed[k], span * down[k + 1] * value[k]
+        capacity = own[k] + capacity_above
+        inverse, from_above = 1.0 / (capacity + span * down[k + 1]), span * down[k]
+        for place in range(k * stride, k * stride + width):
+            value[place] = (value[place] + from_above * value[place - stride] if k else value[place]) * inverse
+        passed[k] = span * up[k + 1] * inverse
+        capacity_above = capacity * passed[k]
     for k in range(cells - 2, -1, -1):
-        value[k] += passed[k] * value[k + 1]
+        for place in range(k * stride, k * stride + width):
+            value[place] += passed[k] * value[place + stride]
+
+
+@kernel
+def solve_column(
+    value: Vectors, own: np.ndarray, down: np.ndarray, up: np.ndarray, cells: int, span: float, passed: np.ndarray
+) -> None:
+    """Solve own c + span (flux out - flux in) = amount. `value` holds the amounts on entry, and c on return."""
+    solve_columns(value, (1, 1), own, down, up, cells, span, passed)

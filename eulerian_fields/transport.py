@@ -1,12 +1,13 @@
-"""Moves gridded tracers with the currents, by mixing and by their own sinking or swimming."""
+"""Moves gridded tracers with the currents, by mixing and by their own sinking."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from eulerian_fields.column_solver import bed_velocity, solve_column
-from eulerian_fields.van_leer import BUNDLE, layers_of, settle, sweep_horizontally, sweep_vertically
+from eulerian_fields.column_solver import solve_column
+from eulerian_fields.riders import BUNDLE, Riders, begin_bundle, carry, new_riders
+from eulerian_fields.van_leer import layers_of, settle, sweep_horizontally, sweep_vertically
 from forcing.environment import Environment
 from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
 from forcing.water.profiles import Profiles, integrate_conductance
@@ -14,7 +15,7 @@ from forcing.water.transports import Current
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
-from phytowalk_runtime.simd.lane_memory import Vectors, aligned, prefetch_layers
+from phytowalk_runtime.simd.lane_memory import Vectors, aligned, prefetch_layers, rows_of
 from phytowalk_runtime.simd.lanes import where
 from phytowalk_runtime.stages import Stage, Task
 from phytowalk_runtime.workers import Phase, Workers
@@ -55,6 +56,11 @@ def _lines(grid: Grid, back: int) -> _Lines:
     return _Lines(back, columns, np.append(np.flatnonzero(grid.mesh.neighbour[columns, back] == LAND), len(columns)))
 
 
+class _SweepScratch(NamedTuple):
+    work: np.ndarray  # (2, layer, 8)
+    riders: Riders | None
+
+
 @inlined
 def _diffuse_along(
     mesh: Mesh,
@@ -65,6 +71,7 @@ def _diffuse_along(
     field: np.ndarray,
     volume: np.ndarray,
     given: Vectors,
+    riders: Riders | None,
 ) -> None:
     """It sets the running `volume` if it `is_first` in the sub-step, and fetches what the sweeps will need."""
     stretch, is_wet, joined = current.surface.before, current.surface.is_wet, 0
@@ -80,13 +87,16 @@ def _diffuse_along(
         spread_m2 = current.mixing_m2_per_s * current.seconds * mesh.link[column, back + 1]
         spread_m2 *= min(stretch[column] * is_wet[column], stretch[ahead] * is_wet[ahead])
         for k in range(layers):
-            thickness_m, gain = mesh.thickness_m[column, k], given[k] if k < joined else 0.0
+            thickness_m, gain, swapped_m3 = mesh.thickness_m[column, k], given[k] if k < joined else 0.0, 0.0
             if k < faced:
-                given[k] = passed = (value[k] - there[k]) * (spread_m2 * min(thickness_m, mesh.thickness_m[ahead, k]))
+                swapped_m3 = spread_m2 * min(thickness_m, mesh.thickness_m[ahead, k])
+                given[k] = passed = (value[k] - there[k]) * swapped_m3
                 gain -= passed
             if is_first:
                 volume[column, k] = thickness_m * area_m2
             value[k] += gain * (1.0 / volume[column, k])
+            each_m3, cells = value[k] * 0.0 + swapped_m3, ((column, k), (ahead if k < faced else column, k))
+            carry(riders, k, cells, (each_m3, -each_m3), (volume[column, k], volume[column, k]))
         joined = faced
 
 
@@ -98,21 +108,23 @@ def _spread_and_advect(
     lines: _Lines,
     bundles: np.ndarray,
     volumes: np.ndarray,
-    work: np.ndarray,
+    scratch: _SweepScratch,
 ) -> None:
     """Odd sub-steps advect along z, y and x, and even ones in reverse. Lines along y take z with them."""
+    work, riders = scratch.work, scratch.riders
     flow, step_s, is_along_y = current.flow, current.seconds, lines.back == SOUTH
     is_first, transport = is_along_y == (current.number % 2 == 1), flow.north if is_along_y else flow.east
     for number in numbers:
         line = lines.columns[lines.first[number] : lines.first[number + 1]]
         for bundle in range(len(bundles)):
             field, volume = bundles[bundle], volumes[bundle]
-            _diffuse_along(mesh, line, lines.back, current, is_first, field, volume, layers_of(work, 0))
+            begin_bundle(riders, bundle)
+            _diffuse_along(mesh, line, lines.back, current, is_first, field, volume, layers_of(work, 0), riders)
             if is_along_y and is_first:
-                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0))
-            sweep_horizontally(mesh, line, lines.back, transport, step_s, field, volume, work)
+                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
+            sweep_horizontally(mesh, line, lines.back, transport, step_s, field, volume, work, riders)
             if is_along_y and not is_first:
-                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0))
+                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
 
 
 @Stage
@@ -133,10 +145,9 @@ def _settle_and_mix(
     mesh: Mesh,
     conductance: np.ndarray,
     step_s: float,
-    filtering_m_per_s: float,
     bundles: np.ndarray,
     down_m_per_s: np.ndarray,
-    eaten: np.ndarray,
+    at_bed: np.ndarray,
     work: np.ndarray,
 ) -> None:
     """In depths at rest, where speeds go as 1 / stretch and diffusivities as its square."""
@@ -144,16 +155,14 @@ def _settle_and_mix(
         field = bundles[bundle]
         for column in columns:
             stretch, own = mesh.stretch[column], conductance[column]
-            sinking_s, mixing_s = step_s / stretch, step_s / (stretch * stretch)
             value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
-            speeds = layers_of(down_m_per_s[bundle], min(column, down_m_per_s.shape[1] - 1))
             prefetch_layers(conductance, column + 2, layers)
-            settle(value, thickness_m, layers, speeds, sinking_s, layers_of(work, 0))
+            sunk_m = rows_of(down_m_per_s, 0, BUNDLE)[bundle] * (step_s / stretch)
+            settle(value, thickness_m, layers, sunk_m, layers_of(work, 0))
             for k in range(layers):
                 value[k] *= thickness_m[k]
-            own[layers] = bed_velocity(filtering_m_per_s * stretch, 0.0, own[layers + 1])
-            solve_column(value, thickness_m, own, own, layers, mixing_s, work[1, :, 0])
-            layers_of(eaten, column)[bundle] = value[layers - 1] * (sinking_s * own[layers])
+            solve_column(value, thickness_m, own, own, layers, step_s / (stretch * stretch), work[1, :, 0])
+            layers_of(at_bed, column)[bundle] = value[layers - 1]
             for k in range(layers):
                 value[k] = where(abs(value[k]) < _NEGLIGIBLE, 0.0, value[k])
 
@@ -170,64 +179,59 @@ def _layer_conductances(
     for column in columns:
         layers = mesh.layers[column]
         integrate_conductance(mixing, column, points_m[column, : layers + 1], conductance[column])
-        conductance[column, layers + 1] = conductance[column, layers]
+        conductance[column, layers], conductance[column, layers + 1] = 0.0, conductance[column, layers]
 
 
 class GridTransport:
-    """Transport of `bundles` of concentrations, which sink through the water at `down_m_per_s`.
+    """Transport of `bundles` (bundle, column, layer, 8) of concentrations, which sink at `down_m_per_s` (bundle, 8).
 
-    Both are (bundle, column, layer, 8), but unless the tracers `swim`, one column of speeds serves for all.
-    `eaten` (column, bundle, 8) is what the bed filtered out of each m2 in the last vertical step.
+    `riders` (column, layer, tracer, :) go with the tracers in the currents and in horizontal mixing. `volumes` is the
+    water that the sweeps have left in each cell. `conductance` is that of each face, and after them that of the water
+    between the last centre and the bed.
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        tracers: int,
-        step_s: float,
-        workers: Workers,
-        filtering_m_per_s: float = 0.0,
-        swim: bool = False,
+        self, grid: Grid, tracers: int, step_s: float, workers: Workers, riders: np.ndarray | None = None
     ) -> None:
         bundles, (columns, layers) = -(-tracers // BUNDLE), grid.volume_m3.shape
         self.bundles = aligned((bundles, columns, layers, BUNDLE), float)
-        self.down_m_per_s = aligned((bundles, columns if swim else 1, layers, BUNDLE), float)
+        self.down_m_per_s = aligned((bundles, BUNDLE), float)
         work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
-        volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.mesh.is_strip)
+        scratch = [_SweepScratch(own, None if riders is None else new_riders(riders)) for own in work]
+        self.volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.mesh.is_strip)
         self._sweeps = [
-            (len(lines.first) - 1, _spread_and_advect(grid.mesh, lines, self.bundles, volumes, scratch=work))
+            (len(lines.first) - 1, _spread_and_advect(grid.mesh, lines, self.bundles, self.volumes, scratch=scratch))
             for lines in (_lines(grid, WEST), _lines(grid, SOUTH))
         ]
-        self._keep_amounts = _keep_amounts(grid.mesh, self._strips, self.bundles, volumes)
-        self.eaten = np.zeros((columns, len(self.bundles), BUNDLE))
-        conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))
+        self._keep_amounts = _keep_amounts(grid.mesh, self._strips, self.bundles, self.volumes)
+        self._at_bed = np.zeros((columns, len(self.bundles), BUNDLE))
+        self.conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))
         points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
-        self._tabulate = _layer_conductances(grid.mesh, points_m, conductance)
+        self._tabulate = _layer_conductances(grid.mesh, points_m, self.conductance)
         self._settle_and_mix = _settle_and_mix(
-            grid.mesh,
-            conductance,
-            step_s,
-            float(filtering_m_per_s),
-            self.bundles,
-            self.down_m_per_s,
-            self.eaten,
-            scratch=work,
+            grid.mesh, self.conductance, step_s, self.bundles, self.down_m_per_s, self._at_bed, scratch=work
         )
         self._mixing: Profiles | None = None
-        self._part = grid.part
+        self._part, self._riders = grid.part, riders
 
     def horizontal_phases(self, current: Current, *resets: Task) -> list[Phase]:
         """Diffusion and advection, and then `resets`, whose items are the strips. It fetches the halo first."""
         self._part.refresh(self.bundles.swapaxes(0, 1))
+        if self._riders is not None:
+            self._part.refresh(self._riders)
         sweeps = [Phase(lines, [task(current)]) for lines, task in self._sweeps[:: -1 if current.number % 2 else 1]]
         return [*sweeps, Phase(len(self._strips), [self._keep_amounts(current.surface.after), *resets])]
 
     def is_finite(self) -> bool:
         """At the last vertical step, whose solution carries any NaN down to the bed."""
-        return not self._part.team.any(not np.isfinite(self.eaten.sum()))
+        return not self._part.team.any(not np.isfinite(self._at_bed.sum()))
+
+    def conductance_tasks(self, mixing: Profiles) -> list[Task]:
+        """Whatever `conductance` needs, to be that of this mixing."""
+        tasks = [] if mixing is self._mixing else [self._tabulate(mixing)]
+        self._mixing = mixing
+        return tasks
 
     def vertical_tasks(self, mixing: Profiles) -> list[Task]:
         """Settle, then mix by one backward-Euler step."""
-        tasks = [] if mixing is self._mixing else [self._tabulate(mixing)]
-        self._mixing = mixing
-        return [*tasks, self._settle_and_mix()]
+        return [*self.conductance_tasks(mixing), self._settle_and_mix()]

@@ -6,12 +6,11 @@ extreme appears while less than a cell's volume leaves it.
 
 import numpy as np
 
+from eulerian_fields.riders import BUNDLE, Riders, carry
 from forcing.geometry.grid import LAND, Mesh
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.simd.lane_memory import Vectors, rows_of
 from phytowalk_runtime.simd.lanes import Lanes, bits_of, ceil, least, most, where
-
-BUNDLE = 8  # tracers; a field of bundles is (column, layer, 8)
 
 
 @inlined
@@ -43,6 +42,13 @@ def _carried(moved: float, value: Lanes, change: Lanes, volume: float) -> Lanes:
 
 
 @inlined
+def _passing_m3(moved: float, carried: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
+    """For riders: the volumes of the cells before and beyond a face that hold what is `carried` from the upstream."""
+    held_m3 = where(value > 0.0, carried / value, moved)
+    return held_m3 * (moved >= 0.0), held_m3 * (moved < 0.0)
+
+
+@inlined
 def _take_in(value: Vectors, volume: np.ndarray, k: int, amount: Lanes, water: float) -> None:
     held = value[k] * volume[k] + amount
     volume[k] += water
@@ -59,6 +65,7 @@ def sweep_horizontally(
     field: np.ndarray,
     volume: np.ndarray,
     work: np.ndarray,
+    riders: Riders | None,
 ) -> None:
     """Advect along a line of columns, from side `back` to the side opposite. Updates `field` and the running `volume`.
 
@@ -78,7 +85,7 @@ def sweep_horizontally(
         )
         for k in range(mesh.layers[column]):
             own_change = amount = 0.0
-            water = 0.0
+            water, beyond_face, passing_m3 = 0.0, np.int64(column), _passing_m3(0.0, own[k] * 0.0, own[k])
             if k < joined:
                 own_change, amount, water = change[k], given[k], transport[behind, k] * step_s
             if k < faced:
@@ -91,6 +98,10 @@ def sweep_horizontally(
                 else:
                     out = _carried(moved, own[k], own_change, volume[column, k])
                 change[k], given[k], amount, water = their_change, out, amount - out, water - moved
+                beyond_face, passing_m3 = np.int64(ahead), _passing_m3(moved, out, there[k] if moved < 0.0 else own[k])
+            carry(
+                riders, k, ((column, k), (beyond_face, k)), passing_m3, (volume[column, k], volume[column, k] + water)
+            )
             _take_in(own, volume[column], k, amount, water)
 
 
@@ -103,6 +114,7 @@ def sweep_vertically(
     field: np.ndarray,
     volume: np.ndarray,
     change: Vectors,
+    riders: Riders | None,
 ) -> None:
     """Advect with the vertical transport. Updates `field` and the running `volume`."""
     for column in line:
@@ -114,31 +126,30 @@ def sweep_vertically(
             moved = down[column, k] * step_s
             source = np.uint32(k + (moved < 0.0))
             amount = _carried(moved, value[source], change[source], row_volume[source])
+            cells, m3 = (
+                ((column, k), (column, min(k + 1, layers - 1))),
+                (row_volume[k], row_volume[k] + (water_in - moved)),
+            )
+            carry(riders, 0, cells, _passing_m3(moved, amount, value[source]), m3)
             _take_in(value, row_volume, k, amount_in - amount, water_in - moved)
             amount_in, water_in = amount, moved
 
 
 @inlined
-def settle(
-    value: Vectors, thickness_m: np.ndarray, layers: int, down_m_per_s: Vectors, step_s: float, change: Vectors
-) -> None:
-    """Move one column's tracers through the water at each cell's own speed. Nothing crosses the surface or the bed."""
-    courant = most(-down_m_per_s[layers - 1], 0.0) * (step_s / max(thickness_m[layers - 1], 0.01))
+def settle(value: Vectors, thickness_m: np.ndarray, layers: int, sunk_m: Lanes, change: Vectors) -> None:
+    """Sink each of one column's tracers so far through the water. Nothing crosses the bed."""
+    thinnest_m = np.inf
     for k in range(layers - 1):
-        courant = most(courant, abs(down_m_per_s[k]) * (step_s / max(thickness_m[k], 0.01)))
-    left = ceil(courant * (1 / 0.9))  # each tracer takes its own number of sub-steps
-    substep_s = step_s / most(left, 1.0)
+        thinnest_m = min(thinnest_m, max(thickness_m[k], 0.01))
+    left = ceil(sunk_m / (0.9 * thinnest_m))  # each tracer takes its own number of sub-steps
+    substep_m = sunk_m / most(left, 1.0)
     while bits_of(left > 0.0):
-        span_s, left = where(left > 0.0, substep_s, 0.0), left - 1.0
+        span_m, left = where(left > 0.0, substep_m, 0.0), left - 1.0
         _vertical_changes(value, thickness_m, layers, change)
         amount_in = 0.0
-        per_m = 1.0 / thickness_m[0]
         for k in range(layers - 1):
-            next_per_m = 1.0 / thickness_m[k + 1]
-            sunk_m = least(most(down_m_per_s[k], 0.0) * span_s, 0.9 * thickness_m[k])
-            risen_m = least(most(-down_m_per_s[k + 1], 0.0) * span_s, 0.9 * thickness_m[k + 1])
-            amount = sunk_m * (value[k] + 0.5 * change[k] * (1.0 - sunk_m * per_m))
-            amount -= risen_m * (value[k + 1] - 0.5 * change[k + 1] * (1.0 - risen_m * next_per_m))
+            per_m, moved_m = 1.0 / thickness_m[k], least(span_m, 0.9 * thickness_m[k])
+            amount = moved_m * (value[k] + 0.5 * change[k] * (1.0 - moved_m * per_m))
             value[k] += (amount_in - amount) * per_m
-            amount_in, per_m = amount, next_per_m
-        value[layers - 1] += amount_in * per_m
+            amount_in = amount
+        value[layers - 1] += amount_in / thickness_m[layers - 1]

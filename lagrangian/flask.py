@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from eulerian_fields.chemistry import Chemistry
-from lagrangian.population import EnsemblePopulation
+from lagrangian.stepping import Population
 from phytowalk_runtime.parameters import Parameters
 
 
@@ -32,22 +32,15 @@ class Culture(Parameters):
 class Dilution:
     """Replaces a share of the flask with feed before each step, and books both as the boundary's exchange."""
 
-    def __init__(
-        self, culture: Culture, step_days: float, chemistry: Chemistry, population: EnsemblePopulation
-    ) -> None:
+    def __init__(self, culture: Culture, step_days: float, chemistry: Chemistry, population: Population) -> None:
         self._chemistry, self._population = chemistry, population
         self._share = -math.expm1(-culture.dilution_per_day * step_days)
         feed = [0.0, culture.feed_din_mg_per_m3, culture.feed_drsi_mg_per_m3, culture.feed_dip_mg_per_m3]
         self._fed_mg = self._share * np.array(feed[: len(chemistry.dissolved)])
 
     def __call__(self) -> None:
-        chemistry, population, store = self._chemistry, self._population, self._population.store
-        population.settle()
-        e, per_cell, stock_mg = store.ensembles, store.per_cell(), chemistry.stock_mg()
-        for start, count in zip(e.start[0].tolist(), e.length[0].tolist(), strict=True):
-            rows = slice(start, start + count)
-            stock_mg += [(e.cells[rows] * per_cell[element][rows]).sum() for element in store.state.elements]
-            e.cells[rows] *= 1 - self._share
+        chemistry = self._chemistry
+        overflow_mg = self._share * chemistry.stock_mg() + self._population.dilute(self._share)
         chemistry.dilute(self._share)
         chemistry.pools[chemistry.dissolved, 0, 0] += self._fed_mg
-        population.boundary_mg[0] += self._fed_mg, self._share * stock_mg
+        self._population.boundary_mg[0] += self._fed_mg, overflow_mg

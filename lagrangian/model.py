@@ -87,7 +87,7 @@ class PlanktonModel:
         self._warmth = np.empty(0)
         self._upcoming: _Forcing | None = None
         self._steady_diffusivity: np.ndarray | None = None
-        self._filtered_cells = np.zeros(len(community.survival))
+        self._filtered_cells = np.zeros(len(community.constants))
         self._imbalance = 0.0
         self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())
@@ -120,7 +120,7 @@ class PlanktonModel:
         pool_tasks = self.chemistry.column_tasks(forcing.supply, forcing.mixing)
         step = Step(self.steps_done + 1, self._conditions(forcing), forcing.mixing, current, pool_tasks)
         chores = partial(self._book_and_read_ahead, forcing.supply), partial(self._finish_pools, current)
-        self.population.step(step, self.chemistry.transport.bundles[0], *chores)
+        self.population.step(step, *chores)
         for index in range(1, forcing.substeps):
             current = self._current(self._passage(self.steps_done, index, forcing.substeps), forcing.substeps)
             self.population.move_horizontally(current, partial(self._move_pools, current))

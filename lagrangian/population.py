@@ -7,28 +7,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from eulerian_fields.grazers import Grazing
 from eulerian_fields.light import Bands
 from forcing.geometry.grid import Grid
 from forcing.water.transports import Current
-from lagrangian.cells.column_rates import new_scratch
-from lagrangian.cells.community import Community, Conditions
+from lagrangian.biology.averaging_error import averaging_fields, new_sums
+from lagrangian.biology.cell_step import CellStep, Ecology
+from lagrangian.cells.community import Conditions
 from lagrangian.cells.heredity import notes_on_bounds
-from lagrangian.cells.own_rates import RateFunctions
-from lagrangian.diagnostics.averaging_error import averaging_fields, new_sums, sample_rates
+from lagrangian.cells.workspace import new_workspace
 from lagrangian.diagnostics.keys import Diagnostics
 from lagrangian.diagnostics.life_histories import LifeHistories
-from lagrangian.diagnostics.moments import ensemble_fields
+from lagrangian.diagnostics.moments import trait_fields
 from lagrangian.diagnostics.production import Production
-from lagrangian.extended.extension import Extension, new_extra_scratch
-from lagrangian.grazing import graze, grazing_scratch
-from lagrangian.growth import grow
 from lagrangian.motion.drift import drift, drift_scratch
 from lagrangian.motion.passages import Passages
 from lagrangian.motion.vertical_walk import Bed, VerticalWalk, Walked
 from lagrangian.sample.merging import absorb_least, merge
 from lagrangian.sample.seeding import Seeding, restock, strip_scratch
-from lagrangian.sample.splitting import Births, Splitter, ids_of_parents
+from lagrangian.sample.splitting import Births, Splitter, count_zones, ids_of_parents
 from lagrangian.stepping import Chore, Step
 from lagrangian.store.ensembles import Ensembles, Store, first_id
 from lagrangian.store.layers import layer_tops_m
@@ -77,15 +73,14 @@ class _Tasks(NamedTuple):
 
     ensembles: Ensembles
     outbox: Outbox
-    sample_rates: Task
-    grow: Task
+    biology: CellStep
+    count_zones: Task
     walk: Walked
     drift: Task
     split: Callable[[int, int], Births]
     book: Task
     deliver: Task
     restock: Task
-    graze: Task | None
 
 
 class EnsemblePopulation:
@@ -96,11 +91,8 @@ class EnsemblePopulation:
     def __init__(
         self,
         grid: Grid,
-        community: Community,
+        ecology: Ecology,
         state: CellState,
-        extension: Extension | None,
-        rates: RateFunctions,
-        grazing: Grazing | None,
         sampling: Sampling,
         seeding: Seeding,
         walk: VerticalWalk,
@@ -109,14 +101,14 @@ class EnsemblePopulation:
         seed: int,
         workers: Workers,
     ) -> None:
+        self._ecology, community = ecology, ecology.community
         self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
         self._seed, self._workers, self.walk, self.eaten = seed, workers, walk, walk.eaten
-        taxa = len(community.survival)
-        self._tops_m, self._diagnostics, self._rates = layer_tops_m(grid.mesh), diagnostics, rates
+        taxa = len(community.constants)
+        self._tops_m, self._diagnostics = layer_tops_m(grid.mesh), diagnostics
         self._has_strips = bool(grid.mesh.is_strip.any())
         self._passages = Passages(grid, bool(sampling.exact_inflow))
         self._bound: _Tasks | None = None
-        self._extension, self._grazing = extension, grazing
 
         initial = seeding.counts()
         self.store = Store(seeding.room(grid.mesh), state)
@@ -139,29 +131,22 @@ class EnsemblePopulation:
 
     def _bind(self, outbox: Outbox) -> _Tasks:
         store, e, mesh, community = self.store, self.store.ensembles, self._grid.mesh, self._community
-        sizes, threads = (
-            (self._grid.shape[0], store.largest_capacity),
-            range(self._workers.useful_for(self._grid.columns)),
-        )
-        taxa = len(community.survival)
-        extras = [self._extension and new_extra_scratch(self._extension, *sizes) for _ in threads]
-        scratch = [new_scratch(*sizes, taxa, extra) for extra in extras]
-        biology = mesh, self._tops_m, community, self._extension, e
+        sizes = self._grid.shape[0], store.largest_capacity
+        threads = range(self._workers.useful_for(self._grid.columns))
+        workspaces = [new_workspace(community, e, store.parents, *sizes) for _ in threads]
         moving = mesh, self._tops_m, self._passages.cells, self._passages.sides, e
         seeded = mesh, self._tops_m, self._seeding, community, e
         return _Tasks(
             e,
             outbox,
-            sample_rates(*biology, self._rate_sums, scratch=scratch),
-            grow(*biology, self.tallies, self.production.sums, store.parents, self._splitter.zones, scratch=scratch),
+            CellStep(self._ecology, mesh, workspaces, self.tallies, self.production.sums, self._rate_sums),
+            count_zones(e, store.parents, self._splitter.zones),
             Walked(e),
             drift(*moving, store.parents, outbox, scratch=[drift_scratch(store) for _ in threads]),
             self._splitter.of(store, outbox, community.heredity, self._workers),
             book(outbox),
             deliver(e, outbox),
             restock(*seeded, self.boundary_mg, scratch=[strip_scratch(*sizes) for _ in threads]),
-            self._grazing
-            and graze(mesh, self._tops_m, self._grazing, e, scratch=[grazing_scratch(*sizes, taxa) for _ in threads]),
         )
 
     @property
@@ -170,16 +155,16 @@ class EnsemblePopulation:
             self._bound = self._bind(new_outbox(self.store))
         return self._bound
 
-    def growth_tasks(self, conditions: Conditions, pools: np.ndarray, step: int) -> list[Task]:
+    def growth_tasks(self, conditions: Conditions, step: int) -> list[Task]:
         every = self._diagnostics.averaging_error_every_steps
         is_sampled = self._diagnostics.averaging_error and (step - 1) % every == every // 2
-        tasks = [task(step, conditions, pools) for task in [self._tasks.sample_rates] * is_sampled + [self._tasks.grow]]
-        return [*tasks, self._tasks.graze(conditions.warmth, pools)] if self._tasks.graze else tasks
+        biology = self._tasks.biology.task(step, conditions, is_sampled)
+        return [biology, self._tasks.count_zones(conditions.water.mixed_layer_depth_m)]
 
-    def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
+    def step(self, step: Step, at_any_time: Chore, afterwards: Chore) -> None:
         key, bed = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
         self._pass(
-            *(self.growth_tasks(step.conditions, pools, step.number) if step.conditions else ()),
+            *(self.growth_tasks(step.conditions, step.number) if step.conditions else ()),
             *step.pool_tasks,
             *self.walk.tasks(self._tasks.walk, step.mixing, bed, self._community.swim_m, key),
             *([self._drift(step.current, False)] if step.current else ()),
@@ -187,7 +172,7 @@ class EnsemblePopulation:
             meanwhile=at_any_time,
         )
         afterwards()
-        self._rates.require_sound()
+        self._ecology.rates.require_sound()
         if step.current or self.store.parents.length.any():
             self._book(self._split(step.number))
             self._arrange_delivery(step.current)
@@ -214,6 +199,16 @@ class EnsemblePopulation:
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
         self._seeding.cells_per_m3[:, self._grid.mesh.is_strip] = cells_per_m3
+
+    def dilute(self, share: float) -> np.ndarray:
+        self.settle()
+        e, per_cell, elements = self.store.ensembles, self.store.per_cell(), self.store.state.elements
+        stock_mg = np.zeros(len(elements))
+        for start, count in zip(e.start[0].tolist(), e.length[0].tolist(), strict=True):
+            rows = slice(start, start + count)
+            stock_mg += [(e.cells[rows] * per_cell[element][rows]).sum() for element in elements]
+            e.cells[rows] *= 1 - share
+        return share * stock_mg
 
     def settle(self) -> None:
         if self._waiting:
@@ -270,7 +265,12 @@ class EnsemblePopulation:
     def fields(self) -> dict[str, np.ndarray]:
         if self._bound and self._grid.columns > 1 and not self._waiting:
             give_back(self._bound.outbox.doubles)  # so that a record adds nothing to the peak
-        return ensemble_fields(self._grid, self.store, self._workers)
+        return trait_fields(
+            self._grid,
+            self.store.state,
+            [self.store.ensembles] * self._workers.useful_for(self._grid.columns),
+            self._workers,
+        )
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())

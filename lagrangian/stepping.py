@@ -32,8 +32,8 @@ class Population(Protocol):
     boundary_mg: np.ndarray  # (..., in or out, element), cumulative
     eaten: np.ndarray  # (column, taxon, :): what the bed filtered out in this step; cells, and each of their elements
 
-    def step(self, step: Step, pools: np.ndarray, at_any_time: Chore, afterwards: Chore) -> None:
-        """Biology, vertical transport, and the first `move_horizontally`. `pools` is (column, layer, 8).
+    def step(self, step: Step, at_any_time: Chore, afterwards: Chore) -> None:
+        """Biology, vertical transport, and the first `move_horizontally`.
 
         It does the model's chores too: one beside its threads' work, and one as soon as pools and `eaten` are ready.
         That one moves the surface on, so the strips are reset after it.
@@ -44,6 +44,9 @@ class Population(Protocol):
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
         """What the strips are reset to from now on, (taxon, strip, layer) within the seeded depth."""
+
+    def dilute(self, share: float) -> np.ndarray:
+        """Take a share of a flask's cells away, and return the mg of each element in them."""
 
     def settle(self) -> None:
         """Finish what moving left for the next step, so that the population can be read."""

@@ -142,3 +142,30 @@ class Task:
             self._memory[_HEAD, :2] = self._stage.addresses((self._changing_kind, *self._kinds))
             self._compiled_kind = self._changing_kind
         return self._address
+
+
+@Stage
+def _in_turn(columns: range, addresses: np.ndarray, is_skipped: np.ndarray, thread: int) -> None:
+    for column in columns:
+        for address in addresses[: 0 if is_skipped[column] else len(addresses)]:
+            if has_failed(address, thread, column, column + 1):
+                raise RuntimeError
+
+
+class Routine(Task):
+    """Tasks that each column takes alone, from first to last, so that they can hand things on in a thread's scratch.
+
+    Each is compiled by itself, and only if some routine has it.
+    """
+
+    def __init__(self, name: str, tasks: Sequence[Task], is_skipped: np.ndarray) -> None:
+        self._tasks, self._addresses = tasks, np.zeros(len(tasks), np.int64)
+        super().__init__(_in_turn, (self._addresses, is_skipped), range(min(task.threads for task in tasks)))
+        self.name = name
+        for task in (self, *tasks):
+            if task._changing_kind is None:
+                task()
+
+    def address(self) -> int:
+        self._addresses[:] = [task.address() for task in self._tasks]
+        return super().address()

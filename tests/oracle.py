@@ -68,7 +68,8 @@ def daytime_step(rows, pools, interfaces, celsius, surface_par, days, variant, r
         growth[own], uptake[:, own], excretion[:, own], _ = rates(taxon, reading, midway, *around)
     for i in range(2):
         demand = per_m3(cells * uptake[i] * days)
-        uptake[i] *= np.minimum(1, pools[1 + i] / np.where(demand > 0, demand, 1))[layer]
+        stock = pools[1 + i] + per_m3(cells * excretion[i] * days)
+        uptake[i] *= np.minimum(1, (1 - 3e-7) * stock / np.where(demand > 0, demand, 1))[layer]
     change = days * np.vstack([growth, uptake - excretion])
     pools[:3] -= [per_m3(cells * element) for element in change]
     masses = masses + change

@@ -13,7 +13,8 @@ from experiments.setups.assembly import prepare
 from experiments.setups.ensemble_environment import build_environment
 from phytowalk_runtime.workers import Workers
 
-VARIANTS = ["le", "lae", "bo-le", "bo-lae", "eulerian"]
+VARIANTS = ["le", "lae", "bo-le", "bo-lae", "eulerian", "extended-eulerian"]
+PAPER_LAYERS = {"domain.layers_m": [2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0]}
 COARSE_SHELF = {"domain.column_width_m": 15_000, "ensembles.per_metre": 1}
 ESTUARY = {"domain.depth_m": 10, "domain.layers_m": [0.5], "mixing.profile": "koseff"}
 ESTUARY |= {"mixing.koseff.shape": "stratified", "biology.benthic_grazing_m_per_day": 8}
@@ -58,7 +59,7 @@ def total_mg(file, element, index):
     fields, rows = file["fields"], snapshot(file, index)
     volume = fields["water_volume"][index] if "water_volume" in fields else fields["cell_volume"][:]
     gridded = sum((fields[pool][index] * volume).sum() for pool in pools[element])
-    if file.attrs["variant"] == "eulerian":
+    if file.attrs["variant"].endswith("eulerian"):
         return gridded + (fields[element][index] * volume).sum()
     return gridded + (rows["cells"] * rows[element]).sum()
 

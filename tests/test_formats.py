@@ -25,14 +25,16 @@ from experiments.scenarios.versions import FORMAT_VERSION
 from experiments.storage.frames import as_frame, write_frames
 
 ARCHIVES = Path(__file__).parent / "formats"
-LAST_RELEASED_FORMAT = 1
+LAST_RELEASED_FORMAT = 2
 TINY_SHELF = {"domain.column_width_m": 40_000, "ensembles.per_metre": 0.02, "diagnostics.follow_per_taxon": 1}
 FEW = {"variant": "le", "ensembles.per_metre": 1}
 EVERY_VARIABLE = {"taxa.alga.phosphorus": PHOSPHORUS, "taxa.alga.own_state.dye.initial": 1}
 EVERY_VARIABLE |= {"taxa.alga.heritable.nitrogen.max_uptake_per_day.cv": 0.1}
+FEW_CLASSES = {"weight": 2, "quota": 2}
 RUNS = {
     "le": ("shelf", TINY_SHELF),
     "gridded": ("column", {"variant": "eulerian"}),
+    "classes": ("shelf", {"domain.column_width_m": 50_000, "variant": "extended-eulerian", "classes": FEW_CLASSES}),
     "estuary": ("cloern", {"domain.layer_count": 20}),
     "estuary-le": ("cloern", FEW | {"domain.layer_count": 20}),
     "lake": ("lake", {"domain.layer_count": 20}),
@@ -42,7 +44,7 @@ RUNS = {
     "culture": ("culture", {"ensembles.per_metre": 20, "culture.dilution_per_day": 0.5} | EVERY_VARIABLE),
     "tide": ("shelf", {"ensembles.per_metre": 0.2, "domain.layers_m": [20.0]}),
 }
-SINCE_FORMAT = {"tide": 2, "station": 2, "culture": 2}
+SINCE_FORMAT = {"tide": 2, "station": 2, "culture": 2, "classes": 3}
 
 
 def files_of(name, folder):

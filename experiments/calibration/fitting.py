@@ -129,7 +129,7 @@ def _search(
         return list(np.reshape(trials.errors(seeded), (len(points), replicates, -1)).mean(axis=1))
 
     try:
-        if base.variant != "eulerian":
+        if not base.is_gridded:
             return solve_noisy(draws, start, max_steps)
         return solve(lambda points: trials.errors([_values(ranges, own) for own in points]), start, max_steps), None
     except RunError as error:
@@ -188,8 +188,8 @@ def fit(
     asked = measurements(Path(observations), variables, log, options=options, **rows, **reading)
     base, files, journal = load_scenario(scenario), [Path(folder, name) for name in _FILES], Path(folder, _JOURNAL)
     ranges = {key: _Range(*ends) for key, ends in checked_bounds(vary).items()}
-    if replicates > 1 and base.variant == "eulerian":
-        raise InputError("The eulerian variant draws no random numbers, so --replicates does not apply.")
+    if replicates > 1 and base.is_gridded:
+        raise InputError(f"The {base.variant} variant draws no random numbers, so --replicates does not apply.")
     for key in (key for own in asked.values() for key in own.keys if key in ranges):
         raise InputError(f"{key} is set by a column of the observations, so it cannot be fitted too.")
     with each_note_once():

@@ -98,8 +98,8 @@ def _entries(base: Scenario, points: list[dict[str, Any]], replicates: int) -> l
         for values in points
         for extra in range(replicates)
     ]
-    if replicates > 1 and any(entry.member.scenario.variant == "eulerian" for entry in entries):
-        LOG.warning("The eulerian variant draws no random numbers, so its replicates are all alike.")
+    if replicates > 1 and any(entry.member.scenario.is_gridded for entry in entries):
+        LOG.warning("An eulerian variant draws no random numbers, so its replicates are all alike.")
     return entries
 
 

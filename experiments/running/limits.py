@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.scenarios.scenario import Scenario
+from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
 from phytowalk_runtime.errors import InputError
 
@@ -32,7 +34,10 @@ def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
         keys = scenario.value_of("diagnostics")
         followed = min(len(keys.follow_ids) + keys.follow_per_taxon * len(layout.taxa), ensembles)
     rows = ensembles * count(output.ensembles_every_hours) + followed * period.steps
-    return float(record * count(output.every_hours) + row * rows + _STATE_BYTES_PER_ENSEMBLE * ensembles)
+    state = _STATE_BYTES_PER_ENSEMBLE * ensembles
+    if isinstance(setup, EnsembleSetup) and isinstance(scenario, EnsembleScenario):
+        state += setup.class_bytes(scenario) * layout.grid.whole.columns * layout.grid.shape[0]
+    return float(record * count(output.every_hours) + row * rows + state)
 
 
 def require_disk(runs: Mapping[Path, Scenario], setup: Setup, resume: bool) -> None:

@@ -30,12 +30,20 @@ class Preview:
     numbers: dict[str, float]  # an estuary's doubling times, dimensionless numbers and bloom boundary
     current_correction: float | None = None  # to ocean files' currents, as a share of their RMS
     surface_moves: bool = False
+    classes: int = 0  # of a gridded variant, for each taxon in each wet cell
 
     def _currents(self) -> dict[str, str]:
         if self.current_correction is None:
             return {}
         why = "to meet the files' sea level, which moves the surface" if self.surface_moves else "under a rigid lid"
         return {"currents": f"corrected by {self.current_correction:.1%} (RMS) {why}"}
+
+    def _classes(self) -> dict[str, str]:
+        in_all = self.classes * len(self.taxa) * self.wet_cells
+        text = (
+            f"{self.classes:,} for each taxon in each wet cell; {in_all:,} in all, each about as costly as an ensemble"
+        )
+        return {"classes": text} if self.classes > 1 else {}
 
     def __str__(self) -> str:
         walk = f"sub-steps: median {self.median_visser_substeps}, most {self.most_visser_substeps}; "
@@ -48,6 +56,7 @@ class Preview:
             **self._currents(),
             "taxa": ", ".join(self.taxa) or "none",
             "ensembles": f"{self.ensembles:,}",
+            **self._classes(),
             "walk": walk if self.ensembles else "none, so no sub-steps",
             "memory": f"about {self.memory_mb:,.0f} MB",
         }
@@ -77,4 +86,5 @@ def check(scenario: ScenarioLike) -> Preview:
         numbers=size.numbers,
         current_correction=size.current_correction,
         surface_moves=size.surface_moves,
+        classes=size.classes,
     )

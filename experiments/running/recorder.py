@@ -23,6 +23,7 @@ from experiments.setups.protocols import Setup
 from experiments.setups.variables import Layout
 from experiments.storage.checkpoint import Checkpoint, has_checkpoint
 from experiments.storage.followers import NoFile
+from experiments.storage.former_state import in_todays_shape
 from experiments.storage.frames import DamagedError, Frame, Pieces, Stored, as_frame, facts_of
 from experiments.storage.model_state import restore_state, saved_state
 from experiments.storage.packed_fields import as_written
@@ -114,7 +115,7 @@ class Recorder:
                 self.__exit__(type(error))
                 raise
         self._balancer: Balancer | None = None
-        if isinstance(setup, EnsembleSetup) and setup.layout.grid.part.is_divided:
+        if isinstance(setup, EnsembleSetup) and setup.layout.grid.part.is_divided and not scenario.is_gridded:
             self._balancer = Balancer(scenario.value_of("domain.layers_m"), self.step, setup.seconds_to_prepare)
 
     @property
@@ -130,7 +131,8 @@ class Recorder:
         return joined(saved_state(self.model, self._format), self._layout.grid)
 
     def _restore(self, frames: Iterator[Stored]) -> None:
-        restore_state(self.model, dealt_out(frames, self._layout.grid), self._format)
+        grid = self._layout.grid
+        restore_state(self.model, dealt_out(in_todays_shape(frames, self._scenario, grid), grid), self._format)
 
     def _resume(self, facts: dict[str, Any]) -> None:
         path, checkpoint, self.step = self.path, self._checkpoint, facts["step"]

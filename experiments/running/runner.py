@@ -59,7 +59,7 @@ class RunSummary:
         lines[0] += (
             f"; {'budgets close to' if self.conserves else 'the scheme errs in mass by'} {self.budget_residual:.1e}"
         )
-        if self.variant != "eulerian":
+        if self.walk:
             lines.append(f"{self.ensembles:,} ensembles at the end; walk: {self.walk}")
             if self.walk != "implicit":
                 lines[1] += f", replaced by the implicit one in {100 * self.implicit_share:.3g}% of column-steps"
@@ -117,7 +117,7 @@ def execute(
 ) -> RunSummary:
     """Run a prepared scenario into a path."""
     began, team = time.perf_counter(), setup.layout.grid.part.team
-    is_map = setup.layout.grid.columns > 1 and scenario.variant != "eulerian"
+    is_map = setup.layout.grid.columns > 1 and not scenario.is_gridded
     files: AbstractContextManager[Checkpoint | NoFile] = sole_writer(path) if team.is_lead else nullcontext(NoFile())
     with files as checkpoint, stop_requests() as stops:
         team.from_lead(lambda: claim_runs([path], scenario, overwrite, resume))  # another may have come and gone since
@@ -140,7 +140,7 @@ def execute(
         seconds=time.perf_counter() - began,
         ensembles=counters.get("ensembles", 0),
         ensemble_steps=counters.get("ensemble_steps", 0),
-        walk="" if scenario.variant == "eulerian" else scenario.value_of("transport.walk"),
+        walk="" if scenario.is_gridded else scenario.value_of("transport.walk"),
         implicit_share=counters.get("implicit_column_steps", 0) / counters.get("column_steps", 1),
         steps_at_cap=counters.get("steps_at_cap", 0),
         budget_residual=model.imbalance(),

@@ -121,7 +121,7 @@ BUILTIN = {
     entry.scenario.base: entry
     for entry in (
         BuiltIn(
-            EnsembleScenario(base="column", taxa=_TAXA),
+            EnsembleScenario(base="column", domain=Domain(layers_m=[1.0]), taxa=_TAXA),
             "Diatom and dinoflagellate ensembles in a closed 120 m column with a weakly mixed 60 m layer",
             30,
         ),

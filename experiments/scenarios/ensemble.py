@@ -19,14 +19,17 @@ from forcing.ocean.protocol import Extent
 from forcing.water.initial_water import PROFILE_COLUMNS, InitialWater
 from forcing.water.sources import Source
 from lagrangian.cells.taxa import Biology, Taxon
+from lagrangian.cells.variants import VARIANTS
 from lagrangian.diagnostics.keys import Diagnostics
 from lagrangian.flask import Culture
+from lagrangian.gridded.classes import ClassKeys
 from lagrangian.motion.vertical_walk import Transport
 from lagrangian.population import Sampling
 from phytowalk_runtime.parameters import Parameters
 from phytowalk_runtime.unused import used
 
 DEFAULT_DEPTH_M = 120.0
+PAPER_LAYERS_M = [2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 100.0, 100.0, 200.0, 200.0, 200.0, 500.0, 1000.0]
 _MOST_TAXA = 64
 _OCEAN_KEYS = [f"forcing.{name}" for name in Forcing.model_fields if name not in ("path", "repeat")]
 _COMPUTED_KEYS = ["initial_water", "turbulence", *(f"weather.{n}" for n in SurfaceWeather.model_fields if n != "table")]
@@ -81,11 +84,8 @@ class Domain(Parameters):
     """The part of the forcing or bathymetry file to use: west, east, south and north, in degrees."""
     column_width_m: float | None = Field(default=5000.0, ge=0.1, le=50_000, examples=[500.0])
     """The side of the shelf's square columns. With forcing.path it is unset by default, and then suits the mesh."""
-    layers_m: list[Annotated[float, Field(ge=0.01, le=11_000)]] = Field(
-        default=[2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 100.0, 100.0, 200.0, 200.0, 200.0, 500.0, 1000.0],
-        min_length=1,
-    )
-    """Layer thicknesses from the surface; the last repeats to the bed. LAE averages within these."""
+    layers_m: list[Annotated[float, Field(ge=0.01, le=11_000)]] = Field(default=PAPER_LAYERS_M, min_length=1)
+    """Layer thicknesses from the surface; the last repeats to the bed. They are every variant's control volumes."""
     boundaries: Literal["open", "closed"] = "closed"
     """closed lets nothing enter or leave, rivers included."""
     longitude_deg: float | None = Field(default=None, ge=-180, le=360, examples=[175.5])
@@ -106,10 +106,11 @@ class Boundary(Parameters):
 class EnsembleScenario(Scenario):
     """Ensembles with quotas, in a flask, in a column or on the shelf."""
 
-    compared_variants: ClassVar = ("le", "lae")
+    compared_variants: ClassVar = ("le", "lae", "eulerian")
 
-    variant: Literal["le", "lae", "bo-le", "bo-lae", "eulerian"] = "le"
-    """le keeps each ensemble's state, lae averages it per control volume, bo- is biomass-only, eulerian is gridded."""
+    variant: Literal["le", "lae", "bo-le", "bo-lae", "eulerian", "extended-eulerian"] = "le"
+    """le keeps each ensemble's state, lae averages it per control volume, and bo- is biomass-only. eulerian is an
+    ordinary gridded model, and extended-eulerian a grid with cell numbers and classes of cell."""
     culture: Culture = Culture()
     domain: Domain = Domain()
     forcing: Forcing = Forcing()
@@ -123,6 +124,7 @@ class EnsembleScenario(Scenario):
     initial_water: InitialWater = InitialWater(surface_celsius=17.0, bed_celsius=13.0, salinity=35.0)
     turbulence: Turbulence = Turbulence()
     ensembles: Sampling = Sampling()
+    classes: ClassKeys = ClassKeys()
     transport: Transport = Transport()
     biology: Biology = Biology()
     detritus: Detritus = Detritus()
@@ -157,24 +159,26 @@ class EnsembleScenario(Scenario):
             raise ValueError(f"the source {shared.pop()} has the name of a table; choose another")
         if self.forcing.path == []:
             raise ValueError("forcing.path is an empty list")
-        if self.base == "culture" and self.variant == "eulerian":
-            raise ValueError("culture has no eulerian variant; in a flask, bo-lae is the same model")
         for name, taxon in self.taxa.items():
-            self._require_variant_to_take(name, taxon)
+            if taxon.physiology == "geider" and not self.biology.quota_dependence:
+                raise ValueError(f"taxa.{name}.physiology is geider, which needs biology.quota_dependence")
+        if reason := self.why_refused(self.variant):
+            raise ValueError(reason)
         return self
 
-    def _require_variant_to_take(self, name: str, taxon: Taxon) -> None:
-        if taxon.physiology == "geider" and not self.biology.quota_dependence:
-            raise ValueError(f"taxa.{name}.physiology is geider, which needs biology.quota_dependence")
-        if self.variant == "eulerian" and (keys := taxon.extensions()):
-            raise ValueError(
-                f"the eulerian variant has only the paper's cell, so cannot take taxa.{name}.{keys[0]}; bo-lae can"
-            )
-        if self.variant not in ("le", "lae") and (keys := taxon.division_keys()):
-            raise ValueError(
-                f"cells do not divide in the {self.variant} variant, so it cannot take taxa.{name}.{keys[0]};"
-                " le and lae can"
-            )
+    def why_refused(self, variant: str) -> str:
+        rules = VARIANTS[variant]
+        for name, taxon in self.taxa.items():
+            if not rules.divides and (keys := taxon.division_keys()):
+                why = f"cells do not divide in the {variant} variant"
+            elif rules.is_gridded and (keys := [f"heritable.{key}" for key in taxon.heritable]):
+                why = f"the {variant} variant has one value of each parameter"
+            elif rules.is_gridded and (keys := taxon.division_keys()):
+                why = f"a class of the {variant} variant divides whole and evenly, at the fission weight"
+            else:
+                continue
+            return f"{why}, so it cannot take taxa.{name}.{keys[0]}; le and lae can"
+        return ""
 
     @property
     def is_column(self) -> bool:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from experiments.scenarios.ensemble import PAPER_LAYERS_M
+
 _OPEN_WATER = {
     "weather.heat_fluxes": "bulk",
     "weather.ice": False,
@@ -38,4 +40,5 @@ FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
         "entrainment": _OPEN_WATER,
         "washington": {"biology.reference_celsius": 20.0},
     },
+    2: {"column": {"domain.layers_m": PAPER_LAYERS_M}},
 }

@@ -58,6 +58,11 @@ class Scenario(Parameters):
     checkpoint: Checkpoints = Checkpoints()
     tables: dict[str, TableOptions] = Field(default_factory=dict)
 
+    @property
+    def is_gridded(self) -> bool:
+        """Whether its variant has no particles, and so draws no random numbers."""
+        return self.variant.endswith("eulerian")
+
     def value_of(self, key: str) -> Any:
         value: Any = self
         parts = key.split(".")
@@ -67,6 +72,10 @@ class Scenario(Parameters):
                 part += f".{parts.pop(0)}"
             value = value[part] if isinstance(value, dict) else getattr(value, part)
         return value
+
+    def why_refused(self, variant: str) -> str:
+        """Why a variant cannot run this scenario; or nothing, if it can."""
+        return ""
 
     def table_keys(self) -> dict[str, str]:
         """The name under `tables` of each file that has options there, and the key that holds its path."""

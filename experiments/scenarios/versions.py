@@ -4,7 +4,7 @@ from typing import Any
 
 from phytowalk_runtime.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def require_known_format(found: Any, source: object) -> None:

@@ -31,12 +31,11 @@ _SETUPS: dict[type[Scenario], type] = {
 
 
 def can_be_divided(scenario: Scenario, team: Team) -> bool:
-    """Only ensembles on a map can be. Of anything else it says so."""
-    if scenario.base == "shelf" and scenario.variant != "eulerian":
+    """Only a map can be. Of anything else it says so."""
+    if scenario.base == "shelf":
         return True
     if team.size > 1:
-        what = "The eulerian variant" if scenario.base == "shelf" else "A single column"
-        LOG.warning(f"{what} is not divided among processes, so one of the {team.size} runs it.")
+        LOG.warning(f"A single column is not divided among processes, so one of the {team.size} runs it.")
     return False
 
 

@@ -21,13 +21,17 @@ from forcing.environment import Environment
 from forcing.geometry.division import Division
 from forcing.geometry.grid import Grid
 from forcing.water.tide import Tide
+from lagrangian.biology.cell_step import Ecology
+from lagrangian.biology.division import gate_of
 from lagrangian.cells.community import assemble_community
 from lagrangian.cells.heredity import Bounds, assemble_heredity, declare_state, share_outside
 from lagrangian.cells.own_rates import RateFunctions, functions_of
 from lagrangian.cells.stability import fastest_rate_per_day, heritable_bounds
 from lagrangian.cells.taxa import PARAMETERS, Taxon
-from lagrangian.extended.extension import assemble_extension
+from lagrangian.cells.variants import VARIANTS
 from lagrangian.flask import Dilution
+from lagrangian.gridded.classes import ClassCounts, class_counts
+from lagrangian.gridded.population import GriddedPopulation
 from lagrangian.model import PlanktonModel
 from lagrangian.motion.binned_walks import walk_bins
 from lagrangian.motion.vertical_walk import Bed, VerticalWalk
@@ -35,14 +39,13 @@ from lagrangian.population import EnsemblePopulation
 from lagrangian.sample.seeding import Seeding, plan_seeding
 from lagrangian.stepping import Population
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE, BYTES_PER_FURTHER_VARIABLE
-from lagrangian.twins.eulerian import LIGHT_WEIGHTS, GriddedPopulation
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
 
-_SPARE_BYTES, _SCRATCH_BYTES = 30, 200  # an ensemble: for the outbox and copies, and in a thread's longest column
+_SPARE_BYTES, _SCRATCH_BYTES = 30, 300  # an ensemble: for the outbox and copies, and in a thread's longest column
 _BYTES_PER_CELL = 2600
 _BYTES_PER_BIN = 48
 _IDLE_IN_A_FLASK = dict.fromkeys(("attenuation_m2_per_mg_c", "upward_m_per_day", "downward_m_per_day"), 0.0)
@@ -53,6 +56,10 @@ def _taxa(scenario: EnsembleScenario) -> list[Taxon]:
     """In a flask, cells neither shade nor swim."""
     is_flask = scenario.base == "culture"
     return [taxon.model_copy(update=_IDLE_IN_A_FLASK) if is_flask else taxon for taxon in scenario.taxa.values()]
+
+
+def _class_counts(scenario: EnsembleScenario) -> ClassCounts:
+    return class_counts(scenario.variant, scenario.classes)
 
 
 def _has_exact_inflow(scenario: EnsembleScenario) -> bool:
@@ -140,7 +147,7 @@ class EnsembleSetup:
 
     def _courant(self, scenario: EnsembleScenario) -> float:
         """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
-        has_stocked_strips = scenario.variant != "eulerian" and self._grid.whole.mesh.is_strip.any()
+        has_stocked_strips = not scenario.is_gridded and self._grid.whole.mesh.is_strip.any()
         return 0.25 if has_stocked_strips and not _has_exact_inflow(scenario) else 0.5
 
     def _first_substeps(self, scenario: EnsembleScenario) -> int:
@@ -150,7 +157,14 @@ class EnsembleSetup:
         return self._grid.part.team.sum(self._own_ensembles(scenario))
 
     def _own_ensembles(self, scenario: EnsembleScenario) -> int:
-        return 0 if scenario.variant == "eulerian" else int(self._seeding(scenario).counts().sum())
+        return 0 if scenario.is_gridded else int(self._seeding(scenario).counts().sum())
+
+    def class_bytes(self, scenario: EnsembleScenario) -> int:
+        """Of a gridded variant's state, in each cell of the grid."""
+        counts = _class_counts(scenario)
+        return (
+            scenario.is_gridded * 8 * len(scenario.taxa) * counts.motions * counts.row_length(len(self._state.further))
+        )
 
     def _memory_bytes(self, scenario: EnsembleScenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
@@ -160,7 +174,11 @@ class EnsembleSetup:
         each = BYTES_PER_ENSEMBLE + BYTES_PER_FURTHER_VARIABLE * len(self._state.further) + _SPARE_BYTES
         each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
         bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())  # should every column need them
-        return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN
+        listed = scenario.is_gridded * len(scenario.taxa) * _class_counts(scenario).most_ensembles * grid.shape[0]
+        classes = listed * scratch * min(os.cpu_count() or 1, grid.columns) + grid.volume_m3.size * self.class_bytes(
+            scenario
+        )
+        return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN + classes
 
     def require_runnable(self, scenario: EnsembleScenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
@@ -187,7 +205,7 @@ class EnsembleSetup:
                     f" {warmest:.0f} C. Keep it under {longest_minutes:.3g}."
                 )
             size = most_per_m3 * self._grid.whole.area_m2.max() / scenario.ensembles.per_metre
-            if scenario.variant != "eulerian" and 0 < size < 1:
+            if not scenario.is_gridded and 0 < size < 1:
                 raise InputError(
                     f"An ensemble of taxa.{name} would hold {size:.2g} cells, and one of less than 1 is extinct."
                     " Raise its initial_cells_per_m3, or lower ensembles.per_metre."
@@ -202,6 +220,7 @@ class EnsembleSetup:
             taxa=[name for name, cells in zip(scenario.taxa, self._cells_per_m3, strict=True) if cells.any()],
             ensembles=self.ensembles(scenario),
             memory_bytes=self._memory_bytes(scenario),
+            classes=scenario.is_gridded * _class_counts(scenario).total,
             sources=len(environment.loads.columns),
             horizontal_substeps=self._first_substeps(scenario) if environment.flow else 0,
             current_correction=environment.flow.correction if environment.flow else None,
@@ -213,43 +232,33 @@ class EnsembleSetup:
         environment = self._begun()
         grid, step_s, biology = environment.grid, self.period.step_s, scenario.biology
         taxa, state, step_days = _taxa(scenario), self._state, step_s / SECONDS_PER_DAY
-        biomass_only, holds_strips = scenario.variant not in ("le", "lae"), scenario.ensembles.strips == "held"
-        heredity = assemble_heredity(taxa, state, self._bounds(scenario), biomass_only, scenario.seed)
-        community = assemble_community(taxa, biology, scenario.variant, step_s, holds_strips, heredity)
-        light_weights = LIGHT_WEIGHTS if scenario.variant == "eulerian" else np.ones(1)
-        rates = RateFunctions(scenario.taxa, state, light_weights, step_days)
+        heredity = assemble_heredity(
+            taxa, state, self._bounds(scenario), not VARIANTS[scenario.variant].divides, scenario.seed
+        )
+        holds_strips = scenario.ensembles.strips == "held"
+        community = assemble_community(taxa, state, biology, scenario.variant, step_s, holds_strips, heredity)
         detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
         around = detritus, scenario.bed, scenario.present_grazers
         chemistry = Chemistry(environment, self._pools, *around, len(taxa), step_s, workers)
+        ecology = Ecology(
+            community=community,
+            physiologies=[taxon.physiology for taxon in taxa],
+            gates=[gate_of(taxon, environment.solar_days_at_start(), step_days, scenario.seed) for taxon in taxa],
+            rates=RateFunctions(scenario.taxa, state, community.light_nodes[:, 1].astype(float), step_days),
+            pools=chemistry.transport.bundles[0],
+            grazing=chemistry.grazing,
+            is_flask=scenario.base == "culture",
+        )
         population: Population
-        if scenario.variant == "eulerian":
-            seeded = grid.fraction_above(scenario.initial.seeded_depth_m)
-            population = GriddedPopulation(
-                grid, community, rates, chemistry.grazing, self._cells_per_m3, seeded, step_s, workers
-            )
+        if scenario.is_gridded:
+            cells = _class_counts(scenario), self._cells_per_m3, grid.fraction_above(scenario.initial.seeded_depth_m)
+            population = GriddedPopulation(grid, ecology, state, taxa, *cells, step_s, workers)
         else:
             sampling = scenario.ensembles.model_copy(update={"exact_inflow": _has_exact_inflow(scenario)})
-            sample = sampling, self._seeding(scenario), self._walk(scenario, grid, workers)
-            timing = environment.solar_days_at_start(), step_days
-            extension = assemble_extension(
-                taxa, state, biology, rates, *timing, scenario.seed, scenario.base == "culture"
-            )
-            population = EnsemblePopulation(
-                grid,
-                community,
-                state,
-                extension,
-                rates,
-                chemistry.grazing,
-                *sample,
-                scenario.diagnostics,
-                step_s,
-                scenario.seed,
-                workers,
-            )
-        dilute = None
-        if scenario.culture.dilution_per_day and isinstance(population, EnsemblePopulation):
-            dilute = Dilution(scenario.culture, step_days, chemistry, population)
+            sample = sampling, self._seeding(scenario), self._walk(scenario, grid, workers), scenario.diagnostics
+            population = EnsemblePopulation(grid, ecology, state, *sample, step_s, scenario.seed, workers)
+        is_chemostat = scenario.culture.dilution_per_day > 0
+        dilute = Dilution(scenario.culture, step_days, chemistry, population) if is_chemostat else None
         return PlanktonModel(
             environment,
             self._boundary,

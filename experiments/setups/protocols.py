@@ -53,6 +53,7 @@ class Size:
     taxa: list[str]
     ensembles: int
     memory_bytes: float
+    classes: int = 0  # of a gridded variant, for each taxon in each control volume
     sources: int = 0
     horizontal_substeps: int = 0
     current_correction: float | None = None
@@ -89,7 +90,9 @@ def require_memory(needed_bytes: float, ensembles: int, team: Team = ALONE) -> N
             f" {_MOST_ENSEMBLES:,}. Lower ensembles.per_metre, or coarsen the grid."
         )
     if needed_bytes > (present_bytes := memory_bytes()):
+        what = f"{ensembles:,} ensembles" if ensembles else "its grid"
+        keys = "ensembles.per_metre" if ensembles else "any classes.weight and classes.quota"
         raise InputError(
-            f"The run needs about {needed_bytes / 1e9:,.0f} GB for {ensembles:,} ensembles, and this machine has"
-            f" {present_bytes / 1e9:.0f} GB. Lower ensembles.per_metre, coarsen the grid, or use more machines."
+            f"The run needs about {needed_bytes / 1e9:,.0f} GB for {what}, and this machine has"
+            f" {present_bytes / 1e9:.0f} GB. Lower {keys}, coarsen the grid, or use more machines."
         )

@@ -13,6 +13,7 @@ from experiments.scenarios.estuary import EstuaryScenario
 from experiments.scenarios.lake import LakeScenario
 from experiments.scenarios.scenario import Scenario
 from experiments.scenarios.washington import WashingtonScenario
+from lagrangian.cells.variants import VARIANTS
 from phytowalk_runtime.parameters import Parameters
 from phytowalk_runtime.unused import Unused, gathering_unused, not_used
 
@@ -54,9 +55,9 @@ def _tides(scenario: Any) -> None:
 
 
 def _particles(scenario: Any) -> None:
-    if scenario.variant == "eulerian":
+    if scenario.is_gridded:
         keys = "seed", "ensembles", "transport", "diagnostics", "output.ensembles_every_hours"
-        not_used("the eulerian variant has no particles", *keys)
+        not_used(f"the {scenario.variant} variant has no particles", *keys)
     elif scenario.transport.walk == "implicit":
         names = "max_substeps uniformity_tolerance flux_tolerance"
         not_used(_is("transport.walk", scenario), *_under("transport", names))
@@ -161,10 +162,15 @@ def _cells(s: EnsembleScenario) -> None:
                 for key in _all_but(s, f"grazers.{name}", "initial_mg_c_per_m3 n_quota_mg_per_mg_c")
             ),
         )
-    if s.variant not in ("lae", "bo-lae"):
+    if s.variant != "extended-eulerian" or not biology.enabled:
+        not_used(
+            _is("biology.enabled", s) if s.variant == "extended-eulerian" else "only extended-eulerian has classes",
+            "classes",
+        )
+    if not VARIANTS[s.variant].averages:
         averaging = *_under("biology", "equilibrate equilibrate_every_steps"), "ensembles.rebalance_lae"
         not_used("only the lae and bo-lae variants average", *averaging)
-    if s.variant not in ("le", "lae"):
+    if not VARIANTS[s.variant].divides:
         not_used("biomass-only cells neither divide nor starve", *of_taxa("starvation_mg_c"), "ensembles.refill")
         not_used("biomass-only cells all have one weight", *of_taxa("initial_weight_cv"))
     sigmoids = _under("biology", "sigmoids photosynthesis_midpoint uptake_midpoint sigmoid_curvature")
@@ -185,6 +191,7 @@ def _cells(s: EnsembleScenario) -> None:
     if not biology.quota_dependence:
         motion = of_taxa("descend_below_relative_quota ascend_above_relative_quota downward_m_per_day")
         not_used(_is("biology.quota_dependence", s), *sigmoids, *motion, *of_nutrients("max_excretion_per_day"))
+        not_used(_is("biology.quota_dependence", s), "classes.quota")
     if None not in (biology.photosynthesis_midpoint, biology.uptake_midpoint):
         not_used("both midpoints are set", "biology.sigmoids")
     if biology.q10 == 1:
@@ -193,7 +200,7 @@ def _cells(s: EnsembleScenario) -> None:
         not_used(_is("biology.equilibrate", s), "ensembles.rebalance_lae")
     if s.ensembles.steady:
         not_used(_is("ensembles.steady", s), *_under("ensembles", "merge merge_tolerance"))
-    elif s.ensembles.rebalance_lae and biology.equilibrate == "all" and s.variant in ("lae", "bo-lae"):
+    elif s.ensembles.rebalance_lae and biology.equilibrate == "all" and VARIANTS[s.variant].averages:
         not_used(_is("ensembles.rebalance_lae", s), *_under("ensembles", "merge merge_tolerance"))
     elif not s.ensembles.merge:
         not_used(_is("ensembles.merge", s), *_under("ensembles", "merge_tolerance merge_every_hours"))

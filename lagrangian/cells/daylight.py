@@ -1,13 +1,22 @@
 """The sun as cells meet it in a step: one for all columns, or one for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eulerian_fields.light import Bands
-from lagrangian.cells.physiology import Tick
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
-DAYS, REMEMBERED, DARK_PER_DAYLIGHT, RED, GREEN, RED_PER_M, GREEN_PER_M = range(7)  # in a row of suns
+SUN_SIZE = 6
+REMEMBERED, DARK_PER_DAYLIGHT, RED, GREEN, RED_PER_M, GREEN_PER_M = range(SUN_SIZE)  # in a row of suns
+
+
+class Tick(NamedTuple):
+    """One step of the day, as the cells see it."""
+
+    remembered: np.float32  # 0 if the last daylight is forgotten in this step, else 1
+    dark_per_daylight: np.float32  # the dark part of the step, over the length of the last daylight
 
 
 @kernel
@@ -25,7 +34,7 @@ def _time_daylight(suns: np.ndarray, step_s: float, lit_s: np.ndarray, dark_s: n
         dark_s[n] = 0.0 if light_s else dark_s[n] + step_s
         forget = is_dawn or dark_s[n] > SECONDS_PER_DAY
         lit_s[n] = light_s if forget else last_daylight_s
-        suns[n, DAYS], suns[n, REMEMBERED] = step_s / SECONDS_PER_DAY, not forget
+        suns[n, REMEMBERED] = not forget
         suns[n, DARK_PER_DAYLIGHT] = (step_s - light_s) / last_daylight_s if last_daylight_s else 0.0
 
 
@@ -40,13 +49,13 @@ class DayClock:
         self._flat = self._light_s.reshape(-1), self._dark_s.reshape(-1)
 
     def tick(self, before: float | np.ndarray, after: float | np.ndarray, bands: Bands, step_s: float) -> np.ndarray:
-        """The step's suns (sun, 7), from their heights at its start and end."""
-        suns = np.empty((self._light_s.size, 7))
+        """The step's suns (sun, :), from their heights at its start and end."""
+        suns = np.empty((self._light_s.size, SUN_SIZE))
         if self._light_s.ndim:
-            for place, value in enumerate((before, after, *bands), REMEMBERED):
+            for place, value in enumerate((before, after, *bands)):
                 suns[:, place] = np.ravel(value)
         else:
-            suns[0, REMEMBERED:] = before, after, *bands
+            suns[0] = before, after, *bands
         _time_daylight(suns, step_s, *self._flat)
         return suns
 
@@ -55,5 +64,5 @@ class DayClock:
 def sun_over(suns: np.ndarray, column: int, stretch: float) -> tuple[Tick, Bands]:
     """Its attenuation is by the metre at rest."""
     sun = suns[min(column, len(suns) - 1)]
-    tick = Tick(np.float32(sun[DAYS]), np.float32(sun[REMEMBERED]), np.float32(sun[DARK_PER_DAYLIGHT]))
+    tick = Tick(np.float32(sun[REMEMBERED]), np.float32(sun[DARK_PER_DAYLIGHT]))
     return tick, Bands(sun[RED], sun[GREEN], sun[RED_PER_M] * stretch, sun[GREEN_PER_M] * stretch)

@@ -8,23 +8,32 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from lagrangian.cells.batch import (
+    CELSIUS,
+    DEPTH_M,
+    DIN_MG,
+    DRSI_MG,
+    FIXED,
+    FURTHER,
+    GROWN,
+    PAR,
+    QUOTA,
+    RESPIRED,
+    UPTAKE,
+    WEIGHT_MG,
+)
+from lagrangian.cells.constants import SI, N
 from lagrangian.cells.heredity import seeded_values
 from lagrangian.cells.taxa import Taxon
 from lagrangian.store.state import CellState
-from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.errors import InputError, RunError
-from phytowalk_runtime.simd.lane_memory import aligned, vectors
-from phytowalk_runtime.simd.lanes import LANES, Lanes
+from phytowalk_runtime.simd.lanes import LANES
 
-RATES = ("photosynthesis", "basal_respiration", "n_uptake", "si_uptake")
-# The rows of a cell's scratch: its surroundings, then light at up to four depths, its state, and its changes.
-_CELSIUS, _DIN, _DRSI, _DEPTH, _WEIGHT, _PAR = range(6)
-_N_QUOTA, _SI_QUOTA, _GROWN, _CHANGE = range(_PAR + 4, _PAR + 8)
-FURTHER = _CHANGE + len(RATES)  # then, for each further variable, its value and its change
-_SOURCES = (_PAR, _CELSIUS, _DIN, _DRSI, _DEPTH, _WEIGHT, _N_QUOTA, _SI_QUOTA)  # of the fields of a `Cell`
+_ROWS = {"photosynthesis": FIXED, "basal_respiration": RESPIRED, "n_uptake": UPTAKE + N, "si_uptake": UPTAKE + SI}
+_SOURCES = (PAR, CELSIUS, DIN_MG, DRSI_MG, DEPTH_M, WEIGHT_MG, QUOTA + N, QUOTA + SI)  # of the fields of a `Cell`
 _MOST_PER_STEP, _LARGEST = 0.5, 1e30
 _POINTER = types.CPointer(types.float32)
 
@@ -42,62 +51,15 @@ class Cell(NamedTuple):
     si_quota: float
 
 
-class OwnRates(NamedTuple):
-    """One taxon's compiled functions, or 0, and scratch (vector, row, lane)."""
-
-    address: int
-    cells: np.ndarray
-
-
 @intrinsic
-def _call(_typing: Any, _address: Any, cells: Any) -> Any:
+def call_own_functions(_typing: Any, _address: Any, cells: Any) -> Any:
+    """Let a taxon's functions replace their rows in one vector's batch."""
+
     def generate(context: Any, builder: Any, _called: Any, values: Any) -> None:
         data = context.make_array(cells)(context, builder, values[1]).data
         builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), [data.type]).as_pointer()), [data])
 
     return types.void(types.int64, cells), generate
-
-
-def rates_of(addresses: np.ndarray | None, cells: np.ndarray, taxon: int) -> OwnRates | None:
-    """In kernels. Without `addresses` it is None, and all that uses it compiles to nothing."""
-    return None if addresses is None else OwnRates(addresses[taxon], cells)
-
-
-@overload(rates_of, jit_options={"_nrt": False, "forceinline": True})
-def _rates_of(addresses: Any, cells: Any, taxon: Any) -> Any:
-    def none(addresses: Any, cells: Any, taxon: Any) -> Any:
-        return None
-
-    def some(addresses: Any, cells: Any, taxon: Any) -> Any:
-        return OwnRates(addresses[taxon], cells)
-
-    return none if isinstance(addresses, types.NoneType) else some
-
-
-@inlined
-def replaced(own: OwnRates | None, v: int, state: tuple[Lanes, ...], usual: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
-    """One step's changes by the `RATES`, with the user's in place of the usual ones where there are any."""
-    if own is None:
-        return usual
-    if own.address == 0:
-        return usual
-    rows = vectors(own.cells[v], 0)
-    rows[_N_QUOTA], rows[_SI_QUOTA], rows[_GROWN] = state
-    rows[_CHANGE], rows[_CHANGE + 1], rows[_CHANGE + 2], rows[_CHANGE + 3] = usual
-    _call(own.address, own.cells[v])
-    return rows[_CHANGE], rows[_CHANGE + 1], rows[_CHANGE + 2], rows[_CHANGE + 3]
-
-
-@inlined
-def describe_cells(cells: np.ndarray, v: int, node: int, around: tuple[Lanes, ...], weight_mg: Lanes) -> None:
-    """`around` is the first five fields of a `Cell`. Lanes whose weight is 0 are skipped."""
-    rows = vectors(cells[v], 0)
-    rows[_PAR + node], rows[_CELSIUS], rows[_DIN], rows[_DRSI], rows[_DEPTH] = around
-    rows[_WEIGHT] = weight_mg
-
-
-def new_cells(size: int, further: int = 0) -> np.ndarray:
-    return aligned((size // LANES + 1, FURTHER + 2 * further, LANES), np.float32)
 
 
 def _compiled(function: Any, key: str, cell_type: Any) -> Any:
@@ -135,9 +97,9 @@ def _over_lanes(
             c, per_day = cells[:, i], 0.0
             for field in range(fields):
                 values[field] = c[sources[field]]
-            values[weight] *= c[_GROWN]
-            for node in range(len(light_weights) if c[_WEIGHT] > 0 else 0):
-                values[0] = c[_PAR + node]
+            values[weight] *= c[GROWN]
+            for node in range(len(light_weights) if c[WEIGHT_MG] > 0 else 0):
+                values[0] = c[PAR + node]
                 try:
                     per_day += light_weights[node] * rate(cell_type(*to_fixed_tuple(values, fields)))
                 except Exception:
@@ -167,7 +129,7 @@ def _entry(apply: Any, faults: np.ndarray) -> Any:
 def functions_of(taxon: Taxon, state: CellState) -> dict[str, _Slot]:
     """By their keys within the taxon."""
     slots = {
-        f"own_rates.{process}": _Slot(function, _CHANGE + RATES.index(process), 0.0, _MOST_PER_STEP)
+        f"own_rates.{process}": _Slot(function, _ROWS[process], 0.0, _MOST_PER_STEP)
         for process, function in taxon.own_rates.items()
     }
     return slots | {
@@ -180,7 +142,7 @@ def functions_of(taxon: Taxon, state: CellState) -> dict[str, _Slot]:
 class RateFunctions:
     """The compiled functions of every taxon. `light_weights` average over a gridded layer's depths.
 
-    `faults` is (taxon, row of a cell's scratch). It keeps a bad rate at its change's row, and an amount that went below
+    `faults` is (taxon, row of a batch). It keeps a bad rate at its change's row, and an amount that went below
     zero at its value's.
     """
 
@@ -198,11 +160,10 @@ class RateFunctions:
                 rate = _compiled(slot.function, f"taxa.{name}.{key}", cell_type)
                 apply = _over_lanes(rate, cell_type, sources, slot, light_weights, days, apply)
             self._entries.append(_entry(apply, faults) if slots else None)
-        is_any = any(self._entries)
-        self.addresses = np.array([entry.address if entry else 0 for entry in self._entries]) if is_any else None
+        self.addresses: list[int | None] = [entry and entry.address for entry in self._entries]
 
     def require_sound(self) -> None:
-        for taxon, row in np.argwhere(self.faults != 0) if self.addresses is not None else ():
+        for taxon, row in np.argwhere(self.faults != 0) if any(self.addresses) else ():
             by_row = {slot.row: f"taxa.{self._names[taxon]}.{key}" for key, slot in self._slots[taxon].items()}
             value = self.faults[taxon, row]
             if row not in by_row:

@@ -1,4 +1,6 @@
-"""What an ensemble meets at its own depth: nutrients and warmth linear between layer centres, and shaded light."""
+"""What a cell meets at its own depth: nutrients and warmth linear between layer centres, and shaded light."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +13,23 @@ from phytowalk_runtime.simd.fast_math import exp32
 from phytowalk_runtime.simd.lane_memory import aligned, entry, vectors, vectors_in
 from phytowalk_runtime.simd.lanes import LANES, Lanes, lane_numbers, most, where
 
-# Rows of the table: values at each layer's centre and its depth; then the last four's slopes above it, and below all.
-_SHADE, _SHADING, _CENTRE, _DIN, _DRSI, _WARMTH, _CELSIUS = range(7)
-_SLOPE = 4
-_DIP = _CELSIUS + _SLOPE + 1  # and its slope, only where there is phosphorus
+# Rows of a column's table, by layer. From `WARMTH` on, each has a slope above its centre, so many rows further on.
+_SHADE, _SHADING, _CENTRE, _THICKNESS, WARMTH, TEMPERATURE, DISSOLVED = range(7)  # then DRSi and DIP
+_SLOPE = 5
+
+
+class Place(NamedTuple):
+    """Where a vector of cells lies in a table."""
+
+    is_short: bool  # whether the table's rows fit in one vector
+    depth_m: Lanes
+    layer: Lanes
+    between: Lanes  # the layer whose centre is next below
+    below_m: Lanes  # the cells' own layer's centre
 
 
 def new_table(layers: int) -> np.ndarray:
-    return aligned((_DIP + _SLOPE + 1, (layers // LANES + 1) * LANES), np.float32)
+    return aligned((WARMTH + 2 * _SLOPE, (layers // LANES + 1) * LANES), np.float32)
 
 
 @inlined
@@ -27,73 +38,58 @@ def _step_from_above(table: np.ndarray, row: int, v: int) -> Lanes:
 
 
 @inlined
-def _find_slopes(table: np.ndarray, layers: int, first_row: int, last_row: int) -> None:
+def tabulate_water(mesh: Mesh, column: int, pools: np.ndarray, conditions: Conditions, table: np.ndarray) -> None:
+    """`pools` is (column, layer, pool)."""
+    thickness_m, layers = mesh.thickness_m[column], mesh.layers[column]
+    own, warmth, celsius = pools[column], conditions.warmth[column], conditions.water.temperature_celsius[column]
+    for k in range(layers):
+        table[DISSOLVED, k], table[DISSOLVED + 1, k], table[DISSOLVED + 2, k] = own[k, DIN], own[k, DRSI], own[k, DIP]
+        table[WARMTH, k], table[TEMPERATURE, k] = warmth[k], celsius[k]
+        table[_CENTRE, k], table[_THICKNESS, k] = mesh.interface_m[k] + thickness_m[k] / 2.0, thickness_m[k]
     for v in range(vectors_in(layers + 1)):
         place, per_m = lane_numbers() + v * LANES, 1.0 / _step_from_above(table, _CENTRE, v)
-        for row in range(first_row, last_row + 1):
+        for row in range(WARMTH, WARMTH + _SLOPE):
             slope = where((place > 0) & (place < layers), _step_from_above(table, row, v) * per_m, 0.0)
             vectors(table, (_SLOPE + row) * table.shape[1])[v] = slope
 
 
 @inlined
-def tabulate_column(
-    mesh: Mesh, column: int, pools: np.ndarray, conditions: Conditions, shading_per_m: np.ndarray, table: np.ndarray
-) -> None:
-    """`pools` is (column, layer, pool)."""
-    thickness_m, layers, shade_above = mesh.thickness_m[column], mesh.layers[column], 0.0
-    own, warmth, celsius = pools[column], conditions.warmth[column], conditions.water.temperature_celsius[column]
+def tabulate_shade(thickness_m: np.ndarray, layers: int, shading_per_m: np.ndarray, table: np.ndarray) -> None:
+    shade_above = 0.0
     for k in range(layers):
-        table[_DIN, k], table[_DRSI, k], table[_WARMTH, k] = own[k, DIN], own[k, DRSI], warmth[k]
-        table[_CELSIUS, k], shade = celsius[k], shading_per_m[k] * thickness_m[k]
+        shade = shading_per_m[k] * thickness_m[k]
         table[_SHADE, k], table[_SHADING, k] = shade_above + shade / 2.0, shading_per_m[k]
-        table[_CENTRE, k], shade_above = mesh.interface_m[k] + thickness_m[k] / 2.0, shade_above + shade
-    _find_slopes(table, layers, _DIN, _CELSIUS)
+        shade_above += shade
 
 
 @inlined
-def tabulate_dip(own_pools: np.ndarray, layers: int, table: np.ndarray) -> None:
-    for k in range(layers):
-        table[_DIP, k] = own_pools[k, DIP]
-    _find_slopes(table, layers, _DIP, _DIP)
-
-
-@inlined
-def suppose_nutrient(table: np.ndarray, nutrient: int, mg_per_m3: float) -> None:
-    """Replace DIN, DRSi or DIP in a table of one layer."""
-    table[(_DIN, _DRSI, _DIP)[nutrient], 0] = mg_per_m3
-
-
-@inlined
-def supposed_nutrient(table: np.ndarray, nutrient: int) -> float:
-    return table[(_DIN, _DRSI, _DIP)[nutrient], 0]
-
-
-@inlined
-def _place(table: np.ndarray, layers: int, depth_m: Lanes, layer: Lanes) -> tuple[bool, Lanes, Lanes, Lanes]:
+def place_in(table: np.ndarray, layers: int, depth_m: Lanes, layer: Lanes) -> Place:
     is_short = layers < LANES
     below_m = depth_m - entry(table, _CENTRE, is_short, layer)
-    return is_short, layer, where(below_m > 0.0, layer + 1, layer), below_m
+    return Place(is_short, depth_m, layer, where(below_m > 0.0, layer + 1, layer), below_m)
 
 
 @inlined
-def _linear(table: np.ndarray, row: int, place: tuple[bool, Lanes, Lanes, Lanes]) -> Lanes:
-    is_short, layer, between, below_m = place
-    return entry(table, row, is_short, layer) + entry(table, _SLOPE + row, is_short, between) * below_m
+def value_at(table: np.ndarray, row: int, place: Place) -> Lanes:
+    slope = entry(table, _SLOPE + row, place.is_short, place.between)
+    return entry(table, row, place.is_short, place.layer) + slope * place.below_m
 
 
 @inlined
-def dip_at(table: np.ndarray, layers: int, depth_m: Lanes, layer: Lanes) -> Lanes:
-    return most(_linear(table, _DIP, _place(table, layers, depth_m, layer)), 0.0)
+def dissolved_at(table: np.ndarray, nutrient: int, place: Place) -> Lanes:
+    return most(value_at(table, DISSOLVED + nutrient, place), 0.0)
 
 
 @inlined
-def surroundings_at(table: np.ndarray, layers: int, bands: Bands, depth_m: Lanes, layer: Lanes) -> tuple[Lanes, ...]:
-    """PAR, DIN, DRSi, the Q10 factor and the temperature."""
-    place = _place(table, layers, depth_m, layer)
-    is_short, below_m, par = place[0], place[3], 0.0
+def par_at(table: np.ndarray, bands: Bands, place: Place, lower: np.float32) -> Lanes:
+    """At a depth that is `lower` than the cells' own, by that share of their layer's thickness."""
+    par, depth_m, below_m = place.depth_m * 0.0, place.depth_m, place.below_m
     if bands.red + bands.green > 0.0:
-        shade = entry(table, _SHADE, is_short, layer) + entry(table, _SHADING, is_short, layer) * below_m
+        if lower != 0.0:
+            lower_m = lower * entry(table, _THICKNESS, place.is_short, place.layer)
+            depth_m, below_m = depth_m + lower_m, below_m + lower_m
+        shade = entry(table, _SHADE, place.is_short, place.layer)
+        shade += entry(table, _SHADING, place.is_short, place.layer) * below_m
         par = exp32(-shade - depth_m * bands.red_per_m) * bands.red
         par += exp32(-shade - depth_m * bands.green_per_m) * bands.green
-    din, drsi = most(_linear(table, _DIN, place), 0.0), most(_linear(table, _DRSI, place), 0.0)
-    return par, din, drsi, _linear(table, _WARMTH, place), _linear(table, _CELSIUS, place)
+    return par

@@ -66,7 +66,7 @@ class LifeHistories:
         self._grid, self._community, self._store, self._team = grid, community, store, grid.part.team
         random = np.random.default_rng(int(key))
         chosen = [np.array(keys.follow_ids, np.int64)]
-        for number in range(len(community.survival) if keys.follow_per_taxon else 0):
+        for number in range(len(community.constants) if keys.follow_per_taxon else 0):
             (column, taxon), ids = store.segments(), store.ensembles.id[store.rows()]
             chosen += self._drawn(ids[(taxon == number) & ~grid.mesh.is_strip[column]], keys.follow_per_taxon, random)
         self.ids = np.unique(np.concatenate(chosen))

@@ -1,18 +1,26 @@
-"""Cell-weighted statistics of the ensembles in each control volume."""
+"""Cell-weighted statistics of the ensembles or the classes in each control volume."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from forcing.geometry.grid import Grid, Mesh, layer_at
-from lagrangian.store.ensembles import Ensembles, Store
-from lagrangian.store.state import CHLOROPHYLL
+from lagrangian.store.ensembles import Ensembles
+from lagrangian.store.state import CHLOROPHYLL, CellState
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.lane_memory import aligned
-from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.stages import Routine, Stage, Task
 from phytowalk_runtime.workers import Workers
 
 # A control volume's sums: these three, and then the next three for each variable.
 _CELLS, _COUNT, _SQUARED_CELLS = range(3)
 _SUM, _MEAN, _SQUARES = range(3, 6)
+
+
+class _Scratch(NamedTuple):
+    ensembles: Ensembles
+    sums: np.ndarray  # (layer, sum)
 
 
 @inlined
@@ -46,13 +54,12 @@ def _sum_segment(
 
 
 @Stage
-def _accumulate(
-    columns: range, mesh: Mesh, e: Ensembles, is_per_carbon: np.ndarray, found: np.ndarray, sums: np.ndarray
-) -> None:
+def _accumulate(columns: range, mesh: Mesh, is_per_carbon: np.ndarray, found: np.ndarray, scratch: _Scratch) -> None:
     """Fill `found` (sum, taxon, column, layer) with what each sum leads to.
 
     `is_per_carbon` is of each further variable's trait.
     """
+    e, sums = scratch.ensembles, scratch.sums
     for column in columns:
         for taxon in range(e.length.shape[1]):
             _sum_segment(mesh, e, column, taxon, is_per_carbon, sums)
@@ -71,13 +78,18 @@ def _accumulate(
                     own[first + _SQUARES] = np.sqrt(total[first + _SQUARES] / cells) if cells > 0.0 else np.nan
 
 
-def ensemble_fields(grid: Grid, store: Store, workers: Workers) -> dict[str, np.ndarray]:
-    """Concentrations, ensemble counts, and trait means and deviations, each (taxon, column, layer)."""
-    e, state = store.ensembles, store.state
-    found = aligned((_SUM + 3 * len(state.variables), e.length.shape[1], *grid.volume_m3.shape), float)
+def trait_fields(
+    grid: Grid, state: CellState, by_thread: Sequence[Ensembles], workers: Workers, before: Sequence[Task] = ()
+) -> dict[str, np.ndarray]:
+    """Concentrations, ensemble counts, and trait means and deviations, each (taxon, column, layer).
+
+    Each thread finds a column's cells in its own ensembles, where a grid's tasks list them just `before`.
+    """
+    found = aligned((_SUM + 3 * len(state.variables), by_thread[0].length.shape[1], *grid.volume_m3.shape), float)
     is_per_carbon = np.array([variable.trait.is_per_carbon for variable in state.further], bool)
-    scratch = [aligned((grid.shape[0], len(found)), float) for _ in range(workers.useful_for(grid.columns))]
-    workers.run(grid.columns, _accumulate(grid.mesh, e, is_per_carbon, found, scratch=scratch)())
+    scratch = [_Scratch(e, aligned((grid.shape[0], len(found)), float)) for e in by_thread]
+    tasks = *before, _accumulate(grid.mesh, is_per_carbon, found, scratch=scratch)
+    workers.run(grid.columns, Routine("moments", tasks, np.zeros(grid.columns, bool)))
     fields = {"cells": found[_CELLS], "ensembles": found[_COUNT], "effective_ensembles": found[_SQUARED_CELLS]}
     for place, variable in enumerate(state.variables):
         if variable.is_amount:

@@ -7,7 +7,7 @@ import numpy as np
 from eulerian_fields.column_solver import bed_velocity
 from forcing.geometry.grid import Mesh
 from forcing.water.profiles import Profiles
-from lagrangian.cells.physiology import speed
+from lagrangian.cells.steering import speed
 from lagrangian.motion.implicit_walk import tabulate_jumps, walk_implicitly
 from lagrangian.motion.metropolis import HANDED_OVER
 from lagrangian.motion.spline import face_means, fit_spline, longest_substep_s, tabulate_spline

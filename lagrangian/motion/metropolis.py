@@ -12,7 +12,7 @@ import numpy as np
 
 from forcing.geometry.grid import Mesh
 from forcing.water.profiles import Profiles
-from lagrangian.cells.physiology import speed
+from lagrangian.cells.steering import speed
 from lagrangian.motion.pieces import MOST_PIECES, TOP_M, TOP_Y, WINDOW_M, new_work, tabulate_pieces, thin
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import tops_passed

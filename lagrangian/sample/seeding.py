@@ -8,7 +8,7 @@ from eulerian_fields.budget import book_exchange
 from forcing.geometry.grid import Grid, Mesh
 from lagrangian.cells.community import Community
 from lagrangian.cells.heredity import individualise
-from lagrangian.cells.physiology import UP
+from lagrangian.cells.steering import UP
 from lagrangian.store.ensembles import EDGE, Ensembles, copy_row
 from lagrangian.store.layers import layers_at
 from lagrangian.store.random_numbers import high_half, next_bits_32, random_bits, unit

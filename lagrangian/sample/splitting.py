@@ -17,7 +17,7 @@ from lagrangian.sample.turns import Turns, take_turns
 from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
 from lagrangian.store.regroup import CELLS, ID, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.simd.lane_memory import aligned, rows_of, vectors, vectors_in
+from phytowalk_runtime.simd.lane_memory import aligned, prefetch_layers, rows_of, vectors, vectors_in
 from phytowalk_runtime.simd.lanes import LANES, four, lane, lane_numbers, lane_sum, reinterpret, where
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import Phase, Workers
@@ -29,10 +29,9 @@ _ORDINARY, _CANDIDATE, _OVERSIZED = range(3)  # a parent's standing, once judged
 
 
 @inlined
-def count_zones(
+def _count_segment(
     e: Ensembles, column: int, taxon: int, mixed_layer_m: float, parents: Parents, zones: np.ndarray
 ) -> None:
-    """Fill (in the mixed layer or below it, 2) with a segment's cells and ensembles, and place its parents."""
     start, count = e.start[column, taxon], e.length[column, taxon]
     for pick in range(start, start + parents.length[column, taxon]):
         parents.standing[pick] = e.depth_m[start + parents.place[pick]] > np.float32(mixed_layer_m)
@@ -45,6 +44,15 @@ def count_zones(
         below += where(is_real & is_below, 1.0, 0.0)
     zones[0, _CELLS], zones[0, _ENSEMBLES] = lane_sum(cells_above), count - lane_sum(below)
     zones[1, _CELLS], zones[1, _ENSEMBLES] = lane_sum(cells_below), lane_sum(below)
+
+
+@Stage
+def count_zones(columns: range, mixed_layer_m: np.ndarray, e: Ensembles, parents: Parents, zones: np.ndarray) -> None:
+    """Fill (column, taxon, in the mixed layer or below it, 2) with the cells and ensembles, and place the parents."""
+    for column in columns:
+        prefetch_layers(zones, column + 4, e.length.shape[1])
+        for taxon in range(e.length.shape[1]):
+            _count_segment(e, column, taxon, mixed_layer_m[column], parents, zones[column, taxon])
 
 
 @inlined

@@ -54,6 +54,15 @@ BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind i
 BYTES_PER_FURTHER_VARIABLE = _ROWS_PER_ENSEMBLE * 8
 
 
+def room_for_one_column(columns: int, taxa: int, most_in_segment: int, further: int) -> tuple[Ensembles, Parents]:
+    """Arrays in which every column has the same rows, for ensembles that last only while their column is in hand."""
+    each = (most_in_segment // LANES + 1) * LANES
+    start, rows = np.tile(np.arange(taxa) * each, (columns, 1)), taxa * each
+    arrays = *(aligned((rows,), kind) for kind in _ROW_TYPES), aligned((further, rows), float)
+    parents = Parents(np.zeros_like(start), aligned((rows,), np.int32), aligned((rows,), np.int8))
+    return Ensembles(start, np.zeros_like(start), *arrays), parents
+
+
 def first_id(step: int) -> int:
     """Ids born in a step count up from here, so that one variant's births do not renumber another's."""
     return step << 32

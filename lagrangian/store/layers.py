@@ -59,21 +59,9 @@ def new_copies(groups: int) -> np.ndarray:
 
 
 @inlined
-def sum_so_far(copies: np.ndarray, group: int) -> Lanes:
-    """A group's four sums."""
-    partial = rows_of(copies, 4 + _GROUP * group, 4)
-    return (partial[0] + partial[1]) + (partial[2] + partial[3])
-
-
-@inlined
 def take_sum(copies: np.ndarray, group: int) -> Lanes:
-    """As `sum_so_far`, but it leaves them at zero."""
-    total = sum_so_far(copies, group)
+    """A group's four sums, which it leaves at zero."""
+    partial = rows_of(copies, 4 + _GROUP * group, 4)
+    total = (partial[0] + partial[1]) + (partial[2] + partial[3])
     rows_of(copies, 4 + _GROUP * group, _GROUP)[0] = 0.0
     return total
-
-
-@inlined
-def add_sums(copies: np.ndarray, groups: int, sums: np.ndarray) -> None:
-    for group in range(groups):
-        rows_of(sums, 0, 4)[group] += take_sum(copies, group)

@@ -7,7 +7,7 @@ be redrawn freely, which it must be: amounts near the surface outgrow the rest b
 import numpy as np
 
 from forcing.geometry.grid import Grid
-from lagrangian.cells.physiology import DOWN
+from lagrangian.cells.steering import DOWN
 from lagrangian.store.ensembles import Store, first_id
 from lagrangian.store.random_numbers import Purpose, stream_key
 

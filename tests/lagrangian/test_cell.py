@@ -8,10 +8,10 @@ import oracle
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from support import model_of, place, snapshot
+from support import PAPER_LAYERS, model_of, place, snapshot
 
 from eulerian_fields.q10 import decayed_share, q10_factor
-from lagrangian.cells.physiology import DOWN, HOLDING, UP
+from lagrangian.cells.steering import DOWN, HOLDING, UP
 from phytowalk_runtime.simd.fast_math import exp32, log32
 from phytowalk_runtime.simd.lane_memory import vectors
 from phytowalk_runtime.simd.lanes import LANES
@@ -72,7 +72,7 @@ def test_one_cell_grows_as_scipy_integrates_it(run, reading, nutrients):
 @pytest.mark.parametrize("variant", ["le", "lae", "bo-le", "bo-lae"])
 def test_a_step_matches_plain_numpy(variant, reading):
     keys = {"variant": variant, "biology.sigmoids": reading, "initial.seeded_depth_m": 120, "ensembles.per_metre": 9}
-    model, random = model_of("column", keys), np.random.default_rng(1)
+    model, random = model_of("column", keys | PAPER_LAYERS), np.random.default_rng(1)
     count = 120 * 9
     for taxon in range(2):
         carbon = np.full(count, 0.75 * 675e-9) if variant.startswith("bo") else random.uniform(265e-9, 680e-9, count)
@@ -95,7 +95,7 @@ def test_a_step_matches_plain_numpy(variant, reading):
         reading,
     )
 
-    Workers().run(1, *model.population.growth_tasks(conditions, model.chemistry.transport.bundles[0], 1))
+    Workers().run(1, *model.population.growth_tasks(conditions, 1))
 
     after = model.population.snapshot()
     order = np.argsort(after["id"])

@@ -8,7 +8,7 @@ from support import FALSE_ALARM, SIGMAS, assert_counts_match
 
 from forcing.geometry.grid import single_column
 from forcing.water.profiles import single_profile
-from lagrangian.cells.physiology import DOWN
+from lagrangian.cells.steering import DOWN
 from lagrangian.motion.binned_walks import IMPLICIT
 from lagrangian.motion.pieces import new_work, tabulate_pieces, thin
 from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked

@@ -1,1 +1,0 @@
-"""Cells beyond the paper's. A run that has none compiles none of this."""

@@ -1,0 +1,1 @@
+"""Phytoplankton as grid fields, in classes of cell: the `eulerian` and `extended-eulerian` variants."""
