@@ -15,6 +15,7 @@ from phytowalk_runtime.workers import Workers
 
 VARIANTS = ["le", "lae", "bo-le", "bo-lae", "eulerian", "extended-eulerian"]
 PAPER_LAYERS = {"domain.layers_m": [2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0]}
+POOR = {"initial.detritus_c_mg_per_m3": 20, "initial.detritus_n_mg_per_m3": 3, "initial.detritus_si_mg_per_m3": 3}
 COARSE_SHELF = {"domain.column_width_m": 15_000, "ensembles.per_metre": 1}
 ESTUARY = {"domain.depth_m": 10, "domain.layers_m": [0.5], "mixing.profile": "koseff"}
 ESTUARY |= {"mixing.koseff.shape": "stratified", "biology.benthic_grazing_m_per_day": 8}

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Caveat, Estimate, Row, estimate
-from experiments.output.tables import aligned, html_table
+from experiments.analysis.ladder import Ladder
+from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Caveat, Estimate, Row, estimate, percent_change
+from experiments.output.tables import aligned, html_table, html_tag
 
 _LEADING = ("net_carbon_production", "mean_carbon", "production", "mean_chlorophyll")
+_ROLES = {
+    "eulerian": "is an ordinary gridded model with the same biology, so that is such a model's error.",
+    "extended-eulerian": "is a gridded model with cell numbers and classes of cell.",
+    "lae": "is the paper's method of averaging the ensembles. It is not a gridded model.",
+}
 _VERDICTS = {"yes": "; that exceeds the noise", "no": "; that is within the noise"}
-
-
-def percent_change(ratio: float) -> str:
-    """Such as "49% higher"."""
-    percent = 100 * abs(ratio - 1)
-    return f"{percent:.{0 if percent >= 10 else 1}f}% {'lower' if ratio < 1 else 'higher'}"
 
 
 def _sentence(e: Estimate) -> str:
@@ -39,6 +39,9 @@ class Comparison:
     caveats: Mapping[tuple[str, str], Mapping[str, Caveat]] = field(default_factory=dict)  # by run and taxon
     averaging_minutes: Mapping[str, float] = field(default_factory=dict)  # of each run that averages
     at_other_intervals: Sequence[str] = ()  # the runs that repeat lae, averaging more or less often
+    setting: str = ""  # the layers, step and sample of runs that have cells
+    false_transfer: Mapping[str, str] = field(default_factory=dict)  # of each run where it is far above a grid's
+    ladder: Ladder | None = None
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -55,7 +58,20 @@ class Comparison:
 
     def _shown(self) -> list[Estimate]:
         old_name = "production" if "divisions" in self.rows[0] else None
-        return [e for e in self.estimates if e.measure != old_name and e.run not in self.at_other_intervals]
+        shown = [e for e in self.estimates if e.measure != old_name and e.run not in self.at_other_intervals]
+        return sorted(shown, key=lambda e: [*_ROLES, self._variant(e.run)].index(self._variant(e.run)))
+
+    def _variant(self, run: str) -> str:
+        return next(str(row["variant"]) for row in self.rows if row["run"] == run)
+
+    def _findings(self, run: str, shown: list[Estimate]) -> list[str]:
+        """Carbon first. An ordinary grid has no divisions to speak of."""
+        variant, has_cells = self._variant(run), "divisions" in self.rows[0]
+        groups = _LEADING, ("divisions",) * (variant != "eulerian")
+        lines = [_sentence(e) for measures in groups for e in shown if e.run == run and e.measure in measures]
+        is_against_le = self._variant(shown[0].reference) == "le"
+        lines += [f"{run} {_ROLES[variant]}"] if has_cells and is_against_le and variant in _ROLES else []
+        return lines + ([self.false_transfer[run]] if run in self.false_transfer else [])
 
     def _dependence(self) -> list[str]:
         """On how often the cells are averaged."""
@@ -79,10 +95,12 @@ class Comparison:
         return lines
 
     def answer(self) -> list[str]:
-        """The finding in plain sentences: carbon first, and then divisions."""
+        """The finding in plain sentences. The gridded models lead, and LAE follows."""
         if not (shown := self._shown()):
             return [f"Only {self.rows[0]['reference']} was run, so there are no ratios."]
-        lines = [_sentence(e) for measures in (_LEADING, ("divisions",)) for e in shown if e.measure in measures]
+        first, *others = dict.fromkeys(e.run for e in shown)
+        lines = self._findings(first, shown) + [self.setting] * bool(self.setting)
+        lines += [line for run in others for line in self._findings(run, shown)]
         if "divisions" in self.rows[0] and "net_carbon_production" not in self.rows[0]:
             lines.append("A run in format 1 did not record carbon production. Run it again to compare that.")
         if shown[0].seeds == 1:
@@ -107,8 +125,16 @@ class Comparison:
         return [[line[place] for place in kept] for line in lines]
 
     def _repr_html_(self) -> str:
-        return html_table(self.table(), *self.answer(), self.caption())
+        page = html_table(self.table(), *self.answer(), self.caption())
+        if ladder := self.ladder:
+            page += html_table(ladder.table(), ladder.caption())
+            page += "".join(html_tag("p", line) for line in (*ladder.causes(), *ladder.convergence(), *ladder.advice()))
+        return page
 
     def __str__(self) -> str:
         table = self.table()
-        return "\n".join(self.answer() + (["", self.caption(), aligned(table)] if table else []))
+        lines = self.answer() + (["", self.caption(), aligned(table)] if table else [])
+        if ladder := self.ladder:
+            lines += ["", ladder.caption(), aligned(ladder.table())]
+            lines += ["", *ladder.causes(), "", *ladder.convergence(), "", *ladder.advice()]
+        return "\n".join(lines)

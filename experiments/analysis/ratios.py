@@ -8,6 +8,7 @@ from scipy import stats
 
 from experiments.analysis.results import Result
 from experiments.analysis.weighted import divide
+from lagrangian.cells.variants import VARIANTS
 
 Row = dict[str, str | int | float]
 CONFIDENCE = 0.95
@@ -30,6 +31,12 @@ HEADINGS = {
 }
 
 
+def percent_change(ratio: float) -> str:
+    """Such as "49% higher"."""
+    percent = 100 * abs(ratio - 1)
+    return f"{percent:.{0 if percent >= 10 else 1}f}% {'lower' if ratio < 1 else 'higher'}"
+
+
 class Run(NamedTuple):
     """A result under the name that a comparison gives it. Its series are (time, taxon)."""
 
@@ -45,14 +52,18 @@ class Run(NamedTuple):
         return "cells" if self.has_cells else "mean_chlorophyll"
 
     @property
+    def variant(self) -> str:
+        return str(self.result.scenario["variant"])
+
+    @property
     def is_biomass_only(self) -> bool:
-        return self.result.scenario["variant"] not in ("le", "lae")
+        return not VARIANTS[self.variant].divides
 
     @property
     def averaging_minutes(self) -> float | None:
         """How often its cells are averaged, if they are."""
         keys = self.result.scenario
-        if keys["variant"] not in ("lae", "bo-lae"):
+        if not VARIANTS[self.variant].averages:
             return None
         return keys["time"]["step_minutes"] * keys["biology"].get("equilibrate_every_steps", 1)
 

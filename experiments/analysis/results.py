@@ -3,7 +3,7 @@
 import logging
 import os
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -43,6 +43,14 @@ _MEASURES = {
         "mean_chlorophyll": ("mean_chlorophyll", "mean"),
     },
 }
+
+
+def measure_of(counts_cells: bool, name: str, series: Mapping[str, np.ndarray], days: np.ndarray) -> np.ndarray:
+    """For each taxon, from a run's series (time, taxon) by their names."""
+    source, how = _MEASURES[counts_cells][name]
+    return (
+        np.trapezoid(series[source], days, axis=0) / days[-1] if how == "mean" and len(days) > 1 else series[source][-1]
+    )
 
 
 def open_result(path: str | os.PathLike[str]) -> "Result":
@@ -150,12 +158,10 @@ class Result:
 
     def measures(self) -> pd.DataFrame:
         """A row for each taxon, with the numbers that `compare` takes ratios of, in the units of `totals`."""
-        found = {}
-        for name, (source, how) in _MEASURES[self.model == "ensemble"].items():
+        found, counts_cells = {}, self.model == "ensemble"
+        for name, (source, _) in _MEASURES[counts_cells].items():
             if self.taxa and (source in self.totals or source in self.budget):
-                series = self.series(source)
-                is_mean = how == "mean" and len(series) > 1
-                found[name] = np.trapezoid(series, self.days, axis=0) / self.days[-1] if is_mean else series[-1]
+                found[name] = measure_of(counts_cells, name, {source: self.series(source)}, self.days)
         return pd.DataFrame(found, pd.Index(self.taxa, name="taxon"))
 
     def has(self, group: str) -> bool:

@@ -19,7 +19,7 @@ Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoin
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.")]
 
 app = typer.Typer(
-    help="An individual-based phytoplankton model, run beside the same biology averaged per grid cell.",
+    help="An individual-based phytoplankton model, run beside the same biology on a grid.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -91,12 +91,18 @@ def compare(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: results/SCENARIO.")] = None,
     variants: Annotated[
         str | None,
-        typer.Option(help="Any of le, lae, bo-le, bo-lae and eulerian. Default: le,lae; le,eulerian for an estuary."),
+        typer.Option(
+            help="Any of le, lae, bo-le, bo-lae, eulerian and extended-eulerian. Default: le,eulerian,lae; le,eulerian"
+            " for an estuary."
+        ),
     ] = None,
     replicates: Annotated[int | None, typer.Option(help="Seeds to run. Default: 1.")] = None,
     averaging_minutes: Annotated[
         str | None, typer.Option(metavar="A,B", help="Also run lae averaging at these intervals, on which it depends.")
     ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Also find why the gridded model errs, and its cheapest mend.")
+    ] = False,
     settings: Settings = None,
     threads: Threads = None,
     resume: Resume = False,
@@ -110,11 +116,12 @@ def compare(
             any(option is not None for option in (variants, replicates, averaging_minutes, threads))
             or settings
             or resume
+            or explain
         ):
             raise InputError(
                 f"{' '.join(sources)} are taken as finished runs, to which --variants, --replicates, --threads,"
-                " --averaging-minutes, --resume and --set do not apply. To run a scenario give only that, and join"
-                " variants with commas."
+                " --averaging-minutes, --explain, --resume and --set do not apply. To run a scenario give only that,"
+                " and join variants with commas."
             )
         with team.together():
             comparison = team.from_lead(lambda: experiments.compare_results(sources, folder, overwrite=overwrite))
@@ -127,6 +134,7 @@ def compare(
             variants=variants,
             replicates=1 if replicates is None else replicates,
             averaging_minutes=() if averaging_minutes is None else averaging_minutes,
+            explain=explain,
             threads=threads,
             resume=resume,
             overwrite=overwrite,

@@ -5,25 +5,31 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 
 from experiments.analysis.answer import Comparison
 from experiments.analysis.caveats import caveats
+from experiments.analysis.differences import false_transfer_of, setting_of
+from experiments.analysis.ladder import MEASURES, Ladder
+from experiments.analysis.layering import Layering, layering_of
 from experiments.analysis.ratios import Run, ratio_rows
 from experiments.analysis.results import Result
 from experiments.analysis.selection import Selection
 from experiments.figures import traits as figure_traits
 from experiments.figures.averaging import draw_averaging
 from experiments.figures.comparison import draw_biomass, draw_totals
+from experiments.figures.ladder import draw_ladder
 from experiments.figures.parts import COLOURS, trait_axes
 from experiments.output.destinations import claim
 from experiments.output.tables import write_csv
+from experiments.reports.climbing import Climber
 from experiments.reports.html_page import write_report
 from experiments.running.limits import require_disk
 from experiments.running.recorder import resumable_facts
-from experiments.running.runner import RunSummary, by_lead_alone, claim_runs, execute
+from experiments.running.runner import by_lead_alone, claim_runs, execute
+from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.scenarios.reader import ScenarioLike, load_scenario, suggestion
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
@@ -34,12 +40,17 @@ from phytowalk_runtime.spread.launcher import join
 from phytowalk_runtime.spread.team import ALONE, Team
 
 _TABLES = ("summary.csv", "ratios.csv", "report.html")
-_REPORTS = (*_TABLES, "totals.png", "biomass.png", "averaging-error.png", "traits.png")
+_FIGURES = ("ladder.png", "totals.png", "biomass.png", "averaging-error.png", "traits.png")
+_LADDER_TABLES, _JOURNAL = ("ladder.csv", "ladder-checks.csv"), "ladder.json"
+_REPORTS = (*_TABLES, *_FIGURES, *_LADDER_TABLES)
 
 
-def _draw(replicates: list[list[Run]], other: Run, folder: Path) -> dict[str, Path]:
+def _draw(replicates: list[list[Run]], ladder: Ladder | None, folder: Path) -> dict[str, Path]:
     reference, *_ = runs = replicates[0]
+    other = min(runs[1:] or runs, key=lambda run: (run.variant != "eulerian", run.variant != "lae"))
     figures = {"totals": draw_totals(replicates), "biomass": draw_biomass(reference, other)}
+    if ladder:
+        figures["ladder"] = draw_ladder(ladder)
     if reference.result.has("averaging"):
         figures["averaging-error"] = draw_averaging(reference.result)
     sampled = {run.label: run.result for run in runs if run.has_cells and run.result.totals["ensembles"][-1].any()}
@@ -55,9 +66,11 @@ def _draw(replicates: list[list[Run]], other: Run, folder: Path) -> dict[str, Pa
     return {name: folder / f"{name}.png" for name in figures}
 
 
-def _report(replicates: list[list[Run]], folder: Path, at_other_intervals: Sequence[str] = ()) -> Comparison:
+def _report(
+    replicates: list[list[Run]], folder: Path, at_other_intervals: Sequence[str] = (), ladder: Ladder | None = None
+) -> Comparison:
     """Each replicate's reference is its first le run, or failing that its first run."""
-    replicates = [sorted(runs, key=lambda run: run.result.scenario["variant"] != "le") for runs in replicates]
+    replicates = [sorted(runs, key=lambda run: run.variant != "le") for runs in replicates]
     first, recorded = replicates[0], [run.measures() for runs in replicates for run in runs]
     measures = [name for name in recorded[0] if all(name in own for own in recorded)]
     rows = [
@@ -69,15 +82,20 @@ def _report(replicates: list[list[Run]], folder: Path, at_other_intervals: Seque
         for taxon, name in enumerate(run.result.taxa)
     }
     minutes = {run.label: run.averaging_minutes for run in first if run.averaging_minutes}
-    other = min(first[1:] or first, key=lambda run: run.result.scenario["variant"] != "lae")
+    shown = [run for run in first if run.label not in at_other_intervals]
+    transfer = {run.label: text for run in shown if (text := false_transfer_of(run))}
     for name in _REPORTS:
         (folder / name).unlink(missing_ok=True)  # no figure of an earlier comparison may stay beside this one's
     summary, ratios, report = (folder / name for name in _TABLES)
     write_csv(rows, summary)
-    figures = _draw(replicates, other, folder)
-    comparison = Comparison(rows, [summary, ratios, report, *figures.values()], doubts, minutes, at_other_intervals)
+    figures = _draw(replicates, ladder, folder)
+    files = [summary, ratios, report, *figures.values()]
+    for name, own in zip(_LADDER_TABLES, (ladder.rows(), ladder.other_rows()), strict=True) if ladder else ():
+        write_csv(own, folder / name)
+        files.append(folder / name)
+    comparison = Comparison(rows, files, doubts, minutes, at_other_intervals, setting_of(shown), transfer, ladder)
     write_csv([estimate._asdict() for estimate in comparison.estimates], ratios)
-    write_report(comparison, first, other, figures, report)
+    write_report(comparison, first, figures, report)
     return comparison
 
 
@@ -114,6 +132,7 @@ def compare(
     variants: Sequence[str] | None = None,
     replicates: int = 1,
     averaging_minutes: Sequence[float] | str = (),
+    explain: bool = False,
     threads: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -122,35 +141,27 @@ def compare(
 ) -> Comparison:
     """Run each variant into `folder`, and write tables, figures and report.html. Replicate n adds n - 1 to the seed.
 
-    The variants default to le and lae, or for an estuary model to le and eulerian. lae is also run at each of
-    `averaging_minutes`, to show how it depends on how often it averages. `mpi` is as for `run`.
+    The variants default to le, eulerian and lae, or for an estuary model to le and eulerian. lae is also run at each
+    of `averaging_minutes`, to show how it depends on how often it averages. `explain` also runs the ladder, which finds
+    the causes of the gridded model's error and its cheapest mend. `mpi` is as for `run`.
     """
     team = join() if mpi else ALONE
     with team.together():
         scenario = load_scenario(scenario)
-        options = variants, replicates, averaging_minutes, threads, resume, overwrite, progress
+        options = variants, replicates, averaging_minutes, explain, threads, resume, overwrite, progress
         compare_among = partial(_compare, scenario, Path(folder), *options)
-        if scenario.base == "shelf" or can_be_divided(scenario, team):
+        if can_be_divided(scenario, team):
             return compare_among(team)
         return by_lead_alone(team, partial(compare_among, ALONE))
 
 
-def _compare(
-    scenario: Scenario,
-    folder: Path,
-    variants: Sequence[str] | None,
-    replicates: int,
-    averaging_minutes: Sequence[float] | str,
-    threads: int | None,
-    resume: bool,
-    overwrite: bool,
-    progress: bool,
-    team: Team,
-) -> Comparison:
-    offered = get_args(type(scenario).model_fields["variant"].annotation)
+def _chosen_variants(scenario: Scenario, variants: Sequence[str] | None) -> Sequence[str]:
     if variants is None:
-        variants = scenario.compared_variants
-    elif isinstance(variants, str):
+        for variant in filter(scenario.why_refused, scenario.compared_variants):
+            LOG.warning(f"{variant} is left out: {scenario.why_refused(variant)}.")
+        return [variant for variant in scenario.compared_variants if not scenario.why_refused(variant)]
+    offered = get_args(type(scenario).model_fields["variant"].annotation)
+    if isinstance(variants, str):
         variants = [variant.strip() for variant in variants.split(",")]
     for variant in variants or [""]:
         if variant not in offered:
@@ -159,12 +170,43 @@ def _compare(
             )
     if len(set(variants)) < len(variants):
         raise InputError("--variants names one variant twice. Use --replicates to repeat runs.")
+    return variants
+
+
+def _require_ladder(scenario: Scenario, variants: Sequence[str]) -> None:
+    if not isinstance(scenario, EnsembleScenario):
+        raise InputError(f"--explain is for cells with quotas, and {scenario.base} has none.")
+    if reason := scenario.why_refused("extended-eulerian"):
+        raise InputError(f"--explain runs gridded models, and {reason}.")
+    if not scenario.biology.enabled:
+        raise InputError("--explain has nothing to explain while biology.enabled is false.")
+    if "le" not in variants:
+        raise InputError("--explain needs le among the variants.")
+
+
+def _compare(
+    scenario: Scenario,
+    folder: Path,
+    variants: Sequence[str] | None,
+    replicates: int,
+    averaging_minutes: Sequence[float] | str,
+    explain: bool,
+    threads: int | None,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+    team: Team,
+) -> Comparison:
+    variants = _chosen_variants(scenario, variants)
+    if explain:
+        _require_ladder(scenario, variants)
     if not 1 <= replicates <= 10_000:
         raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
     if np.size(averaging_minutes) and ("lae" not in variants or "le" not in variants):
         raise InputError("--averaging-minutes applies only where le and lae are among the variants.")
     workers = start_workers(threads, team)
-    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), variants, team)
+    served = [*variants, *["extended-eulerian"] * explain]
+    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), served, team)
     if not {"production", "chlorophyll_photosynthesis"} & {
         name for group in setup.layout.record.values() for name in group
     }:
@@ -186,25 +228,39 @@ def _compare(
     }
     require_disk(results, setup, resume)
     if team.is_lead:
-        claim_runs([*results, *(folder / name for name in _REPORTS)], scenario, overwrite, resume)
+        claim_runs([*results, *(folder / name for name in (*_REPORTS, _JOURNAL))], scenario, overwrite, resume)
         for path, member in results.items() if resume else ():
             resumable_facts(path, Checkpoint(path), member)
 
-    def run_one(path: Path, setup: Setup | None = None) -> RunSummary:
-        return execute(results[path], setup or prepare(results[path])[1], path, workers, progress, overwrite, resume)
-
     for label, path in (run for paths in plan for run in paths.items()):
-        is_shared = team.size == 1 or can_be_divided(results[path], team)
-        summary = run_one(path, setups[label]) if is_shared else by_lead_alone(team, partial(run_one, path))
+        summary = execute(results[path], setups[label], path, workers, progress, overwrite, resume)
         if progress and team.is_lead:
             print(summary, flush=True)
-    return team.from_lead(partial(_report_files, plan, folder, list(repeats)))
+    ladder = None
+    if explain:
+        whole_steps = {"time.days": setup.period.steps * scenario.time.step_minutes / 1440}  # so that half steps agree
+        climbed = cast(EnsembleScenario, load_scenario(scenario, whole_steps))
+        climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
+        ladder = climber.climb(setup.layout.taxa, *team.from_lead(partial(_foot_of_ladder, plan)))
+    return team.from_lead(partial(_report_files, plan, folder, list(repeats), ladder))
 
 
-def _report_files(plan: list[dict[str, Path]], folder: Path, at_other_intervals: list[str]) -> Comparison:
+def _foot_of_ladder(plan: list[dict[str, Path]]) -> tuple[Layering, dict[str, np.ndarray]]:
+    def values(path: Path) -> np.ndarray:
+        with Result(path) as result:
+            return result.measures()[list(MEASURES)].to_numpy().T
+
+    with Result(plan[0]["le"]) as le:
+        layers = layering_of(le)
+    return layers, {label: np.array([values(paths[label]) for paths in plan]) for label in {"le", "lae"} & {*plan[0]}}
+
+
+def _report_files(
+    plan: list[dict[str, Path]], folder: Path, at_other_intervals: list[str], ladder: Ladder | None
+) -> Comparison:
     with ExitStack() as files:
         runs = [[Run(label, files.enter_context(Result(path))) for label, path in paths.items()] for paths in plan]
-        return _report(runs, folder, at_other_intervals)
+        return _report(runs, folder, at_other_intervals, ladder)
 
 
 def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:

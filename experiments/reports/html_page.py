@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from experiments.analysis.answer import Comparison
-from experiments.analysis.causes import causes
+from experiments.analysis.differences import differences
+from experiments.analysis.ladder import Ladder
 from experiments.analysis.ratios import CONFIDENCE, Run
 from experiments.output.tables import html_table, html_tag
 from experiments.scenarios.writer import flattened
@@ -29,24 +30,33 @@ _VARIANTS = {
     "le": "Lagrangian ensembles (LE). The phytoplankton are many small groups of identical cells. Each group is carried"
     " through the water on its own path, and keeps its own carbon and nutrients, so neighbours differ, as in the sea.",
     "lae": "Lagrangian as Eulerian (LAE). The same groups, paths and biology, but the cells in each grid cell are"
-    " repeatedly given their mean carbon and nutrients. That is what an ordinary gridded model assumes, so the"
-    " difference from LE is the error of averaging.",
+    " repeatedly given their mean carbon and nutrients. It is the paper's method, and not a gridded model: every group"
+    " that crosses between layers hands its traits on, so the result depends on the layers, and on how often it"
+    " averages.",
     "bo-le": "LE with biomass only: a cell's weight is fixed, and growth changes the number of cells.",
     "bo-lae": "LAE with biomass only: a cell's weight is fixed, and growth changes the number of cells.",
-    "eulerian": "Biomass as ordinary fields on the grid, with the same rates.",
+    "eulerian": "An ordinary gridded model, with the same rates. Each grid cell holds the biomass of each taxon, with"
+    " one set of quotas and one motion state. Its difference from LE is the error of such a model.",
+    "extended-eulerian": "A gridded model that also counts cells, and keeps them in classes by motion state, weight"
+    " and quota.",
 }
 _TERMS = (
     "Net carbon production is photosynthesis less respiration, summed over the run. Standing stock is the carbon in"
     " living cells, averaged over it. Divisions count cells born, which need not follow carbon. The method is that of"
     " Broekhuizen, Oldman and Zeldis (2003), whose word for divisions is production."
 )
+_LADDER = (
+    "Each rung is a run that adds one thing to the rung below, from the scenario's own gridded model upward. The step"
+    " between two rungs is that cause's share of the error. Causes interact, so their shares depend on this order."
+)
 _SECTIONS = {
     "totals": ("Through time", "Further replicates are drawn faintly."),
     "biomass": ("Where they differ", "The first replicate. The two runs share each colour scale."),
     "averaging-error": (
-        "Which process causes it",
+        "The mean cell's error in each rate",
         "During the reference run, each grid cell's rates were also worked out as if all its cells of one taxon"
-        " and motion state were their mean cell. These errors are immediate; the ratios above include their feedbacks.",
+        " and motion state were their mean cell. These errors are immediate. They leave out every feedback, and what"
+        " averaging moves between depths, so they need not explain the ratios above, even in sign.",
     ),
     "traits": ("Trait distributions", "The first replicate, weighted by cells."),
 }
@@ -85,13 +95,35 @@ def _what_was_run(runs: Sequence[Run]) -> list[str]:
     return [html_tag("h2", "What was compared"), *(html_tag("p", text) for text in (*meanings, _TERMS))]
 
 
-def write_report(comparison: Comparison, runs: Sequence[Run], other: Run, figures: dict[str, Path], path: Path) -> None:
-    """`runs` are the first replicate's, with the reference first. `other` is the one that the figures set beside it."""
+def _image(heading: str, file: Path) -> str:
+    return f'<img alt="{escape(heading)}" src="data:image/png;base64,{b64encode(file.read_bytes()).decode()}">'
+
+
+def _why(ladder: Ladder, figure: Path) -> list[str]:
+    page = [html_tag("h2", "Why, and what would mend it"), '<div class="answer">']
+    page += [
+        *(html_tag("p", line) for line in ladder.advice()),
+        "</div>",
+        html_tag("p", _LADDER),
+        _image(ladder.caption(), figure),
+    ]
+    page += [html_table(ladder.table()), *(html_tag("p", line) for line in (*ladder.causes(), *ladder.convergence()))]
+    return page
+
+
+def write_report(comparison: Comparison, runs: Sequence[Run], figures: dict[str, Path], path: Path) -> None:
+    """`runs` are the first replicate's, with the reference first."""
     reference = runs[0].result
     labels = [run.label for run in runs if run.label not in comparison.at_other_intervals]
     title = f"{reference.scenario['base']}: {' against '.join(labels)}, {reference.days[-1]:.4g} days"
     page = [_HEAD, html_tag("title", title), "</head><body>", html_tag("h1", title)]
     page += ['<div class="answer">', *(html_tag("p", sentence) for sentence in comparison.answer()), "</div>"]
+    if comparison.ladder:
+        page += _why(comparison.ladder, figures["ladder"])
+    elif runs[0].has_cells and any(run.variant == "eulerian" for run in runs):
+        page.append(
+            html_tag("p", "compare --explain finds the causes of a gridded model's error, and its cheapest mend.")
+        )
     page += _what_was_run(runs)
     if table := comparison.table():
         page += [html_tag("h2", comparison.caption()), html_table(table)]
@@ -100,14 +132,11 @@ def write_report(comparison: Comparison, runs: Sequence[Run], other: Run, figure
         page.append(
             html_tag("p", f"{meaning} That noise is the sample's; it says nothing of errors in the parameters.")
         )
-    found = causes(other, runs[0]) if other is not runs[0] else {}
-    findings = {"biomass": found.get("where", []), "averaging-error": found.get("process", [])}
-    if "averaging-error" not in figures:
-        findings["biomass"] = findings["biomass"] + findings["averaging-error"]
-    for name, file in figures.items():
-        heading, remark = _SECTIONS[name]
-        image = f'<img alt="{escape(heading)}" src="data:image/png;base64,{b64encode(file.read_bytes()).decode()}">'
-        page += [html_tag("h2", heading), *(html_tag("p", text) for text in (*findings.get(name, ()), remark)), image]
+    found = {"biomass": [line for run in runs[1:] if run.label in labels for line in differences(run, runs[0])]}
+    for name, (heading, remark) in _SECTIONS.items():
+        if name in figures:
+            texts = (html_tag("p", text) for text in (*found.get(name, ()), remark))
+            page += [html_tag("h2", heading), *texts, _image(heading, figures[name])]
     page += [html_tag("h2", "Budgets"), html_table(_budgets(runs)), html_tag("h2", "The scenario")]
     page += [html_tag("p", "The keys in which the runs differ:"), html_table(_differences(runs))] * (len(runs) > 1)
     notes = dict.fromkeys(note for run in runs for note in str(run.result.attributes.get("notes", "")).splitlines())

@@ -106,7 +106,7 @@ class Boundary(Parameters):
 class EnsembleScenario(Scenario):
     """Ensembles with quotas, in a flask, in a column or on the shelf."""
 
-    compared_variants: ClassVar = ("le", "lae", "eulerian")
+    compared_variants: ClassVar = ("le", "eulerian", "lae")
 
     variant: Literal["le", "lae", "bo-le", "bo-lae", "eulerian", "extended-eulerian"] = "le"
     """le keeps each ensemble's state, lae averages it per control volume, and bo- is biomass-only. eulerian is an

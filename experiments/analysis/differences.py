@@ -1,18 +1,19 @@
-"""Where two runs' net carbon production parts, and through which process, in sentences. Of one seed."""
+"""Describes how two runs' net carbon production differs, and where. Of one seed.
+
+Nothing here is a cause: that takes runs which change one thing at a time, as the ladder's do.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.analysis.answer import percent_change
-from experiments.analysis.ratios import Run
+from experiments.analysis.layering import false_transfer, layers_in_words
+from experiments.analysis.ratios import Run, percent_change
 from experiments.analysis.results import Result
 
 _MOST_OF_IT = 2 / 3
 _COASTAL_M = 50.0
-_NEGLIGIBLE = 0.01
-_MECHANISMS = {
-    "photosynthesis": "It is not linear in a cell's store of nutrients, so the mean cell's rate is not the mean rate.",
-    "respiration": "Part of it follows each cell's own photosynthesis, or its uptake.",
-}
+_MUCH_FASTER = 3.0
 
 
 def _signed(mg: float) -> str:
@@ -61,28 +62,6 @@ def _where(run: Run, reference: Run, difference_mg: np.ndarray, taxon: int) -> s
     )
 
 
-def _immediate(reference: Run, taxon: int) -> str:
-    table = reference.result.averaging_error()
-    own = table[table["taxon"] == reference.result.taxa[taxon]].set_index("process")
-    errors, carbon = own["error"].dropna(), own.loc[list(_MECHANISMS)]
-    process = (carbon["at_mean"] - carbon["true"]).abs().idxmax()
-    if abs(errors.get(process, 0)) >= _NEGLIGIBLE:
-        text = (
-            f"Among the carbon rates, averaging errs most in {process}: at the mean cell it is"
-            f" {percent_change(1 + errors[process])} at once, and growth compounds that. {_MECHANISMS[process]}"
-        )
-    else:
-        text = (
-            f"At the mean cell, photosynthesis and respiration are both right to {_NEGLIGIBLE:.0%}, so the difference"
-            " arises indirectly: averaging passes carbon and nutrients between cells, and so between depths."
-        )
-    others = errors.drop(list(_MECHANISMS), errors="ignore")
-    others = others[others.abs() >= 10 * _NEGLIGIBLE].sort_values(key=abs, ascending=False)
-    names = {name: name.capitalize().replace("_", " ") if "_" in name else name for name in others.index}
-    listed = ", ".join(f"{names[name]} {error:+.0%}" for name, error in others.items())
-    return f"{text} The other rates that the mean cell gets wrong by a tenth or more: {listed or 'none'}."
-
-
 def _last_mean(result: Result, trait: str, taxon: int) -> float:
     cells, mean = (result.fields[name][-1, taxon].values for name in ("cells", f"{trait}_mean"))
     cells = cells * result.water_m3(-1)
@@ -100,32 +79,61 @@ def _selection(run: Run, reference: Run, taxon: int) -> str:
     return f" Averaging also removes selection, which no step's rates show: the mean {'; '.join(ends)}." if ends else ""
 
 
-def _process(run: Run, reference: Run, taxon: int) -> str:
+def _amounts(run: Run, reference: Run, taxon: int) -> str:
     own, other = ({name: values[taxon] for name, values in r.measures().items()} for r in (run, reference))
     net, gross = (own[f"{kind}_carbon_production"] - other[f"{kind}_carbon_production"] for kind in ("net", "gross"))
     text = (
-        f"{run.label} differs from {reference.label} by {_signed(net)} mg C of net production. Photosynthesis"
-        f" differs by {_signed(gross)}, and respiration by {_signed(gross - net)}."
+        f"{run.label} differs from {reference.label} by {_signed(net)} mg C of net production, which is"
+        f" {_signed(gross)} of photosynthesis less {_signed(gross - net)} of respiration."
     )
     if own["mean_carbon"] > 0 < other["gross_carbon_production"]:
         stock = own["mean_carbon"] / other["mean_carbon"]
         rate = own["gross_carbon_production"] / other["gross_carbon_production"] / stock
         text += f" Its stock is {percent_change(stock)}, and photosynthesis per unit of stock {percent_change(rate)}."
     is_averaged_twin = run.averaging_minutes and not reference.averaging_minutes
-    if is_averaged_twin and reference.result.has("averaging") and run.is_biomass_only == reference.is_biomass_only:
-        text += f" {_immediate(reference, taxon)}"
     return text + (_selection(run, reference, taxon) if is_averaged_twin else "")
 
 
-def causes(run: Run, reference: Run) -> dict[str, list[str]]:
-    """Under `where` and `process`, a paragraph for each taxon that has cells; nothing without carbon production."""
+def differences(run: Run, reference: Run) -> list[str]:
+    """A paragraph for each taxon that has cells; nothing without carbon production."""
     if not all("net_carbon_production" in r.result.fields for r in (run, reference)):
-        return {}
+        return []
     difference_mg = net_production_mg(run.result) - net_production_mg(reference.result)
-    taxa = [(n, name) for n, name in enumerate(run.result.taxa) if reference.measures()["mean_carbon"][n] > 0]
-    return {
-        "where": [
-            f"{name}: {_where(run, reference, difference_mg[n], n)}" for n, name in taxa if not run.result.is_flask
-        ],
-        "process": [f"{name}: {_process(run, reference, n)}" for n, name in taxa],
-    }
+    return [
+        f"{name}: {_amounts(run, reference, n)}"
+        + ("" if run.result.is_flask else f" {_where(run, reference, difference_mg[n], n)}")
+        for n, name in enumerate(run.result.taxa)
+        if reference.measures()["mean_carbon"][n] > 0
+    ]
+
+
+def setting_of(runs: Sequence[Run]) -> str:
+    """The layers, step and sample, which every ratio depends on."""
+    if not runs[0].has_cells:
+        return ""
+    result = runs[0].result
+    steps = " or ".join(dict.fromkeys(f"{run.result.scenario['time']['step_minutes']:g}" for run in runs))
+    samples = " or ".join(dict.fromkeys(f"{n:,}" for run in runs if (n := run.result.series("ensembles")[0].sum())))
+    water = (
+        "are in a flask, with" if result.is_flask else f"have {layers_in_words(np.diff(result.depth_bounds_m)[:, 0])},"
+    )
+    sample = f"a first sample of {samples} ensembles" if samples else "no ensembles"
+    return f"The runs {water} steps of {steps} minutes, and {sample}."
+
+
+def false_transfer_of(run: Run) -> str:
+    """Nothing, unless the run averages, and so passes traits on much faster than a grid would."""
+    if not run.averaging_minutes or len(run.result.depth_bounds_m) == 1:
+        return ""
+    factors = false_transfer(run.result, 60 * run.averaging_minutes)
+    fast = [
+        f"{float(f'{times:.2g}'):,.0f} times for {name}"
+        for name, times in zip(run.result.taxa, factors, strict=True)
+        if times >= _MUCH_FASTER
+    ]
+    if not fast:
+        return ""
+    return (
+        f"Where its cells live, mixing in {run.label} passes their traits between layers faster than on a grid: about"
+        f" {', and '.join(fast)}. That false transfer is an artefact of the method, and falls with thinner layers."
+    )

@@ -1,0 +1,141 @@
+"""Makes the runs of `compare --explain`: LE until it has converged, the rungs, and the search for the cheapest mend."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.analysis.ladder import (
+    CARBON_TOLERANCE,
+    CAUSES,
+    MEASURES,
+    OWN_MODEL,
+    Design,
+    Ladder,
+    Trial,
+    largest_change,
+)
+from experiments.analysis.layering import THINNEST_M, Layering, first_thin_layers
+from experiments.reports.measuring import measure
+from experiments.running.resuming import identity
+from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.reader import load_scenario
+from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.workers import Workers
+
+_LE, _ORDINARY, _MIMICKED = Design("le"), Design("eulerian"), Design("extended-eulerian")
+_FEWEST_SEEDS = 3  # of a column or a flask, whose one sample is small
+_MOST_HALVINGS = 2
+_HALVED = "layers half as thick"
+
+
+class Climber:
+    """`journal` keeps each finished run's numbers, so that a stopped ladder can be resumed."""
+
+    def __init__(
+        self,
+        scenario: EnsembleScenario,
+        replicates: int,
+        journal: Path,
+        resume: bool,
+        workers: Workers,
+        team: Team,
+        progress: bool,
+    ) -> None:
+        self._scenario, self._journal, self._workers, self._team, self._progress = (
+            scenario,
+            journal,
+            workers,
+            team,
+            progress,
+        )
+        self._seeds = replicates if scenario.base == "shelf" else max(replicates, _FEWEST_SEEDS)
+        self._done: dict[str, Any] = team.from_lead(
+            lambda: json.loads(journal.read_bytes()) if resume and journal.exists() else {}
+        )
+
+    def _run(self, keys: dict[str, Any], label: str) -> tuple[np.ndarray, float]:
+        scenario = load_scenario(self._scenario, keys | {"diagnostics.averaging_error": False})
+        digest = self._team.from_lead(lambda: hashlib.sha256(repr(identity(scenario)).encode()).hexdigest())
+        if digest not in self._done:
+            values, seconds = measure(scenario, MEASURES, self._workers, self._team, label if self._progress else None)
+            self._done[digest] = values.tolist(), seconds
+            if self._team.is_lead:
+                (draft := self._journal.with_suffix(".new")).write_text(json.dumps(self._done), encoding="utf-8")
+                draft.replace(self._journal)
+        return np.array(self._done[digest][0]), self._done[digest][1]
+
+    def _trial(self, design: Design, layers: Layering, change: str = "", **keys: Any) -> Trial:
+        keys |= {"variant": design.variant, "classes": {"weight": design.weights, "quota": design.quotas}}
+        keys |= {} if layers.is_own else {"domain.layers_m": layers.thickness_m()}
+        label, seeds = (
+            f"{design} on {layers}{f', with {change}' * bool(change)}",
+            range(self._scenario.seed, self._scenario.seed + (self._seeds if design == _LE else 1)),
+        )
+        values, seconds = zip(
+            *(self._run(keys | {"seed": seed}, label + f", seed {seed}" * (design == _LE)) for seed in seeds),
+            strict=True,
+        )
+        return Trial(design, layers, np.array(values), float(np.median(seconds)))
+
+    def _converged(self, own: Layering) -> tuple[Trial, dict[str, Trial]]:
+        """LE on thin layers, and the checks on it. A flask has no layers to thin."""
+        scenario, checks = self._scenario, {}
+        is_flask = scenario.base == "culture"
+        reference = self._trial(_LE, own if is_flask else first_thin_layers(own, scenario.base == "shelf"))
+        for halvings in range(0 if is_flask else _MOST_HALVINGS + 1):
+            checks[_HALVED] = thinner = self._trial(_LE, own._replace(finest_m=reference.layers.finest_m / 2))
+            is_last = halvings == _MOST_HALVINGS or thinner.layers.finest_m < 2 * THINNEST_M
+            if is_last or not largest_change(thinner, reference).is_real:
+                break
+            reference = thinner
+        refinements = {
+            "half the step": {"time.step_minutes": scenario.time.step_minutes / 2},
+            "twice the ensembles": {"ensembles.per_metre": 2 * scenario.ensembles.per_metre},
+        }
+        checks |= {name: self._trial(_LE, reference.layers, name, **keys) for name, keys in refinements.items()}
+        return reference, checks
+
+    def _thickest_that_serves(self, on_thin: Trial, reference: Trial, tried: list[Trial]) -> Trial:
+        """Layers are doubled until the model fails, so that none is chosen for errors that happen to cancel."""
+        best = on_thin
+        while not best.layers.is_own:
+            finest_m = 2 * best.layers.finest_m
+            layers = best.layers._replace(
+                finest_m=finest_m if finest_m < best.layers.thickest_inhabited_m() else math.inf
+            )
+            trial = next((t for t in tried if (t.design, t.layers) == (best.design, layers)), None)
+            if trial is None:
+                tried.append(trial := self._trial(best.design, layers))
+            if trial.carbon_error(reference) > CARBON_TOLERANCE:
+                break
+            best = trial
+        return best
+
+    def climb(self, taxa: list[str], own: Layering, compared: Mapping[str, np.ndarray]) -> Ladder:
+        """`compared` has the values (seed, measure, taxon) of le, and of any lae, on the scenario's `own` layers."""
+        (reference, checks), keys = self._converged(own), self._scenario.classes
+        designs = (
+            _ORDINARY,
+            _MIMICKED,
+            _MIMICKED._replace(weights=keys.weight),
+            Design(_MIMICKED.variant, keys.weight, keys.quota),
+        )
+        rungs = {OWN_MODEL: self._trial(_ORDINARY, own)}
+        for name, design in list(zip(CAUSES, designs, strict=True))[reference.layers.is_own :]:
+            rungs[name] = self._trial(design, reference.layers)
+        tried, mimicked, mend = [*rungs.values()], None, None
+        if "lae" in compared:
+            tried.append(self._trial(_MIMICKED, own))
+            mimicked = Trial(Design("lae"), own, compared["lae"], math.nan), tried[-1]
+        for trial in (trial for trial in rungs.values() if trial.layers == reference.layers):
+            could_be_cheaper = mend is None or trial._replace(layers=own).work < mend.work
+            if could_be_cheaper and trial.carbon_error(reference) <= CARBON_TOLERANCE:
+                found = self._thickest_that_serves(trial, reference, tried)
+                mend = found if mend is None or found.work < mend.work else mend
+        own_le = Trial(_LE, own, compared["le"], math.nan)
+        return Ladder(taxa, reference, rungs, checks, tried[len(rungs) :], mend, own_le, mimicked)
