@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo quick test lint wheel oldest keys
+.PHONY: install demo quick test validate lint wheel oldest keys
 
 install: .venv/installed
 
@@ -14,10 +14,13 @@ demo: install
 	$(BIN)/phytowalk compare column --replicates 3 --set diagnostics.averaging_error_every_steps=7 -o results/demo --overwrite
 
 quick: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not long"
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not long"
+
+validate: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long
 
 lint: install
 	$(BIN)/ruff check .

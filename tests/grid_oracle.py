@@ -92,13 +92,14 @@ def changes(taxon, state, par, dissolved, night):
 
 
 def solve(environment, days, layers, layer_m, kz_m2_per_s, pools, seeded_layers, classes):
-    """Net production, the last carbon and divisions, each by taxon. `pools` is (DIN, DRSi and detrital N, layer).
+    """Net production, carbon and divisions (3, step, taxon). `pools` is (DIN, DRSi and detrital N, layer).
 
     `classes` is those of weight and of quota, or None for `eulerian`. Detritus does not sink, nor its silicon dissolve.
     """
     taxa, known, lit_days = [Taxon(n, layers, seeded_layers, classes) for n in range(2)], {}, 0.0
     pools, mixing = np.array(pools, float), propagator(np.zeros(layers), layer_m, kz_m2_per_s * 86400)
     depth_m = layer_m * (np.arange(layers) + (1 + NODES[:, None]) / 2)
+    series = []
     for step in range(round(days / STEP_DAYS)):
         before, after = (environment.sun_height(86400 * STEP_DAYS * (step + n)) for n in (0, 1))
         lit, is_dawn = (max(before, 0) + max(after, 0)) / (abs(before) + abs(after)), before <= 0 < after
@@ -137,4 +138,5 @@ def solve(environment, days, layers, layer_m, kz_m2_per_s, pools, seeded_layers,
             t.move(layer_m, kz_m2_per_s * 86400, known)
         decayed = pools[2] * -np.expm1(-0.05 * STEP_DAYS)
         pools = (pools + np.array([decayed, 0 * decayed, -decayed])) @ mixing.T
-    return np.array([[t.net_mg, layer_m * t.sums[:, 1].sum(), t.divisions] for t in taxa]).T
+        series.append([[t.net_mg, layer_m * t.sums[:, 1].sum(), t.divisions] for t in taxa])
+    return np.moveaxis(series, -1, 0)

@@ -142,7 +142,7 @@ def initial_state(
     changing = _changing(edge)
     for (name, taxon), own in zip(scenario.taxa.items(), cells, strict=True):
         if not grid.part.team.any(own.any()) and f"{name}_cells_per_m3" not in changing:
-            used = "initial_cells_per_m3", "division", *taxon.extensions()  # they choose the kernel and the variables
+            used = "initial_cells_per_m3", *taxon.further_keys()
             others = (key for key in type(taxon).model_fields if key not in used)
             not_used(f"there are no cells of {name}", *(f"taxa.{name}.{key}" for key in others))
     cells = cells * (grid.fraction_above(scenario.initial.seeded_depth_m) > 0)

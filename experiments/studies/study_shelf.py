@@ -1,13 +1,13 @@
 """Broekhuizen, Oldman and Zeldis (2003), on the idealised shelf. Run: python study_shelf.py FOLDER
 
-It makes fifteen runs of 60 days in FOLDER/shelf-runs, and goes on from those that it finds there. For each miss it
+It makes sixteen runs of 60 days in FOLDER/shelf-runs, and goes on from those that it finds there. For each miss it
 then tries the likeliest cause, in smaller runs in FOLDER/shelf-trials. The paper's "production" counts divisions.
 """
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from experiments import Findings, Result, load_scenario, open_result, run, shelf
 
 READINGS = ("limits", "midway")
 VARIANTS = ("le", "lae", "bo-le", "bo-lae", "eulerian")
+GRID = {"variant": "extended-eulerian", "classes.weight": 1, "classes.quota": 1}  # what LAE means to mimic
 TAXA = ("diatom", "dinoflagellate")
 TRIALS = {
     "stronger-mixing": {"mixing.mixed_layer_m2_per_s": 2e-3},
@@ -33,8 +34,10 @@ CAUSES = {
     "other-seed": "Sampling noise. With the usual step and another seed",
     "limits": "The sigmoids' midpoints are not printed. Under limits",
     "midway": "The sigmoids' midpoints are not printed. Under midway",
+    "averaged": "The paper averaged its ensembles, which passes traits on faster than a grid does. By its method",
     "by-column": "The paper may mean the worst place, not the domain. In the worst tenth of columns and days",
 }
+SAME = "almost 1", 0.9, 1.1
 Runs = Callable[[str], Result]
 
 
@@ -51,7 +54,7 @@ def plan(per_metre: float, step_minutes: float, seed: int) -> dict[str, dict[str
     runs = {f"{r}-{v}": {"biology.sigmoids": r, "variant": v} for r in READINGS for v in VARIANTS}
     runs |= {f"{part}-only": {"variant": "lae", "biology.equilibrate": part} for part in ("carbon", "nutrients")}
     checks = {"ensembles.per_metre": per_metre / 6}, {"time.step_minutes": step_minutes / 2}, {"seed": seed + 1}
-    return runs | dict(zip(("sparse", "half-step", "other-seed"), checks, strict=True))
+    return runs | {"grid": GRID} | dict(zip(("sparse", "half-step", "other-seed"), checks, strict=True))
 
 
 def ratio(top: Result, bottom: Result, measure: str) -> np.ndarray:
@@ -80,8 +83,8 @@ def share_near_surface(result: Result, taxon: str, day: float) -> float:
     return float(by_layer[result.depth_bounds_m[:, 1] <= 20].sum() / by_layer.sum())
 
 
-def lowest_ratio(runs: Runs) -> float:
-    return float((runs("lae").totals["cells"] / runs("le").totals["cells"])[:, :2].min())
+def lowest_ratio(runs: Runs, top: str = "lae") -> float:
+    return float((runs(top).totals["cells"] / runs("le").totals["cells"])[:, :2].min())
 
 
 def low_local_ratio(runs: Runs) -> float:
@@ -104,20 +107,38 @@ def percent_from_le(top: str, measure: str, taxon: str) -> Callable[[Runs], floa
     return lambda runs: 100 * abs(of_runs(top, "le", measure, taxon)(runs) - 1)
 
 
-def variant_claims() -> Iterator[Claim]:
-    """A value is about the paper's if within a fifth of it, and almost the same if within a tenth."""
-    typical, same = ("0.7 to 0.9, in cells", 0.7, 0.9), ("almost 1", 0.9, 1.1)
+def averaging_claims(lae: str, bo_lae: str, causes: tuple[str, ...]) -> Iterator[Claim]:
+    """The paper's findings on a gridded model, with these runs standing for one.
+
+    A value is about the paper's if within a fifth of it, and almost the same if within a tenth.
+    """
+    typical = "0.7 to 0.9, in cells", 0.7, 0.9
     divisions = ("about 0.8, in divisions", 0.64, 0.96), ("about 0.6, in divisions", 0.48, 0.72)
     for text, top, bottom, measure, papers in (
-        ("production", "lae", "le", "divisions", divisions),
-        ("mean stock", "lae", "le", "mean_cells", (typical, typical)),
-        ("cells gained", "bo-lae", "bo-le", "divisions", (("above 1", 1, np.inf), same)),
-        ("cells gained", "bo-le", "le", "divisions", (same, ("well above 1", 1.2, np.inf))),
+        ("production", lae, "le", "divisions", divisions),
+        ("mean stock", lae, "le", "mean_cells", (typical, typical)),
+        ("cells gained", bo_lae, "bo-le", "divisions", (("above 1", 1, np.inf), SAME)),
     ):
         for taxon, (paper, least, most) in zip(TAXA, papers, strict=True):
             name = f"{top.upper()} / {bottom.upper()} {text}, {taxon}s"
-            yield Claim(name, paper, least, most, of_runs(top, bottom, measure, taxon))
-    yield Claim("LAE / LE stock at its lowest", "under 0.5", 0, 0.5, lowest_ratio, ("by-column",))
+            yield Claim(name, paper, least, most, of_runs(top, bottom, measure, taxon), causes)
+    lowest = partial(lowest_ratio, top=lae)
+    yield Claim(
+        f"{lae.upper()} / LE stock at its lowest",
+        "under 0.5",
+        0,
+        0.5,
+        lowest,
+        ("by-column" if lae == "lae" else "averaged",),
+    )
+
+
+def variant_claims() -> Iterator[Claim]:
+    yield from averaging_claims("lae", "bo-lae", ("midway",))
+    for taxon, (paper, least, most) in zip(TAXA, (SAME, ("well above 1", 1.2, np.inf)), strict=True):
+        yield Claim(
+            f"BO-LE / LE cells gained, {taxon}s", paper, least, most, of_runs("bo-le", "le", "divisions", taxon)
+        )
     for taxon in TAXA:
         text = f"Eulerian from LE in cells gained, {taxon}s, %"
         yield Claim(text, "over 10", 10, np.inf, percent_from_le("eulerian", "divisions", taxon))
@@ -191,6 +212,8 @@ def study(folder: Path, overrides: Mapping[str, Any] | None = None, overwrite: b
                 return result("limits-le", "third")
             if (case, name) == ("other-seed", "half-step"):
                 return result("other-seed", "")
+            if case == "averaged":
+                name = {"grid": "lae", "eulerian": "bo-lae"}.get(name, name)
             name = f"{case if case in READINGS else 'limits'}-{name}" if name in VARIANTS else name
             return result(name, case if case in TRIALS else "")
 
@@ -214,6 +237,8 @@ def study(folder: Path, overrides: Mapping[str, Any] | None = None, overwrite: b
                 judge(claim, reading, f"{reading}: ")
         for claim in experiment_claims():
             judge(claim, "limits", "")
+        for claim in averaging_claims("grid", "eulerian", ("averaged",)):
+            judge(claim, "limits", "on a real grid: ")
         for name, figure in shelf_figures({variant: result(f"limits-{variant}", "") for variant in VARIANTS}):
             findings.figure(figure, name)
     return findings

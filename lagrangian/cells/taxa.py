@@ -253,14 +253,10 @@ class Taxon(Parameters):
             idle |= {f"{nutrient}.{name}": f"there is no {nutrient} table" for name in NUTRIENT_PARAMETERS}
         return idle
 
-    def extensions(self) -> list[str]:
-        """The keys by which its physiology and state go beyond the paper's."""
-        given = {
-            "physiology": self.physiology != "broekhuizen",
-            "optimum_celsius": self.optimum_celsius is not None,
-            **{name: getattr(self, name) for name in ("phosphorus", "heritable", "own_state")},
-        }
-        return [key for key, is_given in given.items() if is_given]
+    def further_keys(self) -> list[str]:
+        """The keys by which it gives the run further variables."""
+        given = [name for name in ("phosphorus", "heritable", "own_state") if getattr(self, name)]
+        return given + ["physiology"] * (self.physiology == "geider")
 
     def division_keys(self) -> list[str]:
         """The keys that need cells which really divide."""

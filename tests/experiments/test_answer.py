@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
+from support import PAPER_LAYERS
 
 import experiments
 from experiments.analysis.caveats import caveats
@@ -61,12 +62,12 @@ def test_no_finding_comes_from_two_records_a_net_loss_or_biomass_only_divisions(
 
 @pytest.mark.slow
 def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
-    scenario = experiments.load_scenario("column", SMALL | {"time.days": 3})
-    comparison = experiments.compare(
-        scenario, tmp_path, variants=["le", "lae", "eulerian"], averaging_minutes=[7.5, 60]
-    )
+    scenario = experiments.load_scenario("column", SMALL | PAPER_LAYERS | {"time.days": 3})
+    comparison = experiments.compare(scenario, tmp_path, averaging_minutes=[7.5, 60])
     text, lines = str(comparison), comparison.answer()
-    assert text.startswith("diatom: net carbon production in lae is") and "standing stock" in lines[1]
+    assert text.startswith("diatom: net carbon production in eulerian is") and "standing stock" in lines[1]
+    assert "7 layers of 2 to 30 m, steps of 15 minutes, and a first sample of 600 ensembles" in lines[5]
+    assert lines[6].startswith("diatom: net carbon production in lae is") and "It is not a gridded model" in text
     assert "dinoflagellate: no finding on divisions in lae (too few" in text and "100%" not in text
     assert "lae averages every 15 minutes" in text
 
@@ -91,7 +92,7 @@ def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
     assert "Lagrangian as Eulerian" in page and "averaged every 15 minutes" in page
     said = float(re.search(r"diatom: lae differs from le by (\S+) mg C", page)[1].replace(",", ""))
     assert said == pytest.approx(total("lae", net) - total("le", net), rel=0.01)
-    share, top_m, bottom_m = map(float, re.search(r"(\d+)% lies between (\d+) and (\d+) m", page).groups())
+    share, top_m, bottom_m = map(float, re.search(r"(\d+)% lies between (\d+) and (\d+) m, where lae", page).groups())
     with h5py.File(tmp_path / "le.h5") as le, h5py.File(tmp_path / "lae.h5") as lae:
         rate = lae[f"fields/{net}"][:, 0, :, 0, 0] - le[f"fields/{net}"][:, 0, :, 0, 0]
         by_layer, depth_m = np.abs(rate.sum(axis=0)) * le["fields/cell_volume"][:, 0, 0], le["depth"][:]

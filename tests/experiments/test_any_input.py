@@ -146,7 +146,7 @@ def test_a_truncated_forcing_file_is_refused(tmp_path, kind, lost):
             "stirred.toml --set domain.column_width_m=1000 --set mixing.horizontal_m2_per_s=1e4",
             "sub-steps",
         ),
-        ("column --set format_version=3", "newer phytowalk"),
+        ("column --set format_version=4", "newer phytowalk"),
     ],
 )
 def test_what_is_past_a_limit_is_refused_with_its_size(phytowalk, arguments, words):

@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from support import COARSE_SHELF, snapshot
+from support import COARSE_SHELF, PAPER_LAYERS, snapshot
 
 import experiments
 
@@ -157,14 +157,14 @@ def test_the_result_opens_with_other_peoples_tools(tmp_path, variant):
             np.testing.assert_allclose(carbon.sel(taxon="diatom"), tree["totals/carbon"][:, 0], rtol=1e-12)
             assert tree["ensembles/count"].sum() == tree["ensembles/id"].size
     with netCDF4.Dataset(path) as file:
-        assert (file.status, file.format_version) == ("complete", 2)
+        assert (file.status, file.format_version) == ("complete", 3)
         assert file["time"][:].tolist() == [0, 1, 1.25] and file["ensembles/time"][:].tolist() == [0, 0.5, 1, 1.25]
         for group in (file, *file.groups.values()):
             assert all(variable.units and variable.long_name for variable in group.variables.values())
 
 
 def test_gridded_statistics_match_the_ensembles(run):
-    file = run("column", {"time.days": 3})
+    file = run("column", PAPER_LAYERS | {"time.days": 3})
     rows = snapshot(file)
     own = (rows["taxon"] == 0) & (rows["depth"] >= 10) & (rows["depth"] < 20)
     cells, quota = rows["cells"][own], (rows["nitrogen"] / rows["carbon"])[own]

@@ -12,7 +12,7 @@ def test_it_compiles_a_shelfs_step_from_the_end_and_the_cache_then_says_so(monke
     names, addresses = [], Stage.addresses
     monkeypatch.setattr(Stage, "addresses", lambda stage, rows: names.append(stage.name) or addresses(stage, rows))
     compiling.compile_backwards()
-    order = [names.index(name) for name in ("deliver", "drift", "walk_by_metropolis", "grow")]
+    order = [names.index(name) for name in ("deliver", "drift", "walk_by_metropolis", "broekhuizen")]
     assert order == sorted(order)
     assert drift.was_ever_compiled()
 

@@ -15,7 +15,7 @@ from experiments.analysis.layering import Layering
 from experiments.reports import climbing
 
 SMALL = {"time.days": 8, "domain.depth_m": 40, "domain.layers_m": [10.0], "ensembles.per_metre": 20}
-SMALL |= {"mixing.mixed_layer_depth_m": 25, "classes.weight": 4, "classes.quota": 2}
+SMALL |= {"mixing.mixed_layer_depth_m": 25, "mixing.tidal_speed_m_per_s": 0, "classes.weight": 4, "classes.quota": 2}
 OWN, THIN = Layering((0, 10, 20), 20), Layering((0, 10, 20), 20, 1.0)
 
 

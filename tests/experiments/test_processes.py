@@ -86,11 +86,19 @@ def assert_same_on(counts, cases, folder):
             assert contents(job["path"]) == expected[name], (name, count)
 
 
-def test_2_3_and_7_processes_give_the_bits_of_one(tmp_path):
+@pytest.mark.parametrize("count", [2, 3, pytest.param(7, marks=pytest.mark.long)])
+def test_several_processes_give_the_bits_of_one(tmp_path, count):
     seas = {"shelf": SHELF, "tide": drying_tide(tmp_path), "geider": GEIDER}
     cases = {f"{sea}-{variant}": keys | {"variant": variant} for sea, keys in seas.items() for variant in ("le", "lae")}
-    assert_same_on((2, 3, 7), cases, tmp_path)
-    with h5py.File(tmp_path / "shelf-le-7.h5") as shelf, h5py.File(tmp_path / "tide-le-7.h5") as tide:
+    classes = {
+        "variant": "extended-eulerian",
+        "classes.weight": 3,
+        "classes.quota": 2,
+        "taxa.alga.like": "small_diatom",
+    }
+    cases |= {"eulerian": SHELF | {"variant": "eulerian"}, "classes": seas["tide"] | classes}
+    assert_same_on([count], cases, tmp_path)
+    with h5py.File(tmp_path / f"shelf-le-{count}.h5") as shelf, h5py.File(tmp_path / f"tide-le-{count}.h5") as tide:
         assert len(shelf["splits/id"]) > 100 and shelf["fields/carbon"].compression
         is_dry = tide["fields/sea_level"][:] - tide["fields/bed_elevation"][:] < 0.11
         assert (is_dry.any(axis=0) & ~is_dry.all(axis=0)).sum() > 50
@@ -177,9 +185,8 @@ def test_the_command_outlives_sigterm_and_a_killed_process(tmp_path):
 
 def test_compare_is_shared_and_speaks_once(tmp_path):
     words = command("compare", "shelf", "-o", tmp_path / "out", "--variants=le,eulerian")
-    status, out, err = ended(launch(2, *words))
+    status, out, _ = ended(launch(2, *words))
     assert status == 0 and out.count("Wrote") == 1 and out.count("le.h5: le") == 1
-    assert err.count("The eulerian variant is not divided among processes") == 1
     experiments.compare(load_scenario("shelf", SHELF), tmp_path / "one", variants="le,eulerian")
     assert (tmp_path / "out/summary.csv").read_text() == (tmp_path / "one/summary.csv").read_text()
 

@@ -5,6 +5,7 @@ import csv
 import h5py
 import numpy as np
 import pytest
+from support import PAPER_LAYERS
 
 import experiments
 from experiments import InputError
@@ -24,7 +25,7 @@ def write(path, header, rows):
 def column(tmp_path_factory):
     """Two layers, with their centres at 1 m and 3 m, and a record and a snapshot every six hours."""
     path = tmp_path_factory.mktemp("variables") / "run.h5"
-    experiments.run(experiments.load_scenario("column", SMALL), path, threads=1)
+    experiments.run(experiments.load_scenario("column", PAPER_LAYERS | SMALL), path, threads=1)
     with h5py.File(path) as file:
         yield path, file
 

@@ -65,7 +65,12 @@ RUNS = {
     "lae": ("column", COLUMN | {"variant": "lae"}, "equilibrate|ensembles|diagnostics"),
     "bo-le": ("column", COLUMN | {"variant": "bo-le"}, r"biology|ensembles|diagnostics|taxa\.diatom\.\w+$"),
     "bo-lae": ("column", COLUMN | {"variant": "bo-lae"}, "equilibrate|ensembles|starvation"),
-    "eulerian": ("column", COLUMN | {"variant": "eulerian"}, r"seed|output|biology|ensembles|transport|diagn|diatom"),
+    "eulerian": (
+        "column",
+        COLUMN | {"variant": "eulerian"},
+        r"seed|output|biology|classes|ensembles|transport|diagn|diatom",
+    ),
+    "classes": ("column", COLUMN | {"variant": "extended-eulerian"}, r"classes|seed|ensembles|equilibrate|weight"),
     "inert": ("column", COLUMN | OFF, "light|biology|detritus|ensembles|diagnostics|diatom"),
     "no quotas": ("column", COLUMN | {"biology.quota_dependence": False}, "sigmoid|midpoint|diatom"),
     "one taxon": (

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import netCDF4
 import numpy as np
 import pytest
-from support import snapshot, total_mg
+from support import PAPER_LAYERS, snapshot, total_mg
 
 import experiments
 from experiments import InputError
@@ -86,7 +86,7 @@ def test_a_mixing_table_reads_the_same_however_it_was_saved(tmp_path, content):
 def test_a_mixing_table_is_linear_in_depth_and_time(run, tmp_path, times):
     rows = [f"{times[1]},0,0.004", f"{times[1]},120,0.004", f"{times[0]},0,0.002", f"{times[0]},100,0"]
     (tmp_path / "kz.csv").write_text("\n".join(["time,depth_m,kz_m2_per_s", *rows]))
-    file = run("column", {"mixing.table": tmp_path / "kz.csv", "time.days": 0.5, "variant": "eulerian"})
+    file = run("column", PAPER_LAYERS | {"mixing.table": tmp_path / "kz.csv", "time.days": 0.5, "variant": "eulerian"})
     expected = 0.75 * 0.002 * (1 - file["depth"][:] / 100) + 0.25 * 0.004
     np.testing.assert_allclose(file["fields/diffusivity"][-1].ravel(), expected, rtol=1e-6)
     with pytest.raises(InputError, match=r"covers days 0 to 2.*time\.days"):
@@ -137,7 +137,9 @@ def write_gotm(path, layout, leave_out=None):
 
 @pytest.mark.parametrize("layout", ["old", "new"])
 def test_gotm_output_supplies_depth_period_place_temperature_and_mixing(run, tmp_path, layout):
-    file = run("column", {"forcing.path": write_gotm(tmp_path / "gotm.nc", layout), "output.every_hours": 12})
+    file = run(
+        "column", PAPER_LAYERS | {"forcing.path": write_gotm(tmp_path / "gotm.nc", layout), "output.every_hours": 12}
+    )
     depth_m = file["depth"][:]
     assert file["fields/cell_volume"][:].sum() == 20
     assert (file["time"].attrs["units"], file["time"][-1]) == ("days since 2001-06-01 00:00:00", 2)

@@ -53,7 +53,7 @@ def scipy_growth(taxon, reading, masses, depth_m, nutrients, environment, days):
 @pytest.mark.parametrize("nutrients", [(10.0, 60.0), (0.3, 60.0), (10.0, 3.0)], ids=["rich", "low N", "low Si"])
 def test_one_cell_grows_as_scipy_integrates_it(run, reading, nutrients):
     lone_cells = {f"taxa.{name}.initial_cells_per_m3": 2 for name in ("diatom", "dinoflagellate")}
-    keys = STILL | lone_cells | {"initial.seeded_depth_m": 2, "ensembles.per_metre": 0.5, "time.days": 3}
+    keys = STILL | PAPER_LAYERS | lone_cells | {"initial.seeded_depth_m": 2, "ensembles.per_metre": 0.5, "time.days": 3}
     keys |= {"initial.din_mg_per_m3": nutrients[0], "initial.drsi_mg_per_m3": nutrients[1], "biology.sigmoids": reading}
     environment = model_of("column", keys).environment
     for step_minutes, tolerance in ((15, 1e-3), (1, 3e-5)):
@@ -111,7 +111,7 @@ def test_a_step_matches_plain_numpy(variant, reading):
 @pytest.mark.parametrize(("which", "averaged"), [("carbon", {"carbon"}), ("nutrients", {"nitrogen", "silicon"})])
 def test_partial_equilibration_averages_only_its_own_masses(which, averaged):
     keys = {"variant": "lae", "biology.equilibrate": which, "initial.seeded_depth_m": 2, "time.step_minutes": 0.01}
-    model = model_of("column", keys)
+    model = model_of("column", keys | PAPER_LAYERS)
     carbon = np.linspace(400e-9, 600e-9, 200)
     place(model, carbon_mg=carbon, nitrogen_mg=0.15 * carbon, silicon_mg=0.2 * carbon)
     model.advance(1)

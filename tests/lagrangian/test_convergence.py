@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import COARSE_SHELF, FALSE_ALARM, VARIANTS, contents, snapshot
+from support import COARSE_SHELF, FALSE_ALARM, PAPER_LAYERS, POOR, VARIANTS, contents, snapshot
 
 SEEDS = range(1, 7)
 HALF_STEP = {"time.step_minutes": 7.5, "biology.equilibrate_every_steps": 2}  # LAE still averages every 15 minutes
 
 
 def productions(run, base, keys):
-    quiet = {"output.every_hours": 1e4, "output.ensembles_every_hours": 1e4}
-    return np.array([run(base, quiet | keys | {"seed": seed})["totals/production"][-1] for seed in SEEDS])
+    """Net carbon production, the mean stock of carbon, and divisions, as (seed, measure, taxon)."""
+    quiet = {"output.every_hours": 48, "output.ensembles_every_hours": 1e4, "diagnostics.averaging_error": False}
+    totals = [run(base, quiet | keys | {"seed": seed})["totals"] for seed in SEEDS]
+    return np.array([(t["net_carbon_production"][-1], t["carbon"][:].mean(axis=0), t["divisions"][-1]) for t in totals])
 
 
 def noise_of_difference(first, second):
@@ -19,21 +21,33 @@ def noise_of_difference(first, second):
     return stats.t.isf(0.01 / 2, 2 * len(SEEDS) - 2) * error
 
 
+def is_converged(usual, refined):
+    allowed = np.maximum(0.02 * usual.mean(axis=0), noise_of_difference(usual, refined))
+    return np.all(np.abs(refined.mean(axis=0) - usual.mean(axis=0)) <= allowed)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("variant", ["le", "lae", "bo-le"])
-def test_production_is_converged_in_step_and_ensembles(run, variant):
-    keys = {"variant": variant, "time.days": 12}
+@pytest.mark.parametrize("water", [{}, POOR], ids=["rich", "poor"])
+@pytest.mark.parametrize("variant", ["le", *(pytest.param(name, marks=pytest.mark.long) for name in ("lae", "bo-le"))])
+def test_carbon_and_divisions_are_converged_in_step_ensembles_and_layers(run, variant, water):
+    """LAE averages within its layers, so they are part of its definition."""
+    keys = water | {"variant": variant, "time.days": 12}
     usual = productions(run, "column", keys)
-    for refinement in (HALF_STEP, {"ensembles.per_metre": 200}):
-        refined = productions(run, "column", keys | refinement)
-        allowed = np.maximum(0.02 * usual.mean(axis=0), noise_of_difference(usual, refined))
-        assert np.all(np.abs(refined.mean(axis=0) - usual.mean(axis=0)) <= allowed), refinement
+    for refinement in (HALF_STEP, {"ensembles.per_metre": 200}, *[{"domain.layers_m": [0.5]}] * (variant != "lae")):
+        assert is_converged(usual, productions(run, "column", keys | refinement)), refinement
+    if water:
+        assert not is_converged(usual, productions(run, "column", keys | PAPER_LAYERS))
 
 
 @pytest.mark.slow
-def test_lae_depends_on_how_often_it_averages_and_not_otherwise_on_the_step(run):
+def test_on_thick_layers_lae_depends_on_how_often_it_averages_and_not_otherwise_on_the_step(run):
     def carbon(change):
-        keys = {"variant": "lae", "time.days": 15, "output.every_hours": 1e4, "output.ensembles_every_hours": 1e4}
+        keys = PAPER_LAYERS | {
+            "variant": "lae",
+            "time.days": 15,
+            "output.every_hours": 1e4,
+            "output.ensembles_every_hours": 1e4,
+        }
         return np.mean([run("column", keys | change | {"seed": seed})["totals/carbon"][-1, 0] for seed in SEEDS[:2]])
 
     usual = carbon({})
@@ -60,7 +74,7 @@ def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run)
     def measures(merge):
         rows_of_measures = []
         for seed in SEEDS:
-            keys = {"ensembles.merge": merge, "seed": seed, "time.days": 20, "output.every_hours": 1e4}
+            keys = PAPER_LAYERS | {"ensembles.merge": merge, "seed": seed, "time.days": 20, "output.every_hours": 1e4}
             file = run("column", keys | {"ensembles.per_metre": 40, "ensembles.cap_factor": 100})
             rows = snapshot(file)
             traits = rows["carbon"], rows["nitrogen"] / rows["carbon"]
@@ -95,6 +109,7 @@ def test_rebalancing_holds_laes_count_and_leaves_its_production(run):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_one_seed_gives_identical_bits_on_any_number_of_threads(run, variant):
     keys = COARSE_SHELF | {"variant": variant, "time.days": 4, "ensembles.merge": True, "ensembles.cap_factor": 1.01}
+    keys |= {"classes.weight": 2, "classes.quota": 2}
     one = contents(run("shelf", keys, threads=1).filename)
     for threads in (2, 3):
         assert contents(run("shelf", keys, threads=threads).filename) == one

@@ -84,14 +84,25 @@ def test_threads_and_resuming_give_the_same_bits(tmp_path, base, keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("keys", [{}, {"biology.quota_dependence": False}, {"biology.sigmoids": "midway"}])
-def test_the_general_kernel_gives_the_papers_cell(run, keys):
-    keys = keys | {"time.days": 1, "ensembles.per_metre": 5, "mixing.constant_m2_per_s": 1e-4}
-    plain = run("column", keys)
-    tagged = run("column", keys | {f"taxa.{name}.own_state.dye.initial": 1 for name in ("diatom", "dinoflagellate")})
-    for name in ("carbon", "net_carbon_production", "gross_carbon_production"):
-        np.testing.assert_allclose(tagged["totals"][name][:], plain["totals"][name][:], rtol=1e-4, atol=1e-2)
-    assert (snapshot(tagged)["motion"] == snapshot(plain)["motion"]).mean() > 0.99
+@pytest.mark.parametrize("variant", ["le", "lae", "extended-eulerian"])
+def test_another_taxons_physiology_does_not_change_how_the_papers_cells_are_rationed(run, variant):
+    keys = {"variant": variant, "time.days": 1, "ensembles.per_metre": 5, "initial.din_mg_per_m3": 1}
+    keys |= {
+        "taxa.diatom.initial_cells_per_m3": 2e10,
+        "taxa.other.initial_cells_per_m3": 0,
+        "taxa.other.like": "flagellate",
+    }
+    papers = {
+        "half_saturation_umol_per_m2_per_s": 50,
+        "day_respiration_fraction": 0.1,
+        "night_respiration_fraction": 0.1,
+    }
+    papers |= {"physiology": "broekhuizen", "nitrogen": {"max_excretion_per_day": 0.1}}
+    plain = run("column", keys | {f"taxa.other.{key}": value for key, value in papers.items()})
+    mixed = run("column", keys | {"taxa.other.phosphorus": PHOSPHORUS, "taxa.other.own_state.dye.initial": 1})
+    for name in ("din", "carbon", "nitrogen", "cells"):
+        assert np.array_equal(mixed["fields"][name], plain["fields"][name]), name
+    assert plain["fields/carbon"][0, 0].max() * 0.5 / 4 / 96 > 1  # the first step asks for more than there is
 
 
 @pytest.mark.slow
@@ -179,9 +190,6 @@ def test_traits_plot_and_compare_draw_every_variable(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"variant": "eulerian", "taxa.diatom.physiology": "geider"}, "cannot take taxa.diatom.physiology"),
-        ({"variant": "eulerian", "taxa.diatom.phosphorus": PHOSPHORUS}, "cannot take taxa.diatom.phosphorus"),
-        ({"variant": "eulerian", "taxa.diatom.own_state.dye.initial": 1}, "cannot take taxa.diatom.own_state"),
         ({"variant": "bo-le", "taxa.diatom.division": "gated"}, "cannot take taxa.diatom.division"),
         ({"variant": "bo-lae", f"taxa.diatom.heritable.{KS}.mutation_cv": 0.1}, "cannot take .*mutation_cv"),
         ({"taxa.diatom.physiology": "geider", "biology.quota_dependence": False}, "needs biology.quota_dependence"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import COARSE_SHELF, ONE_TAXON, model_of, place, snapshot
+from support import COARSE_SHELF, ONE_TAXON, PAPER_LAYERS, model_of, place, snapshot
 
 import experiments
 from experiments.setups.plankton_variables import PROCESSES
@@ -20,7 +20,7 @@ def test_the_averaging_error_of_two_ensembles_is_as_worked_by_hand():
     Their relative quotas are 0 and 1, so photosynthesis runs at 1/2 and 1 of its limit, and uptake at 1 and 1/2.
     The mean cell's is 0.75: photosynthesis at 1, and uptake at 1 / (1 + exp(-5)).
     """
-    keys = ONE_TAXON | {"initial.seeded_depth_m": 2, "ensembles.per_metre": 1, "time.step_minutes": 0.01}
+    keys = ONE_TAXON | PAPER_LAYERS | {"initial.seeded_depth_m": 2, "ensembles.per_metre": 1, "time.step_minutes": 0.01}
     model = model_of("column", keys | {"temperature.mixed_layer_celsius": 20, "temperature.deep_celsius": 20})
     state = {"carbon_mg": 5e-7, "nitrogen_mg": [0.05 * 5e-7, 0.22 * 5e-7], "silicon_mg": 0.3 * 5e-7}
     place(model, cells=[100, 300], depth_m=0, **state)
@@ -105,7 +105,7 @@ def diatom_silicon_uptake(cell):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("variant", ["le", "eulerian"])
+@pytest.mark.parametrize("variant", ["le", "eulerian", "extended-eulerian"])
 def test_own_functions_that_restate_the_built_in_rates_give_the_built_in_run(run, variant):
     keys = {"variant": variant, "time.days": 1, "ensembles.per_metre": 5, "temperature.deep_celsius": 17}
     own = {"own_rates": {"photosynthesis": diatom_photosynthesis, "si_uptake": diatom_silicon_uptake}}

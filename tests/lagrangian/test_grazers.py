@@ -47,9 +47,9 @@ def whole_mg(file, scenario, element, index):
     ids=["sediment", "open", "shelf"],
 )
 def test_budgets_close_with_grazers_and_a_bed(run, variant, base, keys):
-    keys = keys | GRAZERS | {"variant": variant} | ({} if variant == "eulerian" else WITH_PHOSPHORUS)
+    keys = keys | GRAZERS | {"variant": variant, "classes.weight": 3, "classes.quota": 2} | WITH_PHOSPHORUS
     file, scenario = run(base, keys), load_scenario(base, keys)
-    for element in ("carbon", "nitrogen", "silicon", "phosphorus")[: 3 + scenario.has_phosphorus]:
+    for element in ("carbon", "nitrogen", "silicon", "phosphorus"):
         sources, gained, lost = (file[f"budget/{element}_{t}"][-1] for t in ("sources", "boundary_in", "boundary_out"))
         start, end = (whole_mg(file, scenario, element, index) for index in (0, -1))
         assert end - start == pytest.approx(sources + gained - lost, abs=1e-10 * start), element
@@ -100,7 +100,7 @@ def solved_grazing(scenario, days):
     return solve_ivp(slope, (0, days), first, rtol=1e-9, atol=1e-9).y[:, -1]
 
 
-@pytest.mark.parametrize("variant", ["le", "bo-lae", "eulerian"])
+@pytest.mark.parametrize("variant", ["le", "bo-lae", "eulerian", "extended-eulerian"])
 def test_grazing_converges_on_its_equations(variant):
     idle = dict.fromkeys(("max_photosynthesis_per_day", "basal_respiration_per_day", "mortality_per_day"), 0)
     idle |= {f"nitrogen.max_{name}_per_day": 0 for name in ("uptake", "excretion")}

@@ -1,5 +1,7 @@
 """The gridded variants, against plain numpy, exact solutions, and LE."""
 
+import itertools
+
 import grid_oracle
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ GRIDDED = ["eulerian", "extended-eulerian"]
 EXTENDED = {"variant": "extended-eulerian"}
 FEW_CLASSES = {"classes.weight": 3, "classes.quota": 2}
 QUIET = {"output.every_hours": 24, "diagnostics.averaging_error": False}
+STILL = {"mixing.mixed_layer_m2_per_s": 1e-4}
 READY = {"taxa.diatom.like": "small_diatom", "taxa.dinoflagellate.like": "dinoflagellate"}
 
 
@@ -26,7 +29,7 @@ def measures(base, keys):
 @pytest.mark.slow
 @pytest.mark.parametrize("classes", [None, (1, 1), (4, 1), (4, 3)], ids=str)
 def test_a_column_is_that_of_a_plain_numpy_solver(classes):
-    """The two differ in their vertical step, and in rounding, which moves a division or a turn by a step."""
+    """The two differ in their vertical step. Divisions are a staircase, so their mean through the run is compared."""
     keys = {"domain.depth_m": 60, "domain.layers_m": [4.0], "mixing.constant_m2_per_s": 3e-4, "time.days": 8}
     keys |= {"initial.seeded_depth_m": 32, "initial.nutricline_depth_m": 32, "initial.detritus_n_mg_per_m3": 40}
     keys |= {"temperature.deep_celsius": 17, "detritus.sinking_m_per_day": 0, "detritus.silicon_decay_per_day": 0}
@@ -35,15 +38,15 @@ def test_a_column_is_that_of_a_plain_numpy_solver(classes):
         if classes
         else {"variant": "eulerian"}
     )
-    found = simulate(load_scenario("column", keys))
+    found = simulate(load_scenario("column", keys | {"output.every_hours": 0.25}))
     pools = np.repeat([[10, 100], [60, 110], [40, 40]], [8, 7], axis=1)
     net, carbon, divisions = grid_oracle.solve(
         model_of("column", keys).environment, 8, 15, 4.0, 3e-4, pools, 8, classes
     )
-    assert found["totals/net_carbon_production"][-1] == pytest.approx(net, rel=0.005)
-    assert found["totals/carbon"][-1] == pytest.approx(carbon, rel=0.005)
+    assert found["totals/net_carbon_production"][-1] == pytest.approx(net[-1], rel=0.005)
+    assert found["totals/carbon"][1:] == pytest.approx(carbon, rel=0.005)
     if classes:
-        assert found["totals/divisions"][-1] == pytest.approx(divisions, rel=0.01)
+        assert found["totals/divisions"][1:].mean(axis=0) == pytest.approx(divisions.mean(axis=0), rel=0.01)
 
 
 @pytest.mark.parametrize("variant", GRIDDED)
@@ -77,8 +80,7 @@ def test_the_default_classes_have_les_carbon_and_divisions(water):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("variant", GRIDDED)
-@pytest.mark.parametrize("keys", [POOR, {"mixing.mixed_layer_m2_per_s": 1e-4}], ids=["poor", "still"])
+@pytest.mark.parametrize(("variant", "keys"), [*itertools.product(GRIDDED, ({}, POOR)), ("eulerian", STILL)])
 def test_a_quarter_of_the_step_moves_carbon_by_under_a_hundredth(variant, keys):
     keys = keys | {"variant": variant, "time.days": 15, "domain.layers_m": [2.0], "domain.depth_m": 80}
     usual, finer = (measures("column", keys | {"time.step_minutes": minutes}) for minutes in (15, 3.75))
@@ -123,7 +125,7 @@ def test_every_element_closes_and_every_cell_stays_a_possible_one(run, tmp_path,
     weight_mg, quota = fields["weight_mean"][1:, 0][is_alive[1:]], fields["n_quota_mean"][:, 0][is_alive]
     assert taxon.starvation_mg_c < weight_mg.min() and weight_mg.max() < 1.5 * taxon.fission_mg_c  # some seeded are
     assert quota.min() > 0.9 * taxon.nitrogen.min_quota_mg_per_mg_c
-    assert quota.max() < 1.1 * taxon.nitrogen.max_quota_mg_per_mg_c
+    assert quota.max() < 1.25 * taxon.nitrogen.max_quota_mg_per_mg_c  # in the dark a full cell loses only carbon
 
 
 @pytest.mark.slow
@@ -180,7 +182,7 @@ def test_a_variable_of_ones_own_follows_its_equation(variant):
     [("heritable.max_photosynthesis_per_day", {"cv": 0.1}), ("division", "gated"), ("daughter_share", 0.45)],
 )
 def test_what_a_grid_cannot_hold_is_refused_by_name(variant, key, value):
-    with pytest.raises(InputError, match=f"{variant} variant .* cannot take taxa.diatom.{key}; le and lae can"):
+    with pytest.raises(InputError, match=f"{variant} variant.* cannot take taxa.diatom.{key}; le and lae can"):
         load_scenario("column", {"variant": variant, f"taxa.diatom.{key}": value})
 
 

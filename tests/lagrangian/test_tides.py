@@ -82,7 +82,7 @@ def test_matter_is_kept_under_a_tide_with_drying(run, flats, variant):
     for element, pools in POOLS.items():
         gridded = sum((fields[pool][:] * volume_m3).sum(axis=(1, 2, 3)) for pool in pools)
         living = (fields[element][:].sum(axis=1) * volume_m3).sum(axis=(1, 2, 3))
-        if variant != "eulerian":
+        if not variant.endswith("eulerian"):
             rows = [snapshot(file, index) for index in range(len(living))]
             assert living == pytest.approx([own["cells"] @ own[element] for own in rows], rel=1e-12)
         came = (
@@ -102,7 +102,7 @@ def test_a_uniform_concentration_stays_uniform(run, flats, variant):
     is_water, depth_m = fields["cell_volume"][:] > 0, fields["water_volume"][:].sum(axis=1) / 500**2
     assert np.sum((depth_m.min(axis=0) < 0.101) & (depth_m.max(axis=0) > 1)) > 20
     assert fields["din"][:][:, is_water] == pytest.approx(10, rel=1e-10)
-    if variant == "eulerian":
+    if variant.endswith("eulerian"):
         assert fields["cells"][:, 0][:, is_water] == pytest.approx(fields["cells"][0, 0].max(), rel=1e-10)
 
 
