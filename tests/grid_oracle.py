@@ -1,7 +1,6 @@
 """The gridded variants of docs/gridded.md in plain numpy, for a column of even mixing and temperature.
 
-It shares only the sun with the model. Its vertical step is a matrix exponential, and it keeps each class's means and
-covariances, where the model keeps sums.
+It shares only the sun with the model. Its cells' vertical step is a matrix exponential, and all is in double precision.
 """
 
 import numpy as np
@@ -97,7 +96,10 @@ def solve(environment, days, layers, layer_m, kz_m2_per_s, pools, seeded_layers,
     `classes` is those of weight and of quota, or None for `eulerian`. Detritus does not sink, nor its silicon dissolve.
     """
     taxa, known, lit_days = [Taxon(n, layers, seeded_layers, classes) for n in range(2)], {}, 0.0
-    pools, mixing = np.array(pools, float), propagator(np.zeros(layers), layer_m, kz_m2_per_s * 86400)
+    pools, faces = np.array(pools, float), np.diff(np.eye(layers), axis=0)
+    mixing = np.linalg.inv(
+        np.eye(layers) + kz_m2_per_s * 900 / layer_m**2 * faces.T @ faces
+    )  # the pools': backward Euler
     depth_m = layer_m * (np.arange(layers) + (1 + NODES[:, None]) / 2)
     series = []
     for step in range(round(days / STEP_DAYS)):

@@ -86,6 +86,19 @@ def test_old_results_open_and_extend_and_old_checkpoints_resume(stored, name):
             assert result.totals.isel(time=slice(2)).equals(first_records)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("stored", [1, 2], indirect=True)
+def test_an_old_grid_goes_on_as_a_new_one_does(stored):
+    """Its state had another shape. The old swimming scheme's half day leaves it about 1% from today's."""
+    with h5py.File(stored / "gridded.h5") as file:
+        (stored / "again.toml").write_text(file.attrs["scenario"])
+    scenario = experiments.load_scenario(stored / "again.toml", {"time.days": 1})
+    fresh = experiments.simulate(scenario)
+    with h5py.File(experiments.run(scenario, stored / "gridded.h5", resume=True).path) as file:
+        for name in ("cells", "carbon", "production", "starvation"):
+            assert file["totals"][name][-1] == pytest.approx(fresh[f"totals/{name}"][-1], rel=0.02), name
+
+
 def test_old_scenario_files_load_with_every_key(stored):
     files = list(stored.glob("scenario-*.toml"))
     for file in files:
@@ -104,6 +117,8 @@ def test_format_1_keeps_its_defaults_and_a_file_with_no_version_takes_todays(sto
         (stored / "short.toml").write_text(f'base = "shelf"\n{text}')
         assert defaults(stored / "short.toml") == expected
     assert defaults(stored / "scenario-shelf.toml") == (1e-2, False)
+    layers_m = [experiments.load_scenario("column", {"format_version": n}).domain.layers_m[:3] for n in (1, 2, 3)]
+    assert layers_m == [[2, 3, 5], [2, 3, 5], [1]]
 
 
 @pytest.mark.slow

@@ -29,7 +29,9 @@ def measures(base, keys):
 @pytest.mark.slow
 @pytest.mark.parametrize("classes", [None, (1, 1), (4, 1), (4, 3)], ids=str)
 def test_a_column_is_that_of_a_plain_numpy_solver(classes):
-    """The two differ in their vertical step. Divisions are a staircase, so their mean through the run is compared."""
+    """They agree to rounding, until that puts an ensemble in another class. From then on they are as far apart as two
+    runs whose mixing differs by 1e-5, which is up to 0.5% in carbon. Divisions are a staircase, so take their mean.
+    """
     keys = {"domain.depth_m": 60, "domain.layers_m": [4.0], "mixing.constant_m2_per_s": 3e-4, "time.days": 8}
     keys |= {"initial.seeded_depth_m": 32, "initial.nutricline_depth_m": 32, "initial.detritus_n_mg_per_m3": 40}
     keys |= {"temperature.deep_celsius": 17, "detritus.sinking_m_per_day": 0, "detritus.silicon_decay_per_day": 0}
@@ -43,8 +45,9 @@ def test_a_column_is_that_of_a_plain_numpy_solver(classes):
     net, carbon, divisions = grid_oracle.solve(
         model_of("column", keys).environment, 8, 15, 4.0, 3e-4, pools, 8, classes
     )
-    assert found["totals/net_carbon_production"][-1] == pytest.approx(net[-1], rel=0.005)
-    assert found["totals/carbon"][1:] == pytest.approx(carbon, rel=0.005)
+    assert found["totals/net_carbon_production"][192] == pytest.approx(net[191], rel=1e-4)
+    assert found["totals/carbon"][1:193] == pytest.approx(carbon[:192], rel=1e-4)
+    assert found["totals/carbon"][1:] == pytest.approx(carbon, rel=0.01)
     if classes:
         assert found["totals/divisions"][1:].mean(axis=0) == pytest.approx(divisions.mean(axis=0), rel=0.01)
 

@@ -1,0 +1,78 @@
+"""python gridded_accuracy.py [GOTM_FILE] prints how near the gridded variants come to LE, in many waters and cells.
+
+LE is the mean of two seeds, with three times the usual ensembles in a column. It takes about five minutes.
+"""
+
+import logging
+import sys
+from typing import Any
+
+import numpy as np
+
+import phytowalk
+
+POOR = {"initial.detritus_c_mg_per_m3": 20, "initial.detritus_n_mg_per_m3": 3, "initial.detritus_si_mg_per_m3": 3}
+READY = {"taxa.diatom.like": "small_diatom", "taxa.dinoflagellate.like": "dinoflagellate"}
+PHOSPHORUS = {"min_quota_mg_per_mg_c": 0.004, "max_quota_mg_per_mg_c": 0.03, "max_uptake_per_day": 0.06}
+PHOSPHORUS |= {"half_saturation_mg_per_m3": 3.0, "max_excretion_per_day": 0.01}
+
+
+def of_both(key: str, value: Any) -> dict[str, Any]:
+    return {f"taxa.{name}.{key}": value for name in ("diatom", "dinoflagellate")}
+
+
+WATERS: dict[str, tuple[str, dict[str, Any]]] = {
+    "`column`": ("column", {}),
+    "in poor water": ("column", POOR),
+    "in poor water, mixed to 25 m": (
+        "column",
+        POOR | {"mixing.mixed_layer_depth_m": 25, "initial.nutricline_depth_m": 25},
+    ),
+    "short of phosphorus": ("column", of_both("phosphorus", PHOSPHORUS) | {"initial.detritus_p_mg_per_m3": 3}),
+    "mixed at 1e-4 m²/s": ("column", {"mixing.mixed_layer_m2_per_s": 1e-4}),
+    "15 m deep, over a filtering bed": ("column", {"domain.depth_m": 15, "biology.benthic_grazing_m_per_day": 1}),
+    "with grazers": ("column", {"grazers.small.preferred_weight_mg_c": 3e-7}),
+    "with a thermal optimum of 14 °C": ("column", of_both("optimum_celsius", 14)),
+    "with Geider's physiology": ("column", of_both("physiology", "geider")),
+    "with ready taxa": ("column", READY),
+    "with ready taxa, in poor water": ("column", READY | POOR),
+    "`station`, for half a year": ("station", {"time.days": 180}),
+    "`culture`, as a chemostat": ("culture", {"culture.dilution_per_day": 0.5}),
+}
+PER_METRE = {"column": 300, "station": 100, "culture": 4000}
+
+
+def totals(scenario: Any, keys: dict[str, Any]) -> np.ndarray:
+    """Net production and divisions, by taxon."""
+    found = phytowalk.simulate(phytowalk.load_scenario(scenario, keys | {"diagnostics.averaging_error": False}))
+    return np.array([found[f"totals/{name}"][-1] for name in ("net_carbon_production", "divisions")])
+
+
+def main() -> None:
+    logging.getLogger("phytowalk").setLevel(logging.ERROR)
+    waters = WATERS | {"a GOTM column": ("column", {"forcing.path": path}) for path in sys.argv[1:2]}
+    print(
+        "| Water and cells | `eulerian`: production | `extended-eulerian`: production | Its divisions | A quarter of the step |"
+    )
+    print("|---|---|---|---|---|")
+    for name, (base, keys) in waters.items():
+        scenario = phytowalk.load_scenario(base, keys)
+        le = np.mean(
+            [totals(scenario, {"seed": seed, "ensembles.per_metre": PER_METRE[base]}) for seed in (1, 2)], axis=0
+        )
+        usual, finer = (
+            np.array(
+                [
+                    totals(scenario, {"variant": v, "time.step_minutes": minutes})
+                    for v in ("eulerian", "extended-eulerian")
+                ]
+            )
+            for minutes in (scenario.time.step_minutes, scenario.time.step_minutes / 4)
+        )
+        ratios = [", ".join(f"{ratio:.3f}" for ratio in own) for own in (usual[0, 0] / le[0], *(usual[1] / le))]
+        moved = ", ".join(f"{share:.1%}" for share in np.abs(finer[:, 0] / usual[:, 0] - 1).max(axis=1))
+        print(f"| {name} | {' | '.join(ratios)} | {moved} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
