@@ -5,6 +5,7 @@ LE is the mean of two seeds, with three times the usual ensembles in a column. I
 
 import logging
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,8 @@ def totals(scenario: Any, keys: dict[str, Any]) -> np.ndarray:
 
 def main() -> None:
     logging.getLogger("phytowalk").setLevel(logging.ERROR)
-    waters = WATERS | {"a GOTM column": ("column", {"forcing.path": path}) for path in sys.argv[1:2]}
-    print(
-        "| Water and cells | `eulerian`: production | `extended-eulerian`: production | Its divisions | A quarter of the step |"
-    )
+    waters = WATERS | {f"`{Path(path).name}`": ("column", {"forcing.path": path}) for path in sys.argv[1:2]}
+    print("| Water and cells | `eulerian`'s carbon | The classes' carbon | Their divisions | A quarter of the step |")
     print("|---|---|---|---|---|")
     for name, (base, keys) in waters.items():
         scenario = phytowalk.load_scenario(base, keys)
