@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +47,8 @@ class Climber:
         team: Team,
         progress: bool,
     ) -> None:
-        self._scenario, self._journal, self._workers, self._team, self._progress = (
-            scenario,
-            journal,
-            workers,
-            team,
-            progress,
-        )
+        self._scenario, self._journal = scenario, journal
+        self._workers, self._team, self._progress = workers, team, progress
         self._seeds = replicates if scenario.base == "shelf" else max(replicates, _FEWEST_SEEDS)
         self._done: dict[str, Any] = team.from_lead(
             lambda: json.loads(journal.read_bytes()) if resume and journal.exists() else {}
@@ -60,7 +56,9 @@ class Climber:
 
     def _run(self, keys: dict[str, Any], label: str) -> tuple[np.ndarray, float]:
         scenario = load_scenario(self._scenario, keys | {"diagnostics.averaging_error": False})
-        digest = self._team.from_lead(lambda: hashlib.sha256(repr(identity(scenario)).encode()).hexdigest())
+        digest = self._team.from_lead(
+            lambda: hashlib.sha256(repr((identity(scenario), version("phytowalk"))).encode()).hexdigest()
+        )
         if digest not in self._done:
             values, seconds = measure(scenario, MEASURES, self._workers, self._team, label if self._progress else None)
             self._done[digest] = values.tolist(), seconds
@@ -72,14 +70,12 @@ class Climber:
     def _trial(self, design: Design, layers: Layering, change: str = "", **keys: Any) -> Trial:
         keys |= {"variant": design.variant, "classes": {"weight": design.weights, "quota": design.quotas}}
         keys |= {} if layers.is_own else {"domain.layers_m": layers.thickness_m()}
-        label, seeds = (
-            f"{design} on {layers}{f', with {change}' * bool(change)}",
-            range(self._scenario.seed, self._scenario.seed + (self._seeds if design == _LE else 1)),
-        )
-        values, seconds = zip(
-            *(self._run(keys | {"seed": seed}, label + f", seed {seed}" * (design == _LE)) for seed in seeds),
-            strict=True,
-        )
+        label, first_seed = f"{design} on {layers}" + f", with {change}" * bool(change), self._scenario.seed
+        runs = [
+            self._run(keys | {"seed": seed}, label + f", seed {seed}" * (design == _LE))
+            for seed in range(first_seed, first_seed + (self._seeds if design == _LE else 1))
+        ]
+        values, seconds = zip(*runs, strict=True)
         return Trial(design, layers, np.array(values), float(np.median(seconds)))
 
     def _converged(self, own: Layering) -> tuple[Trial, dict[str, Trial]]:
@@ -118,16 +114,13 @@ class Climber:
 
     def climb(self, taxa: list[str], own: Layering, compared: Mapping[str, np.ndarray]) -> Ladder:
         """`compared` has the values (seed, measure, taxon) of le, and of any lae, on the scenario's `own` layers."""
-        (reference, checks), keys = self._converged(own), self._scenario.classes
-        designs = (
-            _ORDINARY,
-            _MIMICKED,
-            _MIMICKED._replace(weights=keys.weight),
-            Design(_MIMICKED.variant, keys.weight, keys.quota),
-        )
+        reference, checks = self._converged(own)
+        by_weight = _MIMICKED._replace(weights=self._scenario.classes.weight)
+        designs = _ORDINARY, _MIMICKED, by_weight, by_weight._replace(quotas=self._scenario.classes.quota)
         rungs = {OWN_MODEL: self._trial(_ORDINARY, own)}
-        for name, design in list(zip(CAUSES, designs, strict=True))[reference.layers.is_own :]:
-            rungs[name] = self._trial(design, reference.layers)
+        for name, design in zip(CAUSES, designs, strict=True):
+            if (design, reference.layers) != (_ORDINARY, own):
+                rungs[name] = self._trial(design, reference.layers)
         tried, mimicked, mend = [*rungs.values()], None, None
         if "lae" in compared:
             tried.append(self._trial(_MIMICKED, own))
