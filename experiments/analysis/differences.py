@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from experiments.analysis.layering import false_transfer, layers_in_words
-from experiments.analysis.ratios import Run, percent_change
+from experiments.analysis.ratios import Run, percent_change, two_figures
 from experiments.analysis.results import Result
 
 _MOST_OF_IT = 2 / 3
@@ -127,7 +127,7 @@ def false_transfer_of(run: Run) -> str:
         return ""
     factors = false_transfer(run.result, 60 * run.averaging_minutes)
     fast = [
-        f"{float(f'{times:.2g}'):,.0f} times for {name}"
+        f"{two_figures(times)} times for {name}"
         for name, times in zip(run.result.taxa, factors, strict=True)
         if times >= _MUCH_FASTER
     ]

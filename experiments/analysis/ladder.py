@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from experiments.analysis.layering import Layering
-from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Row, percent_change
+from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Row, percent_change, two_figures
 from experiments.analysis.weighted import divide
 from lagrangian.gridded.classes import ClassKeys, class_counts
 
@@ -154,7 +154,7 @@ class Ladder:
             ratios[DIVISIONS] *= np.nan if trial.design.variant == "eulerian" else 1
             found = [ratios[place, taxon] for taxon, measure in judged.items() for place in (measure, DIVISIONS)]
             lines.append([name, *("n/a" if np.isnan(ratio) else f"{ratio:.3f}" for ratio in found)])
-        seconds = ["seconds", *(f"{trial.seconds:.3g}" for trial in self.rungs.values())]
+        seconds = ["seconds", *(two_figures(trial.seconds) for trial in self.rungs.values())]
         return [[*line, cost] for line, cost in zip(lines, seconds, strict=True)]
 
     def causes(self) -> list[str]:
@@ -164,20 +164,29 @@ class Ladder:
             ratios = {name: trial.ratios(self.reference)[measure, taxon] for name, trial in self.rungs.items()}
             points = {CAUSES[name]: 100 * (lower - ratio) for (_, lower), (name, ratio) in pairwise(ratios.items())}
             shares = "; ".join(
-                f"{points[cause]:+.1f} from {cause}" for cause in sorted(points, key=lambda c: -abs(points[c]))
+                f"{points[cause]:+z.1f} from {cause}" for cause in sorted(points, key=lambda c: -abs(points[c]))
             )
             lines.append(
                 f"{self.taxa[taxon]}: {HEADINGS[MEASURES[measure]]} in eulerian is {percent_change(ratios[OWN_MODEL])}"
                 f" than in this LE. In percentage points, largest first, that is {shares}; and"
-                f" {100 * ([*ratios.values()][-1] - 1):+.1f} that the classes leave."
+                f" {100 * ([*ratios.values()][-1] - 1):+z.1f} that the classes leave."
             )
-        if self.mimicked and (judged := self.reference.judged()):
-            by_lae = self.mimicked[0].ratios(self.mimicked[1])
-            found = ", ".join(f"{self.taxa[t]} {by_lae[m, t] - 1:+.1%}" for t, m in judged.items())
-            lines.append(
-                f"Against the grid that it means to mimic, on the same layers, LAE's false transfer gives: {found}."
-            )
-        return lines
+        return lines + self._on_lae()
+
+    def _on_lae(self) -> list[str]:
+        if not (self.mimicked and (judged := self.own_le.judged())):
+            return []
+        lae, grid = self.mimicked
+        carbon = ", ".join(f"{self.taxa[t]} {lae.ratios(grid)[m, t] - 1:+z.1%}" for t, m in judged.items())
+        on_grid, in_lae = (trial.ratios(self.own_le)[DIVISIONS] for trial in (grid, lae))
+        divisions = [f"{self.taxa[t]} {on_grid[t]:.2f} ({in_lae[t]:.2f})" for t in judged if np.isfinite(on_grid[t])]
+        lines = [
+            "LAE means to mimic a grid with a mean cell for each motion state. Its false transfer is its difference in"
+            f" carbon from that grid, on the same layers: {carbon}.",
+            "The paper's finding was that such a grid has too few divisions. Here they are these shares of LE's, with"
+            f" LAE's in brackets: {', '.join(divisions)}.",
+        ]
+        return lines[: 1 + bool(divisions)]
 
     def convergence(self) -> list[str]:
         changes = {name: largest_change(trial, self.reference) for name, trial in self.checks.items()}
@@ -199,22 +208,25 @@ class Ladder:
 
     def _in_words(self, change: Change) -> str:
         noise = "" if np.isnan(change.noise) else f", noise {change.noise:.1%}"
-        return f"{change.share:+.1%} ({self.taxa[change.taxon]}{noise})"
+        return f"{change.share:+z.1%} ({self.taxa[change.taxon]}{noise})"
 
     def _offer(self, trial: Trial) -> str:
         where = f" on {trial.layers}" * ("thin layers" in self.rungs)
         return f"{trial.design}{where}"
 
     def _cost(self, trial: Trial) -> str:
-        return f"{trial.seconds:.2g} s a run, {trial.seconds / self.rungs[OWN_MODEL].seconds:.2g} times your model's"
+        times = trial.seconds / self.rungs[OWN_MODEL].seconds
+        return f"{two_figures(trial.seconds)} s a run, {two_figures(times)} times your model's"
 
     def _divisions_error(self, trial: Trial) -> float:
         """The largest over the taxa whose cells divide in LE."""
         mean, ratios = self.reference.values.mean(axis=0), trial.ratios(self.reference)
         errors = [abs(ratios[DIVISIONS, taxon] - 1) for taxon in self.reference.judged() if mean[DIVISIONS, taxon] > 0]
-        return np.inf if trial.design.variant == "eulerian" else max(errors, default=0.0)
+        return np.inf if errors and trial.design.variant == "eulerian" else max(errors, default=0.0)
 
     def advice(self) -> list[str]:
+        if not self.reference.judged():
+            return ["No taxon has any cells, so there is nothing to mend."]
         own, near = self.rungs[OWN_MODEL], f"within {CARBON_TOLERANCE:.0%} of LE's carbon"
         error = {name: trial.carbon_error(self.reference) for name, trial in self.rungs.items()}
         if self.mend is own:

@@ -37,6 +37,11 @@ def percent_change(ratio: float) -> str:
     return f"{percent:.{0 if percent >= 10 else 1}f}% {'lower' if ratio < 1 else 'higher'}"
 
 
+def two_figures(number: float) -> str:
+    """Such as "0.52" or "1,200"."""
+    return f"{float(f'{number:.2g}'):,g}"
+
+
 class Run(NamedTuple):
     """A result under the name that a comparison gives it. Its series are (time, taxon)."""
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.analysis.ladder import CARBON_TOLERANCE, DIVISIONS, DIVISIONS_TOLERANCE, MEASURES, Ladder
-from experiments.analysis.ratios import HEADINGS
+from experiments.analysis.ratios import HEADINGS, two_figures
 from experiments.figures import parts
 from experiments.figures.parts import COLOURS, plain, styled
 
@@ -29,7 +29,7 @@ def draw_ladder(ladder: Ladder) -> Figure:
         panel.axvline(1, color="black", linewidth=0.8, zorder=1)
         panel.set(xlabel=f"{name} / LE's", title=f"grey: within {tolerance:.0%} of LE")
     seconds = [trial.seconds for trial in ladder.rungs.values()]
-    cost.bar_label(cost.barh(heights, seconds, 0.5, color=COLOURS[-1]), [f" {own:.3g}" for own in seconds])
+    cost.bar_label(cost.barh(heights, seconds, 0.5, color=COLOURS[-1]), [f" {two_figures(own)}" for own in seconds])
     cost.axvline(ladder.reference.seconds, color="black", linewidth=0.8)
     cost.set(xlabel="seconds for a run", title="line: LE", xlim=(0, 1.2 * max(*seconds, ladder.reference.seconds)))
     carbon.set_yticks(heights, [f"{'+ ' * bool(height)}{name}" for height, name in enumerate(ladder.rungs)])

@@ -40,9 +40,7 @@ class Preview:
 
     def _classes(self) -> dict[str, str]:
         in_all = self.classes * len(self.taxa) * self.wet_cells
-        text = (
-            f"{self.classes:,} for each taxon in each wet cell; {in_all:,} in all, each about as costly as an ensemble"
-        )
+        text = f"{self.classes:,} for each taxon in each wet cell; {in_all:,} in all, each as costly as 3 ensembles"
         return {"classes": text} if self.classes > 1 else {}
 
     def __str__(self) -> str:
