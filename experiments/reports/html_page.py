@@ -43,7 +43,8 @@ _VARIANTS = {
 _TERMS = (
     "Net carbon production is photosynthesis less respiration, summed over the run. Standing stock is the carbon in"
     " living cells, averaged over it. Divisions count cells born, which need not follow carbon. The method is that of"
-    " Broekhuizen, Oldman and Zeldis (2003), whose word for divisions is production."
+    " Broekhuizen, Oldman and Zeldis (2003), whose word for divisions is production. On their shelf, the loss of"
+    " divisions and of cells that they found with LAE survives on a real grid. LAE's gain in diatom carbon does not."
 )
 _LADDER = (
     "Each rung is a run that adds one thing to the rung below, from the scenario's own gridded model upward. The step"
