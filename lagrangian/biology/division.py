@@ -84,10 +84,10 @@ def divide(
         else:
             draw = unit(high_half(random_bits(random_bits(gate.key, w.step[0]), vectors(e.id, s.start)[v])))
             divides = draw < division_chance(gate, p, days, s.carbon_mg[v])
-        count = append_places(vectors(w.parents.place, s.start), count, v, divides & is_real(s, v))
+        count = append_places(vectors(w.picks, 0), count, v, divides & is_real(s, v))
     w.parents.length[column, taxon] = count
-    for pick in range(s.start, s.start + count):
-        row = np.uint64(s.start + w.parents.place[pick])
+    for pick in range(count):  # most segments have none, and so never fetch their list from memory
+        row, w.parents.place[s.start + pick] = np.uint64(s.start + w.picks[pick]), w.picks[pick]
         tallies[column, taxon, DIVISIONS] += e.cells[row]
         e.cells[row] *= 2.0
         for per_cell in (e.carbon_mg, e.nitrogen_mg, e.silicon_mg):

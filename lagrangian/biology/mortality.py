@@ -20,18 +20,21 @@ def die(columns: range, mesh: Mesh, community: Community, pools: np.ndarray, w: 
     column, own = columns.start, pools[columns.start]
     for taxon in range(len(w.constants)):
         s, usual_share = segment_of(community, w, column, taxon), np.float64(community.constants[taxon, DYING])
-        is_counted = not (s.is_varied or s.uses[P])
+        if not (s.is_varied or s.uses[P]):
+            for v in range(vectors_in(s.size)):
+                s.cells[v] -= s.cells[v] * usual_share
+            for k in range(mesh.layers[column]):
+                rows_of(own[k], DETRITUS, 4)[0] += rows_of(w.census[taxon], 0, 4)[k] * (
+                    four(1.0, 1, 1, 0) * usual_share
+                )
+            continue
         for v in range(vectors_in(s.size)):
             dead = s.cells[v] * cast(constants_at(community, w, s, v)[DYING], np.float64)
             s.cells[v] -= dead
-            if not is_counted:
-                phosphorus_mg = dead * s.held_mg[P][v] if s.uses[P] else 0.0
-                amounts = dead * s.carbon_mg[v], dead * s.held_mg[N][v], dead * s.held_mg[SI][v], phosphorus_mg
-                add_to_rows(vectors(w.copies, 0), s.slots, v, amounts)
+            phosphorus_mg = dead * s.held_mg[P][v] if s.uses[P] else 0.0
+            amounts = dead * s.carbon_mg[v], dead * s.held_mg[N][v], dead * s.held_mg[SI][v], phosphorus_mg
+            add_to_rows(vectors(w.copies, 0), s.slots, v, amounts)
         for k in range(mesh.layers[column]):
-            if is_counted:
-                mg_per_m3 = rows_of(w.census[taxon], 0, 4)[k] * usual_share
-            else:
-                mg_per_m3 = take_sum(w.copies, k) * w.per_m3[k]
-                own[k, DETRITUS_P] += lane(mg_per_m3, 3)
+            mg_per_m3 = take_sum(w.copies, k) * w.per_m3[k]
             rows_of(own[k], DETRITUS, 4)[0] += mg_per_m3 * four(1.0, 1, 1, 0)
+            own[k, DETRITUS_P] += lane(mg_per_m3, 3)

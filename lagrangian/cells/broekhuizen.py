@@ -38,7 +38,7 @@ from lagrangian.cells.workspace import Segment, Workspace
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.fast_math import ZERO, exp32
 from phytowalk_runtime.simd.lane_memory import Vectors
-from phytowalk_runtime.simd.lanes import Lanes, most, sqrt
+from phytowalk_runtime.simd.lanes import Lanes, bits_of, most, sqrt
 from phytowalk_runtime.stages import Stage
 
 
@@ -46,7 +46,7 @@ from phytowalk_runtime.stages import Stage
 def _rates(p: Vectors, b: Vectors, s: Segment, community: Community, is_first_stage: bool) -> None:
     if is_first_stage:
         saturation = ZERO
-        for node in range(len(community.light_nodes)):
+        for node in range(len(community.light_nodes) if bits_of(b[PAR] > 0.0) else 0):
             par = b[PAR + node]  # Smith's curve is a half at the half-saturation
             saturation += community.light_nodes[node, 1] * par / sqrt(par * par + 3.0 * p[HALF_LIGHT] * p[HALF_LIGHT])
         b[LIGHT] = saturation
