@@ -69,8 +69,8 @@ class Comparison:
         variant, has_cells = self._variant(run), "divisions" in self.rows[0]
         groups = _LEADING, ("divisions",) * (variant != "eulerian")
         lines = [_sentence(e) for measures in groups for e in shown if e.run == run and e.measure in measures]
-        is_against_le = self._variant(shown[0].reference) == "le"
-        lines += [f"{run} {_ROLES[variant]}"] if has_cells and is_against_le and variant in _ROLES else []
+        if has_cells and variant in _ROLES and self._variant(shown[0].reference) == "le":
+            lines.append(f"{run} {_ROLES[variant]}")
         return lines + ([self.false_transfer[run]] if run in self.false_transfer else [])
 
     def _dependence(self) -> list[str]:

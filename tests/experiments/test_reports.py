@@ -35,7 +35,7 @@ class Page(HTMLParser):
 
 @pytest.mark.parametrize("ratios", [[0.9, 0.93, 0.88], [0.9, 1.05, 0.97], [1.001, 1.002, 1.0015, 1.0012]])
 def test_the_interval_and_the_verdict_are_students(ratios):
-    names = {"run": "lae", "reference": "le", "taxon": "diatom"}
+    names = {"run": "lae", "variant": "lae", "reference": "le", "taxon": "diatom"}
     comparison = Comparison([names | {"replicate": n, "production_ratio": r} for n, r in enumerate(ratios, 1)], [])
     (estimate,), expected = comparison.estimates, stats.ttest_1samp(ratios, 1)
     np.testing.assert_allclose([estimate.low, estimate.high], expected.confidence_interval(0.95))
@@ -127,7 +127,7 @@ def test_the_shelf_study_reports_its_runs_ratios_and_keeps_the_runs(tmp_path):
     with h5py.File(tmp_path / "shelf-runs/limits-lae.h5") as lae, h5py.File(tmp_path / "shelf-runs/limits-le.h5") as le:
         expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
     assert {row[0]: row[2] for row in findings.rows}["limits: LAE / LE production, diatoms"] == f"{expected:.3f}"
-    assert len(list(tmp_path.glob("shelf-figure-*.png"))) == 4 and len(list(tmp_path.glob("shelf-runs/*"))) == 15
+    assert len(list(tmp_path.glob("shelf-figure-*.png"))) == 4 and len(list(tmp_path.glob("shelf-runs/*"))) == 16
 
 
 @pytest.mark.slow

@@ -140,10 +140,10 @@ def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytow
     command += ["--set", "time.days=0.5", "--set", "ensembles.per_metre=2"]
     with monkeypatch.context() as patch:
         signal_at_call(patch, PlanktonModel, "_step", 60, signal.SIGTERM)
-        assert phytowalk(*command)[0] == 1 and "lae.h5 stopped at day 0.166667. Add --resume" in caplog.text
+        assert phytowalk(*command)[0] == 1 and "eulerian.h5 stopped at day 0.166667. Add --resume" in caplog.text
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
     for options, words in (
-        ("", "lae.h5 is a run that has not finished. Pass --resume"),
+        ("", "eulerian.h5 is a run that has not finished. Pass --resume"),
         ("--resume --overwrite", "Give one"),
         ("--resume --set seed=2", "seed was 1 and is now 2"),
         ("--resume --set taxa.diatom.mortality_per_day=0.2", "taxa.diatom.mortality_per_day was 0.1 and is now 0.2"),

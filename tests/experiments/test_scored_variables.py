@@ -10,7 +10,12 @@ from support import PAPER_LAYERS
 import experiments
 from experiments import InputError
 
-SMALL = {"time.days": 1, "domain.depth_m": 4.0, "ensembles.per_metre": 20, "output.ensembles_every_hours": 6}
+SMALL = PAPER_LAYERS | {
+    "time.days": 1,
+    "domain.depth_m": 4.0,
+    "ensembles.per_metre": 20,
+    "output.ensembles_every_hours": 6,
+}
 BAY = {"time.days": 2, "time.step_minutes": 60, "domain.layer_count": 5, "output.every_hours": 6}
 START = "initial.chlorophyll_mg_per_m3"
 N_PER_C = 14.007 / 12.011
@@ -25,7 +30,7 @@ def write(path, header, rows):
 def column(tmp_path_factory):
     """Two layers, with their centres at 1 m and 3 m, and a record and a snapshot every six hours."""
     path = tmp_path_factory.mktemp("variables") / "run.h5"
-    experiments.run(experiments.load_scenario("column", PAPER_LAYERS | SMALL), path, threads=1)
+    experiments.run(experiments.load_scenario("column", SMALL), path, threads=1)
     with h5py.File(path) as file:
         yield path, file
 
