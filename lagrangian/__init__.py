@@ -1,4 +1,4 @@
-"""What particles do: physiology, motility, random walks, splitting and merging, and the coupled model."""
+"""What cells do, as ensembles or on a grid: physiology, motility, walks, splitting, and the coupled model."""
 
 import phytowalk_runtime  # noqa: F401  (it checks the packages, and answers to their old module names)
 
