@@ -65,6 +65,12 @@ def total_mg(file, element, index):
     return gridded + (rows["cells"] * rows[element]).sum()
 
 
+def booked_gain_mg(file, element):
+    """What the budget says that sources and boundaries added over the run."""
+    sources, gained, lost = (file[f"budget/{element}_{t}"][-1] for t in ("sources", "boundary_in", "boundary_out"))
+    return sources + gained - lost
+
+
 def assert_counts_match(counts, weights):
     """Pearson's test that counts are a random sample in proportion to the weights."""
     expected = weights / weights.sum() * counts.sum()

@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, contents, model_of, snapshot, total_mg
+from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, booked_gain_mg, contents, model_of, snapshot, total_mg
 from tidal_seas import Estuary, as_roms
 
 import experiments
@@ -39,9 +39,8 @@ def test_every_element_closes_and_nothing_turns_negative(run, tmp_path, sea, var
         keys = keys | {"forcing.path": tmp_path / "sea.nc"}
     file = run(base, (STATE if variant == "bo-le" else EVERYTHING) | keys | {"variant": variant})
     for element in ELEMENTS:
-        sources, gained, lost = (file[f"budget/{element}_{t}"][-1] for t in ("sources", "boundary_in", "boundary_out"))
         start, end = total_mg(file, element, 0), total_mg(file, element, -1)
-        assert end - start == pytest.approx(sources + gained - lost, abs=1e-10 * start), element
+        assert end - start == pytest.approx(booked_gain_mg(file, element), abs=1e-10 * start), element
     assert (file["budget/phosphorus_sources"][-1] > 0) == (sea == "open")
     assert all(file["fields"][name][:].min() >= 0 for name in ("din", "drsi", "dip", "detritus_p", "chlorophyll"))
     rows = snapshot(file)

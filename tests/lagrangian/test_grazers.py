@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import COARSE_SHELF, PHOSPHORUS, VARIANTS, contents, model_of, total_mg
+from support import COARSE_SHELF, PHOSPHORUS, VARIANTS, booked_gain_mg, contents, model_of, total_mg
 
 import experiments
 from experiments import InputError, load_scenario, simulate
@@ -50,9 +50,8 @@ def test_budgets_close_with_grazers_and_a_bed(run, variant, base, keys):
     keys = keys | GRAZERS | {"variant": variant, "classes.weight": 3, "classes.quota": 2} | WITH_PHOSPHORUS
     file, scenario = run(base, keys), load_scenario(base, keys)
     for element in ("carbon", "nitrogen", "silicon", "phosphorus"):
-        sources, gained, lost = (file[f"budget/{element}_{t}"][-1] for t in ("sources", "boundary_in", "boundary_out"))
         start, end = (whole_mg(file, scenario, element, index) for index in (0, -1))
-        assert end - start == pytest.approx(sources + gained - lost, abs=1e-10 * start), element
+        assert end - start == pytest.approx(booked_gain_mg(file, element), abs=1e-10 * start), element
     assert file["totals/grazing"][-1].min() > 0.02 * file["totals/carbon"][0].min()
     assert all(
         values[:].min() >= 0

@@ -5,7 +5,7 @@ import itertools
 import grid_oracle
 import numpy as np
 import pytest
-from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, POOR, SIGMAS, contents, model_of, total_mg
+from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, POOR, SIGMAS, booked_gain_mg, contents, model_of, total_mg
 from tidal_seas import Estuary, as_roms
 
 import experiments
@@ -120,9 +120,8 @@ def test_every_element_closes_and_every_cell_stays_a_possible_one(run, tmp_path,
         keys = keys | {"forcing.path": tmp_path / "sea.nc"}
     file = run(base, keys | {"variant": variant})
     for element in ("carbon", "nitrogen", "silicon", "phosphorus"):
-        sources, gained, lost = (file[f"budget/{element}_{t}"][-1] for t in ("sources", "boundary_in", "boundary_out"))
         start, end = total_mg(file, element, 0), total_mg(file, element, -1)
-        assert end - start == pytest.approx(sources + gained - lost, abs=1e-10 * start), element
+        assert end - start == pytest.approx(booked_gain_mg(file, element), abs=1e-10 * start), element
     fields = file["fields"]
     assert all(fields[name][:].min() >= 0 for name in ("din", "drsi", "dip", "cells", "carbon", "chlorophyll"))
     is_alive, taxon = fields["cells"][:, 0] > 0, load_scenario(base, keys).value_of(f"taxa.{file['taxon'].asstr()[0]}")
