@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import solve_banded
 
-import experiments
+import phytowalk
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -26,19 +26,19 @@ def bare_solves() -> None:
 
 
 def main() -> None:
-    experiments.check("koseff-uniform")
-    experiments.simulate("koseff-calm")  # compiles
+    phytowalk.check("koseff-uniform")
+    phytowalk.simulate("koseff-calm")  # compiles
     yardstick = statistics.median(seconds(bare_solves) for _ in range(5))
     print(f"{'scipy, solves alone':<22} {yardstick:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         for name in ("koseff-uniform", "koseff-tidal", "koseff-windy", "koseff-calm"):
-            in_memory = statistics.median(seconds(partial(experiments.simulate, name)) for _ in range(5))
-            write = partial(experiments.run, name, f"{folder}/run.h5", overwrite=True)
+            in_memory = statistics.median(seconds(partial(phytowalk.simulate, name)) for _ in range(5))
+            write = partial(phytowalk.run, name, f"{folder}/run.h5", overwrite=True)
             written = statistics.median(seconds(write) for _ in range(5))
             print(
                 f"{name:<22} {in_memory:.2f} s ({in_memory / yardstick:.2f} times that); {written:.2f} s with its file"
             )
-        study = seconds(partial(experiments.reproduce, "koseff", folder))
+        study = seconds(partial(phytowalk.reproduce, "koseff", folder))
     print(f"{'the koseff study':<22} {study:.1f} s ({study / yardstick:.0f} times that)")
 
 

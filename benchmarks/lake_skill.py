@@ -8,7 +8,7 @@ import shutil
 import sys
 from pathlib import Path
 
-import experiments
+import phytowalk
 from experiments.analysis.scores import Score
 from forcing.files.series import read_series
 from forcing.files.tables import Column, TableFile, TableOptions
@@ -41,36 +41,36 @@ def show(label: str, scored: Score) -> None:
 def feeagh(data: Path, out: Path) -> None:
     scenario = laid_out("feeagh", data / "lakes", out)
     observed = scenario.with_name("feeagh_temperature.csv")
-    early = experiments.load_scenario(scenario, {"time.days": 1096})
-    fit = experiments.fit(early, observed, FITTED, out / "fit", period=FITTING, threads=1, resume=True, progress=True)
+    early = phytowalk.load_scenario(scenario, {"time.days": 1096})
+    fit = phytowalk.fit(early, observed, FITTED, out / "fit", period=FITTING, threads=1, resume=True, progress=True)
     print(fit, flush=True)
     for label, keys in (("unfitted", {}), ("fitted", fit.values)):
         result = out / f"{label}.h5"
-        print(experiments.run(experiments.load_scenario(scenario, keys), result, overwrite=True))
+        print(phytowalk.run(phytowalk.load_scenario(scenario, keys), result, overwrite=True))
         for period in (FITTING, TESTING) if keys else ((FITTING[0], TESTING[1]), TESTING):
             years = f"{period[0][:4]}-{period[1][:4]}"
-            scored = experiments.score(result, observed, out / f"{label}-{years}", period=period, overwrite=True)
+            scored = phytowalk.score(result, observed, out / f"{label}-{years}", period=period, overwrite=True)
             show(f"Feeagh, {label}, {years}", scored)
 
 
 def langtjern(data: Path, out: Path) -> None:
     scenario, result = laid_out("langtjern", data / "lakes", out), out / "unfitted.h5"
-    print(experiments.run(scenario, result, overwrite=True))
+    print(phytowalk.run(scenario, result, overwrite=True))
     observed = scenario.with_name("langtjern_temperature.csv")
-    show("Langtjern, unfitted", experiments.score(result, observed, out / "unfitted", overwrite=True))
+    show("Langtjern, unfitted", phytowalk.score(result, observed, out / "unfitted", overwrite=True))
 
 
 def flex(data: Path, out: Path) -> None:
     scenario, result, surface = laid_out("flex", data / "column/flex1976", out), out / "flex.h5", out / "surface.csv"
-    print(experiments.run(scenario, result, overwrite=True))
+    print(phytowalk.run(scenario, result, overwrite=True))
     file = TableFile(scenario.with_name("sst.dat"), options=TableOptions(header=["time", "celsius"]))
     sst = read_series(file, {"celsius": Column("degC")})
     rows = [f"{date},0,{celsius}" for date, celsius in zip(sst.dates, sst.columns["celsius"], strict=True)]
     surface.write_text("\n".join(["time,depth_m,temperature", *rows]))
     for label, observed in (("surface", surface), ("profiles", scenario.with_name("tprof.dat"))):
-        show(f"FLEX, {label}", experiments.score(result, observed, out / label, field="temperature", overwrite=True))
+        show(f"FLEX, {label}", phytowalk.score(result, observed, out / label, field="temperature", overwrite=True))
     ensembles = Path(shutil.copy(SITES / "flex-column.toml", scenario.parent))
-    print(experiments.compare(ensembles, out / "le-lae", threads=1, overwrite=True))
+    print(phytowalk.compare(ensembles, out / "le-lae", threads=1, overwrite=True))
 
 
 if __name__ == "__main__":

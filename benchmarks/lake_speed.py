@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import experiments
+import phytowalk
 
 YEAR = {"biology.enabled": False, "time.days": 365, "time.step_minutes": 10.0, "weather.wind_m_per_s": 5.0}
 RUNS = {
@@ -31,10 +31,10 @@ def median_seconds(work: Callable[[], object]) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for label, (name, keys) in RUNS.items():
-            scenario = experiments.load_scenario(name, keys)
-            experiments.simulate(experiments.load_scenario(scenario, {"time.days": 1}))  # compiles
-            in_memory = median_seconds(partial(experiments.simulate, scenario))
-            written = median_seconds(partial(experiments.run, scenario, f"{folder}/run.h5", overwrite=True))
+            scenario = phytowalk.load_scenario(name, keys)
+            phytowalk.simulate(phytowalk.load_scenario(scenario, {"time.days": 1}))  # compiles
+            in_memory = median_seconds(partial(phytowalk.simulate, scenario))
+            written = median_seconds(partial(phytowalk.run, scenario, f"{folder}/run.h5", overwrite=True))
             print(f"{label:<28} {in_memory:.2f} s; {written:.2f} s with its file", flush=True)
 
 

@@ -32,10 +32,10 @@ def our_paths(mesh: Path, crs: str, width_m: float | None, out: Path) -> tuple[n
     import pyproj
     from scipy.spatial import cKDTree
 
-    import experiments
+    import phytowalk
 
     keys = KEYS | {"forcing.path": mesh, "forcing.crs": crs, "domain.column_width_m": width_m or "unset"}
-    experiments.run(experiments.load_scenario("shelf", keys), out, threads=1)
+    phytowalk.run(phytowalk.load_scenario("shelf", keys), out, threads=1)
     project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
     with h5py.File(out) as file:
         rows, fields = file["ensembles"], file["fields"]

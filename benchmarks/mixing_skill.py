@@ -59,7 +59,7 @@ def structured(path: Path, has_wind: bool = True) -> Iterator[Pair]:
     dates, plan = reader.dates(), reader.select(Extent())
     grid = Grid(plan.bed_m, plan.chart, [1.0])
     derived = DerivedMixing(reader, grid, None, Weather(wind_m_per_s=None if has_wind else assumed))
-    bed_m = grid.mesh.bed_m
+    bed_m = grid.geometry.bed_m
     for date in dates:
         currents = list(reader.currents(date))
         own, *water = (reader.scalar(name, date) for name in ("diffusivity", "temperature", "salinity"))

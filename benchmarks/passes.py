@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments import load_scenario
 from experiments.scenarios.reader import parse_settings
 from experiments.setups.assembly import prepare
+from phytowalk import load_scenario
 from phytowalk_runtime.stages import Task
 from phytowalk_runtime.workers import Phase, Workers
 

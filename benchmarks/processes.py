@@ -15,11 +15,11 @@ from typing import Any
 
 from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes, write_region
 
-import experiments
+import phytowalk
 from experiments.running.recorder import Recorder
 from experiments.scenarios.reader import parse_settings
 from lagrangian.model import PlanktonModel
-from phytowalk_runtime.spread.launcher import join
+from phytowalk_runtime.mpi.launcher import join
 
 MPIEXEC = [str(Path(sys.executable).with_name("mpiexec")), "-launcher", "fork", "-localhost", "127.0.0.1"]
 MPIEXEC += ["-hosts", "127.0.0.1"]
@@ -28,11 +28,11 @@ LOOPBACK = {"FI_PROVIDER": "shm", "UCX_TLS": "sm,self"}
 
 def in_each_process(folder: str, threads: str, *settings: str) -> None:
     team, found = join(), Counter[str]()
-    scenario = experiments.load_scenario("shelf", RELEASED_MIXING | parse_settings(settings))
+    scenario = phytowalk.load_scenario("shelf", RELEASED_MIXING | parse_settings(settings))
     tiny = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
     tiny |= {"forcing.path": Path(folder, "corner.nc")} if scenario.forcing.path else {"domain.column_width_m": 15_000}
     path = Path(folder, "run.h5")
-    experiments.run(experiments.load_scenario(scenario, tiny), path, threads=1, overwrite=True, mpi=True)
+    phytowalk.run(phytowalk.load_scenario(scenario, tiny), path, threads=1, overwrite=True, mpi=True)
     forget_memory_so_far()
     libraries = memory_bytes("VmRSS")
 
@@ -52,7 +52,7 @@ def in_each_process(folder: str, threads: str, *settings: str) -> None:
         setattr(owner, name, watched)
 
     watch(PlanktonModel, "advance"), watch(Recorder, "write"), watch(Recorder, "divide_afresh")
-    run = experiments.run(scenario, path, threads=int(threads), overwrite=True, mpi=True)
+    run = phytowalk.run(scenario, path, threads=int(threads), overwrite=True, mpi=True)
     steps = run.days * 1440 / scenario.time.step_minutes
     own = found | Counter(held=memory_bytes("VmHWM") - libraries)
     most = {name: max(each[name] for each in everyone) for everyone in [team.gather(own)] for name in everyone[0]}

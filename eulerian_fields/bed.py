@@ -8,9 +8,10 @@ from pydantic import Field
 
 from eulerian_fields.budget import ELEMENTS, book_exchange
 from eulerian_fields.pools import DETRITAL, DISSOLVED
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Geometry, Grid
 from phytowalk_runtime.parameters import Parameters
 from phytowalk_runtime.stages import Stage, Task
+from phytowalk_runtime.stored import StoredAs
 
 
 class BedKeys(Parameters):
@@ -38,7 +39,7 @@ class BedKeys(Parameters):
 def _exchange(
     columns: range,
     warmth: np.ndarray,
-    mesh: Mesh,
+    geometry: Geometry,
     is_open: bool,
     sunk_m: float,
     release: np.ndarray,
@@ -49,9 +50,9 @@ def _exchange(
 ) -> None:
     """In a step, detritus sinks `sunk_m`, and each element's `release` is the sediment's e-foldings at 20 C."""
     for column in columns:
-        k, area_m2 = mesh.layers[column] - 1, mesh.area_m2[column]
-        thickness_m, own = mesh.thickness_m[column, k] * mesh.stretch[column], pools[column, k]
-        for element in range(0 if mesh.is_strip[column] else len(release)):
+        k, area_m2 = geometry.layers[column] - 1, geometry.area_m2[column]
+        thickness_m, own = geometry.thickness_m[column, k] * geometry.stretch[column], pools[column, k]
+        for element in range(0 if geometry.is_strip[column] else len(release)):
             dissolved, detrital = DISSOLVED[element], DETRITAL[element]
             settled = -own[detrital] * math.expm1(-sunk_m / thickness_m)
             own[detrital] -= settled
@@ -70,25 +71,25 @@ def _exchange(
 class SeaBed:
     """A sediment (column, element), or an open bottom with its ledger (column, in or out, element)."""
 
-    evolving = ("sediment_mg_per_m2", "boundary_mg")
+    evolving = StoredAs(sediment_mg_per_m2="sediment_mg_per_m2", boundary_mg="boundary_mg")
 
     def __init__(
         self, grid: Grid, keys: BedKeys, pools: np.ndarray, elements: int, sinking_m_per_day: float, step_days: float
     ) -> None:
         """`pools` is the bundle (column, layer, 8) that it exchanges with."""
-        self._grid, self._keys, self._bottom = grid, keys, (np.arange(grid.columns), grid.mesh.layers - 1)
+        self._grid, self._keys, self._bottom = grid, keys, (np.arange(grid.columns), grid.geometry.layers - 1)
         first = [
             keys.initial_c_mg_per_m2,
             keys.initial_n_mg_per_m2,
             keys.initial_si_mg_per_m2,
             keys.initial_p_mg_per_m2,
         ]
-        self.sediment_mg_per_m2 = np.outer(~grid.mesh.is_strip, first[:elements]) * (keys.kind == "sediment")
+        self.sediment_mg_per_m2 = np.outer(~grid.geometry.is_strip, first[:elements]) * (keys.kind == "sediment")
         self.boundary_mg = np.zeros((grid.columns, 2, elements))
         per_day = [keys.silicon_release_per_day if name == "silicon" else keys.release_per_day for name in ELEMENTS]
         held = np.ascontiguousarray(pools[self._bottom][:, DISSOLVED[:elements]])
         rates = keys.kind == "open", sinking_m_per_day * step_days, step_days * np.array(per_day[:elements])
-        self.task: Task = _exchange(grid.mesh, *rates, held, pools, self.sediment_mg_per_m2, self.boundary_mg)
+        self.task: Task = _exchange(grid.geometry, *rates, held, pools, self.sediment_mg_per_m2, self.boundary_mg)
 
     def warmth(self, celsius: np.ndarray) -> np.ndarray:
         """The Q10 factor of each column's bed, which `task` takes."""

@@ -16,13 +16,14 @@ from eulerian_fields.riders import BUNDLE
 from eulerian_fields.transport import GridTransport
 from eulerian_fields.van_leer import layers_of
 from forcing.environment import Environment
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Geometry, Grid
 from forcing.water.profiles import Profiles
 from forcing.water.transports import Current
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.simd.lane_memory import prefetch_layers, rows_of
 from phytowalk_runtime.simd.lanes import four, lane
 from phytowalk_runtime.stages import Stage, Task
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Phase, Workers
 
 
@@ -81,22 +82,22 @@ class Supply(NamedTuple):
 
 @Stage
 def _supply(
-    columns: range, supply: Supply, mesh: Mesh, sources: np.ndarray, first: np.ndarray, pools: np.ndarray
+    columns: range, supply: Supply, geometry: Geometry, sources: np.ndarray, first: np.ndarray, pools: np.ndarray
 ) -> None:
     """`sources` are in the order of their columns, each column's from its `first`. `pools` is (column, layer, pool)."""
     for column in columns:
         own, has_phosphorus = pools[column], len(supply.added_mg) > 2
-        prefetch_layers(supply.dissolved, column + 3, mesh.layers[column])
-        for k in range(mesh.layers[column]):
+        prefetch_layers(supply.dissolved, column + 3, geometry.layers[column])
+        for k in range(geometry.layers[column]):
             detritus = rows_of(own[k], DETRITUS, 4)[0]
             released = detritus * four(supply.decayed, supply.decayed, supply.dissolved[column, k], 0)
             rows_of(own[k], NET_DIC, 4)[0] += released
             rows_of(own[k], DETRITUS, 4)[0] = detritus - released
-        for k in range(mesh.layers[column] if has_phosphorus else 0):
+        for k in range(geometry.layers[column] if has_phosphorus else 0):
             released_mg = own[k, DETRITUS_P] * supply.decayed
             own[k, DIP], own[k, DETRITUS_P] = own[k, DIP] + released_mg, own[k, DETRITUS_P] - released_mg
         for place in range(first[column], first[column + 1]):
-            volume_m3 = mesh.thickness_m[column, 0] * mesh.area_m2[column] * mesh.stretch[column]
+            volume_m3 = geometry.thickness_m[column, 0] * geometry.area_m2[column] * geometry.stretch[column]
             own[0, DIN] += supply.added_mg[0, sources[place]] / volume_m3
             own[0, DRSI] += supply.added_mg[1, sources[place]] / volume_m3
             if has_phosphorus:
@@ -107,7 +108,7 @@ def _supply(
 def _reset(
     places: range,
     stretch: np.ndarray,
-    mesh: Mesh,
+    geometry: Geometry,
     strips: np.ndarray,
     boundary: np.ndarray,
     pools: np.ndarray,
@@ -117,9 +118,9 @@ def _reset(
     for place in places:
         column, gain_mg = strips[place], 0.0
         own, wanted = layers_of(pools, column), layers_of(boundary, place)
-        area_m2 = mesh.area_m2[column] * stretch[column]
-        for k in range(mesh.layers[column]):
-            gain_mg += (wanted[k] - own[k]) * (mesh.thickness_m[column, k] * area_m2)
+        area_m2 = geometry.area_m2[column] * stretch[column]
+        for k in range(geometry.layers[column]):
+            gain_mg += (wanted[k] - own[k]) * (geometry.thickness_m[column, k] * area_m2)
             own[k] = wanted[k]
         for element in range(3):
             book_exchange(ledger_mg[place], element, lane(gain_mg, element) + lane(gain_mg, DETRITUS + element))
@@ -131,7 +132,7 @@ def _reset(
 def _reset_grazers(
     places: range,
     stretch: np.ndarray,
-    mesh: Mesh,
+    geometry: Geometry,
     strips: np.ndarray,
     first_mg: np.ndarray,
     grazing: Grazing,
@@ -142,8 +143,8 @@ def _reset_grazers(
         column = strips[place]
         for grazer in range(len(first_mg)):
             gain_mg = 0.0
-            for k in range(mesh.layers[column]):
-                volume_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * stretch[column]
+            for k in range(geometry.layers[column]):
+                volume_m3 = geometry.thickness_m[column, k] * geometry.area_m2[column] * stretch[column]
                 gain_mg += (first_mg[grazer] - grazing.carbon[column, k, grazer]) * volume_m3
                 grazing.carbon[column, k, grazer] = first_mg[grazer]
             for element in range(ledger_mg.shape[2]):
@@ -162,7 +163,14 @@ def default_pools(grid: Grid, initial: Initial, names: tuple[str, ...]) -> np.nd
 class Chemistry:
     """The pools (pool, column, layer) in mg/m3, and the ledgers of the strips and the sources."""
 
-    evolving = ("pools", "boundary_mg", "sources_mg", "bed", "_grazer_carbon", "_grazed_mg")
+    evolving = StoredAs(
+        pools="pools",
+        boundary_mg="boundary_mg",
+        sources_mg="sources_mg",
+        bed="bed",
+        grazer_carbon="_grazer_carbon",
+        grazed_mg="_grazed_mg",
+    )
 
     def __init__(
         self,
@@ -183,13 +191,13 @@ class Chemistry:
         self.pools = np.moveaxis(self.transport.bundles[0], -1, 0)[: len(pools)]
         self.pools[:] = pools * (grid.volume_m3 > 0)
         self.transport.down_m_per_s[0, self._detrital] = detritus.sinking_m_per_day / SECONDS_PER_DAY
-        strips, bundle = np.flatnonzero(grid.mesh.is_strip), self.transport.bundles[0]
+        strips, bundle = np.flatnonzero(grid.geometry.is_strip), self.transport.bundles[0]
         self.boundary_mg, self.sources_mg = np.zeros((len(strips), 2, elements)), np.zeros(elements)
         self._held = bundle[strips]
-        self._reset = _reset(grid.mesh, strips, self._held, bundle, self.boundary_mg)
+        self._reset = _reset(grid.geometry, strips, self._held, bundle, self.boundary_mg)
         sources = np.argsort(environment.loads.columns, kind="stable")
         first = np.searchsorted(environment.loads.columns[sources], grid.part.held.start + np.arange(grid.columns + 1))
-        self._supply = _supply(grid.mesh, sources, first, bundle)
+        self._supply = _supply(grid.geometry, sources, first, bundle)
         self._decay_at: np.ndarray | None = None
         self._decay: tuple[float, np.ndarray, np.ndarray | None] = 0.0, np.zeros(grid.volume_m3.shape), None
         days = step_s / SECONDS_PER_DAY
@@ -203,7 +211,7 @@ class Chemistry:
             self.grazing = assemble_grazing(list(grazers.values()), self.transport.bundles[1], taxa, elements, days)
             self._grazer_carbon, self._grazed_mg = self.grazing.carbon[..., : len(grazers)], self.grazing.grazed_mg
             self._grazer_carbon[:] = first_mg * (grid.volume_m3 > 0)[..., None]
-            self._resets.append(_reset_grazers(grid.mesh, strips, first_mg, self.grazing, self.boundary_mg))
+            self._resets.append(_reset_grazers(grid.geometry, strips, first_mg, self.grazing, self.boundary_mg))
 
     def supply(self, celsius: np.ndarray | None, time_s: float) -> Supply:
         """For the step whose middle is at this time. In a run with no temperature nothing decays."""
@@ -228,7 +236,7 @@ class Chemistry:
 
     def deposit_on_bed(self, amount_mg: np.ndarray) -> None:
         """Add amounts (element, column) to the detritus of each bottom cell."""
-        bottom = np.arange(self._grid.columns), self._grid.mesh.layers - 1
+        bottom = np.arange(self._grid.columns), self._grid.geometry.layers - 1
         for pool, mg in zip(self._detrital, amount_mg, strict=True):
             self.pools[pool, *bottom] += mg / self._grid.water_m3[bottom]
 
@@ -256,7 +264,7 @@ class Chemistry:
     def ledger_mg(self) -> np.ndarray:
         """What has come in and gone out (2, element), but for the sources."""
         part = self._grid.part
-        ledger_mg = part.total(self.boundary_mg, part.own_among(self._grid.mesh.is_strip))
+        ledger_mg = part.total(self.boundary_mg, part.own_among(self._grid.geometry.is_strip))
         return ledger_mg + part.total(self.bed.boundary_mg) if self.bed else ledger_mg
 
     def fields(self) -> dict[str, np.ndarray]:

@@ -44,9 +44,9 @@ def split_into_bands(light: Light, surface_par: float | np.ndarray) -> Bands:
 
 def par_in_layers(grid: Grid, bands: Bands, shading_per_m: np.ndarray, fraction: float) -> np.ndarray:
     """PAR (column, layer) at a fraction of the way down each layer; within a layer each band decays exponentially."""
-    stretch = grid.mesh.stretch[:, None]
-    thickness_m = grid.mesh.thickness_m * stretch
-    depth_m = grid.mesh.interface_m[:-1] * stretch + fraction * thickness_m
+    stretch = grid.geometry.stretch[:, None]
+    thickness_m = grid.geometry.thickness_m * stretch
+    depth_m = grid.geometry.interface_m[:-1] * stretch + fraction * thickness_m
     shade = shading_per_m * thickness_m
     unshaded = bands.red * np.exp(-bands.red_per_m * depth_m) + bands.green * np.exp(-bands.green_per_m * depth_m)
     return unshaded * np.exp((1 - fraction) * shade - np.cumsum(shade, axis=1))

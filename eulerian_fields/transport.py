@@ -9,7 +9,7 @@ from eulerian_fields.column_solver import solve_column
 from eulerian_fields.riders import BUNDLE, Riders, begin_bundle, carry, new_riders
 from eulerian_fields.van_leer import layers_of, settle, sweep_horizontally, sweep_vertically
 from forcing.environment import Environment
-from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
+from forcing.geometry.grid import LAND, SOUTH, WEST, Geometry, Grid
 from forcing.water.profiles import Profiles, integrate_conductance
 from forcing.water.transports import Current
 from phytowalk_runtime.compiled import inlined
@@ -53,7 +53,9 @@ class _Lines(NamedTuple):
 
 def _lines(grid: Grid, back: int) -> _Lines:
     columns = np.lexsort((grid.col, grid.row) if back == WEST else (grid.row, grid.col))
-    return _Lines(back, columns, np.append(np.flatnonzero(grid.mesh.neighbour[columns, back] == LAND), len(columns)))
+    return _Lines(
+        back, columns, np.append(np.flatnonzero(grid.geometry.neighbour[columns, back] == LAND), len(columns))
+    )
 
 
 class _SweepScratch(NamedTuple):
@@ -63,7 +65,7 @@ class _SweepScratch(NamedTuple):
 
 @inlined
 def _diffuse_along(
-    mesh: Mesh,
+    geometry: Geometry,
     line: np.ndarray,
     back: int,
     current: Current,
@@ -77,19 +79,22 @@ def _diffuse_along(
     stretch, is_wet, joined = current.surface.before, current.surface.is_wet, 0
     for place in range(len(line)):
         column, ahead, soon = line[place], line[min(place + 1, len(line) - 1)], line[min(place + 3, len(line) - 1)]
-        prefetch_layers(field, soon, mesh.layers[soon])
-        for other in (volume, mesh.thickness_m, current.flow.east if back == WEST else current.flow.north):
-            prefetch_layers(other, soon, mesh.layers[soon])
+        prefetch_layers(field, soon, geometry.layers[soon])
+        for other in (volume, geometry.thickness_m, current.flow.east if back == WEST else current.flow.north):
+            prefetch_layers(other, soon, geometry.layers[soon])
         if back == SOUTH:
-            prefetch_layers(current.flow.down, soon, mesh.layers[soon])
-        value, there, layers = layers_of(field, column), layers_of(field, ahead), mesh.layers[column]
-        faced, area_m2 = min(layers, mesh.layers[ahead]) * (ahead != column), mesh.area_m2[column] * stretch[column]
-        spread_m2 = current.mixing_m2_per_s * current.seconds * mesh.link[column, back + 1]
+            prefetch_layers(current.flow.down, soon, geometry.layers[soon])
+        value, there, layers = layers_of(field, column), layers_of(field, ahead), geometry.layers[column]
+        faced, area_m2 = (
+            min(layers, geometry.layers[ahead]) * (ahead != column),
+            geometry.area_m2[column] * stretch[column],
+        )
+        spread_m2 = current.mixing_m2_per_s * current.seconds * geometry.link[column, back + 1]
         spread_m2 *= min(stretch[column] * is_wet[column], stretch[ahead] * is_wet[ahead])
         for k in range(layers):
-            thickness_m, gain, swapped_m3 = mesh.thickness_m[column, k], given[k] if k < joined else 0.0, 0.0
+            thickness_m, gain, swapped_m3 = geometry.thickness_m[column, k], given[k] if k < joined else 0.0, 0.0
             if k < faced:
-                swapped_m3 = spread_m2 * min(thickness_m, mesh.thickness_m[ahead, k])
+                swapped_m3 = spread_m2 * min(thickness_m, geometry.thickness_m[ahead, k])
                 given[k] = passed = (value[k] - there[k]) * swapped_m3
                 gain -= passed
             if is_first:
@@ -104,7 +109,7 @@ def _diffuse_along(
 def _spread_and_advect(
     numbers: range,
     current: Current,
-    mesh: Mesh,
+    geometry: Geometry,
     lines: _Lines,
     bundles: np.ndarray,
     volumes: np.ndarray,
@@ -119,30 +124,30 @@ def _spread_and_advect(
         for bundle in range(len(bundles)):
             field, volume = bundles[bundle], volumes[bundle]
             begin_bundle(riders, bundle)
-            _diffuse_along(mesh, line, lines.back, current, is_first, field, volume, layers_of(work, 0), riders)
+            _diffuse_along(geometry, line, lines.back, current, is_first, field, volume, layers_of(work, 0), riders)
             if is_along_y and is_first:
-                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
-            sweep_horizontally(mesh, line, lines.back, transport, step_s, field, volume, work, riders)
+                sweep_vertically(geometry, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
+            sweep_horizontally(geometry, line, lines.back, transport, step_s, field, volume, work, riders)
             if is_along_y and not is_first:
-                sweep_vertically(mesh, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
+                sweep_vertically(geometry, line, flow.down, step_s, field, volume, layers_of(work, 0), riders)
 
 
 @Stage
 def _keep_amounts(
-    places: range, stretch: np.ndarray, mesh: Mesh, strips: np.ndarray, bundles: np.ndarray, volumes: np.ndarray
+    places: range, stretch: np.ndarray, geometry: Geometry, strips: np.ndarray, bundles: np.ndarray, volumes: np.ndarray
 ) -> None:
     """Flow through a strip is not balanced. With its amount kept, resetting it books the true exchange."""
     for column in strips[places.start : places.stop]:
         for bundle in range(len(bundles)):
-            for k in range(mesh.layers[column]):
-                water_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * stretch[column]
+            for k in range(geometry.layers[column]):
+                water_m3 = geometry.thickness_m[column, k] * geometry.area_m2[column] * stretch[column]
                 layers_of(bundles[bundle], column)[k] *= volumes[bundle, column, k] / water_m3
 
 
 @Stage
 def _settle_and_mix(
     columns: range,
-    mesh: Mesh,
+    geometry: Geometry,
     conductance: np.ndarray,
     step_s: float,
     bundles: np.ndarray,
@@ -154,8 +159,8 @@ def _settle_and_mix(
     for bundle in range(len(bundles)):
         field = bundles[bundle]
         for column in columns:
-            stretch, own = mesh.stretch[column], conductance[column]
-            value, thickness_m, layers = layers_of(field, column), mesh.thickness_m[column], mesh.layers[column]
+            stretch, own = geometry.stretch[column], conductance[column]
+            value, thickness_m, layers = layers_of(field, column), geometry.thickness_m[column], geometry.layers[column]
             prefetch_layers(conductance, column + 2, layers)
             sunk_m = rows_of(down_m_per_s, 0, BUNDLE)[bundle] * (step_s / stretch)
             settle(value, thickness_m, layers, sunk_m, layers_of(work, 0))
@@ -171,13 +176,13 @@ def _settle_and_mix(
 def _layer_conductances(
     columns: range,
     mixing: Profiles,
-    mesh: Mesh,
+    geometry: Geometry,
     points_m: np.ndarray,
     conductance: np.ndarray,
 ) -> None:
     """`points_m` are each column's layer centres, and then its bed, whose conductance is kept one place on."""
     for column in columns:
-        layers = mesh.layers[column]
+        layers = geometry.layers[column]
         integrate_conductance(mixing, column, points_m[column, : layers + 1], conductance[column])
         conductance[column, layers], conductance[column, layers + 1] = 0.0, conductance[column, layers]
 
@@ -198,18 +203,21 @@ class GridTransport:
         self.down_m_per_s = aligned((bundles, BUNDLE), float)
         work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
         scratch = [_SweepScratch(own, None if riders is None else new_riders(riders)) for own in work]
-        self.volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.mesh.is_strip)
+        self.volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.geometry.is_strip)
         self._sweeps = [
-            (len(lines.first) - 1, _spread_and_advect(grid.mesh, lines, self.bundles, self.volumes, scratch=scratch))
+            (
+                len(lines.first) - 1,
+                _spread_and_advect(grid.geometry, lines, self.bundles, self.volumes, scratch=scratch),
+            )
             for lines in (_lines(grid, WEST), _lines(grid, SOUTH))
         ]
-        self._keep_amounts = _keep_amounts(grid.mesh, self._strips, self.bundles, self.volumes)
+        self._keep_amounts = _keep_amounts(grid.geometry, self._strips, self.bundles, self.volumes)
         self._at_bed = np.zeros((columns, len(self.bundles), BUNDLE))
         self.conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))
-        points_m[np.arange(columns), grid.mesh.layers] = grid.mesh.bed_m
-        self._tabulate = _layer_conductances(grid.mesh, points_m, self.conductance)
+        points_m[np.arange(columns), grid.geometry.layers] = grid.geometry.bed_m
+        self._tabulate = _layer_conductances(grid.geometry, points_m, self.conductance)
         self._settle_and_mix = _settle_and_mix(
-            grid.mesh, self.conductance, step_s, self.bundles, self.down_m_per_s, self._at_bed, scratch=work
+            grid.geometry, self.conductance, step_s, self.bundles, self.down_m_per_s, self._at_bed, scratch=work
         )
         self._mixing: Profiles | None = None
         self._part, self._riders = grid.part, riders

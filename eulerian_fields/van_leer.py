@@ -7,7 +7,7 @@ extreme appears while less than a cell's volume leaves it.
 import numpy as np
 
 from eulerian_fields.riders import BUNDLE, Riders, carry
-from forcing.geometry.grid import LAND, Mesh
+from forcing.geometry.grid import LAND, Geometry
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.simd.lane_memory import Vectors, rows_of
 from phytowalk_runtime.simd.lanes import Lanes, bits_of, ceil, least, most, where
@@ -57,7 +57,7 @@ def _take_in(value: Vectors, volume: np.ndarray, k: int, amount: Lanes, water: f
 
 @kernel
 def sweep_horizontally(
-    mesh: Mesh,
+    geometry: Geometry,
     line: np.ndarray,
     back: int,
     transport: np.ndarray,
@@ -73,26 +73,24 @@ def sweep_horizontally(
     """
     change, given = layers_of(work, 0), layers_of(work, 1)
     for column in line:
-        behind, ahead = mesh.neighbour[column, back], mesh.neighbour[column, back + 1]
-        faced = 0 if ahead == LAND else min(mesh.layers[column], mesh.layers[ahead])
-        beyond = mesh.neighbour[ahead, back + 1] if faced else LAND
-        flanked = 0 if beyond == LAND else mesh.layers[beyond]
-        joined = 0 if behind == LAND else mesh.layers[behind]
-        own, there, further = (
+        behind, ahead = geometry.neighbour[column, back], geometry.neighbour[column, back + 1]
+        faced = 0 if ahead == LAND else min(geometry.layers[column], geometry.layers[ahead])
+        beyond = geometry.neighbour[ahead, back + 1] if faced else LAND
+        flanked = 0 if beyond == LAND else geometry.layers[beyond]
+        joined = 0 if behind == LAND else geometry.layers[behind]
+        own, there, beyond = (
             layers_of(field, column),
             layers_of(field, max(ahead, 0)),
             layers_of(field, max(beyond, 0)),
         )
-        for k in range(mesh.layers[column]):
+        for k in range(geometry.layers[column]):
             own_change = amount = 0.0
             water, beyond_face, passing_m3 = 0.0, np.int64(column), _passing_m3(0.0, own[k] * 0.0, own[k])
             if k < joined:
                 own_change, amount, water = change[k], given[k], transport[behind, k] * step_s
             if k < faced:
                 moved, step = transport[column, k] * step_s, there[k] - own[k]
-                their_change = (
-                    _limited(step, further[k] - there[k], 0.5 * (further[k] - own[k])) if k < flanked else 0.0
-                )
+                their_change = _limited(step, beyond[k] - there[k], 0.5 * (beyond[k] - own[k])) if k < flanked else 0.0
                 if moved < 0.0:
                     out = _carried(moved, there[k], their_change, volume[ahead, k])
                 else:
@@ -107,7 +105,7 @@ def sweep_horizontally(
 
 @kernel
 def sweep_vertically(
-    mesh: Mesh,
+    geometry: Geometry,
     line: np.ndarray,
     down: np.ndarray,
     step_s: float,
@@ -118,8 +116,8 @@ def sweep_vertically(
 ) -> None:
     """Advect with the vertical transport. Updates `field` and the running `volume`."""
     for column in line:
-        value, row_volume, layers = layers_of(field, column), volume[column], mesh.layers[column]
-        _vertical_changes(value, mesh.thickness_m[column], layers, change)
+        value, row_volume, layers = layers_of(field, column), volume[column], geometry.layers[column]
+        _vertical_changes(value, geometry.thickness_m[column], layers, change)
         amount_in = 0.0
         water_in = 0.0
         for k in range(layers):

@@ -8,7 +8,7 @@ import numpy as np
 
 from forcing.atmosphere.lamp import Lamp
 from forcing.atmosphere.sunlight import Suns, sun_height, surface_par_umol_per_m2_per_s
-from forcing.atmosphere.weather import Course, Weather
+from forcing.atmosphere.weather import Weather, WeatherSeries
 from forcing.files.calendars import Calendar
 from forcing.files.series import Curve
 from forcing.geometry.grid import Grid
@@ -99,10 +99,10 @@ class Environment:
             return self._under_each_sun(weather.par_umol, self.suns, time_s)
         return self._under_one_sun(weather.par_umol, time_s)
 
-    def _held(self, course: Course, time_s: float) -> float | np.ndarray:
+    def _held(self, course: WeatherSeries, time_s: float) -> float | np.ndarray:
         return self.grid.part.of_whole(course.at(time_s))
 
-    def _under_one_sun(self, daily_mean: Course, time_s: float) -> float:
+    def _under_one_sun(self, daily_mean: WeatherSeries, time_s: float) -> float:
         def height_at(time_s: float) -> float:
             return sun_height(self.moment(time_s), self.longitude_deg, self.latitude_deg)
 
@@ -118,7 +118,7 @@ class Environment:
         east_deg = (self.longitude_deg + 180) % 360 - 180
         return daily_mean.at(noon_s + east_deg / 360 * SECONDS_PER_DAY) * height / max(float(mean), height / 48)
 
-    def _under_each_sun(self, daily_mean: Course, suns: Suns, time_s: float) -> np.ndarray:
+    def _under_each_sun(self, daily_mean: WeatherSeries, suns: Suns, time_s: float) -> np.ndarray:
         """Each column's day begins at its own midnight. A map across the date line keeps the date of its middle."""
         middle_deg = (self.longitude_deg + 180) % 360 - 180
         east_deg = middle_deg + (suns.longitude_deg - middle_deg + 180) % 360 - 180

@@ -22,6 +22,7 @@ from lagrangian.cells.taxa import Biology
 from lagrangian.stepping import Arrays, Chore, Population, Step
 from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 # A run can be stopped about five times a second.
@@ -45,16 +46,17 @@ class PlanktonModel:
     """Conserves every element, apart from what its budget books. `dilute` is a chemostat's flow."""
 
     conserves = True
-    evolving = (
-        "steps_done",
-        "_substeps_done",
-        "_clock",
-        "_filtered_cells",
-        "_imbalance",
-        "chemistry",
-        "population",
-        "_flow",
-        "_stretch",
+    evolving = StoredAs(
+        steps_done="steps_done",
+        substeps_done="_substeps_done",
+        clock="_clock",
+        filtered_cells="_filtered_cells",
+        imbalance="_imbalance",
+        chemistry="chemistry",
+        population="population",
+        flow="_flow",
+        stretch="_stretch",
+        initial_mg="_initial_mg",
     )
 
     def __init__(
@@ -79,7 +81,7 @@ class PlanktonModel:
         self.step_s, self._steps, self.steps_done = step_s, steps, 0
         self._substeps_done, self._flow = 0, environment.flow
         self._tide = self._flow if isinstance(self._flow, Tide) else None
-        self._stretch = environment.grid.mesh.stretch if self._tide else None
+        self._stretch = environment.grid.geometry.stretch if self._tide else None
         self._workers, self._boundary, self._lid = workers, boundary, rigid_lid(environment.grid)
         sun_and_light = environment.sun_height(0.0), environment.surface_par_umol_per_m2_per_s(0.0)
         self._clock = DayClock(np.broadcast_shapes(*map(np.shape, sun_and_light)))
@@ -218,13 +220,13 @@ class PlanktonModel:
             "light": par_in_layers(grid, self._bands(), shading_per_m, 0.5),
         }
         if grid.floor_m is not None:
-            level_m = grid.mesh.bed_m * grid.mesh.stretch - grid.floor_m[grid.part.held]
+            level_m = grid.geometry.bed_m * grid.geometry.stretch - grid.floor_m[grid.part.held]
             physics |= {"sea_level": level_m, "water_volume": grid.water_m3}
         tallies, production = grid.part.total(self.population.tallies), self.population.production
         fixed = np.reshape(self._state.chlorophyll_per_carbon, (-1, 1, 1)) * plankton["carbon"]
         chlorophyll = plankton.get("chlorophyll", 0.0) + fixed
         totals = {
-            **{v.name: grid.total(plankton[v.name]) for v in self._state.further if v.is_amount},
+            **{v.name: grid.total(plankton[v.name]) for v in self._state.extra_state if v.is_amount},
             "chlorophyll": grid.total(chlorophyll),
             "cells": grid.total(plankton["cells"]),
             "carbon": grid.total(plankton["carbon"]),

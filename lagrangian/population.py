@@ -20,8 +20,8 @@ from lagrangian.diagnostics.life_histories import LifeHistories
 from lagrangian.diagnostics.moments import trait_fields
 from lagrangian.diagnostics.production import Production
 from lagrangian.motion.drift import drift, drift_scratch
-from lagrangian.motion.passages import Passages
-from lagrangian.motion.vertical_walk import Bed, VerticalWalk, Walked
+from lagrangian.motion.face_velocities import FaceVelocities
+from lagrangian.motion.vertical_walk import BenthicFilter, VerticalWalk, Walked
 from lagrangian.sample.merging import absorb_least, merge
 from lagrangian.sample.seeding import Seeding, restock, strip_scratch
 from lagrangian.sample.splitting import Births, Splitter, count_zones, ids_of_parents
@@ -35,6 +35,7 @@ from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.simd.lane_memory import give_back
 from phytowalk_runtime.stages import Task
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Phase, Workers
 
 _NO_SLOTS = np.zeros(0, np.int64)
@@ -86,7 +87,16 @@ class _Tasks(NamedTuple):
 class EnsemblePopulation:
     """A step takes each column through biology, walk and drift in one pass. Its number keys the draws and new ids."""
 
-    evolving = ("store", "tallies", "boundary_mg", "_splitter", "walk", "histories", "_rate_sums", "production")
+    evolving = StoredAs(
+        store="store",
+        tallies="tallies",
+        boundary_mg="boundary_mg",
+        splitter="_splitter",
+        walk="walk",
+        histories="histories",
+        rate_sums="_rate_sums",
+        production="production",
+    )
 
     def __init__(
         self,
@@ -105,13 +115,13 @@ class EnsemblePopulation:
         self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
         self._seed, self._workers, self.walk, self.eaten = seed, workers, walk, walk.eaten
         taxa = len(community.constants)
-        self._tops_m, self._diagnostics = layer_tops_m(grid.mesh), diagnostics
-        self._has_strips = bool(grid.mesh.is_strip.any())
-        self._passages = Passages(grid, bool(sampling.exact_inflow))
+        self._tops_m, self._diagnostics = layer_tops_m(grid.geometry), diagnostics
+        self._has_strips = bool(grid.geometry.is_strip.any())
+        self._face_velocities = FaceVelocities(grid, bool(sampling.exact_inflow))
         self._bound: _Tasks | None = None
 
         initial = seeding.counts()
-        self.store = Store(seeding.room(grid.mesh), state)
+        self.store = Store(seeding.room(grid.geometry), state)
         self._initial_count = grid.part.team.sum(initial.sum(axis=0))
         cap = (sampling.cap_factor * self._initial_count).astype(np.int64)
         fewest = self._initial_count * (sampling.refill and not community.biomass_only)
@@ -130,16 +140,16 @@ class EnsemblePopulation:
         self.histories = LifeHistories(grid, community, self.store, diagnostics, stream_key(seed, 0, Purpose.FOLLOWING))
 
     def _bind(self, outbox: Outbox) -> _Tasks:
-        store, e, mesh, community = self.store, self.store.ensembles, self._grid.mesh, self._community
+        store, e, geometry, community = self.store, self.store.ensembles, self._grid.geometry, self._community
         sizes = self._grid.shape[0], store.largest_capacity
         threads = range(self._workers.useful_for(self._grid.columns))
         workspaces = [new_workspace(community, e, store.parents, *sizes) for _ in threads]
-        moving = mesh, self._tops_m, self._passages.cells, self._passages.sides, e
-        seeded = mesh, self._tops_m, self._seeding, community, e
+        moving = geometry, self._tops_m, self._face_velocities.cells, self._face_velocities.sides, e
+        seeded = geometry, self._tops_m, self._seeding, community, e
         return _Tasks(
             e,
             outbox,
-            CellStep(self._ecology, mesh, workspaces, self.tallies, self.production.sums, self._rate_sums),
+            CellStep(self._ecology, geometry, workspaces, self.tallies, self.production.sums, self._rate_sums),
             count_zones(e, store.parents, self._splitter.zones),
             Walked(e),
             drift(*moving, store.parents, outbox, scratch=[drift_scratch(store) for _ in threads]),
@@ -162,7 +172,10 @@ class EnsemblePopulation:
         return [biology, self._tasks.count_zones(conditions.water.mixed_layer_depth_m)]
 
     def step(self, step: Step, at_any_time: Chore, afterwards: Chore) -> None:
-        key, bed = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK), Bed(self._community.filtering_m_per_s)
+        key, bed = (
+            stream_key(self._seed, step.number, Purpose.VERTICAL_WALK),
+            BenthicFilter(self._community.filtering_m_per_s),
+        )
         self._pass(
             *(self.growth_tasks(step.conditions, step.number) if step.conditions else ()),
             *step.pool_tasks,
@@ -198,7 +211,7 @@ class EnsemblePopulation:
         self._arrange_delivery(current)
 
     def hold(self, cells_per_m3: np.ndarray) -> None:
-        self._seeding.cells_per_m3[:, self._grid.mesh.is_strip] = cells_per_m3
+        self._seeding.cells_per_m3[:, self._grid.geometry.is_strip] = cells_per_m3
 
     def dilute(self, share: float) -> np.ndarray:
         self.settle()
@@ -217,7 +230,7 @@ class EnsemblePopulation:
     def _pass(self, *tasks: Task, current: Current | None = None, meanwhile: Chore | None = None) -> None:
         """Each column first takes in its arrivals and is restocked, now that it has to be fetched anyway."""
         waiting, self._waiting = self._waiting, []
-        first = [self._passages.follow(current)] if current else []
+        first = [self._face_velocities.follow(current)] if current else []
         self._workers.run(self._grid.part.columns, *waiting, *tasks, first=first, meanwhile=meanwhile)
 
     def _drift(self, current: Current, is_alone: bool) -> Task:

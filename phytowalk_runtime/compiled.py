@@ -1,16 +1,18 @@
 """How kernels are compiled and cached."""
 
+import ast
 import atexit
 import hashlib
 import logging
 import os
-import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
@@ -21,16 +23,39 @@ from phytowalk_runtime.locks import held
 
 _LOCKED: set[Path] = set()
 _ROOT = Path(__file__).resolve().parent.parent
-_OWN_IMPORT = re.compile(r"^from ((?:phytowalk_runtime|forcing|eulerian_fields|lagrangian)[.\w]+) import", re.MULTILINE)
+_KERNEL_PACKAGES = ("phytowalk_runtime", "forcing", "eulerian_fields", "lagrangian")
 
 # Not all of fastmath: reordered arithmetic would spoil `exp32`, and infinities are used.
 # Without numba's reference counting a kernel cannot allocate, and threads share no counters.
 _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
 
 
-def _hash_and_imports(path: Path) -> tuple[str, list[str]]:
-    source = path.read_text(encoding="utf-8")
-    return hashlib.sha256(source.encode()).hexdigest(), _OWN_IMPORT.findall(source)
+def _imports(source: bytes, package: str) -> Iterator[str]:
+    """Every name that may be a module: what is taken from a package may be one too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield (origin := resolve_name("." * node.level + (node.module or ""), package))
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
+
+
+def _file_of(module: str, root: Path) -> Path | None:
+    path = root.joinpath(*module.split("."))
+    return next((file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None)
+
+
+def _hash_and_imports(module: str, root: Path) -> tuple[str, list[str]]:
+    """The imports are kept beside the kernels, since parsing every module would slow each start by a fifth."""
+    file = _file_of(module, root)
+    assert file
+    digest = hashlib.sha256(module.encode() + (source := file.read_bytes())).hexdigest()
+    if not (listing := _cache_root() / "imports" / digest).exists():
+        names = _imports(source, ".".join(file.parent.relative_to(root).parts))
+        listing.parent.mkdir(exist_ok=True)
+        (draft := listing.with_suffix(f".{uuid4().hex}")).write_text(" ".join(n for n in names if _file_of(n, root)))
+        draft.replace(listing)
+    return digest, listing.read_text().split()
 
 
 _read_once = cache(_hash_and_imports)
@@ -42,9 +67,8 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
     pending, read = [module], _read_once if root == _ROOT else _hash_and_imports
     while pending:
         if (name := pending.pop()) not in hashes:
-            path = root.joinpath(*name.split("."))
-            hashes[name], imported = read(path / "__init__.py" if path.is_dir() else path.with_suffix(".py"))
-            pending += imported
+            hashes[name], imported = read(name, root)
+            pending += [other for other in imported if other.partition(".")[0] in _KERNEL_PACKAGES]
     return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()[:16]
 
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from phytowalk_runtime.spread.launcher import launched_count
+from phytowalk_runtime.mpi.launcher import launched_count
 
 _STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 

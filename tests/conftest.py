@@ -4,7 +4,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-import experiments
+import phytowalk
 from experiments.cli import main
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -24,7 +24,7 @@ def run(tmp_path):
 
     def _run(base, overrides, threads=None):
         path = tmp_path / f"run-{len(files)}.h5"
-        experiments.run(experiments.load_scenario(base, overrides), path, threads=threads)
+        phytowalk.run(phytowalk.load_scenario(base, overrides), path, threads=threads)
         files.append(h5py.File(path))
         return files[-1]
 
@@ -34,7 +34,7 @@ def run(tmp_path):
 
 
 @pytest.fixture
-def phytowalk(tmp_path, monkeypatch, capsys):
+def cli(tmp_path, monkeypatch, capsys):
     """Run a command in an empty folder; return its exit status, standard output and standard error."""
     monkeypatch.chdir(tmp_path)
 

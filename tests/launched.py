@@ -45,7 +45,7 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
     """`at_step` is (step, rank, what befalls that process). Returns its error, or else what it held."""
     import tracemalloc
 
-    import experiments
+    import phytowalk
     from experiments.running.balancing import Balancer
     from lagrangian.model import PlanktonModel
     from phytowalk_runtime.simd import lane_memory
@@ -75,8 +75,8 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
         patch.setattr(lane_memory, "_LARGE_BYTES", np.inf)  # so that all is on the heap, where it is traced
         tracemalloc.start()
     try:
-        experiments.run(experiments.load_scenario("shelf", keys), path, threads=threads, resume=resume, mpi=True)
-    except (experiments.InputError, experiments.RunError, KeyboardInterrupt) as error:
+        phytowalk.run(phytowalk.load_scenario("shelf", keys), path, threads=threads, resume=resume, mpi=True)
+    except (phytowalk.InputError, phytowalk.RunError, KeyboardInterrupt) as error:
         return error
     seen["peak_bytes"] = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -86,7 +86,7 @@ def _run(team, patch, keys, path, threads=1, resume=False, impatient=False, at_s
 if __name__ == "__main__":
     from pytest import MonkeyPatch
 
-    from phytowalk_runtime.spread.launcher import join
+    from phytowalk_runtime.mpi.launcher import join
 
     team, outcomes = join(), []
     for job in pickle.loads(Path(sys.argv[1]).read_bytes()).values():

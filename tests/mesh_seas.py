@@ -3,8 +3,8 @@
 import numpy as np
 from mesh_files import Sea
 
-from experiments import load_scenario
 from forcing.ocean.opening import open_ocean
+from phytowalk import load_scenario
 
 
 def turning_per_s(point):

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from scipy import stats
 
-import experiments
+import phytowalk
 from experiments.scenarios.reader import load_scenario
 from experiments.setups.assembly import prepare
 from experiments.setups.ensemble_environment import build_environment
@@ -108,12 +108,12 @@ def assert_all_in_water(file):
 
 def first_forcing(keys, hours=0, base="shelf"):
     """What a run would be given at one time, as maps (layer, y, x), with its notes."""
-    environment, _ = build_environment(experiments.load_scenario(base, keys), notes := [])
+    environment, _ = build_environment(phytowalk.load_scenario(base, keys), notes := [])
     grid, flow = environment.grid, environment.flow
     return SimpleNamespace(
         environment=environment,
         notes=notes,
-        bed_m=grid.to_map(grid.mesh.thickness_m, 0).sum(axis=0),
+        bed_m=grid.to_map(grid.geometry.thickness_m, 0).sum(axis=0),
         velocity=flow and grid.to_map(flow.velocity_m_per_s(3600 * hours), np.nan),
         celsius=grid.to_map(environment.water.at(3600 * hours).temperature_celsius, np.nan),
     )

@@ -19,7 +19,7 @@ import pytest
 from support import PHOSPHORUS
 from tidal_seas import Estuary, as_roms
 
-import experiments
+import phytowalk
 from experiments.running.recorder import Recorder
 from experiments.scenarios.versions import FORMAT_VERSION
 from experiments.storage.frames import as_frame, write_frames
@@ -74,14 +74,14 @@ def third_record_sums(result):
     indirect=["stored"],
 )
 def test_old_results_open_and_extend_and_old_checkpoints_resume(stored, name):
-    with experiments.open_result(stored / f"{name}.h5") as result:
+    with phytowalk.open_result(stored / f"{name}.h5") as result:
         assert third_record_sums(result) == pytest.approx(json.loads((stored / f"{name}.json").read_text()), rel=1e-12)
         (stored / "again.toml").write_text(result.attributes["scenario"])
         first_records = result.totals.isel(time=slice(2)).load()
     for file in (f"{name}.h5", f"{name}-stopped.h5"):
-        scenario = experiments.load_scenario(stored / "again.toml", {"time.days": 0.75} | files_of(name, stored))
-        summary = experiments.run(scenario, stored / file, resume=True)
-        with experiments.open_result(summary.path) as result:
+        scenario = phytowalk.load_scenario(stored / "again.toml", {"time.days": 0.75} | files_of(name, stored))
+        summary = phytowalk.run(scenario, stored / file, resume=True)
+        with phytowalk.open_result(summary.path) as result:
             assert result.days.tolist() == [0, 0.25, 0.5, 0.75] and summary.budget_residual < 1e-10
             assert result.totals.isel(time=slice(2)).equals(first_records)
 
@@ -92,9 +92,9 @@ def test_an_old_grid_goes_on_as_a_new_one_does(stored):
     """Its state had another shape. The old swimming scheme's half day leaves it about 1% from today's."""
     with h5py.File(stored / "gridded.h5") as file:
         (stored / "again.toml").write_text(file.attrs["scenario"])
-    scenario = experiments.load_scenario(stored / "again.toml", {"time.days": 1})
-    fresh = experiments.simulate(scenario)
-    with h5py.File(experiments.run(scenario, stored / "gridded.h5", resume=True).path) as file:
+    scenario = phytowalk.load_scenario(stored / "again.toml", {"time.days": 1})
+    fresh = phytowalk.simulate(scenario)
+    with h5py.File(phytowalk.run(scenario, stored / "gridded.h5", resume=True).path) as file:
         for name in ("cells", "carbon", "production", "starvation"):
             assert file["totals"][name][-1] == pytest.approx(fresh[f"totals/{name}"][-1], rel=0.02), name
 
@@ -102,7 +102,7 @@ def test_an_old_grid_goes_on_as_a_new_one_does(stored):
 def test_old_scenario_files_load_with_every_key(stored):
     files = list(stored.glob("scenario-*.toml"))
     for file in files:
-        scenario = experiments.load_scenario(file)
+        scenario = phytowalk.load_scenario(file)
         assert scenario.base == file.stem.removeprefix("scenario-")
     assert len(files) >= 11
 
@@ -110,14 +110,14 @@ def test_old_scenario_files_load_with_every_key(stored):
 @pytest.mark.parametrize("stored", [1], indirect=True)
 def test_format_1_keeps_its_defaults_and_a_file_with_no_version_takes_todays(stored):
     def defaults(source):
-        scenario = experiments.load_scenario(source)
+        scenario = phytowalk.load_scenario(source)
         return scenario.mixing.mixed_layer_m2_per_s, scenario.ensembles.rebalance_lae
 
     for text, expected in (("format_version = 1", (1e-2, False)), ("", (1e-3, True))):
         (stored / "short.toml").write_text(f'base = "shelf"\n{text}')
         assert defaults(stored / "short.toml") == expected
     assert defaults(stored / "scenario-shelf.toml") == (1e-2, False)
-    layers_m = [experiments.load_scenario("column", {"format_version": n}).domain.layers_m[:3] for n in (1, 2, 3)]
+    layers_m = [phytowalk.load_scenario("column", {"format_version": n}).domain.layers_m[:3] for n in (1, 2, 3)]
     assert layers_m == [[2, 3, 5], [2, 3, 5], [1]]
 
 
@@ -125,21 +125,21 @@ def test_format_1_keeps_its_defaults_and_a_file_with_no_version_takes_todays(sto
 @pytest.mark.parametrize("stored", [1], indirect=True)
 def test_a_format_1_run_goes_on_in_its_format_and_compares_with_a_new_one(stored, caplog):
     keys = TINY_SHELF | {"time.days": 0.5, "output.every_hours": 6}
-    with pytest.raises(experiments.InputError, match="--set format_version=1 restores"):
-        experiments.run(experiments.load_scenario("shelf", keys), stored / "le-stopped.h5", resume=True)
-    scenario = experiments.load_scenario("shelf", keys | {"format_version": 1})
-    old = experiments.run(scenario, stored / "le-stopped.h5", resume=True).path
+    with pytest.raises(phytowalk.InputError, match="--set format_version=1 restores"):
+        phytowalk.run(phytowalk.load_scenario("shelf", keys), stored / "le-stopped.h5", resume=True)
+    scenario = phytowalk.load_scenario("shelf", keys | {"format_version": 1})
+    old = phytowalk.run(scenario, stored / "le-stopped.h5", resume=True).path
     assert "goes on without" in caplog.text
-    new = experiments.run(experiments.load_scenario(scenario, {"variant": "lae"}), stored / "new.h5").path
+    new = phytowalk.run(phytowalk.load_scenario(scenario, {"variant": "lae"}), stored / "new.h5").path
     for path, version in ((old, 1), (new, FORMAT_VERSION)):
         with h5py.File(path) as file:
             assert (file.attrs["format_version"], "net_carbon_production" in file["totals"]) == (version, version > 1)
     for paths in ([old, new], [new, stored / "le.h5"]):
-        answer = experiments.compare_results(paths, stored / "out", overwrite=True).answer()
+        answer = phytowalk.compare_results(paths, stored / "out", overwrite=True).answer()
         assert "standing stock" in answer[0] and any("did not record carbon production" in line for line in answer)
 
 
-def test_newer_files_are_refused_in_words(stored, phytowalk):
+def test_newer_files_are_refused_in_words(stored, cli):
     with h5py.File(stored / "lake.h5", "r+") as file:
         file.attrs["format_version"] = FORMAT_VERSION + 1
     with (stored / "lake-stopped.h5.checkpoint/state").open("wb") as file:
@@ -150,7 +150,7 @@ def test_newer_files_are_refused_in_words(stored, phytowalk):
         *("plot lake.h5", "inspect lake.h5", "score lake.h5 seen.csv", "compare lake.h5 le.h5", "check new.toml"),
         *("run lake -o lake.h5 --resume", "run lake -o lake-stopped.h5 --resume"),
     ):
-        status, _, err = phytowalk(*command.split())
+        status, _, err = cli(*command.split())
         assert status == 2 and "newer phytowalk" in err, command
 
 
@@ -164,16 +164,16 @@ def write_archive(folder):
 
     as_roms(Estuary(1000, 12), periods=1.5, left_m=0.1).to_netcdf(folder / "sea.nc")
     for name, (base, keys) in RUNS.items():
-        scenario = experiments.load_scenario(
+        scenario = phytowalk.load_scenario(
             base, keys | files_of(name, folder) | {"time.days": 0.5, "output.every_hours": 6}
         )
-        with experiments.open_result(experiments.run(scenario, folder / f"{name}.h5").path) as result:
+        with phytowalk.open_result(phytowalk.run(scenario, folder / f"{name}.h5").path) as result:
             (folder / f"{name}.json").write_text(json.dumps(third_record_sums(result)))
         with mock.patch.object(Recorder, "write", write_and_stop), suppress(KeyboardInterrupt):
-            experiments.run(scenario, folder / f"{name}-stopped.h5")
+            phytowalk.run(scenario, folder / f"{name}-stopped.h5")
         (folder / f"{name}-stopped.h5").unlink()
-    for name in experiments.list_scenarios():
-        experiments.new_scenario(name, folder / f"scenario-{name}.toml")
+    for name in phytowalk.list_scenarios():
+        phytowalk.new_scenario(name, folder / f"scenario-{name}.toml")
     if FORMAT_VERSION <= LAST_RELEASED_FORMAT:
         raise SystemExit(f"Format {FORMAT_VERSION} is released, so its archive stays as it is.")
     shutil.make_archive(str(ARCHIVES / str(FORMAT_VERSION)), "xztar", folder)

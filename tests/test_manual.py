@@ -28,7 +28,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
         ("coasts", ["estuary/report.html", "dry.png"]),
     ],
 )
-def test_a_tutorial_runs_as_written(phytowalk, page, made):
+def test_a_tutorial_runs_as_written(cli, page, made):
     names = {}
     if page == "coasts":
         write_coastal_files()
@@ -44,7 +44,7 @@ def test_a_tutorial_runs_as_written(phytowalk, page, made):
                 words = [
                     found for word in shlex.split(command, comments=True) for found in sorted(glob(word)) or [word]
                 ]
-                assert phytowalk(*words[1:])[0] == 0, command
+                assert cli(*words[1:])[0] == 0, command
     assert all(Path(path).stat().st_size > 10_000 for path in made)
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from forcing.atmosphere.daylight import UMOL_PER_S_IN_MOL_PER_DAY, daily_shape, day_of_year
 from forcing.files.series import Series
-from forcing.files.tables import Column
+from forcing.files.tables import TableColumn
 from forcing.idealised.season import Season, synthetic_season
 from forcing.idealised.tidal_mixing import SpringNeap
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
@@ -103,10 +103,10 @@ KEY_COLUMNS = {
     ),
 }
 _WEATHER_COLUMNS = {
-    "wind_knots": Column("knots", 0, 90),
-    "wind_m_per_s": Column("m/s", 0, 45, rivals=("wind_knots",)),
-    "tide_range_m": Column("m", 0, 20),
-    "solar_mj_per_m2": Column("", 0, 50),
+    "wind_knots": TableColumn("knots", 0, 90),
+    "wind_m_per_s": TableColumn("m/s", 0, 45, rivals=("wind_knots",)),
+    "tide_range_m": TableColumn("m", 0, 20),
+    "solar_mj_per_m2": TableColumn("", 0, 50),
 }
 CONVERTED_COLUMNS = {
     "wind_m_per_s": ("wind_knots", 1 / _KNOT_M_PER_S),
@@ -120,10 +120,10 @@ _BLENDS = {
 }
 
 
-def daily_columns() -> dict[str, Column]:
+def daily_columns() -> dict[str, TableColumn]:
     tables: dict[str, type[Parameters]] = {"light": EstuaryLight, "season": Season, "biology": EstuaryBiology}
     limits = {name: tables[table].model_fields[name].metadata for name, table in KEY_COLUMNS.items()}
-    return {**_WEATHER_COLUMNS, **{name: Column("", least.ge, most.le) for name, (least, most) in limits.items()}}
+    return {**_WEATHER_COLUMNS, **{name: TableColumn("", least.ge, most.le) for name, (least, most) in limits.items()}}
 
 
 def attenuation_per_m(tide_range_m: np.ndarray, wind_knots: np.ndarray, wind_before_knots: np.ndarray) -> np.ndarray:

@@ -20,11 +20,11 @@ class EstuaryColumn:
 
     @property
     def thickness_m(self) -> np.ndarray:
-        return self.grid.mesh.thickness_m[0]
+        return self.grid.geometry.thickness_m[0]
 
     @property
     def bed_m(self) -> float:
-        return float(self.grid.mesh.bed_m[0])
+        return float(self.grid.geometry.bed_m[0])
 
     def reactions(self) -> Reactions:
         return new_reactions(self.schedule, self.depth_m, self.thickness_m)

@@ -8,12 +8,13 @@ from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.numbers import doubling_days
 from eulerian_fields.estuary.reactions import PROCESSES
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
 _SAMPLES_IN_A_DAY = 96
 
 
-class Carrier(Protocol):
+class ChlorophyllCarrier(Protocol):
     """What holds the chlorophyll."""
 
     booked: np.ndarray  # (process), cumulative mg/m2
@@ -30,9 +31,15 @@ class Carrier(Protocol):
 class EstuaryModel:
     """Conserves chlorophyll, apart from the processes that it books, except under Cloern's scheme."""
 
-    evolving = ("steps_done", "_carrier", "_last_day_growth", "_lowest_share", "_mass_error")
+    evolving = StoredAs(
+        steps_done="steps_done",
+        carrier="_carrier",
+        last_day_growth="_last_day_growth",
+        lowest_share="_lowest_share",
+        mass_error="_mass_error",
+    )
 
-    def __init__(self, column: EstuaryColumn, carrier: Carrier, step_s: float) -> None:
+    def __init__(self, column: EstuaryColumn, carrier: ChlorophyllCarrier, step_s: float) -> None:
         self._column, self._carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
         self.snapshot, self.counters = carrier.snapshot, carrier.counters
         self.steps_at_once = max(200_000 // len(column.depth_m), 1)

@@ -11,6 +11,7 @@ from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.stored import StoredAs
 
 RESISTANCE, EXTRAPOLATED, CLOERN = range(3)
 
@@ -151,7 +152,17 @@ def _advance(
 
 
 class GriddedChlorophyll:
-    evolving = ("_state",)
+    evolving = StoredAs(
+        state=StoredAs(
+            value="_state.value",
+            before="_state.before",
+            tendency="_state.tendency",
+            flows="_state.flows",
+            booked="_state.booked",
+            work="_state.work",
+            retaken="_state.retaken",
+        )
+    )
 
     def __init__(self, column: EstuaryColumn, solver: Solver) -> None:
         self._column, self._solver, self._reactions = column, solver, column.reactions()

@@ -8,6 +8,7 @@ from eulerian_fields.lake.reactions import CONTENT, PARTICLES, PHYTO, SPECIES
 from eulerian_fields.lake.species import LakeSpecies
 from eulerian_fields.lake.trophic_state import carlson_indices, self_consistent_indices
 from eulerian_fields.physics.column import PhysicalColumn
+from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
 _STIRRED_OVER_MINIMUM = 10  # times the least turbulent energy
@@ -31,7 +32,7 @@ class Twin(Protocol):
 
 class LakeModel:
     conserves = True
-    evolving = ("column", "species", "twin")
+    evolving = StoredAs(column="column", species="species", twin="twin")
 
     def __init__(self, column: PhysicalColumn, species: LakeSpecies | None, twin: Twin | None = None) -> None:
         self.column, self.species, self.twin, self._basin = column, species, twin, column.given.basin

@@ -40,6 +40,7 @@ from forcing.geometry.basin import Basin
 from forcing.water.seawater import oxygen_saturation_g_per_m3
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.stored import StoredAs
 
 _SURFACE, _BED, SETTLED = range(3)
 _RESOLVED_PECLET = 2.0  # of a layer; here the scheme adds a third to the diffusivity
@@ -145,7 +146,16 @@ def _advance(s: State, f: Surface, given_m_per_s: np.ndarray, p: Pools, steps_do
 class LakeSpecies:
     """Conserves phosphorus, nitrogen and iron, apart from what it books."""
 
-    evolving = ("pools",)
+    evolving = StoredAs(
+        pools=StoredAs(
+            g_per_m3="pools.g_per_m3",
+            rate="pools.rate",
+            reacted_g_per_m2="pools.reacted_g_per_m2",
+            crossed_g_per_m2="pools.crossed_g_per_m2",
+            growth_g_per_m3="pools.growth_g_per_m3",
+            unresolved_g_per_m2="pools.unresolved_g_per_m2",
+        )
+    )
 
     def __init__(
         self, column: PhysicalColumn, biology: LakeBiology, loads: Loads, shading_m2_per_g: float, initial: np.ndarray

@@ -30,17 +30,19 @@ from eulerian_fields.physics.turbulence import (
     Closure,
     Eddies,
     Turbulence,
+    closure_of,
     step_energy,
     update_lengths,
 )
 from forcing.atmosphere.air_water import GRAVITY_M_PER_S2, VON_KARMAN
 from forcing.atmosphere.coare import FUSION_J_PER_KG
+from forcing.atmosphere.keys import SurfaceWeather
 from forcing.atmosphere.surface import Surface, SurfaceForcing
-from forcing.atmosphere.surface_tables import SurfaceWeather
 from forcing.geometry.basin import Basin
 from forcing.water.profiles import ColumnMixingSeries
 from forcing.water.seawater import compiled_density, density_kg_per_m3, freezing_celsius, specific_heat_j_per_kg_per_k
 from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.stored import StoredAs
 
 _EARTH_RADIANS_PER_S = 7.292115e-5
 _LEAST_UNDER_ICE_M2_PER_S2 = 4e-8  # gives MyLake's diffusivity there (Saloranta and Andersen 2007)
@@ -76,7 +78,7 @@ class Constants(NamedTuple):
     bottom_drag: float  # for the current of the last layer
 
 
-class Water(NamedTuple):
+class WaterColumn(NamedTuple):
     """Each is (layer), but for the last three."""
 
     celsius: np.ndarray
@@ -94,7 +96,7 @@ class State(NamedTuple):
     basin: Basin
     closure: Closure
     constants: Constants
-    water: Water
+    water: WaterColumn
     eddies: Eddies
     air: Air
     ice: Ice
@@ -104,7 +106,7 @@ class State(NamedTuple):
 
 
 @inlined
-def _absorb_sunlight(b: Basin, w: Water, f: Surface, n: int, taken: Taken, absorbed: np.ndarray) -> None:
+def _absorb_sunlight(b: Basin, w: WaterColumn, f: Surface, n: int, taken: Taken, absorbed: np.ndarray) -> None:
     """Fill each layer's W per m2 of surface. What reaches the bed warms the water above it."""
     light, infrared = taken.light_w_per_m2, taken.infrared_w_per_m2
     infrared_passed = math.exp(-b.layer_m / f.infrared_depth_m[n])
@@ -121,7 +123,7 @@ def _absorb_sunlight(b: Basin, w: Water, f: Surface, n: int, taken: Taken, absor
 
 @kernel
 def _step_velocity(
-    b: Basin, p: Constants, w: Water, drag: float, stress: complex, slope: complex, work: np.ndarray
+    b: Basin, p: Constants, w: WaterColumn, drag: float, stress: complex, slope: complex, work: np.ndarray
 ) -> None:
     """Turn, then push, mix and drag, then turn again. The bed drags each layer that it touches."""
     east, north, own, passed, last = work[0], work[1], work[2], work[3], len(w.velocity) - 1
@@ -141,7 +143,7 @@ def _step_velocity(
 
 
 @kernel
-def _weigh(w: Water, density: float) -> None:
+def _weigh(w: WaterColumn, density: float) -> None:
     for k in range(len(w.weight)):
         w.weight[k] = GRAVITY_M_PER_S2 / density * (compiled_density(w.celsius[k], w.salinity[k]) - density)
 
@@ -251,16 +253,38 @@ def _air(given: ColumnPhysics, shores: Shores) -> Air:
 class PhysicalColumn:
     """Conserves heat and salt, apart from what it books."""
 
-    evolving = ("steps_done", "water", "eddies", "ice", "seiche", "sediment")
+    evolving = StoredAs(
+        steps_done="steps_done",
+        water=StoredAs(
+            celsius="water.celsius",
+            salinity="water.salinity",
+            velocity="water.velocity",
+            weight="water.weight",
+            shading_per_m="water.shading_per_m",
+            light_w_per_m2="water.light_w_per_m2",
+            conductance="water.conductance",
+            booked="water.booked",
+            warmest_celsius="water.warmest_celsius",
+        ),
+        eddies=StoredAs(
+            energy="eddies.energy", up_m="eddies.up_m", down_m="eddies.down_m", diffusivity="eddies.diffusivity"
+        ),
+        ice=StoredAs(
+            kg_per_m2="ice.kg_per_m2",
+            surface_celsius="ice.surface_celsius",
+            given_kg_per_m2="ice.given_kg_per_m2",
+            thickest_m="ice.thickest_m",
+        ),
+        seiche=StoredAs(energy_m3_per_s2="seiche.energy_m3_per_s2", stirring_m2_per_s3="seiche.stirring_m2_per_s3"),
+        sediment=StoredAs(celsius="sediment.celsius", given_j_per_m2="sediment.given_j_per_m2"),
+    )
 
     def __init__(self, given: ColumnPhysics, step_s: float) -> None:
         self.given, self.step_s, self.steps_done = given, step_s, 0
         basin, keys, shores = given.basin, given.turbulence, given.shores()
-        closure = Closure(**keys.model_dump())._replace(
-            minimum_energy_m2_per_s2=shores.minimum_energy_m2_per_s2, seiche_fraction=shores.seiche_fraction
-        )
+        closure = closure_of(keys, shores.minimum_energy_m2_per_s2)
         layers, constants = len(basin.volume_m), _constants(given, step_s)
-        self.water = Water(
+        self.water = WaterColumn(
             given.celsius.astype(float),
             given.salinity.astype(float),
             np.zeros(layers, complex),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eulerian_fields.physics.turbulence import Closure, Eddies, Turbulence, update_lengths
+from eulerian_fields.physics.turbulence import Eddies, Turbulence, closure_of, update_lengths
 from forcing.atmosphere.air_water import GRAVITY_M_PER_S2
 from forcing.water.seawater import density_kg_per_m3
 from phytowalk_runtime.errors import InputError
@@ -30,5 +30,5 @@ def mixing_lengths(
         raise InputError("Give two or more finite temperatures, and a positive layer_m and energy_m2_per_s2.")
     weight, faces = GRAVITY_M_PER_S2 * density_kg_per_m3(celsius, 0.0) / 1000, len(celsius) + 1
     eddies = Eddies(np.full(faces, float(energy_m2_per_s2)), *np.zeros((3, faces)))
-    update_lengths(eddies, Closure(**Turbulence(overshoot=overshoot).model_dump()), weight, float(layer_m))
+    update_lengths(eddies, closure_of(Turbulence(overshoot=overshoot), 0.0), weight, float(layer_m))
     return MixingLengths(eddies.up_m, eddies.down_m, np.r_[np.nan, np.diff(weight) / layer_m, np.nan])

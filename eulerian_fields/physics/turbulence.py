@@ -42,17 +42,20 @@ class Turbulence(Parameters):
 
 
 class Closure(NamedTuple):
-    """Every key of `Turbulence`, as the released study builds it."""
+    """What the kernels need of `Turbulence`."""
 
     enabled: bool
     mixing_constant: float
     dissipation_constant: float
     minimum_energy_m2_per_s2: float
-    seiche_fraction: float
     background_m2_per_s: float
     bed_drag: float
-    bed_conductivity_w_per_m_per_k: float
     overshoot: bool
+
+
+def closure_of(keys: Turbulence, minimum_energy_m2_per_s2: float) -> Closure:
+    constants = keys.mixing_constant, keys.dissipation_constant, minimum_energy_m2_per_s2, keys.background_m2_per_s
+    return Closure(keys.enabled, *constants, keys.bed_drag, keys.overshoot)
 
 
 class Eddies(NamedTuple):

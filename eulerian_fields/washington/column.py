@@ -77,14 +77,14 @@ class WashingtonColumn:
 
     @property
     def layer_m(self) -> float:
-        return float(self.grid.mesh.thickness_m[0, 0])
+        return float(self.grid.geometry.thickness_m[0, 0])
 
     def growth_per_day(self, times_s: np.ndarray) -> np.ndarray:
         """(time, layer). Steele's (I / Is) exp(1 - I / Is) is averaged exactly over each layer."""
         diatoms, season = self.diatoms, self.season
         per_m, phosphate = (season[name].over(times_s)[:, None] for name in ("attenuation_per_m", "phosphate_mg_per_l"))
         at_surface = PAR_UMOL_PER_JOULE * self.surface.shortwave_w_per_m2(times_s) / diatoms.optimum_umol_per_m2_per_s
-        relative = at_surface[:, None] * np.exp(-per_m * self.grid.mesh.interface_m)
+        relative = at_surface[:, None] * np.exp(-per_m * self.grid.geometry.interface_m)
         light = np.e * np.diff(np.expm1(-relative)) / (per_m * self.layer_m)
         celsius = water_celsius(season, times_s, self.grid.centre_m[0])
         warmth = diatoms.temperature_coefficient ** (celsius - diatoms.reference_celsius)
@@ -94,7 +94,7 @@ class WashingtonColumn:
         return self.diatoms.filtering_l_per_day * self.adults_per_l.over(times_s)[:, None]
 
     def over(self, times_s: np.ndarray) -> Coefficients:
-        face_m = self.grid.mesh.interface_m
+        face_m = self.grid.geometry.interface_m
         upwelling = self.upwelling_m_per_day * self.station.upwelling_share(times_s, face_m)
         gains = self.growth_per_day(times_s), -self.grazing_per_day(times_s), -np.diff(upwelling) / self.layer_m
         conductance = self.mixing.conductances(times_s, np.append(self.grid.centre_m[0], face_m[-1]))

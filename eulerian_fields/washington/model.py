@@ -9,13 +9,14 @@ from eulerian_fields.washington.column import BED, PROCESSES, Coefficients, Wash
 from forcing.idealised.washington_water import water_celsius
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
 _STIFF = 50.0  # K dt / dz^2; beyond it Crank-Nicolson would ring, not mix, as in the night's overturn
 _THROUGH_A_DAY_S = (np.arange(48) - 23.5) / 48 * SECONDS_PER_DAY
 
 
-class Carrier(Protocol):
+class DiatomCarrier(Protocol):
     """What holds the chlorophyll."""
 
     booked: np.ndarray  # (process), cumulative mg/m2
@@ -58,7 +59,7 @@ def _advance(
 
 
 class GriddedDiatoms:
-    evolving = ("mg_per_m3", "booked")
+    evolving = StoredAs(mg_per_m3="mg_per_m3", booked="booked")
 
     def __init__(self, column: WashingtonColumn) -> None:
         self._column, self.mg_per_m3, self.booked = column, column.initial_mg_per_m3.copy(), np.zeros(len(PROCESSES))
@@ -102,9 +103,9 @@ class WashingtonModel:
     """Conserves chlorophyll, apart from the processes that it books."""
 
     conserves = True
-    evolving = ("steps_done", "carrier", "lowest_share")
+    evolving = StoredAs(steps_done="steps_done", carrier="carrier", lowest_share="lowest_share")
 
-    def __init__(self, column: WashingtonColumn, carrier: Carrier, step_s: float) -> None:
+    def __init__(self, column: WashingtonColumn, carrier: DiatomCarrier, step_s: float) -> None:
         self._column, self.carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
         self.snapshot, self.counters = carrier.snapshot, carrier.counters
         self.steps_at_once = max(10_000 // len(column.initial_mg_per_m3), 1)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from experiments.reports.findings import Findings
 from experiments.running.runner import simulate
 from experiments.scenarios.reader import load_scenario
-from forcing.files.tables import Column, TableFile, TableOptions, read_table
+from forcing.files.tables import TableColumn, TableFile, TableOptions, read_table
 from phytowalk_runtime.errors import InputError
 
 _STATIONS = (24, 32)  # the South Bay channel, where the bed is near the model's 10 m
@@ -42,7 +42,7 @@ def read_springs(path: Path) -> list[Spring]:
     """
     names = ("stn", "depth", "chl", "ext", "spm")
     codeless = TableOptions(missing=[])
-    table = read_table(TableFile(path, options=codeless), dict.fromkeys(names, Column(gaps=True)))
+    table = read_table(TableFile(path, options=codeless), dict.fromkeys(names, TableColumn(gaps=True)))
     dates = [moment.replace(hour=0, minute=0) for moment in table.times()]
     station, depth_m, chlorophyll, extinction, solids = map(table.numbers, names)
     is_top = (station >= _STATIONS[0]) & (station <= _STATIONS[1]) & (depth_m <= _SURFACE_M)

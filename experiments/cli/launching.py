@@ -5,8 +5,8 @@ import sys
 from functools import cache
 
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.launcher import join, launched_count, launched_rank
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.launcher import join, launched_count, launched_rank
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 
 @cache

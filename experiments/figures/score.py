@@ -147,11 +147,11 @@ def _profiles(figure: SubFigure, own: VariableScore, model: ModelProfiles) -> No
     edges_m = np.r_[0, (model.depth_m[1:] + model.depth_m[:-1]) / 2, model.bed_m]
     edges = np.r_[times[drawn[0]], times[drawn[:-1]] + np.diff(times[drawn]) / 2, times[drawn[-1]]]
     values = [_curve(own, model, drawn, depth_m) for depth_m in model.depth_m]
-    mesh = panels["m"].pcolormesh(edges, edges_m, values, rasterized=True, **colours)
+    geometry = panels["m"].pcolormesh(edges, edges_m, values, rasterized=True, **colours)
     panels["o"].scatter(own.times, own.depth_m, _dot_size(own), own.observed, marker="s", linewidths=0, **colours)
     for key, title in (("m", "model"), ("o", "observed")):
         panels[key].set(title=title, ylabel="depth (m)", xlim=span, ylim=(model.bed_m, 0))
-    figure.colorbar(mesh, ax=[panels["m"], panels["o"]], label=_unit(own), pad=0.01, extend="both")
+    figure.colorbar(geometry, ax=[panels["m"], panels["o"]], label=_unit(own), pad=0.01, extend="both")
     rows, errors = own.rows[1:], panels["e"]
     lines = {"bias": ("s--", "0.45", "bias"), "rmse": ("o-", "k", "RMSE")}
     lines |= {"climatology_rmse": ("o:", _USUAL, "climatology's RMSE")} if own.climatology else {}

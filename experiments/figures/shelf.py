@@ -87,6 +87,3 @@ def shelf_figures(runs: dict[str, Result]) -> Iterator[tuple[str, Figure]]:
     ]
     yield "figure-4", _atlas(le, "LAE / LE in the top 20 m (grey: no cells in LE)", columns)
     yield "figure-5", _series(runs)
-
-
-draw_figures = shelf_figures  # as the released study imports it

@@ -119,7 +119,7 @@ def draw_by_depth(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: st
 
 @styled
 def draw_joint(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: str) -> Figure:
-    """Each pair of weight, N:C and Si:C; and each further trait against N:C."""
+    """Each pair of weight, N:C and Si:C; and each extra trait against N:C."""
     pairs = [*combinations(list(traits)[:3], 2), *(("n_quota", name) for name in list(traits)[3:])]
     figure, grid = parts.new_figure(len(taxa), len(pairs), (3.5, 2.9))
     image = None

@@ -25,7 +25,7 @@ from experiments.reports.measuring import measure
 from experiments.running.resuming import identity
 from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.scenarios.reader import load_scenario
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
 
 _LE, _ORDINARY, _MIMICKED = Design("le"), Design("eulerian"), Design("extended-eulerian")

@@ -36,8 +36,8 @@ from experiments.setups.assembly import LOG, can_be_divided, prepare, start_work
 from experiments.setups.protocols import Setup
 from experiments.storage.checkpoint import Checkpoint
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.launcher import join
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.launcher import join
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 _TABLES = ("summary.csv", "ratios.csv", "report.html")
 _FIGURES = ("ladder.png", "totals.png", "biomass.png", "averaging-error.png", "traits.png")

@@ -50,20 +50,20 @@ def _gotm(path: Path) -> Lines:
 
 
 def _bathymetry(path: Path) -> Lines:
-    longitude, latitude, depth_m = survey = read_survey(TableFile(path), [])
+    longitude, latitude, depth_m = inventory = read_survey(TableFile(path), [])
     place = f"{len(longitude)} by {len(latitude)}; longitude {value_range(longitude)}, latitude {value_range(latitude)}"
     water = value_range(depth_m[depth_m > 0], "m deep")
-    return [("kind", "bathymetry"), ("grid", place), ("water", water), *_noted(survey_notes(survey))]
+    return [("kind", "bathymetry"), ("grid", place), ("water", water), *_noted(survey_notes(inventory))]
 
 
-def _mesh(reader: MeshReader) -> Lines:
+def _geometry(reader: MeshReader) -> Lines:
     sizes, sides = reader.topology.sizes, np.sum(reader.topology.corners() >= 0, axis=1)
     kinds = "3" if sides.max() == 3 else " to ".join(map(str, dict.fromkeys([sides.min(), sides.max()])))
     return [("mesh", f"{sizes['node']} nodes; {sizes['face']} elements of {kinds} sides")]
 
 
 def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates: list[Any]) -> Lines:
-    extent = scenario.extent(reader.survey.sea_level is not None)
+    extent = scenario.extent(reader.inventory.sea_level is not None)
     is_unplaced = isinstance(reader, MeshReader) and reader.positions.needs_place and None in extent.place_deg
     chart, bed_m, floor_m, shut, *_ = reader.select(extent._replace(place_deg=(0, 0)) if is_unplaced else extent)
     reader.look_over(dates)
@@ -72,7 +72,7 @@ def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates
         place = "unknown, so a run needs forcing.crs, or both domain.longitude_deg and domain.latitude_deg"
     if others := largest_sea(bed_m > 0, shut)[1]:
         reader.files.note(f"Only the largest sea is kept; {others} other wet regions are taken as land.")
-    fields, first = reader.survey.fields, dict(zip("uv", reader.currents(dates[0]), strict=True))
+    fields, first = reader.inventory.fields, dict(zip("uv", reader.currents(dates[0]), strict=True))
     first |= {name: reader.scalar(name, dates[0]) for name in fields if name not in first}
     along_x, along_y = (
         value_range(side_m.round(2 * bool(side_m.min() < 10)), "m") for side_m in (chart.dx_m, chart.dy_m)
@@ -99,21 +99,21 @@ def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
         reader = open_ocean(scenario.forcing)
     except NoMeshError as error:
         return [("kind", "output on an unstructured mesh"), ("missing", f"{error} As it is, it cannot drive a run.")]
-    survey, dates = reader.survey, reader.dates()
-    lines = [("kind", f"ocean-model output: {survey.kind}" if survey.fields else "netCDF with no ocean fields")]
+    inventory, dates = reader.inventory, reader.dates()
+    lines = [("kind", f"ocean-model output: {inventory.kind}" if inventory.fields else "netCDF with no ocean fields")]
     if dates:
         lines.append(("period", f"{dates[0]} to {dates[-1]}; {len(dates)} records; {dates[0].calendar} calendar"))
     if isinstance(reader, MeshReader):
-        lines += _mesh(reader)
-    if survey.sea_level:
-        lines.append(("sea level", f"from {survey.sea_level.name}"))
-    if survey.missing:
-        lines += [(name, f"from {found.name}") for name, found in survey.fields.items()]
-        lines.append(("missing", f"{', '.join(survey.missing)}; it cannot drive a run"))
+        lines += _geometry(reader)
+    if inventory.sea_level:
+        lines.append(("sea level", f"from {inventory.sea_level.name}"))
+    if inventory.missing:
+        lines += [(name, f"from {found.name}") for name, found in inventory.fields.items()]
+        lines.append(("missing", f"{', '.join(inventory.missing)}; it cannot drive a run"))
     else:
         lines += _grid_and_fields(reader, scenario, dates or [None])
         derived = "diffusivity, which is derived from shear and stratification, the wind and the bed's drag"
-        lines.append(("missing", "nothing" if "diffusivity" in survey.fields else derived))
+        lines.append(("missing", "nothing" if "diffusivity" in inventory.fields else derived))
         if len(dates) < 2 and not scenario.forcing.steady:
             reader.files.note("There is only one record, so a run needs forcing.steady = true.")
     return lines + _noted(gap_notes(dates) + reader.files.notes)

@@ -11,7 +11,7 @@ from experiments.output.progress import progress_bar
 from experiments.running.marching import march
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.assembly import prepare
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from experiments.analysis.scoring.observed_tables import observed_column, table_options
 from forcing.atmosphere.surface_tables import SURFACE_COLUMNS
 from forcing.files.casts import casts
-from forcing.files.columns import Column, are_numbered, depth_columns, stacked
+from forcing.files.columns import TableColumn, are_numbered, depth_columns, stacked
 from forcing.files.series import breaks_in
 from forcing.files.table_layout import is_gotm_profiles
 from forcing.files.tables import Table, TableFile, any_layout
@@ -19,7 +19,7 @@ from forcing.water.sources import SOURCE_COLUMNS
 from phytowalk_runtime.errors import InputError
 
 Lines = list[tuple[str, str]]
-_BY_DEPTH = MIXING_COLUMNS | dict(PROFILE_COLUMNS.values()) | {"area_m2": Column("m2", 0)}
+_BY_DEPTH = MIXING_COLUMNS | dict(PROFILE_COLUMNS.values()) | {"area_m2": TableColumn("m2", 0)}
 _BY_DEPTH |= {"chlorophyll": observed_column("chlorophyll", "mg m-3")}
 
 
@@ -117,7 +117,7 @@ def describe_table(path: Path, overrides: Mapping[str, Any]) -> Lines:
             raise
         lines.append(("note", str(error)))
     lines += [(table.heading(name), _ours(table, name)) for name in table.names]
-    others = {name: Column(gaps=True) for name in table.others if table.others.count(name) == 1}
+    others = {name: TableColumn(gaps=True) for name in table.others if table.others.count(name) == 1}
     rest = Table(table.file, table.layout, others)
     lines += [(name, _column(rest, name)) for name in rest.names]
     return lines + [("note", note.removeprefix(f"{path.name}: ")) for note in table.notes]

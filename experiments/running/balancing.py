@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from experiments.setups.protocols import Model
+from experiments.setups.protocols import Engine
 from forcing.geometry.division import work_of
 from forcing.geometry.grid import Grid
 from lagrangian.model import PlanktonModel
 from lagrangian.population import EnsemblePopulation
-from phytowalk_runtime.spread.part import even_runs
+from phytowalk_runtime.mpi.part import even_runs
 
 _EVERY_STEPS = 16
 _LEAST_GAIN = 0.1  # of a step's time
@@ -22,7 +22,7 @@ class Balancer:
         self._layers_m, self._cost_s = layers_m, cost_s
         self._step, self._looked_at, self._lost_s = step, time.monotonic(), 0.0
 
-    def ensembles_if_due(self, model: Model, grid: Grid, step: int) -> np.ndarray | None:
+    def ensembles_if_due(self, model: Engine, grid: Grid, step: int) -> np.ndarray | None:
         """In each column of the whole map."""
         if not grid.part.is_divided or step < self._step + _EVERY_STEPS:
             return None

@@ -8,8 +8,8 @@ import numpy as np
 
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.period import Period
-from experiments.setups.protocols import Arrays, Model, Record, Setup
-from experiments.setups.variables import Layout
+from experiments.setups.protocols import Arrays, Engine, Record, Setup
+from experiments.setups.variables import ResultLayout
 from phytowalk_runtime.errors import RunError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
@@ -36,7 +36,7 @@ def _next_due(period: Period, every_hours: float | None, after: int) -> int:
     return min(next(step for step in multiples if step > after), period.steps)
 
 
-def _place(layout: Layout, dimensions: tuple[str, ...], index: tuple[int, ...]) -> str:
+def _place(layout: ResultLayout, dimensions: tuple[str, ...], index: tuple[int, ...]) -> str:
     if "x" in dimensions and layout.grid.part.is_divided:
         column = layout.grid.part.own.start + index[-1]
         index = *index[:-1], layout.grid.row[column], layout.grid.col[column]
@@ -54,7 +54,7 @@ def _may_be_bad(value: np.ndarray, dtype: str) -> bool:
     return not np.isfinite(np.array([np.min(value, initial=0), np.max(value, initial=0)]).astype(dtype)).all()
 
 
-def _require_finite(layout: Layout, days: float, record: Record, arranged: Mapping[str, np.ndarray]) -> None:
+def _require_finite(layout: ResultLayout, days: float, record: Record, arranged: Mapping[str, np.ndarray]) -> None:
     """The field with the fewest bad values is named, since that is nearest to where they began."""
     own = {
         f"{group}/{name}": (
@@ -79,7 +79,7 @@ def _require_finite(layout: Layout, days: float, record: Record, arranged: Mappi
 
 
 def march(
-    scenario: Scenario, setup: Setup, model: Model, done: int = -1, quiet: int = 0
+    scenario: Scenario, setup: Setup, model: Engine, done: int = -1, quiet: int = 0
 ) -> Generator[Pause, None, None]:
     """Go on from a step whose records have been taken; by default, from before the first.
 

@@ -20,16 +20,16 @@ from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from experiments.setups.assembly import LOG
 from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
-from experiments.setups.variables import Layout
+from experiments.setups.variables import ResultLayout
 from experiments.storage.checkpoint import Checkpoint, has_checkpoint
 from experiments.storage.followers import NoFile
 from experiments.storage.former_state import in_todays_shape
-from experiments.storage.frames import DamagedError, Frame, Pieces, Stored, as_frame, facts_of
+from experiments.storage.frames import ChunkedArray, DamagedError, Frame, Stored, as_frame, facts_of
 from experiments.storage.model_state import restore_state, saved_state
+from experiments.storage.mpi_state import InTransit, dealt_out, joined
 from experiments.storage.packed_fields import as_written
 from experiments.storage.result_file import ResultWriter, copied_records, restart_frames
 from experiments.storage.result_layout import create_result
-from experiments.storage.spread_state import InTransit, dealt_out, joined
 from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.workers import Workers
 
@@ -66,7 +66,7 @@ def _reading(checkpoint: Checkpoint | NoFile) -> Iterator[None]:
         raise InputError(f"{checkpoint.folder} is damaged: {error}. Pass --overwrite to start again.") from None
 
 
-def _paths(layout: Layout) -> set[str]:
+def _paths(layout: ResultLayout) -> set[str]:
     groups = {**layout.record, "ensembles": layout.snapshot}
     return {f"{group}/{name}" for group, variables in groups.items() for name in variables}
 
@@ -119,7 +119,7 @@ class Recorder:
             self._balancer = Balancer(scenario.value_of("domain.layers_m"), self.step, setup.seconds_to_prepare)
 
     @property
-    def _layout(self) -> Layout:
+    def _layout(self) -> ResultLayout:
         layout = self._setup.layout
         return layout if self._format == FORMAT_VERSION else layout.in_format(self._format)
 
@@ -127,7 +127,7 @@ class Recorder:
         versions = {"phytowalk_version": version("phytowalk"), "format_version": self._format}
         return {**self._identity, "step": self.step, "groups": self._groups, **versions}
 
-    def _state(self) -> Iterator[Frame | tuple[str, Pieces]]:
+    def _state(self) -> Iterator[Frame | tuple[str, ChunkedArray]]:
         return joined(saved_state(self.model, self._format), self._layout.grid)
 
     def _restore(self, frames: Iterator[Stored]) -> None:

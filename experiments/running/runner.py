@@ -27,9 +27,9 @@ from experiments.storage.followers import NoFile
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.interrupts import stop_requests
 from phytowalk_runtime.memory import memory_bytes
+from phytowalk_runtime.mpi.launcher import join
+from phytowalk_runtime.mpi.team import ALONE, Team
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
-from phytowalk_runtime.spread.launcher import join
-from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.workers import Workers
 
 _Outcome = TypeVar("_Outcome")

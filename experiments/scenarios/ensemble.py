@@ -11,7 +11,7 @@ from eulerian_fields.grazers import MOST_GRAZERS, Grazer
 from eulerian_fields.light import Light
 from eulerian_fields.physics.turbulence import Turbulence
 from experiments.scenarios.scenario import Scenario
-from forcing.atmosphere.surface_tables import RegionalWeather, SurfaceWeather
+from forcing.atmosphere.keys import RegionalWeather, SurfaceWeather
 from forcing.idealised.shelf_flow import Currents
 from forcing.idealised.stratification import ColumnMixing, Mixing, Temperature
 from forcing.ocean.keys import Forcing

@@ -9,7 +9,7 @@ from eulerian_fields.lake.species import Loads
 from eulerian_fields.physics.turbulence import Turbulence
 from experiments.scenarios.estuary import Particles
 from experiments.scenarios.scenario import Scenario
-from forcing.atmosphere.surface_tables import SurfaceWeather
+from forcing.atmosphere.keys import SurfaceWeather
 from forcing.idealised.stratification import GivenMixing
 from forcing.water.initial_water import InitialWater
 from phytowalk_runtime.parameters import Parameters

@@ -7,7 +7,7 @@ from pydantic import Field
 from eulerian_fields.washington.column import Diatoms
 from experiments.scenarios.estuary import EstuaryInitial, Particles
 from experiments.scenarios.scenario import Scenario
-from forcing.atmosphere.surface_tables import Sky
+from forcing.atmosphere.keys import Sky
 from forcing.idealised.stratification import GivenMixing
 from forcing.idealised.washington_water import WashingtonSeason
 from lagrangian.motion.vertical_walk import Transport

@@ -16,8 +16,8 @@ from experiments.setups.protocols import Setup
 from experiments.setups.unused_keys import notes_on_unused_keys
 from experiments.setups.washington import WashingtonSetup
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.launcher import cores_of
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.launcher import cores_of
+from phytowalk_runtime.mpi.team import ALONE, Team
 from phytowalk_runtime.unused import gathering_unused
 from phytowalk_runtime.workers import Workers
 

@@ -16,7 +16,7 @@ from experiments.setups.ensemble_environment import build_environment
 from experiments.setups.initial_state import initial_state
 from experiments.setups.plankton_variables import plankton_logs, plankton_record, plankton_snapshot, require_free_names
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
-from experiments.setups.variables import Layout, days_since
+from experiments.setups.variables import ResultLayout, days_since
 from forcing.environment import Environment
 from forcing.geometry.division import Division
 from forcing.geometry.grid import Grid
@@ -34,14 +34,14 @@ from lagrangian.gridded.classes import ClassCounts, class_counts
 from lagrangian.gridded.population import GriddedPopulation
 from lagrangian.model import PlanktonModel
 from lagrangian.motion.binned_walks import walk_bins
-from lagrangian.motion.vertical_walk import Bed, VerticalWalk
+from lagrangian.motion.vertical_walk import BenthicFilter, VerticalWalk
 from lagrangian.population import EnsemblePopulation
 from lagrangian.sample.seeding import Seeding, plan_seeding
 from lagrangian.stepping import Population
-from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE, BYTES_PER_FURTHER_VARIABLE
+from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE, BYTES_PER_EXTRA_VARIABLE
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.mpi.team import ALONE, Team
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
-from phytowalk_runtime.spread.team import ALONE, Team
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
 
@@ -78,13 +78,13 @@ class EnsembleSetup:
         grid = self._grid = self._begun().grid
         state = initial_state(scenario, self.environment, self.period, self.notes)
         self._pools, self._cells_per_m3, self._boundary = state
-        if not grid.whole.mesh.is_strip.any():
+        if not grid.whole.geometry.is_strip.any():
             not_used("there is no open edge", "ensembles.exact_inflow")
         is_own_column = scenario.is_column and not (scenario.forcing.path or scenario.domain.hypsography)
-        self.resolved: dict[str, Any] = {"domain.depth_m": float(grid.mesh.bed_m[0])} if is_own_column else {}
-        depth_m = (grid.mesh.interface_m[1:] + grid.mesh.interface_m[:-1]) / 2
+        self.resolved: dict[str, Any] = {"domain.depth_m": float(grid.geometry.bed_m[0])} if is_own_column else {}
+        depth_m = (grid.geometry.interface_m[1:] + grid.geometry.interface_m[:-1]) / 2
         time_units, taxa = days_since(self.period.start), list(scenario.taxa)
-        self.layout = Layout(
+        self.layout = ResultLayout(
             "ensemble",
             grid,
             depth_m,
@@ -147,7 +147,7 @@ class EnsembleSetup:
 
     def _courant(self, scenario: EnsembleScenario) -> float:
         """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
-        has_stocked_strips = not scenario.is_gridded and self._grid.whole.mesh.is_strip.any()
+        has_stocked_strips = not scenario.is_gridded and self._grid.whole.geometry.is_strip.any()
         return 0.25 if has_stocked_strips and not _has_exact_inflow(scenario) else 0.5
 
     def _first_substeps(self, scenario: EnsembleScenario) -> int:
@@ -163,17 +163,21 @@ class EnsembleSetup:
         """Of a gridded variant's state, in each cell of the grid."""
         counts = _class_counts(scenario)
         return (
-            scenario.is_gridded * 8 * len(scenario.taxa) * counts.motions * counts.row_length(len(self._state.further))
+            scenario.is_gridded
+            * 8
+            * len(scenario.taxa)
+            * counts.motions
+            * counts.row_length(len(self._state.extra_state))
         )
 
     def _memory_bytes(self, scenario: EnsembleScenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
         grid = self._grid
         most = self._own_ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
-        scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.further)
-        each = BYTES_PER_ENSEMBLE + BYTES_PER_FURTHER_VARIABLE * len(self._state.further) + _SPARE_BYTES
+        scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.extra_state)
+        each = BYTES_PER_ENSEMBLE + BYTES_PER_EXTRA_VARIABLE * len(self._state.extra_state) + _SPARE_BYTES
         each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
-        bins = float(walk_bins(grid.mesh.bed_m, scenario.transport.bin_m).sum())  # should every column need them
+        bins = float(walk_bins(grid.geometry.bed_m, scenario.transport.bin_m).sum())  # should every column need them
         listed = scenario.is_gridded * len(scenario.taxa) * _class_counts(scenario).most_ensembles * grid.shape[0]
         classes = listed * scratch * min(os.cpu_count() or 1, grid.columns) + grid.volume_m3.size * self.class_bytes(
             scenario
@@ -213,7 +217,7 @@ class EnsembleSetup:
 
     def size(self, scenario: EnsembleScenario) -> Size:
         environment, walk = self.environment, self._walk(scenario, self._grid, Workers())
-        bed = Bed(scenario.biology.enabled * scenario.biology.benthic_grazing_m_per_day / SECONDS_PER_DAY)
+        bed = BenthicFilter(scenario.biology.enabled * scenario.biology.benthic_grazing_m_per_day / SECONDS_PER_DAY)
         times_s = sampled_times_s(self.period, environment.mixing.is_steady)
         times_s = times_s if self._grid.columns == 1 else times_s[::8]
         return Size(

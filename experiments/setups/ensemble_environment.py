@@ -24,7 +24,7 @@ from forcing.atmosphere.weather import WEATHER_COLUMNS, Weather, weather_from
 from forcing.environment import Environment
 from forcing.files.calendars import Calendar
 from forcing.files.series import Curve, Series, read_series
-from forcing.files.tables import Column, TableFile
+from forcing.files.tables import TableColumn, TableFile
 from forcing.geometry.division import UNDIVIDED, Division
 from forcing.geometry.grid import Grid
 from forcing.idealised.shelf_flow import ShelfFlow
@@ -36,7 +36,7 @@ _DIP = "dip_mg_per_m3"
 
 
 def _series(
-    file: TableFile | None, wanted: Mapping[str, Column], notes: list[str], given: Collection[str] = ()
+    file: TableFile | None, wanted: Mapping[str, TableColumn], notes: list[str], given: Collection[str] = ()
 ) -> Series | None:
     series = read_series(file, wanted, given) if file else None
     if file and series:
@@ -139,7 +139,7 @@ def build_environment(
 
     sources = _placed_sources(scenario, grid.whole, period, notes)
     is_open = scenario.domain.boundaries == "open"
-    if is_open and not sources and not grid.whole.mesh.is_strip.any():
+    if is_open and not sources and not grid.whole.geometry.is_strip.any():
         not_used("with no source and no open edge nothing enters or leaves", "domain.boundaries")
     if light := weather.par_umol or weather.cloud_fraction:
         not_used(f"{key_of(light)} gives the light", "light.cloud_fraction")
@@ -167,7 +167,7 @@ def build_environment(
         latitude_deg=latitude,
         cloud_fraction=scenario.light.cloud_fraction,
         weather=weather,
-        mixing=chosen_mixing(scenario, float(grid.whole.mesh.bed_m.max()), period, notes) or physics.mixing,
+        mixing=chosen_mixing(scenario, float(grid.whole.geometry.bed_m.max()), period, notes) or physics.mixing,
         water=physics.water,
         warmest_celsius=physics.warmest_celsius,
         horizontal_mixing_m2_per_s=scenario.mixing.horizontal_m2_per_s,

@@ -66,7 +66,7 @@ def _lifted(scenario: EnsembleScenario, bed_m: float | np.ndarray) -> np.ndarray
 
 def _likely_ensembles(scenario: EnsembleScenario, whole: Grid) -> np.ndarray:
     taxa = sum(bool(taxon.initial_cells_per_m3 or scenario.initial.profiles) for taxon in scenario.taxa.values())
-    return taxa * scenario.ensembles.per_metre * np.minimum(whole.mesh.bed_m, scenario.initial.seeded_depth_m)
+    return taxa * scenario.ensembles.per_metre * np.minimum(whole.geometry.bed_m, scenario.initial.seeded_depth_m)
 
 
 def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], division: Division, others: int = 0) -> Grid:
@@ -151,11 +151,11 @@ def idealised(
         temperature = seasonal_temperature(scenario.temperature, period.start, latitude_deg)
     for role, series in tables.items():
         top_m, bottom_m = np.median([record.depth_m[0, [0, -1]] for record in series.records], axis=0)
-        if short := shortfall(top_m, bottom_m, float(grid.whole.mesh.bed_m.max())):
+        if short := shortfall(top_m, bottom_m, float(grid.whole.geometry.bed_m.max())):
             notes.append(f"The usual profile of {role} {short}.")
     temperature = temperature or ProfileSeries([idealised_temperature(scenario.temperature, keys)])
     water = temperature, salinity or ProfileSeries([single_profile([0.0], [35.0])])
-    mixing: MixingSeries = ProfileSeries([idealised_mixing(keys, grid.mesh.bed_m)])
+    mixing: MixingSeries = ProfileSeries([idealised_mixing(keys, grid.geometry.bed_m)])
     if is_derived := keys.profile == "derived" and not given_mixing(scenario):
         blowing = weather.wind_m_per_s
         wind = (lambda time_s: float(np.abs(blowing.at(time_s)).mean())) if blowing else keys.wind_m_per_s
@@ -209,15 +209,15 @@ def from_ocean(
     label = reader.files.label
     if any(map(is_gotm, reader.files.headers)):
         raise InputError(f"{label} is GOTM output, which drives the column scenario.")
-    if reader.survey.missing:
-        raise InputError(f"{label} lacks {', '.join(reader.survey.missing)}.")
+    if reader.inventory.missing:
+        raise InputError(f"{label} lacks {', '.join(reader.inventory.missing)}.")
     dates = reader.dates() or [None]
     if len(dates) > 1 and forcing.steady:
         raise InputError(f"forcing.steady holds a file's only record, but {label} has {len(dates)}. Unset it.")
     if len(dates) == 1 and not (forcing.steady or (forcing.repeat and dates[0])):
         raise InputError(f"{label} has only one record. Set forcing.steady = true to hold it, or give more files.")
     period, calendar, times_s = _timed(scenario, dates, label, notes, forcing.steady)
-    extent = scenario.extent(reader.survey.sea_level is not None)
+    extent = scenario.extent(reader.inventory.sea_level is not None)
     plan = reader.select(extent._replace(team=division.team))
     grid = _sea_grid(scenario, plan, notes, division)
     reader.narrow_to(grid)
@@ -227,9 +227,9 @@ def from_ocean(
     weather = weather_over(grid, period, calendar)
     derived = DerivedMixing(reader, grid, scenario.mixing.chosen_background(), weather)
     ocean = Ocean(forcing, reader, times_s, grid, derived, sea_level)
-    if derives_mixing := "diffusivity" not in reader.survey.fields and not given_mixing(scenario):
+    if derives_mixing := "diffusivity" not in reader.inventory.fields and not given_mixing(scenario):
         notes.append(derived.note())
-    if "diffusivity" in reader.survey.fields:
+    if "diffusivity" in reader.inventory.fields:
         not_used("the forcing has its own diffusivity", "mixing.deep_m2_per_s")
     warmest = grid.part.most(ocean.water.at(0.0).temperature_celsius) + 3  # later records are not read yet
     flow = ocean_flow(ocean, reader, grid, sea_level, period, notes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eulerian_fields.estuary.coefficients import CONVERTED_COLUMNS, KEY_COLUMNS, Schedule, daily_columns
 from eulerian_fields.estuary.column import EstuaryColumn
-from eulerian_fields.estuary.model import Carrier, EstuaryModel
+from eulerian_fields.estuary.model import ChlorophyllCarrier, EstuaryModel
 from eulerian_fields.estuary.numbers import estuary_numbers
 from eulerian_fields.estuary.solver import GriddedChlorophyll
 from experiments.scenarios.builtin import BUILTIN
@@ -16,11 +16,11 @@ from experiments.scenarios.reader import suggestion
 from experiments.setups.period import choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.setups.unused_keys import given_mixing
-from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, Layout, days_since
+from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.files.series import Series
 from forcing.geometry.grid import Grid, single_column
 from forcing.idealised.season import read_daily_table
-from lagrangian.motion.vertical_walk import Bed
+from lagrangian.motion.vertical_walk import BenthicFilter
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.estuary import ParticleChlorophyll, particle_walk
 from phytowalk_runtime.errors import InputError
@@ -90,7 +90,9 @@ class EstuarySetup:
         initial = scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0]
         self.column = EstuaryColumn(grid, depth_m, mixing, schedule, initial)
         time_units = days_since(period.start)
-        self.layout = Layout("estuary", grid, depth_m, time_units, ["phytoplankton"], ESTUARY_RECORD, ESTUARY_SNAPSHOT)
+        self.layout = ResultLayout(
+            "estuary", grid, depth_m, time_units, ["phytoplankton"], ESTUARY_RECORD, ESTUARY_SNAPSHOT
+        )
 
     def ensembles(self, scenario: EstuaryScenario) -> int:
         return max(round(scenario.ensembles.per_metre * self._seeded_m), 1) if scenario.variant == "le" else 0
@@ -124,7 +126,7 @@ class EstuarySetup:
         if scenario.variant == "le":
             walk = particle_walk(column, scenario.transport, self.period.step_s)
             times_s = sampled_times_s(self.period, column.mixing.is_steady)
-            beds = map(Bed, column.schedule.at(times_s / SECONDS_PER_DAY).filtering_m / SECONDS_PER_DAY)
+            beds = map(BenthicFilter, column.schedule.at(times_s / SECONDS_PER_DAY).filtering_m / SECONDS_PER_DAY)
             substeps = np.concatenate(
                 [walk.prepare(column.mixing.at(t), bed) for t, bed in zip(times_s, beds, strict=True)]
             )
@@ -134,7 +136,7 @@ class EstuarySetup:
         )
 
     def build(self, scenario: EstuaryScenario, workers: Workers) -> EstuaryModel:
-        carrier: Carrier
+        carrier: ChlorophyllCarrier
         if scenario.variant == "le":
             sample = self.ensembles(scenario), self._seeded_m, scenario.transport
             carrier = ParticleChlorophyll(self.column, *sample, self.period.step_s, scenario.seed)

@@ -9,12 +9,12 @@ import numpy as np
 from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.setups.ensemble_physics import middle_deg, sun_place
 from experiments.setups.period import Period
-from forcing.atmosphere.gridded.courses import Daylight, Field, Wind
 from forcing.atmosphere.gridded.places import Places
 from forcing.atmosphere.gridded.reader import EAST_WIND, LIGHTS, NORTH_WIND, SHORTWAVES, WeatherFiles, read_headers
+from forcing.atmosphere.gridded.weather_series import Daylight, Field, Wind
 from forcing.atmosphere.sunlight import PAR_UMOL_PER_JOULE
 from forcing.atmosphere.surface_tables import HUMIDITIES, LIGHT_COLUMNS, SurfaceTables
-from forcing.atmosphere.weather import Course, Weather
+from forcing.atmosphere.weather import Weather, WeatherSeries
 from forcing.files.netcdf import files_kept_open
 from forcing.files.series import Curve, Series
 from forcing.geometry.grid import EARTH_RADIUS_M, Grid, on_sphere
@@ -109,11 +109,11 @@ def with_fields(weather: Weather, fields: Mapping[str, Field], notes: list[str])
     return weather
 
 
-def key_of(course: Course) -> str:
+def key_of(course: WeatherSeries) -> str:
     return "weather.table" if isinstance(course, Curve) else "weather.path"
 
 
-def one_wind(wind: Course | None) -> Curve | None:
+def one_wind(wind: WeatherSeries | None) -> Curve | None:
     """For the idealised currents, which know only one."""
     assert isinstance(wind, Wind | Curve | None)
     return wind.mean_curve() if isinstance(wind, Wind) else wind

@@ -68,7 +68,7 @@ def _given(
 ) -> dict[str, list[Concentration]]:
     """What `initial.profiles` gives every column, or `boundary.profiles` the strips."""
     whole, part = grid.whole, grid.part
-    is_wanted = whole.mesh.is_strip if role == "boundary" else np.ones(whole.columns, bool)
+    is_wanted = whole.geometry.is_strip if role == "boundary" else np.ones(whole.columns, bool)
     if not ((files := scenario.table_files(role)) and is_wanted.any()):
         return {}
     columns = np.flatnonzero(is_wanted[part.held])
@@ -78,13 +78,16 @@ def _given(
     cell_names = [f"{taxon}_cells_per_m3" for taxon in scenario.taxa]
     units = {key: _POOL_UNITS[pool] for key, pool in _pools_by_key(scenario).items()}
     units |= dict.fromkeys(cell_names, "cells/m3")
-    thickness_m, seeded = grid.mesh.thickness_m[columns], grid.fraction_above(scenario.initial.seeded_depth_m)[columns]
+    thickness_m, seeded = (
+        grid.geometry.thickness_m[columns],
+        grid.fraction_above(scenario.initial.seeded_depth_m)[columns],
+    )
     request = Request(
         units,
         {name: thickness_m * seeded if name in cell_names else thickness_m for name in units},
         grid.chart.longitude_deg[whole.row, whole.col][in_whole],
         grid.chart.latitude_deg[whole.row, whole.col][in_whole],
-        whole.mesh.bed_m[in_whole],
+        whole.geometry.bed_m[in_whole],
         run,
         scenario.forcing.time_origin,
         scenario.format_version == 1,
@@ -92,7 +95,7 @@ def _given(
     given = read_concentrations(files, request, own := list[str]())
     said = [theirs for theirs in part.team.gather(own if has_any else None) if theirs is not None]
     notes += [note for note in _said_once(said) if note not in notes]
-    if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < whole.mesh.bed_m.max():
+    if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < whole.geometry.bed_m.max():
         notes.append(f"Of {role}.profiles, only the cells above initial.seeded_depth_m are seeded.")
     constants = scenario.boundary.values if role == "boundary" else {}
     if kept := [name for name in units if name not in {*given, *constants}]:
@@ -110,7 +113,7 @@ def _changing(given: dict[str, list[Concentration]]) -> dict[str, list[Concentra
 def initial_state(
     scenario: EnsembleScenario, environment: Environment, period: Period, notes: list[str]
 ) -> InitialState:
-    grid, is_strip = environment.grid, environment.grid.mesh.is_strip
+    grid, is_strip = environment.grid, environment.grid.geometry.is_strip
     names = pool_names(scenario.has_phosphorus)
     pools = default_pools(grid, scenario.initial, names)
     cells = np.array([np.full(grid.volume_m3.shape, taxon.initial_cells_per_m3) for taxon in scenario.taxa.values()])
@@ -131,18 +134,18 @@ def initial_state(
                 f"boundary.values has {name}, which is not one of {', '.join(fields)}.{suggestion(name, fields)}"
             )
         fields[name][is_strip] = value
-    if grid.whole.mesh.is_strip.any() and _changing(first).keys() - {*edge, *scenario.boundary.values}:
+    if grid.whole.geometry.is_strip.any() and _changing(first).keys() - {*edge, *scenario.boundary.values}:
         notes.append(
             "The open boundary holds the start of initial.profiles. As boundary.profiles, it is followed in time."
         )
-    if scenario.initial.nutricline_depth_m >= grid.whole.mesh.bed_m.max():
+    if scenario.initial.nutricline_depth_m >= grid.whole.geometry.bed_m.max():
         not_used("the nutricline lies under the bed", *(f"initial.deep_{key}" for key in pool_index))
-    if not grid.whole.mesh.is_strip.any():
+    if not grid.whole.geometry.is_strip.any():
         not_used("there is no open edge", "boundary", "tables.boundary", "ensembles.strips")
     changing = _changing(edge)
     for (name, taxon), own in zip(scenario.taxa.items(), cells, strict=True):
         if not grid.part.team.any(own.any()) and f"{name}_cells_per_m3" not in changing:
-            used = "initial_cells_per_m3", *taxon.further_keys()
+            used = "initial_cells_per_m3", *taxon.extra_state_keys()
             others = (key for key in type(taxon).model_fields if key not in used)
             not_used(f"there are no cells of {name}", *(f"taxa.{name}.{key}" for key in others))
     cells = cells * (grid.fraction_above(scenario.initial.seeded_depth_m) > 0)

@@ -20,9 +20,10 @@ from experiments.setups.column_weather import (
 from experiments.setups.lake_variables import LAKE_RECORD, PHYSICS_RECORD
 from experiments.setups.period import choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory
-from experiments.setups.variables import ESTUARY_SNAPSHOT, Layout, days_since
+from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
+from forcing.atmosphere.keys import SurfaceWeather
 from forcing.atmosphere.surface import Optics, SurfaceForcing
-from forcing.atmosphere.surface_tables import SurfaceTables, SurfaceWeather
+from forcing.atmosphere.surface_tables import SurfaceTables
 from forcing.geometry.basin import Basin, layered_basin, read_hypsography, straight_basin
 from forcing.geometry.grid import single_column
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
@@ -101,7 +102,9 @@ class LakeSetup:
         grid = single_column(bed_m, [basin.layer_m], *place_deg)
         grid.volume_m3 = basin.volume_m[None]
         taxa, record = (["phytoplankton"], LAKE_RECORD) if scenario.biology.enabled else ([], PHYSICS_RECORD)
-        self.layout = Layout("lake", grid, basin.centre_m, days_since(period.start), taxa, record, ESTUARY_SNAPSHOT)
+        self.layout = ResultLayout(
+            "lake", grid, basin.centre_m, days_since(period.start), taxa, record, ESTUARY_SNAPSHOT
+        )
 
     def require_runnable(self, scenario: LakeScenario) -> None:
         require_short_step(self.physics.basin, self.period.step_s)

@@ -33,7 +33,7 @@ def chosen_sea_level(
             " Add the file that has it, or name it in forcing.variables.sea_level."
         )
     not_used("the surface does not move", "forcing.film_m")
-    if reader.survey.sea_level is None:
+    if reader.inventory.sea_level is None:
         not_used("the files have no sea level", "forcing.sea_level")
     elif forcing.sea_level is None:
         not_used("closed boundaries keep a rigid lid", "forcing.variables.sea_level")
@@ -46,7 +46,7 @@ def _notes_on_tide(tide: Tide, ocean: Ocean, grid: Grid) -> list[str]:
         half_angle = np.pi * hours / _TIDE_HOURS
         loss = f"about {1 - half_angle / np.tan(half_angle):.0%} of its excursion" if hours < 6 else "all of it"
         notes.append(f"Records {hours:.3g} h apart do not resolve a tide: a semidiurnal one loses {loss}.")
-    if (usual := np.median(stretch[grid.whole.mesh.bed_m * stretch > tide.film_m * 1.001])) > _FAR_FROM_REST:
+    if (usual := np.median(stretch[grid.whole.geometry.bed_m * stretch > tide.film_m * 1.001])) > _FAR_FROM_REST:
         notes.append(
             f"The surface stands far above the files' datum, so layers are about {usual:.0f} times as thick as"
             " domain.layers_m. Make those thinner to match."
@@ -72,5 +72,5 @@ def ocean_flow(
     if isinstance(flow, Tide):
         notes += _notes_on_tide(flow, ocean, grid)
     if flow.correction and flow.correction > _LARGE_CORRECTION:
-        notes.append(_large_correction(flow.correction, sea_level is not None, reader.survey.sea_level is not None))
+        notes.append(_large_correction(flow.correction, sea_level is not None, reader.inventory.sea_level is not None))
     return flow

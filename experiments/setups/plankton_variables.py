@@ -30,7 +30,7 @@ PROCESSES = {
     "division": ("cells", "cells born"),
     "starvation": ("cells", "cells starved"),
 }
-_FURTHER_PROCESSES = {PHOSPHORUS: "phosphorus taken up", CHLOROPHYLL: "chlorophyll made"}
+_EXTRA_PROCESSES = {PHOSPHORUS: "phosphorus taken up", CHLOROPHYLL: "chlorophyll made"}
 
 _RECORD = {
     "fields": {
@@ -133,17 +133,17 @@ def _averaging(processes: dict[str, tuple[str, str]]) -> Variables:
 def plankton_record(
     state: CellState, surface_moves: bool, may_freeze: bool, grazers: Sequence[str], has_sediment: bool
 ) -> dict[str, Variables]:
-    fields = _RECORD["fields"] | (_PHOSPHORUS_POOLS if PHOSPHORUS in state.further else {})
+    fields = _RECORD["fields"] | (_PHOSPHORUS_POOLS if PHOSPHORUS in state.extra_state else {})
     for variable in state.variables:
         fields |= _fields_of(variable)
     fields |= {f"grazer_{name}": Variable(_CELL, "mg m-3", f"carbon of the grazer {name}") for name in grazers}
     for element in state.elements if has_sediment else ():
         fields[f"sediment_{element}"] = Variable(("time", "y", "x"), "mg m-2", f"{element} in the sediment")
-    amounts = [variable for variable in state.further if variable.is_amount]
+    amounts = [variable for variable in state.extra_state if variable.is_amount]
     totals = {v.name: Variable(_TAXON, v.units, f"phytoplankton {v.meaning} in the domain") for v in amounts}
     totals |= {"ice_thickness": ICE_THICKNESS} if may_freeze else {}
     totals |= {"grazing": Variable(_TAXON, "mg", "cumulative carbon eaten by grazers")} if grazers else {}
-    gains = {v.process: (v.units, _FURTHER_PROCESSES.get(v, f"change in {v.meaning} by its rate")) for v in amounts}
+    gains = {v.process: (v.units, _EXTRA_PROCESSES.get(v, f"change in {v.meaning} by its rate")) for v in amounts}
     return {
         "fields": fields | (_MOVING_SURFACE if surface_moves else {}),
         "totals": _RECORD["totals"] | {name: total for name, total in totals.items() if name != CHLOROPHYLL.name},

@@ -7,11 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from experiments.setups.period import Period
-from experiments.setups.variables import Layout
+from experiments.setups.variables import ResultLayout
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.memory import memory_bytes
-from phytowalk_runtime.spread.launcher import on_this_machine
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.launcher import on_this_machine
+from phytowalk_runtime.mpi.team import ALONE, Team
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 Arrays = dict[str, np.ndarray]
@@ -20,11 +21,11 @@ LIBRARY_BYTES = 300e6
 _MOST_ENSEMBLES = 1_000_000_000  # so that a row within a column is a 32-bit number
 
 
-class Model(Protocol):
+class Engine(Protocol):
     steps_at_once: int  # the most to ask of `advance`
 
     @property
-    def evolving(self) -> tuple[str, ...]:
+    def evolving(self) -> StoredAs:
         """What a checkpoint keeps: see model_state.py."""
 
     @property
@@ -66,14 +67,14 @@ class Setup(Protocol):
     """A scenario's inputs, read and checked. It serves every variant and seed of that scenario."""
 
     period: Period
-    layout: Layout
+    layout: ResultLayout
     notes: list[str]
     resolved: dict[str, Any]  # the keys that were left for the run to fill in
 
     def require_runnable(self, scenario: Any) -> None: ...
     def ensembles(self, scenario: Any) -> int: ...
     def size(self, scenario: Any) -> Size: ...
-    def build(self, scenario: Any, workers: Workers) -> Model: ...
+    def build(self, scenario: Any, workers: Workers) -> Engine: ...
 
 
 def sampled_times_s(period: Period, is_steady: bool) -> np.ndarray:

@@ -20,7 +20,7 @@ class Variable(NamedTuple):
     since_format: int = 1
 
 
-class Layout(NamedTuple):
+class ResultLayout(NamedTuple):
     """What a model's result file holds."""
 
     model: str
@@ -33,14 +33,14 @@ class Layout(NamedTuple):
     calendar: str = "proleptic_gregorian"
     logs: Mapping[str, Mapping[str, Variable]] = {}  # tables that a record lengthens by any number of rows
 
-    def narrowed(self, record: Mapping[str, object]) -> "Layout":
+    def narrowed(self, record: Mapping[str, object]) -> "ResultLayout":
         """Without the groups that this variant does not record."""
         return self._replace(
             record={group: variables for group, variables in self.record.items() if group in record},
             logs={group: variables for group, variables in self.logs.items() if group in record},
         )
 
-    def in_format(self, version: int) -> "Layout":
+    def in_format(self, version: int) -> "ResultLayout":
         """Without the variables that came later."""
 
         def older(variables: Mapping[str, Variable]) -> dict[str, Variable]:

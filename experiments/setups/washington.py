@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from eulerian_fields.washington.column import WashingtonColumn
-from eulerian_fields.washington.model import Carrier, GriddedDiatoms, WashingtonModel
+from eulerian_fields.washington.model import DiatomCarrier, GriddedDiatoms, WashingtonModel
 from experiments.scenarios.washington import WashingtonScenario
 from experiments.setups.column_weather import covering, weather_files
 from experiments.setups.lake_variables import WASHINGTON_RECORD
 from experiments.setups.period import Period, choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
-from experiments.setups.variables import ESTUARY_SNAPSHOT, Layout, days_since
+from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.atmosphere.surface import AIR_COLUMNS, Optics, SurfaceForcing
 from forcing.atmosphere.surface_tables import LIGHT_COLUMNS, SURFACE_COLUMNS, SurfaceTables
 from forcing.atmosphere.weather import WEATHER_COLUMNS
@@ -29,7 +29,7 @@ from forcing.idealised.washington_tables import (
     between,
 )
 from forcing.idealised.washington_water import SEASON_COLUMNS, StationMixing, convective_depths, season_curves
-from lagrangian.motion.vertical_walk import Bed
+from lagrangian.motion.vertical_walk import BenthicFilter
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.washington import ParticleDiatoms, diatom_walk
 from phytowalk_runtime.errors import InputError
@@ -99,7 +99,9 @@ class WashingtonSetup:
             initial_mg_per_m3=scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0],
         )
         variables = WASHINGTON_RECORD, ESTUARY_SNAPSHOT
-        self.layout = Layout("washington", grid, grid.centre_m[0], days_since(start), ["phytoplankton"], *variables)
+        self.layout = ResultLayout(
+            "washington", grid, grid.centre_m[0], days_since(start), ["phytoplankton"], *variables
+        )
 
     def _particles(self, scenario: WashingtonScenario) -> tuple[int, float]:
         """Their number, and the run's memory in bytes."""
@@ -125,11 +127,11 @@ class WashingtonSetup:
         if scenario.variant == "le":
             walk = diatom_walk(self.column, scenario.transport, self.period.step_s)
             times_s = sampled_times_s(self.period, mixing.is_steady)
-            substeps = np.concatenate([walk.prepare(mixing.at(time_s), Bed()) for time_s in times_s])
+            substeps = np.concatenate([walk.prepare(mixing.at(time_s), BenthicFilter()) for time_s in times_s])
         return Size(self.layout.taxa, *self._particles(scenario), walk_substeps=substeps)
 
     def build(self, scenario: WashingtonScenario, workers: Workers) -> WashingtonModel:
-        carrier: Carrier = GriddedDiatoms(self.column)
+        carrier: DiatomCarrier = GriddedDiatoms(self.column)
         if scenario.variant == "le":
             sample = self._particles(scenario)[0], self._seeded_m, scenario.transport
             carrier = ParticleDiatoms(self.column, *sample, self.period.step_s, scenario.seed)

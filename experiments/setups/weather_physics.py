@@ -39,7 +39,7 @@ def _grid_and_basin(scenario: EnsembleScenario, notes: list[str]) -> tuple[Grid,
     file = scenario.table_file("hypsography")
     hypsography = read_hypsography(file) if file else None
     grid = own_grid(scenario, notes, hypsography[0][-1] if hypsography else DEFAULT_DEPTH_M)
-    bed_m = float(grid.mesh.bed_m[0])
+    bed_m = float(grid.geometry.bed_m[0])
     layers = int(np.clip(round(bed_m), *_LAYER_COUNTS))
     if hypsography is None:
         return grid, straight_basin(bed_m, layers)
@@ -61,7 +61,7 @@ def from_weather(scenario: EnsembleScenario, notes: list[str]) -> tuple[Physics,
     files, (grid, basin) = weather_files(scenario), _grid_and_basin(scenario, notes)
     if not (files or scenario.weather.path or scenario.weather.constants()):
         raise InputError('mixing.profile = "weather" needs weather.table or weather.path.')
-    tables, bed_m = SurfaceTables(files, notes, constants=scenario.weather.constants()), float(grid.mesh.bed_m[0])
+    tables, bed_m = SurfaceTables(files, notes, constants=scenario.weather.constants()), float(grid.geometry.bed_m[0])
     gridded = open_weather(scenario, SURFACE, {*tables.source, *scenario.weather.constants()}, notes)
     period = choose_period(scenario, common_span(tables, gridded), notes, scenario.forcing.repeat)
     longitude_deg, latitude_deg = grid.chart.longitude_deg.item(), grid.chart.latitude_deg.item()

@@ -15,9 +15,9 @@ from typing import Any, BinaryIO
 
 from experiments.scenarios.versions import require_known_format
 from experiments.storage.frames import (
+    ChunkedArray,
     DamagedError,
     Frame,
-    Pieces,
     Stored,
     as_frame,
     facts_of,
@@ -49,7 +49,7 @@ class Checkpoint:
         self._record_bytes = 0
 
     def save(
-        self, facts: dict[str, Any], new_records: Iterable[Frame], state: Iterable[Frame | tuple[str, Pieces]]
+        self, facts: dict[str, Any], new_records: Iterable[Frame], state: Iterable[Frame | tuple[str, ChunkedArray]]
     ) -> None:
         with self._records.open("ab") as file:
             file.truncate(self._record_bytes)  # of what a kill left behind

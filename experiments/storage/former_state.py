@@ -9,18 +9,21 @@ from experiments.scenarios.scenario import Scenario
 from experiments.storage.frames import DamagedError, Frame, Stored, stored_frames, write_frames
 from forcing.geometry.grid import Grid
 from lagrangian.cells.steering import UP
-from lagrangian.gridded.classes import CARBON, CELLS, FURTHER, MEMORY, ClassCounts
+from lagrangian.gridded.classes import CARBON, CELLS, EXTRA_STATE, MEMORY, ClassCounts
+
+# Up to format 2 the lake stored these parameters, which the scenario gives.
+_RETIRED = [f"species/pools/{name}" for name in ("table", "sinking_m_per_s", "load_g_per_m2_per_s")]
 
 
 def _gridded_population(state: np.ndarray, frames: Iterator[Stored], scenario: Scenario, grid: Grid) -> list[Frame]:
     """Up to format 2, `eulerian` kept (taxon, C N Si and its memory times C, column, layer), and one row of tallies."""
-    by_volume, whole = state.transpose(2, 3, 0, 1), grid.whole.mesh
+    by_volume, whole = state.transpose(2, 3, 0, 1), grid.whole.geometry
     weight_mg = [taxon.initial_cell_mg()[0] for taxon in scenario.value_of("taxa").values()]
-    is_living = (grid.mesh.interface_m[:-1] < whole.bed_m[:, None]) & ~whole.is_strip[:, None]
+    is_living = (grid.geometry.interface_m[:-1] < whole.bed_m[:, None]) & ~whole.is_strip[:, None]
     if by_volume.shape != (*is_living.shape, len(weight_mg), 4):
         raise DamagedError("its population/state is of another size")
     amounts = np.zeros((*by_volume.shape[:3], 1, ClassCounts().row_length(0)))
-    amounts[..., 0, CARBON:FURTHER:2] = by_volume[..., :3]
+    amounts[..., 0, CARBON:EXTRA_STATE:2] = by_volume[..., :3]
     amounts[..., 0, CELLS], amounts[..., 0, MEMORY] = by_volume[..., 0] / weight_mg, by_volume[..., 3] / weight_mg
     motion = np.full(by_volume.shape[:3], UP)
     motion[is_living] = next(frames).whole().T[: is_living.sum()]
@@ -32,9 +35,11 @@ def _gridded_population(state: np.ndarray, frames: Iterator[Stored], scenario: S
 
 def in_todays_shape(frames: Iterator[Stored], scenario: Scenario, grid: Grid) -> Iterator[Stored]:
     for frame in frames:
-        if frame.name != "population/state" or not scenario.is_gridded:
+        if frame.name in _RETIRED:
+            frame.whole()
+        elif frame.name == "population/state" and scenario.is_gridded:
+            write_frames(_gridded_population(frame.whole(), frames, scenario, grid), (rewritten := BytesIO()).write)
+            rewritten.seek(0)
+            yield from stored_frames(rewritten, len(rewritten.getbuffer()))
+        else:
             yield frame
-            continue
-        write_frames(_gridded_population(frame.whole(), frames, scenario, grid), (rewritten := BytesIO()).write)
-        rewritten.seek(0)
-        yield from stored_frames(rewritten, len(rewritten.getbuffer()))

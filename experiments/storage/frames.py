@@ -16,7 +16,7 @@ class DamagedError(Exception):
     """The stream is cut short or altered."""
 
 
-class Pieces(NamedTuple):
+class ChunkedArray(NamedTuple):
     """An array that is never whole. Both of its iterables go through it in order."""
 
     dtype: np.dtype
@@ -38,14 +38,14 @@ def _first_checksum(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> int:
     return zlib.crc32(f"{name}{dtype.str}{shape}".encode())
 
 
-def _in_one_piece(values: np.ndarray) -> Pieces:
+def _in_one_piece(values: np.ndarray) -> ChunkedArray:
     array = np.asarray(values, order="C")
-    return Pieces(array.dtype, array.shape, [checksum_of(array)], [array])
+    return ChunkedArray(array.dtype, array.shape, [checksum_of(array)], [array])
 
 
-def write_frames(frames: Iterable[tuple[str, np.ndarray | Pieces]], write: Callable[[Any], object]) -> None:
+def write_frames(frames: Iterable[tuple[str, np.ndarray | ChunkedArray]], write: Callable[[Any], object]) -> None:
     for name, values in frames:
-        dtype, shape, checksums, pieces = values if isinstance(values, Pieces) else _in_one_piece(values)
+        dtype, shape, checksums, pieces = values if isinstance(values, ChunkedArray) else _in_one_piece(values)
         checksum = _first_checksum(name, dtype, shape)
         for following in checksums:
             checksum = zlib.crc32_combine(checksum, *following)

@@ -1,40 +1,45 @@
 """Saves and restores all that a model needs to go on, bit for bit.
 
-A class lists in `evolving` the attributes that change as it runs: numbers, arrays, named tuples of arrays, and other
-such objects. One whose arrays change in size has `saved` and `restore` instead. The names are part of the format.
+A class declares in `evolving` what changes as it runs: numbers, arrays, and other such objects. One whose arrays change
+in size has `saved` and `restore` instead.
 """
 
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from experiments.storage.frames import DamagedError, Frame
+from phytowalk_runtime.stored import StoredAs
 
-_SINCE_FORMAT = {"population/production": 2}  # a run that began before then goes on without
+_SINCE_FORMAT = {"population/production": 2, "initial_mg": 3}  # a run that began before then goes on without
 _SINCE_FORMAT |= dict.fromkeys(("column/ice", "column/seiche", "column/sediment"), 2)
 
 
-def _parts(holder: Any, prefix: str, version: int) -> Iterator[tuple[str, str, Any]]:
-    for name in holder._fields if isinstance(holder, tuple) else holder.evolving:  # type: ignore[attr-defined]
-        value, path = getattr(holder, name), prefix + name.lstrip("_")
-        is_kept = isinstance(value, np.ndarray) if isinstance(holder, tuple) else value is not None
-        if is_kept and _SINCE_FORMAT.get(path, 1) <= version:
-            yield name, path, value
+def _parts(holder: Any, names: StoredAs, prefix: str, version: int) -> Iterator[tuple[Any, str, str, Any]]:
+    """Each holder, attribute, stored name and value."""
+    for name, held in names.items():
+        if _SINCE_FORMAT.get(path := prefix + name, 1) > version:
+            continue
+        if isinstance(held, StoredAs):
+            yield from _parts(holder, held, f"{path}/", version)
+        elif hasattr(value := attrgetter(held)(holder), "evolving"):
+            yield from _parts(value, value.evolving, f"{path}/", version)
+        elif value is not None:
+            yield holder, held, path, value
 
 
-def saved_state(holder: Any, version: int, prefix: str = "") -> Iterator[Frame]:
-    for _, path, value in _parts(holder, prefix, version):
-        if isinstance(value, np.ndarray | np.generic | int | float):
-            yield path, np.asarray(value)
-        elif hasattr(value, "saved"):
+def saved_state(engine: Any, version: int) -> Iterator[Frame]:
+    for _, _, path, value in _parts(engine, engine.evolving, "", version):
+        if hasattr(value, "saved"):
             yield from ((f"{path}/{name}", array) for name, array in value.saved())
         else:
-            yield from saved_state(value, version, f"{path}/")
+            yield path, np.asarray(value)
 
 
-def restore_state(holder: Any, frames: Iterator[Frame], version: int, prefix: str = "") -> None:
-    """Into a model just built from the same scenario. Arrays are filled in place, since others may view them."""
+def restore_state(engine: Any, frames: Iterator[Frame], version: int) -> None:
+    """Into an engine of the same shape. Arrays are filled in place, since others may view them."""
 
     def take(path: str) -> np.ndarray:
         name, array = next(frames, ("nothing", np.zeros(0)))
@@ -42,14 +47,12 @@ def restore_state(holder: Any, frames: Iterator[Frame], version: int, prefix: st
             raise DamagedError(f"it has {name} where {path} belongs")
         return array
 
-    for name, path, value in _parts(holder, prefix, version):
-        if isinstance(value, np.ndarray):
-            if (array := take(path)).shape != value.shape:
-                raise DamagedError(f"its {path} is of another size")
-            value[...] = array
-        elif isinstance(value, np.generic | int | float):
-            setattr(holder, name, take(path).item())
-        elif hasattr(value, "saved"):
+    for holder, attribute, path, value in _parts(engine, engine.evolving, "", version):
+        if hasattr(value, "restore"):
             value.restore(lambda part, path=path: take(f"{path}/{part}"))
+        elif not isinstance(value, np.ndarray):
+            setattr(holder, attribute, take(path).item())
+        elif (array := take(path)).shape == value.shape:
+            value[...] = array
         else:
-            restore_state(value, frames, version, f"{path}/")
+            raise DamagedError(f"its {path} is of another size")

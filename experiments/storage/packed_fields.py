@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from isal import isal_zlib as zlib
 
-from experiments.setups.variables import Layout
+from experiments.setups.variables import ResultLayout
 from forcing.geometry.grid import Grid
-from phytowalk_runtime.spread.team import LEAD
+from phytowalk_runtime.mpi.team import LEAD
 from phytowalk_runtime.workers import Workers
 
 _HEADER, _LAST_BLOCK, _ADLER_BASE = b"\x78\x01", b"\x03\x00", 65521  # of a zlib stream: RFC 1950 and 1951
@@ -63,7 +63,11 @@ def _packed_together(own: np.ndarray, land: float, grid: Grid, workers: Workers)
 
 
 def as_written(
-    layout: Layout, arranged: Mapping[str, np.ndarray], names: list[str], packed: Collection[str], workers: Workers
+    layout: ResultLayout,
+    arranged: Mapping[str, np.ndarray],
+    names: list[str],
+    packed: Collection[str],
+    workers: Workers,
 ) -> tuple[Iterator[tuple[str, bytes]], dict[str, np.ndarray]]:
     """The chunks of those that are `packed`, one at a time, and the others."""
     grid, large = layout.grid, [name for name in names if name in packed]

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from experiments.storage.frames import Frame, Pieces, Stored, stored_frames, write_frames
+from experiments.storage.frames import ChunkedArray, Frame, Stored, stored_frames, write_frames
 from experiments.storage.shielded_file import ShieldedFile
 
 STATE, _STATE_DIMENSION = "restart/state", "restart/byte"
@@ -113,7 +113,7 @@ class ResultWriter:
         self._append("ensembles/time", np.array([days]))
         self._flush()
 
-    def write_restart(self, frames: Iterable[Frame | tuple[str, Pieces]]) -> None:
+    def write_restart(self, frames: Iterable[Frame | tuple[str, ChunkedArray]]) -> None:
         for name in (STATE, _STATE_DIMENSION):
             self._extend(name, -self._lengths[name])
         write_frames(frames, lambda data: self._append(STATE, np.frombuffer(data, np.int8)))

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from experiments.setups.variables import Layout, Variable
+from experiments.setups.variables import ResultLayout, Variable
 from experiments.storage.shielded_file import ShieldedFile
 
 _ROW_CHUNK_VALUES = 32_768
@@ -60,12 +60,12 @@ class _Builder:
         )
 
 
-def _calendar(layout: Layout) -> dict[str, str]:
+def _calendar(layout: ResultLayout) -> dict[str, str]:
     is_real = layout.calendar in ("standard", "proleptic_gregorian", "julian")
     return {"calendar": layout.calendar} | ({"units_metadata": "leap_seconds: none"} if is_real else {})
 
 
-def _lay_out_axes(file: Any, layout: Layout, build: _Builder) -> None:
+def _lay_out_axes(file: Any, layout: ResultLayout, build: _Builder) -> None:
     grid, time = layout.grid, Variable(("time",), layout.time_units, "time")
     build.growing(file, "time", time, standard_name="time", axis="T", **_calendar(layout))
     vertical = {"standard_name": "depth", "positive": "down", "axis": "Z", "bounds": "depth_bounds"}
@@ -83,17 +83,17 @@ def _lay_out_axes(file: Any, layout: Layout, build: _Builder) -> None:
         )
     build.fixed(file, "taxon", ("taxon",), np.array(layout.taxa, object), units="1", long_name="name of the taxon")
     build.dimension(file, "bounds", 2)
-    bounds_m = np.stack([grid.mesh.interface_m[:-1], grid.mesh.interface_m[1:]], axis=1)
+    bounds_m = np.stack([grid.geometry.interface_m[:-1], grid.geometry.interface_m[1:]], axis=1)
     build.fixed(file, "depth_bounds", ("depth", "bounds"), bounds_m, units="m", long_name="depth of the layer")
 
 
-def _lay_out_map(fields: Any, layout: Layout, build: _Builder) -> None:
+def _lay_out_map(fields: Any, layout: ResultLayout, build: _Builder) -> None:
     grid, whole, plan = layout.grid, layout.grid.whole, ("y", "x")
-    bed_m, is_strip = whole.to_plan(whole.mesh.bed_m, 0), whole.to_plan(whole.mesh.is_strip.astype(np.int8), 0)
+    bed_m, is_strip = whole.to_plan(whole.geometry.bed_m, 0), whole.to_plan(whole.geometry.is_strip.astype(np.int8), 0)
     at_rest, volume_m3 = " at rest" * grid.surface_moves, fields.create_dataset("cell_volume", grid.shape, float)
     if grid.part.is_divided:  # a layer at a time, so that no process has it whole
         area_m2 = whole.to_plan(whole.area_m2, 0)
-        for k, (top_m, bottom_m) in enumerate(itertools.pairwise(grid.mesh.interface_m)):
+        for k, (top_m, bottom_m) in enumerate(itertools.pairwise(grid.geometry.interface_m)):
             volume_m3[k] = (np.minimum(bottom_m, bed_m) - np.minimum(top_m, bed_m)) * area_m2
     else:
         volume_m3[:] = grid.to_map(grid.volume_m3, 0.0)
@@ -114,7 +114,7 @@ def _lay_out_map(fields: Any, layout: Layout, build: _Builder) -> None:
             build.fixed(fields, name, plan, degrees, units=f"degrees_{way}", long_name=name, standard_name=name)
 
 
-def _lay_out(file: Any, layout: Layout) -> None:
+def _lay_out(file: Any, layout: ResultLayout) -> None:
     build = _Builder()
     _lay_out_axes(file, layout, build)
     for group_name, variables in layout.record.items():
@@ -137,7 +137,7 @@ def _lay_out(file: Any, layout: Layout) -> None:
     build.growing(restart, "state", Variable(("byte",), "1", "the model's last state, for extending the run", "i1"))
 
 
-def create_result(path: Path, layout: Layout) -> None:
+def create_result(path: Path, layout: ResultLayout) -> None:
     """It never replaces a file."""
     with ShieldedFile(path, "x+") as disk:
         with h5py.File(disk, "w", track_order=True) as file:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments import Findings, check, load_scenario, settling_profile, simulate
+from phytowalk import Findings, check, load_scenario, settling_profile, simulate
 
 SYNTHETIC = "The 1991-92 weather, Pmax and Ik were not printed, so the season here is synthetic."
 HOURLY = {"time.step_minutes": 60.0}  # as in the paper

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments import Findings, check, load_scenario, simulate
+from phytowalk import Findings, check, load_scenario, simulate
 
 INERT_SETTLING = {
     "biology.max_photosynthesis_mg_c_per_mg_per_day": 0,

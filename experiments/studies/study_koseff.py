@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from experiments import Findings, check, load_scenario, simulate
+from phytowalk import Findings, check, load_scenario, simulate
 
 ALPHA, SINKING = "biology.benthic_grazing_m_per_day", "biology.sinking_m_per_day"
 COARSE = {"domain.layer_count": 100, "time.step_minutes": 3.6}  # for the searches of Figure 4

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from experiments import Findings, load_scenario, mixing_lengths, simulate
+from phytowalk import Findings, load_scenario, mixing_lengths, simulate
 
 Result = dict[str, np.ndarray]
 # Format 1's defaults are the thesis's case: its wind, rates and nutrients, and bulk fluxes with its drag.

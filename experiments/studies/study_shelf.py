@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments import Findings, Result, load_scenario, open_result, run, shelf_figures
+from phytowalk import Findings, Result, load_scenario, open_result, run, shelf_figures
 
 READINGS = ("limits", "midway")
 VARIANTS = ("le", "lae", "bo-le", "bo-lae", "eulerian")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments import WASHINGTON_SURVEY, Findings, load_scenario, simulate
+from phytowalk import WASHINGTON_SURVEY, Findings, load_scenario, simulate
 
 Result = dict[str, np.ndarray]
 STATIONS, FIRST_DAY, VISITS = WASHINGTON_SURVEY

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from forcing.atmosphere.weather import Course
+from forcing.atmosphere.weather import WeatherSeries
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
 
@@ -13,7 +13,7 @@ class Lamp:
     start_s: float
     light_hours: float
     par_umol_per_m2_per_s: float
-    table: Course | None = None
+    table: WeatherSeries | None = None
     table_is_daily_mean: bool = False
 
     def _since_noon_s(self, time_s: float) -> float:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.atmosphere.air_water import saturated_vapour_pa, sky_longwave_w_per_m2
+from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.sunshine import Sunshine
-from forcing.atmosphere.surface_tables import HUMIDITIES, Observed, Sky
+from forcing.atmosphere.surface_tables import HUMIDITIES, Observed
 from forcing.files.series import steady
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY

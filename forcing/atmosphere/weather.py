@@ -8,24 +8,24 @@ import numpy as np
 
 from forcing.atmosphere.sunlight import PAR_UMOL_PER_JOULE, TRANSMITTED
 from forcing.files.series import Curve, Series
-from forcing.files.tables import Column, TableFile
+from forcing.files.tables import TableColumn, TableFile
 from phytowalk_runtime.errors import InputError
 
 _LIGHTS = ("shortwave_w_per_m2", "par_umol_per_m2_per_s", "cloud_fraction")
 _SPEED, _PARTS = ("wind_m_per_s", "wind_from_deg"), ("wind_east_m_per_s", "wind_north_m_per_s")
 # Of columns that rival each other under usual names, the first is taken.
 WEATHER_COLUMNS = {
-    "shortwave_w_per_m2": Column("W/m2", 0, 1600, noise=50, rivals=_LIGHTS),  # sensors read below zero at night
-    "par_umol_per_m2_per_s": Column("umol/m2/s", 0, 3500, noise=50, rivals=_LIGHTS),
-    "cloud_fraction": Column("fraction", 0, 1, rivals=_LIGHTS),
-    "wind_east_m_per_s": Column("m/s", -80, 80, rivals=_SPEED, partner="wind_north_m_per_s"),
-    "wind_north_m_per_s": Column("m/s", -80, 80, rivals=_SPEED, partner="wind_east_m_per_s"),
-    "wind_m_per_s": Column("m/s", 0, 80, rivals=_PARTS, partner="wind_from_deg"),
-    "wind_from_deg": Column("degrees", 0, 360, rivals=_PARTS, partner="wind_m_per_s"),
+    "shortwave_w_per_m2": TableColumn("W/m2", 0, 1600, noise=50, rivals=_LIGHTS),  # sensors read below zero at night
+    "par_umol_per_m2_per_s": TableColumn("umol/m2/s", 0, 3500, noise=50, rivals=_LIGHTS),
+    "cloud_fraction": TableColumn("fraction", 0, 1, rivals=_LIGHTS),
+    "wind_east_m_per_s": TableColumn("m/s", -80, 80, rivals=_SPEED, partner="wind_north_m_per_s"),
+    "wind_north_m_per_s": TableColumn("m/s", -80, 80, rivals=_SPEED, partner="wind_east_m_per_s"),
+    "wind_m_per_s": TableColumn("m/s", 0, 80, rivals=_PARTS, partner="wind_from_deg"),
+    "wind_from_deg": TableColumn("degrees", 0, 360, rivals=_PARTS, partner="wind_m_per_s"),
 }
 
 
-class Course(Protocol):
+class WeatherSeries(Protocol):
     def at(self, time_s: float) -> Any:
         """One value for all columns, or an array with one for each."""
 
@@ -34,10 +34,10 @@ class Course(Protocol):
 class Weather:
     """Each is None where no file gives it."""
 
-    par_umol: Course | None = None  # just under the surface
+    par_umol: WeatherSeries | None = None  # just under the surface
     par_is_daily_mean: bool = False
-    cloud_fraction: Course | None = None
-    wind_m_per_s: Course | None = None  # east + i north, where it blows to
+    cloud_fraction: WeatherSeries | None = None
+    wind_m_per_s: WeatherSeries | None = None  # east + i north, where it blows to
 
     def wind_at(self, time_s: float) -> complex | np.ndarray | None:
         """At 10 m: one for all columns, or one for each."""

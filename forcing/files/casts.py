@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from forcing.files.columns import Column
+from forcing.files.columns import TableColumn
 
 # A pressure sensor in the air reads a little under 0, and GOTM's profiles may end with a level at 12 km.
-CAST_DEPTH = Column("m", 0, 12_000, gaps=True, noise=0.5)
+CAST_DEPTH = TableColumn("m", 0, 12_000, gaps=True, noise=0.5)
 _LONGEST_PAUSE_S = 3600.0
 _WHOLE = 0.8  # the share of the depths' range that a profile must span
 _SHORT = 0.1  # the share of the column that it may miss at either end without a note

@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from forcing.files.headings import at_depth, heading, name_and_unit, usual
-from forcing.files.table_layout import Layout
+from forcing.files.table_layout import TableLayout
 from forcing.files.table_numbers import is_number
 from forcing.files.usual_names import IN_COMPANY
 
 _NAMELESS = ("", "x", "z", "d", "depth")  # before a depth, these say nothing of the quantity
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """What a caller wants of a column. The last three matter only where it is found by a usual name."""
 
     unit: str = ""
@@ -47,7 +47,7 @@ def as_mapped(titles: list[str], text: str) -> list[int]:
     return exact or named(titles, {heading(text)})
 
 
-def firm_matches(titles: list[str], wanted: Mapping[str, Column], mapped: Mapping[str, str]) -> dict[str, Match]:
+def firm_matches(titles: list[str], wanted: Mapping[str, TableColumn], mapped: Mapping[str, str]) -> dict[str, Match]:
     """By our own names, or by the scenario's mapping."""
     found = {
         name: as_mapped(titles, mapped[name]) if name in mapped else named(titles, {heading(name), *column.other_names})
@@ -56,7 +56,9 @@ def firm_matches(titles: list[str], wanted: Mapping[str, Column], mapped: Mappin
     return {name: Match(places, name_and_unit(titles[places[0]])[1]) for name, places in found.items() if places}
 
 
-def usual_match(titles: list[str], has_unit: list[bool], name: str, column: Column, free: list[int]) -> Match | None:
+def usual_match(
+    titles: list[str], has_unit: list[bool], name: str, column: TableColumn, free: list[int]
+) -> Match | None:
     fits = {place: usual(titles[place], column.usual_as or name, column.unit, has_unit[place]) for place in free}
     known = {place: fit for place, fit in fits.items() if fit}
     if known:
@@ -67,7 +69,7 @@ def usual_match(titles: list[str], has_unit: list[bool], name: str, column: Colu
     return Match(places, "", unit, True) if company and places and company <= set(map(heading, titles)) else None
 
 
-def recognised(titles: list[str], wanted: Mapping[str, Column], mapped: Mapping[str, str]) -> set[str]:
+def recognised(titles: list[str], wanted: Mapping[str, TableColumn], mapped: Mapping[str, str]) -> set[str]:
     """The wanted columns that a line would have, if it were the header."""
     if all(map(is_number, titles)):
         return set()
@@ -78,7 +80,7 @@ def recognised(titles: list[str], wanted: Mapping[str, Column], mapped: Mapping[
 
 
 def depth_columns(
-    titles: list[str], wanted: Mapping[str, Column], mapped: Mapping[str, str]
+    titles: list[str], wanted: Mapping[str, TableColumn], mapped: Mapping[str, str]
 ) -> dict[str, dict[int, float]]:
     """Where a table has a column for each depth: the title that each quantity's columns share, and their depths."""
     if "depth_m" not in wanted or "depth_m" in mapped or "depth_m" in recognised(titles, wanted, mapped):
@@ -107,7 +109,7 @@ def are_numbered(titles: list[str], group: Mapping[int, float]) -> bool:
     return is_bare and sorted(group.values()) == list(range(1, len(group) + 1))
 
 
-def stacked(layout: Layout, groups: Mapping[str, Mapping[int, float]]) -> Layout:
+def stacked(layout: TableLayout, groups: Mapping[str, Mapping[int, float]]) -> TableLayout:
     """The same table with a row for each depth."""
     kept = [place for place in range(len(layout.titles)) if not any(place in group for group in groups.values())]
     depths_m = sorted({depth_m for group in groups.values() for depth_m in group.values()})

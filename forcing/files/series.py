@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.files.tables import Column, Table, TableFile, read_table
+from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import share
@@ -179,7 +179,7 @@ def _guessed_columns(table: Table, slot: np.ndarray, have: set[str]) -> dict[str
     return columns
 
 
-def open_series(file: TableFile, wanted: Mapping[str, Column]) -> Table:
+def open_series(file: TableFile, wanted: Mapping[str, TableColumn]) -> Table:
     return read_table(file, {name: column._replace(required=False, gaps=True) for name, column in wanted.items()})
 
 
@@ -202,5 +202,5 @@ def series_of(table: Table, given: Collection[str] = ()) -> Series:
     return Series(moments.tolist(), is_daily, columns, table.notes, table.others)
 
 
-def read_series(file: TableFile, wanted: Mapping[str, Column], given: Collection[str] = ()) -> Series:
+def read_series(file: TableFile, wanted: Mapping[str, TableColumn], given: Collection[str] = ()) -> Series:
     return series_of(open_series(file, wanted), given)

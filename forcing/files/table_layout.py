@@ -19,7 +19,7 @@ _SHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
 _LONGEST_PREAMBLE = 500
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     titles: list[str]  # as written
     units: list[str]  # from a row of their own
     rows: list[list[str]]
@@ -122,7 +122,7 @@ def _units_below(lines: list[str], index: int, separator: str, width: int) -> tu
     return units, first
 
 
-def find_layout(path: Path, sheet: str | None, merit: Callable[[list[str]], int] | None) -> Layout | None:
+def find_layout(path: Path, sheet: str | None, merit: Callable[[list[str]], int] | None) -> TableLayout | None:
     """`merit` counts the wanted columns in a line that will do as the header; without it the header is guessed."""
     lines, separators = read_lines(path, sheet)
     found = _seek_header(lines, separators, merit) if merit else _guess_header(lines, separators)
@@ -146,7 +146,7 @@ def find_layout(path: Path, sheet: str | None, merit: Callable[[list[str]], int]
         numbers.append(number)
     if not rows:
         raise InputError(f"{path} has a header but no rows.")
-    return Layout(titles, units, rows, numbers, "\n".join(lines[:index]), tuple(notes))
+    return TableLayout(titles, units, rows, numbers, "\n".join(lines[:index]), tuple(notes))
 
 
 def _gotm_rows(path: Path, lines: list[tuple[int, str]]) -> list[tuple[int, list[str]]]:
@@ -179,7 +179,7 @@ def is_gotm_profiles(path: Path, sheet: str | None) -> bool:
     return _begins_a_profile(_data_lines(read_lines(path, sheet)[0][:_LONGEST_PREAMBLE]))
 
 
-def given_layout(path: Path, sheet: str | None, names: list[str]) -> Layout:
+def given_layout(path: Path, sheet: str | None, names: list[str]) -> TableLayout:
     """A table with no header line, or a file of GOTM's profiles as rows of time, depth and values."""
     every, separators = read_lines(path, sheet)
     lines = _data_lines(every)
@@ -196,4 +196,4 @@ def given_layout(path: Path, sheet: str | None, names: list[str]) -> Layout:
     for number, cells in rows:
         if len(cells) < len(names) or any(cells[len(names) :]):
             raise InputError(f"{path}, line {number}: {len(cells)} values under the {len(names)} names of its header.")
-    return Layout(names, [""] * len(names), [cells[: len(names)] for _, cells in rows], [n for n, _ in rows])
+    return TableLayout(names, [""] * len(names), [cells[: len(names)] for _, cells in rows], [n for n, _ in rows])

@@ -9,7 +9,7 @@ import numpy as np
 
 from forcing.files.dates import has_clock, is_date, orders_for, parse_stamp, parse_time
 from forcing.files.headings import heading, name_and_unit
-from forcing.files.table_layout import Layout
+from forcing.files.table_layout import TableLayout
 from forcing.files.table_numbers import CellError, is_number, parse_numbers
 from forcing.files.units import factor
 from forcing.files.zones import zone, zone_named_in
@@ -61,7 +61,7 @@ def _clocks(cells: list[str], is_hour: bool) -> list[str]:
 class TimeColumns:
     """A date in one column or in parts, and perhaps a time of day in one or in parts."""
 
-    def __init__(self, layout: Layout, mapped: int | None, taken: Collection[int], unit: str = "") -> None:
+    def __init__(self, layout: TableLayout, mapped: int | None, taken: Collection[int], unit: str = "") -> None:
         self._given_unit = unit
         self._layout, self._headings = layout, [_bare_heading(title) for title in layout.titles]
         self._free = [place for place in range(len(layout.titles)) if place not in taken]

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from forcing.files.columns import (
-    Column,
     Match,
+    TableColumn,
     are_numbered,
     as_mapped,
     depth_columns,
@@ -23,7 +23,7 @@ from forcing.files.columns import (
     usual_match,
 )
 from forcing.files.headings import heading, name_and_unit, usual
-from forcing.files.table_layout import Layout, find_layout, given_layout
+from forcing.files.table_layout import TableLayout, find_layout, given_layout
 from forcing.files.table_numbers import CellError, missing_codes, parse_numbers, unit_in_cells
 from forcing.files.table_times import TimeColumns, Times
 from forcing.files.text_files import is_spreadsheet
@@ -109,7 +109,7 @@ class TableFile(NamedTuple):
 class Table:
     """A table's wanted columns. Ask for its `notes` once they have been read."""
 
-    def __init__(self, file: TableFile, layout: Layout, wanted: Mapping[str, Column]) -> None:
+    def __init__(self, file: TableFile, layout: TableLayout, wanted: Mapping[str, TableColumn]) -> None:
         self.file, self.path, self.lines, self.layout, self.wanted = file, file.path, layout.lines, layout, wanted
         self._notes: dict[str, str] = {}  # each, and the column that it is about
         self._assumed_units: dict[str, str] = {}
@@ -200,7 +200,7 @@ class Table:
         is_part_of_name = unit and self.heading(name) == name and name.endswith(f"_per_{unit}")
         return "" if is_part_of_name and conversion(unit, column.unit) is None else unit
 
-    def _conversion(self, name: str, column: Column, values: np.ndarray) -> tuple[float, float]:
+    def _conversion(self, name: str, column: TableColumn, values: np.ndarray) -> tuple[float, float]:
         unit = self.unit(name) if column.unit or name in self.file.options.units else ""
         if name in self.guessed and not unit:
             unit = _fitting_unit(self._found[name], column, values)
@@ -235,7 +235,7 @@ class Table:
 
     def unchecked_numbers(self, name: str, to_ours: tuple[float, float] | None = None) -> np.ndarray:
         """`numbers`, whether or not they lie in the column's range; by the caller's factor and offset, if given."""
-        column = Column("days") if name == "time" else self.wanted[name]
+        column = TableColumn("days") if name == "time" else self.wanted[name]
         with self._reading(name):
             values = parse_numbers(self.text(name), self.layout.rows, self.file.options.decimal_mark, column.gaps)
         scale, offset = to_ours or self._conversion(name, column, values)
@@ -246,7 +246,7 @@ class Table:
 
     def numbers(self, name: str) -> np.ndarray:
         """A column in our unit, with NaN in its gaps if it may have any. `time` gives days."""
-        column, values = self.wanted.get(name, Column()), self.unchecked_numbers(name)
+        column, values = self.wanted.get(name, TableColumn()), self.unchecked_numbers(name)
         if (outside := (values < column.least - column.noise) | (values > column.most)).any():
             problem = f"but it must lie between {column.least:g} and {column.most:g} {column.unit}".strip()
             hint = f"; a code for a missing value goes in {self.file.key('missing')}" if column.gaps else ""
@@ -283,7 +283,7 @@ def _listed(values: list[float]) -> str:
     return " or ".join(f"{value:g}" for value in values)
 
 
-def _fitting_unit(match: Match, column: Column, values: np.ndarray) -> str:
+def _fitting_unit(match: Match, column: TableColumn, values: np.ndarray) -> str:
     """Of the units that a name implies, the first that puts most values in range."""
     units = match.implied.split(" or ")
     known = values[np.isfinite(values)]
@@ -295,7 +295,7 @@ def _fitting_unit(match: Match, column: Column, values: np.ndarray) -> str:
     return max(units, key=count_in_range) if len(units) > 1 else units[0]
 
 
-def _layout(file: TableFile, merit: Callable[[list[str]], int] | None) -> Layout | None:
+def _layout(file: TableFile, merit: Callable[[list[str]], int] | None) -> TableLayout | None:
     header = file.options.header
     if header is None:
         return find_layout(file.path, file.options.sheet, merit)
@@ -315,7 +315,7 @@ def _pass_over_options(table: Table) -> None:
         file.not_used(f"{name} may have no gap", "missing")
 
 
-def read_table(file: TableFile, wanted: Mapping[str, Column]) -> Table:
+def read_table(file: TableFile, wanted: Mapping[str, TableColumn]) -> Table:
     """The header is the line that has every required or mapped column, and the most that are wanted."""
     file.require_known([*wanted, "time"])
     mapped = file.options.columns
@@ -349,7 +349,7 @@ def read_table(file: TableFile, wanted: Mapping[str, Column]) -> Table:
     return table
 
 
-def any_layout(file: TableFile) -> Layout:
+def any_layout(file: TableFile) -> TableLayout:
     """Of a table whose columns are not known beforehand."""
     layout = _layout(file, None)
     if layout is None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.files.tables import Column, TableFile, read_table
+from forcing.files.tables import TableColumn, TableFile, read_table
 from phytowalk_runtime.errors import InputError
 
 
@@ -46,7 +46,7 @@ def straight_basin(depth_m: float, layers: int) -> Basin:
 
 def read_hypsography(file: TableFile) -> tuple[np.ndarray, np.ndarray]:
     """Rising depths from the surface to the bed, and the lake's area at each."""
-    table = read_table(file, {"depth_m": Column("m", 0, 11_000), "area_m2": Column("m2", 0)})
+    table = read_table(file, {"depth_m": TableColumn("m", 0, 11_000), "area_m2": TableColumn("m2", 0)})
     depth_m, area_m2 = table.numbers("depth_m"), table.numbers("area_m2")
     rows = np.argsort(depth_m, kind="stable")
     rows = rows[np.r_[True, (np.diff(depth_m[rows]) != 0) | (np.diff(area_m2[rows]) != 0)]]

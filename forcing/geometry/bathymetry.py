@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable, is_netcdf, read_header
-from forcing.files.tables import Column, TableFile, TableOptions, read_table
+from forcing.files.tables import TableColumn, TableFile, TableOptions, read_table
 from forcing.geometry.grid import MapFrame
 from phytowalk_runtime.errors import InputError
 
@@ -21,18 +21,19 @@ _FLOORS = r"(model_)?sea_floor_depth.*"
 _MOST_COLUMNS = 1_000_000
 
 
-class Survey(NamedTuple):
+class Soundings(NamedTuple):
     longitude_deg: np.ndarray
     latitude_deg: np.ndarray
     depth_m: np.ndarray  # (latitude, longitude); not positive, or NaN, on land
 
 
-def _from_table(file: TableFile, notes: list[str]) -> Survey:
+def _from_table(file: TableFile, notes: list[str]) -> Soundings:
     wanted = {
-        name: Column("degrees", other_names=tuple(names)) for name, names in (("lon", _LONGITUDE), ("lat", _LATITUDE))
+        name: TableColumn("degrees", other_names=tuple(names))
+        for name, names in (("lon", _LONGITUDE), ("lat", _LATITUDE))
     }
     height = "depth_m" if "depth_m" in file.options.columns else "elevation_m"
-    path, table = file.path, read_table(file, wanted | {height: Column("m", other_names=(*_ELEVATION, *_DEPTH))})
+    path, table = file.path, read_table(file, wanted | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))})
     longitude, col = np.unique(table.numbers("lon"), return_inverse=True)
     latitude, row = np.unique(table.numbers("lat"), return_inverse=True)
     points = len(longitude) * len(latitude)
@@ -44,7 +45,7 @@ def _from_table(file: TableFile, notes: list[str]) -> Survey:
     depth = np.empty((len(latitude), len(longitude)))
     depth[row, col] = table.numbers(height) * (1 if height == "depth_m" or table.heading(height) in _DEPTH else -1)
     notes += table.notes
-    return Survey(longitude, latitude, depth)
+    return Soundings(longitude, latitude, depth)
 
 
 def _is_depth(height: Variable, file: TableFile) -> bool:
@@ -58,7 +59,7 @@ def _is_depth(height: Variable, file: TableFile) -> bool:
     return height.name.lower() in _DEPTH
 
 
-def _from_netcdf(file: TableFile) -> Survey:
+def _from_netcdf(file: TableFile) -> Soundings:
     file.require_known(["lon", "lat", "elevation_m", "depth_m"])
     file.not_used(f"{file.path.name} is netCDF", *(TableOptions.model_fields.keys() - {"columns", "units"}))
     header, columns = read_header(file.path), {k: v for k, v in file.options.columns.items() if k.endswith("_m")}
@@ -81,24 +82,24 @@ def _from_netcdf(file: TableFile) -> Survey:
         raise InputError(f"{file.path}: some of its longitudes or latitudes are missing.")
     is_depth = _is_depth(height, file)
     scale = file.factor("depth_m" if "depth_m" in file.options.units else "elevation_m", height.units, "m")
-    return Survey(longitude[0], latitude[:, 0], height.read(axes[:2]) * (scale if is_depth else -scale))
+    return Soundings(longitude[0], latitude[:, 0], height.read(axes[:2]) * (scale if is_depth else -scale))
 
 
-def read_survey(file: TableFile, notes: list[str]) -> Survey:
+def read_survey(file: TableFile, notes: list[str]) -> Soundings:
     return _from_netcdf(file) if is_netcdf(file.path) else _from_table(file, notes)
 
 
-def _ascending(survey: Survey) -> Survey:
+def _ascending(survey: Soundings) -> Soundings:
     """Sort both axes. Longitude starts after its widest gap, so that a map may cross the date line."""
     longitude = survey.longitude_deg
     around = np.sort(longitude % 360)
     first = around[(np.argmax(np.diff(around, append=around[0] + 360)) + 1) % len(around)]
     longitude = (first + 180) % 360 - 180 + (longitude % 360 - first) % 360
     cols, rows = np.argsort(longitude), np.argsort(survey.latitude_deg)
-    return Survey(longitude[cols], survey.latitude_deg[rows], survey.depth_m[np.ix_(rows, cols)])
+    return Soundings(longitude[cols], survey.latitude_deg[rows], survey.depth_m[np.ix_(rows, cols)])
 
 
-def survey_notes(survey: Survey, region: list[float] | None = None) -> list[str]:
+def survey_notes(survey: Soundings, region: list[float] | None = None) -> list[str]:
     """Of what is left out of the part that is used, or taken as land."""
     longitude, latitude, depth = _ascending(survey)
     notes = []
@@ -138,7 +139,7 @@ def read_bathymetry(
     if region:
         in_x = (survey.longitude_deg - region[0]) % 360 <= (region[1] - region[0]) % 360
         in_y = (survey.latitude_deg >= region[2]) & (survey.latitude_deg <= region[3])
-        survey = Survey(survey.longitude_deg[in_x], survey.latitude_deg[in_y], survey.depth_m[np.ix_(in_y, in_x)])
+        survey = Soundings(survey.longitude_deg[in_x], survey.latitude_deg[in_y], survey.depth_m[np.ix_(in_y, in_x)])
     if min(survey.depth_m.shape) < 2 or not np.all(np.abs(survey.latitude_deg) <= 90):
         raise InputError(
             f"{path} needs at least two longitudes, and two latitudes between -90 and 90, in any domain.region."

@@ -6,8 +6,8 @@ import numpy as np
 
 from forcing.geometry.grid import Grid, layer_interfaces_m
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.part import Part, even_runs
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.part import Part, even_runs
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 HALO_ROWS = 3  # a sub-step of the fields reaches so far: one for mixing, and two for advection
 _COLUMN_WORK, _CELL_WORK, _STRIP_WORK = 50.0, 8.0, 0.5  # as ensembles that are not in a strip
@@ -22,9 +22,9 @@ UNDIVIDED = Division()
 
 
 def work_of(whole: Grid, layers_m: list[float], ensembles: np.ndarray) -> np.ndarray:
-    mesh = whole.mesh
-    cells = np.searchsorted(layer_interfaces_m(layers_m, float(mesh.bed_m.max())), mesh.bed_m)
-    return _COLUMN_WORK + _CELL_WORK * cells + ensembles * np.where(mesh.is_strip, _STRIP_WORK, 1.0)
+    geometry = whole.geometry
+    cells = np.searchsorted(layer_interfaces_m(layers_m, float(geometry.bed_m.max())), geometry.bed_m)
+    return _COLUMN_WORK + _CELL_WORK * cells + ensembles * np.where(geometry.is_strip, _STRIP_WORK, 1.0)
 
 
 def divide(whole: Grid, work: np.ndarray, team: Team) -> Part:

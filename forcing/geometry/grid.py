@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.spread.part import Part, undivided
+from phytowalk_runtime.mpi.part import Part, undivided
 
 WEST, EAST, SOUTH, NORTH = range(4)
 LAND = -1
@@ -18,7 +18,7 @@ EARTH_RADIUS_M = METRES_PER_DEGREE * 180 / np.pi
 _SHALLOWEST_M = 0.4
 
 
-class Mesh(NamedTuple):
+class Geometry(NamedTuple):
     """The grid as kernels see it: wet columns only, numbered row by row. Fields are (column, layer).
 
     Depths are at rest, as are the ensembles' own. True metres are those times `stretch`.
@@ -40,10 +40,10 @@ class Mesh(NamedTuple):
 
 
 @inlined
-def layer_at(mesh: Mesh, depth_m: float) -> np.uint32:
+def layer_at(geometry: Geometry, depth_m: float) -> np.uint32:
     """The layer that holds a depth above the bed."""
-    layer = mesh.layer_lookup[np.uint32(depth_m * mesh.lookups_per_m)]
-    return np.uint32(layer + (depth_m >= mesh.interface_m[layer + 1]))
+    layer = geometry.layer_lookup[np.uint32(depth_m * geometry.lookups_per_m)]
+    return np.uint32(layer + (depth_m >= geometry.interface_m[layer + 1]))
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class Grid:
 
         lookups_per_m = 2.0 / min(layers_m)
         lookup_top_m = np.arange(int(deepest_m * lookups_per_m) + 2) / lookups_per_m * (1 - 1e-12)
-        self.mesh = Mesh(
+        self.geometry = Geometry(
             area_m2=self.area_m2,
             width_m=width_m,
             link=np.stack(links, axis=1),
@@ -187,22 +187,22 @@ class Grid:
     @property
     def wet_cells(self) -> int:
         """In the whole map."""
-        return int(np.searchsorted(self.mesh.interface_m, self.whole.mesh.bed_m).sum())
+        return int(np.searchsorted(self.geometry.interface_m, self.whole.geometry.bed_m).sum())
 
     @cached_property
     def narrowest_m(self) -> float:
-        return float(self.mesh.width_m.min())
+        return float(self.geometry.width_m.min())
 
     @cached_property
     def links_per_m2(self) -> float:
         """The most that any column's two faces along an axis exchange, as a share of it, for each m2 of K dt."""
-        links = (self.mesh.link * (self.mesh.neighbour != LAND)).reshape(-1, 2, 2).sum(axis=2)
+        links = (self.geometry.link * (self.geometry.neighbour != LAND)).reshape(-1, 2, 2).sum(axis=2)
         return float(np.max(links / self.area_m2[:, None]))
 
     def under_surface(self, floor_m: np.ndarray, stretch: np.ndarray) -> "Grid":
-        """A copy whose surface moves, by changing its own `mesh.stretch` in place."""
+        """A copy whose surface moves, by changing its own `geometry.stretch` in place."""
         moving = copy(self)
-        moving.floor_m, moving.mesh = floor_m, self.mesh._replace(stretch=stretch.copy())
+        moving.floor_m, moving.geometry = floor_m, self.geometry._replace(stretch=stretch.copy())
         return moving
 
     @property
@@ -212,7 +212,7 @@ class Grid:
     @property
     def water_m3(self) -> np.ndarray:
         """In each cell now; `volume_m3` is at rest."""
-        return self.volume_m3 * self.mesh.stretch[:, None] if self.surface_moves else self.volume_m3
+        return self.volume_m3 * self.geometry.stretch[:, None] if self.surface_moves else self.volume_m3
 
     def total(self, per_m3: np.ndarray) -> np.ndarray:
         """The amounts in the whole map, of concentrations (any, column, layer)."""
@@ -220,16 +220,16 @@ class Grid:
 
     def face_thickness_m(self, side: int) -> np.ndarray:
         """The open height of each cell's face on one side: the thinner of the two cells, and 0 at a wall."""
-        beyond = self.mesh.neighbour[:, side]
-        return np.minimum(self.mesh.thickness_m, self.mesh.thickness_m[beyond]) * (beyond != LAND)[:, None]
+        beyond = self.geometry.neighbour[:, side]
+        return np.minimum(self.geometry.thickness_m, self.geometry.thickness_m[beyond]) * (beyond != LAND)[:, None]
 
     def face_width_m(self, side: int) -> np.ndarray:
-        across_m = self.mesh.width_m[:, 1 - side // 2]
-        return (across_m + across_m[self.mesh.neighbour[:, side]]) / 2
+        across_m = self.geometry.width_m[:, 1 - side // 2]
+        return (across_m + across_m[self.geometry.neighbour[:, side]]) / 2
 
     def centred(self, on_faces: np.ndarray, back: int, is_open: np.ndarray) -> np.ndarray:
         """The mean of a column's two faces along an axis, or of the one that is open. `on_faces` is 0 at a shut one."""
-        behind = self.mesh.neighbour[:, back]
+        behind = self.geometry.neighbour[:, back]
         has_behind = (behind != LAND)[:, None]
         return (on_faces + on_faces[behind] * has_behind) / np.maximum(1.0 * is_open + is_open[behind] * has_behind, 1)
 
@@ -249,8 +249,8 @@ class Grid:
 
     def fraction_above(self, depth_m: float) -> np.ndarray:
         """The share of each cell that lies above a depth."""
-        thickness = self.mesh.thickness_m
-        return np.clip(depth_m - self.mesh.interface_m[:-1], 0, thickness) / np.where(thickness > 0, thickness, 1)
+        thickness = self.geometry.thickness_m
+        return np.clip(depth_m - self.geometry.interface_m[:-1], 0, thickness) / np.where(thickness > 0, thickness, 1)
 
     def to_plan(self, values: np.ndarray, land: float) -> np.ndarray:
         """Spread (column) out to (y, x)."""

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from forcing.atmosphere.daylight import day_of_year, fee_daily_mol_per_m2
 from forcing.files.series import Series, read_series
-from forcing.files.tables import Column, TableFile
+from forcing.files.tables import TableColumn, TableFile
 from forcing.idealised.tidal_mixing import SpringNeap
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import Parameters
@@ -50,7 +50,7 @@ class Season(Parameters):
     """Of large cells."""
 
 
-def read_daily_table(file: TableFile, wanted: Mapping[str, Column]) -> Series:
+def read_daily_table(file: TableFile, wanted: Mapping[str, TableColumn]) -> Series:
     series = read_series(file, wanted)
     for earlier, later in pairwise(series.dates):
         if earlier.date() == later.date():

@@ -12,6 +12,7 @@ from forcing.geometry.grid import EAST, LAND, NORTH, Grid
 from forcing.water.continuity import Continuity
 from forcing.water.transports import Transports, compass_velocity, face_areas_m2, flushing_per_s
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.stored import StoredAs
 
 TIDAL_PERIOD_S = 12.42 * 3600
 _EARTH_ROTATION_PER_S = 7.2921e-5
@@ -49,7 +50,7 @@ def north_westerly_share(time_s: float, change_days: float) -> float:
 class ShelfFlow:
     """A weighted sum of fixed patterns, each free of divergence, so that the sum is too."""
 
-    evolving = ()
+    evolving = StoredAs()
 
     def __init__(
         self, grid: Grid, currents: Currents, latitude_deg: float, river_columns: list[int], wind: Curve | None
@@ -117,12 +118,12 @@ class ShelfFlow:
 
     def _estuarine(self, river_columns: list[int]) -> np.ndarray:
         """Seaward above and landward below, down the gradient of a plume that spreads from the river mouths."""
-        mesh = self._grid.whole.mesh
-        mouths = np.bincount(np.array(river_columns, int), minlength=len(mesh.bed_m)).astype(float)
+        geometry = self._grid.whole.geometry
+        mouths = np.bincount(np.array(river_columns, int), minlength=len(geometry.bed_m)).astype(float)
         spreading = (_ESTUARY_LENGTH_M / self._grid.spacing_m[0]) ** 2 * self._continuity.laplacian_m()
-        plume = spsolve((sparse.diags(mesh.bed_m) + spreading).tocsc(), mouths)
+        plume = spsolve((sparse.diags(geometry.bed_m) + spreading).tocsc(), mouths)
         held = plume[self._grid.part.held]
-        beside = {side: self._grid.mesh.neighbour[:, side] for side in (EAST, NORTH)}
+        beside = {side: self._grid.geometry.neighbour[:, side] for side in (EAST, NORTH)}
         drops = {side: (held - held[beyond]) * (beyond != LAND) for side, beyond in beside.items()}
         steepest = max(self._grid.part.most(np.abs(drop)) for drop in drops.values()) or 1.0
         per_width = []

@@ -11,20 +11,20 @@ from forcing.atmosphere.air_water import convective_depth_m, exchange
 from forcing.atmosphere.sunlight import sun_height
 from forcing.atmosphere.surface import SurfaceForcing
 from forcing.files.series import Curve, Series, steady
-from forcing.files.tables import Column
+from forcing.files.tables import TableColumn
 from forcing.idealised.washington_tables import FIRST_DAY, LAST_DAY, LENGTH_M, PLACE_DEG, VISITS, Station, between
 from forcing.water.profiles import Profiles, conductances_of, single_profile
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 
 SEASON_COLUMNS = {
-    "attenuation_per_m": Column("1/m", 0.005, 100),
-    "phosphate_mg_per_l": Column("mg P/l", 0, 100),
-    "surface_celsius": Column("degC", 4, 40),
-    "deep_celsius": Column("degC", 4, 40),
-    "bottom_chlorophyll_mg_per_m3": Column("mg/m3", 0, 1e4),
-    "wedderburn_number": Column(),
-    "interface_depth_m": Column("m", 1, 1000),
+    "attenuation_per_m": TableColumn("1/m", 0.005, 100),
+    "phosphate_mg_per_l": TableColumn("mg P/l", 0, 100),
+    "surface_celsius": TableColumn("degC", 4, 40),
+    "deep_celsius": TableColumn("degC", 4, 40),
+    "bottom_chlorophyll_mg_per_m3": TableColumn("mg/m3", 0, 1e4),
+    "wedderburn_number": TableColumn(),
+    "interface_depth_m": TableColumn("m", 1, 1000),
 }
 # Round figures for the lake in spring, on the first and last days.
 _SYNTHETIC = {

@@ -9,14 +9,14 @@ from forcing.files.netcdf import Variable
 from forcing.geometry.grid import Chart, Grid
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.regrid import Levels
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 # Under a moving surface, a bed that is higher than the first of these depths counts as the second at rest.
 _HIGHEST_TRUE_M, _FLAT_AT_REST_M = 0.2, 1.0
 
 
 @dataclass
-class Survey:
+class Inventory:
     """What was recognised in the files."""
 
     fields: dict[str, Variable]  # by our name: u, v, temperature, salinity, diffusivity
@@ -62,7 +62,7 @@ class OceanReader(Protocol):
     """
 
     files: OceanFiles
-    survey: Survey
+    inventory: Inventory
 
     def dates(self) -> list[Any]:
         """The times of the records, which are none if the files have no times."""

@@ -11,7 +11,7 @@ from forcing.ocean.keys import Forcing
 from phytowalk_runtime.errors import InputError
 
 
-class Record(NamedTuple):
+class OceanRecord(NamedTuple):
     """One time of a field. Each file keeps its own units, packing, levels and order of axes."""
 
     variable: Variable
@@ -41,8 +41,8 @@ class Records:
     def __contains__(self, name: str) -> bool:
         return name in self._fields
 
-    def at(self, name: str, date: Any) -> Record:
-        return self._records[name].get(date) or Record(self._fields[name], {})
+    def at(self, name: str, date: Any) -> OceanRecord:
+        return self._records[name].get(date) or OceanRecord(self._fields[name], {})
 
     def variables(self, name: str) -> list[Variable]:
         """One for each file that a field is read from."""
@@ -59,7 +59,7 @@ class Records:
             self._times[clock] = dates
         return self._times[clock]
 
-    def _gather(self, first: Variable, is_field: bool) -> dict[Any, Record]:
+    def _gather(self, first: Variable, is_field: bool) -> dict[Any, OceanRecord]:
         """Of two files that have the same time, the one that starts later is the newer forecast or restart."""
         alike = [
             variable
@@ -80,9 +80,11 @@ class Records:
             raise InputError(f"{self._files.label} has no records in time.")
         parts.reverse()  # so that in a tie the first that was listed wins
         parts.sort(key=lambda part: min(part[2]))
-        records: dict[Any, Record] = {}
+        records: dict[Any, OceanRecord] = {}
         for variable, dimensions, dates in parts:
-            records |= {date: Record(variable, dict.fromkeys(dimensions, index)) for index, date in enumerate(dates)}
+            records |= {
+                date: OceanRecord(variable, dict.fromkeys(dimensions, index)) for index, date in enumerate(dates)
+            }
             if len(set(dates)) < len(dates):
                 self._files.note(f"{variable.header.path.name} has the same time twice; the later record is used.")
         overlaps = [(old[0], new[0], min(new[2])) for old, new in pairwise(parts) if min(new[2]) <= max(old[2])]

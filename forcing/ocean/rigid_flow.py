@@ -10,6 +10,7 @@ from forcing.geometry.grid import Grid
 from forcing.ocean.stream import Ocean
 from forcing.water.continuity import Continuity
 from forcing.water.transports import Faces, Transports, compass_velocity, correction_share, flushing_per_s
+from phytowalk_runtime.stored import StoredAs
 
 
 class _Closed(NamedTuple):
@@ -19,7 +20,7 @@ class _Closed(NamedTuple):
 
 
 class RigidFlow:
-    evolving = ("_largest_correction", "_has_negative_diffusivity")
+    evolving = StoredAs(largest_correction="_largest_correction", has_negative_diffusivity="_has_negative_diffusivity")
 
     def __init__(self, grid: Grid, ocean: Ocean) -> None:
         self._grid, self._ocean, self._continuity = grid, ocean, Continuity(grid)

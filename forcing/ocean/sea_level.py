@@ -23,7 +23,7 @@ class SeaLevel:
 
     def _read(self, date: Any) -> np.ndarray:
         """At least the film, and exactly that where a column is dry."""
-        grid, variable, when = self._grid, self._reader.survey.sea_level, f" at {date}" * bool(date)
+        grid, variable, when = self._grid, self._reader.inventory.sea_level, f" at {date}" * bool(date)
         level_m = self._reader.sea_level_m(date)[grid.row, grid.col]
         is_known = np.isfinite(level_m)
         if np.all(self.floor_m[is_known] + level_m[is_known] <= self.film_m):

@@ -61,7 +61,7 @@ class Ocean:
         self.water = _Staged(self, self._water)
 
     def _scalar(self, name: str, date: Any, constant: float | None = None) -> Levels:
-        if name not in self._reader.survey.fields:
+        if name not in self._reader.inventory.fields:
             return Levels(np.zeros((self._grid.columns, 1)), np.full((self._grid.columns, 1), constant))
         return self._reader.scalar(name, date)
 
@@ -76,15 +76,17 @@ class Ocean:
         """Each field is freed before the next is read, unless the mixing is derived from them."""
         grid, date, keys = self._grid, self._dates[index], self._forcing
         constants = {"temperature": keys.temperature_celsius, "salinity": keys.salinity}
-        if "diffusivity" in self._reader.survey.fields:
+        if "diffusivity" in self._reader.inventory.fields:
             faces = self._faces(date, self._reader.currents(date))
-            means = [self._scalar(name, date, value).means(grid.mesh.thickness_m) for name, value in constants.items()]
+            means = [
+                self._scalar(name, date, value).means(grid.geometry.thickness_m) for name, value in constants.items()
+            ]
             return _in_singles(faces, means, self._files_mixing(date))
         currents, water = self._reader.currents(date), [self._scalar(n, date, value) for n, value in constants.items()]
         celsius, salinity = (levels._replace(value=filled(levels.value)) for levels in water)
         water_m = self.water_m(index)[grid.part.held]
         mixing = self._derived.at(date, self.times_s[index], list(currents), celsius, salinity, water_m)
-        means = [levels.means(grid.mesh.thickness_m) for levels in water]
+        means = [levels.means(grid.geometry.thickness_m) for levels in water]
         return _in_singles(self._faces(date, currents), means, mixing)
 
     def _faces(self, date: Any, currents: tuple[Levels, Levels]) -> Faces:
@@ -112,7 +114,7 @@ class Ocean:
 
     def water_m(self, index: int) -> np.ndarray:
         """Of the whole map."""
-        return self._sea_level.water_m(self._dates[index]) if self._sea_level else self._grid.whole.mesh.bed_m
+        return self._sea_level.water_m(self._dates[index]) if self._sea_level else self._grid.whole.geometry.bed_m
 
     def take_notes(self) -> list[str]:
         """Those of the files so far. Any later ones are `remarks`."""

@@ -7,13 +7,13 @@ from pydantic import Field
 
 from forcing.files.casts import CAST_DEPTH, casts, shortfall
 from forcing.files.series import one_for_each
-from forcing.files.tables import Column, Table, TableFile, read_table
+from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import Parameters
 
 PROFILE_COLUMNS = {
-    "temperature": ("temperature_celsius", Column("degC", -3, 45, gaps=True)),
-    "salinity": ("salinity", Column("psu", 0, 50, gaps=True)),
+    "temperature": ("temperature_celsius", TableColumn("degC", -3, 45, gaps=True)),
+    "salinity": ("salinity", TableColumn("psu", 0, 50, gaps=True)),
 }
 _FRESH, _STALE = timedelta(days=1), timedelta(days=31)
 

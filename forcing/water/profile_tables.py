@@ -8,15 +8,18 @@ import numpy as np
 
 from forcing.files.casts import CAST_DEPTH, casts
 from forcing.files.series import breaks_in, one_for_each
-from forcing.files.tables import Column, Table, TableFile, read_table
+from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from forcing.water.initial_water import PROFILE_COLUMNS
 from forcing.water.profiles import DAYS_PER_YEAR, Profiles, ProfileSeries, YearlySeries, single_profile
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import Unused, gathering_unused, not_used
 
-MIXING_COLUMNS = {"depth_m": Column("m"), "kz_m2_per_s": Column("m2/s", 0, 100)}
-_SEASON_COLUMNS = {"day_of_year": Column("", 0, 367, required=False), "month": Column("", 0, 12, required=False)}
+MIXING_COLUMNS = {"depth_m": TableColumn("m"), "kz_m2_per_s": TableColumn("m2/s", 0, 100)}
+_SEASON_COLUMNS = {
+    "day_of_year": TableColumn("", 0, 367, required=False),
+    "month": TableColumn("", 0, 12, required=False),
+}
 _RECENT: dict[tuple[object, ...], tuple[ProfileSeries, list[str], Unused]] = {}
 _MOST_KEPT = 4
 _JUMP_M = 1e-9
@@ -96,7 +99,7 @@ def _series(table: Table, name: str, start: datetime, repeats: bool, notes: list
     return ProfileSeries(records, times_s, repeats) if season_s is None else YearlySeries(records, times_s, start)
 
 
-def _open(file: TableFile, wanted: dict[str, Column]) -> Table:
+def _open(file: TableFile, wanted: dict[str, TableColumn]) -> Table:
     table = read_table(file, wanted) if file.options.columns.keys().isdisjoint(_SEASON_COLUMNS) else None
     is_seasonal = table is None or (not table.has_time and set(table.others) & {*_SEASON_COLUMNS})
     return read_table(file, wanted | _SEASON_COLUMNS) if table is None or is_seasonal else table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Geometry, Grid
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import share
@@ -54,10 +54,15 @@ def oxygen_saturation_g_per_m3(celsius: float, salinity: float) -> float:
 
 @Stage
 def _find_mixed_layers(
-    columns: range, mesh: Mesh, centre_m: np.ndarray, celsius: np.ndarray, salinity: np.ndarray, found_m: np.ndarray
+    columns: range,
+    geometry: Geometry,
+    centre_m: np.ndarray,
+    celsius: np.ndarray,
+    salinity: np.ndarray,
+    found_m: np.ndarray,
 ) -> None:
     for column in columns:
-        node_m, t, s, layers, first = centre_m[column], celsius[column], salinity[column], mesh.layers[column], 0
+        node_m, t, s, layers, first = centre_m[column], celsius[column], salinity[column], geometry.layers[column], 0
         while first < layers and node_m[first] <= _REFERENCE_DEPTH_M:
             first += 1
         lower = min(first, layers - 1)
@@ -66,7 +71,7 @@ def _find_mixed_layers(
         t_there, s_there = t[upper] + part * (t[lower] - t[upper]), s[upper] + part * (s[lower] - s[upper])
         reference = compiled_density(t_there, s_there)
         step = abs(compiled_density(t_there + _STEP_CELSIUS, s_there) - reference)
-        found_m[column], above_m, above = mesh.bed_m[column], _REFERENCE_DEPTH_M, 0.0
+        found_m[column], above_m, above = geometry.bed_m[column], _REFERENCE_DEPTH_M, 0.0
         for k in range(first, layers):
             rise = compiled_density(t[k], s[k]) - reference
             if rise > step:
@@ -79,5 +84,5 @@ def mixed_layer_depth_m(grid: Grid, celsius: np.ndarray, salinity: np.ndarray) -
     """Where density first exceeds that at 10 m by what 0.8 C makes there (Kara et al. 2000); else the bed."""
     found_m = np.empty(grid.columns)
     water = map(np.ascontiguousarray, (celsius, salinity))
-    share(_find_mixed_layers, grid.columns, grid.mesh, grid.centre_m, *water, found_m)
+    share(_find_mixed_layers, grid.columns, grid.geometry, grid.centre_m, *water, found_m)
     return found_m

@@ -7,16 +7,16 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from forcing.files.series import Curve
-from forcing.files.tables import Column
+from forcing.files.tables import TableColumn
 from forcing.geometry.grid import EARTH_RADIUS_M, Grid, on_sphere
 from phytowalk_runtime.parameters import Parameters
 
 Monthly = Annotated[list[Annotated[float, Field(ge=0, le=1e9)]], Field(min_length=12, max_length=12)]
 SOURCE_COLUMNS = {
-    "flow_m3_per_s": Column("m3/s", 0, 1e6, needed_without=()),
-    "din_mg_per_m3": Column("mg N/m3", 0, 1e9),
-    "drsi_mg_per_m3": Column("mg Si/m3", 0, 1e9),
-    "dip_mg_per_m3": Column("mg P/m3", 0, 1e9),
+    "flow_m3_per_s": TableColumn("m3/s", 0, 1e6, needed_without=()),
+    "din_mg_per_m3": TableColumn("mg N/m3", 0, 1e9),
+    "drsi_mg_per_m3": TableColumn("mg Si/m3", 0, 1e9),
+    "dip_mg_per_m3": TableColumn("mg P/m3", 0, 1e9),
 }
 FARTHEST_FROM_WATER_M = 25_000.0
 
@@ -53,7 +53,7 @@ def nearest_column(grid: Grid, source: Source) -> int | None:
     """The nearest wet column inside the boundary strips, if one is within reach."""
     centres = on_sphere(grid.chart.longitude_deg, grid.chart.latitude_deg)[grid.row, grid.col]
     place = on_sphere(np.array(source.longitude_deg), np.array(source.latitude_deg))
-    distance_m = np.where(grid.mesh.is_strip, np.inf, EARTH_RADIUS_M * np.linalg.norm(centres - place, axis=1))
+    distance_m = np.where(grid.geometry.is_strip, np.inf, EARTH_RADIUS_M * np.linalg.norm(centres - place, axis=1))
     return int(np.argmin(distance_m)) if distance_m.min() <= FARTHEST_FROM_WATER_M + grid.spacing_m.max() else None
 
 

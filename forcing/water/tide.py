@@ -123,7 +123,7 @@ class Tide:
 
     def _continuity(self, of: Swing) -> Continuity:
         """The correction shuns columns that run low, where a little of it would be a fast current."""
-        ease = np.minimum(2 * np.minimum(of.first_m, of.last_m) / self._grid.whole.mesh.bed_m, 1) * of.is_wet
+        ease = np.minimum(2 * np.minimum(of.first_m, of.last_m) / self._grid.whole.geometry.bed_m, 1) * of.is_wet
         if ease.min() < 1:
             return Continuity(self._grid, ease)
         self._at_ease = self._at_ease or Continuity(self._grid)
@@ -131,11 +131,11 @@ class Tide:
 
     def _between(self, is_wet: np.ndarray) -> np.ndarray:
         """The east and north faces (2, column, 1) that have water on both sides."""
-        return (is_wet & is_wet[self._grid.mesh.neighbour[:, [EAST, NORTH]].T])[..., None]
+        return (is_wet & is_wet[self._grid.geometry.neighbour[:, [EAST, NORTH]].T])[..., None]
 
     def _closed(self, number: int, whole: Swing, faces_of: Callable[[int], Faces]) -> _Interval:
         grid, continuity, of = self._grid, self._continuity(whole), whole.of(self._grid.part.held)
-        per_m_s = 1 / (grid.mesh.bed_m * (self._start_s(number + 1) - self._start_s(number)))
+        per_m_s = 1 / (grid.geometry.bed_m * (self._start_s(number + 1) - self._start_s(number)))
         ends, areas_m2, squares = [], [], np.zeros(2)
         for end, depth_m in enumerate((whole.first_m, whole.last_m)):
             faces = faces_of((number + end) % len(self._times_s))
@@ -173,7 +173,10 @@ class Tide:
 
     def stretch(self, time_s: float) -> np.ndarray:
         number = self._number_at(time_s)
-        return self._swing(number).of(self._grid.part.held).depth_m(self._share(number, time_s)) / self._grid.mesh.bed_m
+        return (
+            self._swing(number).of(self._grid.part.held).depth_m(self._share(number, time_s))
+            / self._grid.geometry.bed_m
+        )
 
     def at(self, time_s: float) -> Transports:
         first, last = self._interval(number := self._number_at(time_s)).ends
@@ -202,7 +205,7 @@ class Tide:
             early, late = interval.flushing_per_s
             for share in np.linspace(first, last, _FLUSHING_SAMPLES) if interval.is_bent else (first, last):
                 at_rest = (1 - share) * early + share * late
-                most = np.maximum(most, at_rest * self._grid.mesh.bed_m / interval.swing.depth_m(share))
+                most = np.maximum(most, at_rest * self._grid.geometry.bed_m / interval.swing.depth_m(share))
         return self._grid.part.most(most)
 
     def sample(self, times_s: np.ndarray, faces_of: Callable[[int], Faces]) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Grid, Mesh
+from forcing.geometry.grid import EAST, LAND, NORTH, SOUTH, WEST, Geometry, Grid
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import share
 
@@ -85,21 +85,21 @@ class Flow(Protocol):
 
 
 @Stage
-def _find_flushing(columns: range, mesh: Mesh, flow: np.ndarray, rate: np.ndarray) -> None:
+def _find_flushing(columns: range, geometry: Geometry, flow: np.ndarray, rate: np.ndarray) -> None:
     east, north, down = flow[0], flow[1], flow[2]
     for column in columns:
-        west, south, rate[column] = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH], 0.0
-        for k in range(mesh.layers[column]):
+        west, south, rate[column] = geometry.neighbour[column, WEST], geometry.neighbour[column, SOUTH], 0.0
+        for k in range(geometry.layers[column]):
             behind = east[west, k] * (west != LAND), north[south, k] * (south != LAND), down[column, k - 1] * (k > 0)
             passing = net = 0.0
             for axis, ahead in enumerate((east[column, k], north[column, k], down[column, k])):
                 passing, net = passing + abs(ahead) + abs(behind[axis]), net + ahead - behind[axis]
-            rate[column, k] = 0.5 * (passing + abs(net)) / (mesh.thickness_m[column, k] * mesh.area_m2[column])
+            rate[column, k] = 0.5 * (passing + abs(net)) / (geometry.thickness_m[column, k] * geometry.area_m2[column])
 
 
 def flushing_per_s(grid: Grid, transports: np.ndarray) -> np.ndarray:
     """The share of each cell's volume at rest that leaves it in a second, or that enters if that is more."""
-    share(_find_flushing, grid.columns, grid.mesh, transports, rate := np.empty(grid.volume_m3.shape))
+    share(_find_flushing, grid.columns, grid.geometry, transports, rate := np.empty(grid.volume_m3.shape))
     return rate
 
 

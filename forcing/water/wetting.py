@@ -42,7 +42,7 @@ def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 def swing(grid: Grid, first_m: np.ndarray, wanted_m: np.ndarray, wanted_dip_m: np.ndarray, film_m: float) -> Swing:
     """As wanted, but that water which is cut off from the open boundary keeps its volume throughout."""
     is_wet = (first_m > film_m) | (wanted_m > film_m)
-    is_fed = is_wet.all() and grid.mesh.is_strip.any()
+    is_fed = is_wet.all() and grid.geometry.is_strip.any()
     pond = np.full(grid.columns, -1) if is_fed else ponds(grid, is_wet)
     in_pond = pond >= 0
 

@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Geometry, Grid
 from lagrangian.biology.division import Gate, division_chance, open_days
-from lagrangian.cells.batch import EXCRETION, FIXED, FURTHER, GROWTH, UPTAKE
+from lagrangian.cells.batch import EXCRETION, EXTRA_STATE, FIXED, GROWTH, UPTAKE
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import CHL, SI, N, P
-from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, further_of, segment_of
+from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, extra_state_of, segment_of
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import take_sum
 from lagrangian.store.state import CellState
@@ -33,8 +33,8 @@ _PROCESSES = (
 
 
 def _groups(state: CellState) -> list[tuple[str, ...]]:
-    """The processes that are summed together; each further amount's gain is alone."""
-    return [*_PROCESSES, *((variable.process,) for variable in state.further if variable.is_amount)]
+    """The processes that are summed together; each extra amount's gain is alone."""
+    return [*_PROCESSES, *((variable.process,) for variable in state.extra_state if variable.is_amount)]
 
 
 def new_sums(grid: Grid, taxa: int, state: CellState) -> np.ndarray:
@@ -56,8 +56,8 @@ def copy_cells(columns: range, community: Community, e: Ensembles, trial: Worksp
             s.memory[v], s.motion[v] = vectors(e.daylight_fixed, start)[v], vectors(e.motion, start)[v]
             s.carbon_mg[v] = vectors(e.carbon_mg, start)[v]
             s.held_mg[N][v], s.held_mg[SI][v] = vectors(e.nitrogen_mg, start)[v], vectors(e.silicon_mg, start)[v]
-            for variable in range(len(e.further)):
-                further_of(trial.ensembles, s.start, variable)[v] = further_of(e, start, variable)[v]
+            for variable in range(len(e.extra_state)):
+                extra_state_of(trial.ensembles, s.start, variable)[v] = extra_state_of(e, start, variable)[v]
 
 
 @inlined
@@ -79,7 +79,7 @@ def add_changes(
     taxon: int,
     which: tuple[int, int],
     gate: Gate | None,
-    mesh: Mesh,
+    geometry: Geometry,
     community: Community,
     sums: np.ndarray,
     w: Workspace,
@@ -87,7 +87,7 @@ def add_changes(
     """Add the changes in a taxon's batches to its sums: `TRUE`, `AT_MEAN` or `BOTH`. A gate counts expected births."""
     column, copies = columns.start, vectors(w.copies, 0)
     s, days = segment_of(community, w, column, taxon), open_days(gate, column, w.step[0])
-    layers, own = mesh.layers[column], sums[column, taxon]
+    layers, own = geometry.layers[column], sums[column, taxon]
     for v in range(vectors_in(s.size)):
         cells, growth = s.cells[v], cast(batch_at(w, s, v)[GROWTH], np.float64)
         fixed_mg, after_mg = _ensembles_mg(w, s, v, FIXED), s.carbon_mg[v] + s.carbon_mg[v] * growth
@@ -108,7 +108,7 @@ def add_changes(
             if variable == community.chlorophyll or (variable == 0 and community.heredity.has_phosphorus):
                 gain = _ensembles_mg(w, s, v, UPTAKE + (CHL if variable == community.chlorophyll else P))
             else:
-                gain = s.cells[v] * cast(batch_at(w, s, v)[FURTHER + 2 * variable + 1], np.float64)
+                gain = s.cells[v] * cast(batch_at(w, s, v)[EXTRA_STATE + 2 * variable + 1], np.float64)
             add_to_rows(copies, s.slots, v, (gain, gain, gain, gain))
         if is_amount:
             _book(w, layers, own, which, group)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.grazers import Grazing
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.biology.averaging_error import AT_MEAN, BOTH, TRUE, add_changes, copy_cells
-from lagrangian.biology.census import average, average_further, take_census
+from lagrangian.biology.census import average, average_extra_state, take_census
 from lagrangian.biology.division import Gate, divide, turn_growth_into_cells
 from lagrangian.biology.exchange import change_own_state, exchange
 from lagrangian.biology.grazing import graze, grazing_scratch
@@ -48,7 +48,7 @@ def _enter_column(
     columns: range,
     step: int,
     conditions: Conditions,
-    mesh: Mesh,
+    geometry: Geometry,
     tops_m: np.ndarray,
     community: Community,
     pools: np.ndarray,
@@ -58,9 +58,9 @@ def _enter_column(
 ) -> None:
     """Note the time, the sun and the water, and find every cell's layer. It fetches ahead for the columns to come."""
     column, taxa = columns.start, len(w.constants)
-    layers, area_m2 = mesh.layers[column], mesh.area_m2[column] * mesh.stretch[column]
+    layers, area_m2 = geometry.layers[column], geometry.area_m2[column] * geometry.stretch[column]
     prefetch_layers(pools, column + 2, layers)
-    for field in (conditions.warmth, conditions.water.temperature_celsius, mesh.thickness_m):
+    for field in (conditions.warmth, conditions.water.temperature_celsius, geometry.thickness_m):
         prefetch_layers(field, column + 2, layers)
     for sums in (produced.recent_net_mg, produced.total_mg, tallies):
         prefetch_layers(sums, column + 2, taxa)
@@ -68,8 +68,8 @@ def _enter_column(
     for place in range(w.sun.shape[1]):
         w.sun[0, place] = conditions.suns[min(column, len(conditions.suns) - 1), place]
     for k in range(layers):
-        w.per_m3[k] = 1.0 / (mesh.thickness_m[column, k] * area_m2)
-    tabulate_water(mesh, column, pools, conditions, w.table)
+        w.per_m3[k] = 1.0 / (geometry.thickness_m[column, k] * area_m2)
+    tabulate_water(geometry, column, pools, conditions, w.table)
     for taxon in range(taxa):
         s = segment_of(community, w, column, taxon)
         for v in range(vectors_in(s.size)):
@@ -87,7 +87,7 @@ class CellStep:
     def __init__(
         self,
         ecology: Ecology,
-        mesh: Mesh,
+        geometry: Geometry,
         workspaces: Sequence[Workspace],
         tallies: np.ndarray,
         produced: ProductionSums,
@@ -95,12 +95,14 @@ class CellStep:
         before: Sequence[Task] = (),
         after: Sequence[Task] = (),
     ) -> None:
-        self._ecology, self._mesh, self._workspaces, self._rate_sums = ecology, mesh, workspaces, rate_sums
+        self._ecology, self._geometry, self._workspaces, self._rate_sums = ecology, geometry, workspaces, rate_sums
         self._tallies, self._produced, self._before, self._after = tallies, produced, before, after
         community, pools, grazing = ecology.community, ecology.pools, ecology.grazing
-        self._enter = _enter_column(mesh, layer_tops_m(mesh), community, pools, produced, tallies, scratch=workspaces)
+        self._enter = _enter_column(
+            geometry, layer_tops_m(geometry), community, pools, produced, tallies, scratch=workspaces
+        )
         self._graze = grazing and graze(
-            mesh, community, grazing, pools, scratch=[grazing_scratch(grazing, w) for w in workspaces]
+            geometry, community, grazing, pools, scratch=[grazing_scratch(grazing, w) for w in workspaces]
         )
         self._routines: dict[tuple[bool, bool], Routine] = {}
 
@@ -113,16 +115,22 @@ class CellStep:
         if self._graze:
             self._graze(conditions.warmth)
         if kind not in self._routines:
-            self._routines[kind] = Routine("biology", self._tasks(*kind), self._mesh.is_strip & community.holds_strips)
+            self._routines[kind] = Routine(
+                "biology", self._tasks(*kind), self._geometry.is_strip & community.holds_strips
+            )
         return self._routines[kind]
 
     def _tasks(self, averages: bool, is_sampled: bool) -> list[Task]:
-        (community, _, gates, rates, pools, _, is_flask), mesh, own = self._ecology, self._mesh, self._workspaces
-        census = take_census(MOTIONS if averages or is_sampled else 1, mesh, community, scratch=own)
+        (community, _, gates, rates, pools, _, is_flask), geometry, own = (
+            self._ecology,
+            self._geometry,
+            self._workspaces,
+        )
+        census = take_census(MOTIONS if averages or is_sampled else 1, geometry, community, scratch=own)
         tasks, find_changes = [*self._before, self._enter, census], self._find_changes(own)
         if averages:
             tasks += self._average(community.averages_carbon, community.averages_nutrients, own)
-        tasks.append(die(mesh, community, pools, scratch=own))
+        tasks.append(die(geometry, community, pools, scratch=own))
         if not is_sampled:
             tasks += find_changes
         elif averages and community.averages_carbon and community.averages_nutrients:
@@ -130,12 +138,12 @@ class CellStep:
         else:
             tasks += [census] * averages + self._try_mean_cells() + find_changes + self._add_changes(TRUE, own)
         if is_flask:  # the rates are found again in the water that the first ones would leave
-            in_flask = ration_flask(mesh, community, pools, scratch=own)
+            in_flask = ration_flask(geometry, community, pools, scratch=own)
             tasks += [in_flask, *find_changes, in_flask]
-        tasks.append(exchange(mesh, community, pools, self._produced, scratch=own))
+        tasks.append(exchange(geometry, community, pools, self._produced, scratch=own))
         if community.has_rate.any():
             tasks.append(change_own_state(community, rates.faults, scratch=own))
-        tasks.append(turn_and_starve(mesh, community, pools, self._tallies, scratch=own))
+        tasks.append(turn_and_starve(geometry, community, pools, self._tallies, scratch=own))
         if community.biomass_only:
             tasks.append(turn_growth_into_cells(community, self._tallies, scratch=own))
         else:
@@ -143,30 +151,38 @@ class CellStep:
         return [*tasks, *([self._graze] if self._graze else []), *self._after]
 
     def _average(self, carbon: bool, nutrients: bool, workspaces: Sequence[Workspace]) -> list[Task]:
-        """Phosphorus goes with the nutrients, and the other further variables only with the whole state."""
+        """Phosphorus goes with the nutrients, and the other extra variables only with the whole state."""
         community = self._ecology.community
-        further = nutrients * (len(community.heredity.is_amount) if carbon else int(community.heredity.has_phosphorus))
+        extra_state = nutrients * (
+            len(community.heredity.is_amount) if carbon else int(community.heredity.has_phosphorus)
+        )
         tasks = [average(carbon, nutrients, community, scratch=workspaces)]
-        return [*tasks, average_further(further, self._mesh, community, scratch=workspaces)] if further else tasks
+        return (
+            [*tasks, average_extra_state(extra_state, self._geometry, community, scratch=workspaces)]
+            if extra_state
+            else tasks
+        )
 
     def _find_changes(self, workspaces: Sequence[Workspace]) -> list[Task]:
         ecology = self._ecology
         return [
             _PHYSIOLOGIES[name](
-                taxon, ecology.rates.addresses[taxon], self._mesh, ecology.community, scratch=workspaces
+                taxon, ecology.rates.addresses[taxon], self._geometry, ecology.community, scratch=workspaces
             )
             for taxon, name in enumerate(ecology.physiologies)
         ]
 
     def _add_changes(self, which: tuple[int, int], workspaces: Sequence[Workspace]) -> list[Task]:
         return [
-            add_changes(taxon, which, gate, self._mesh, self._ecology.community, self._rate_sums, scratch=workspaces)
+            add_changes(
+                taxon, which, gate, self._geometry, self._ecology.community, self._rate_sums, scratch=workspaces
+            )
             for taxon, gate in enumerate(self._ecology.gates)
         ]
 
     def _try_mean_cells(self) -> list[Task]:
         community, e = self._ecology.community, self._workspaces[0].ensembles
-        room = len(e.length), len(community.constants), len(self._workspaces[0].picks), len(e.further)
+        room = len(e.length), len(community.constants), len(self._workspaces[0].picks), len(e.extra_state)
         trials = [w._replace(ensembles=room_for_one_column(*room)[0]) for w in self._workspaces]
         return [
             copy_cells(community, e, scratch=trials),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import SI, N
 from lagrangian.cells.steering import MOTIONS
 from lagrangian.cells.surroundings import tabulate_shade
-from lagrangian.cells.workspace import Segment, Workspace, further_of, is_real, segment_of
+from lagrangian.cells.workspace import Segment, Workspace, extra_state_of, is_real, segment_of
 from lagrangian.store.layers import slots_of, take_sum
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.lane_memory import Vectors, rows_of, vectors, vectors_in
@@ -30,7 +30,7 @@ def _slots_by_group(s: Segment, w: Workspace) -> Vectors:
 
 
 @Stage
-def take_census(columns: range, motions: int, mesh: Mesh, community: Community, w: Workspace) -> None:
+def take_census(columns: range, motions: int, geometry: Geometry, community: Community, w: Workspace) -> None:
     """By layer; and if `motions` is 3, also by motion state, for `average`."""
     column = columns.start
     for taxon in range(len(w.constants)):
@@ -40,17 +40,17 @@ def take_census(columns: range, motions: int, mesh: Mesh, community: Community, 
             cells = s.cells[v]
             amounts = cells * s.carbon_mg[v], cells * s.held_mg[N][v], cells * s.held_mg[SI][v], cells
             add_to_rows(vectors(w.copies, 0), slots, v, amounts)
-        attenuation_m2_per_mg = community.attenuation_m2_per_mg[taxon] * mesh.stretch[column]
-        for k in range(mesh.layers[column]):
+        attenuation_m2_per_mg = community.attenuation_m2_per_mg[taxon] * geometry.stretch[column]
+        for k in range(geometry.layers[column]):
             in_layer = four(0.0, 0, 0, 0)
             for group in range(k * motions, (k + 1) * motions):
                 means[group] = sums = take_sum(w.copies, group)
                 in_layer += sums
             rows_of(w.census[taxon], 0, 4)[k] = in_layer = in_layer * w.per_m3[k]
             w.shading_per_m[k] = attenuation_m2_per_mg * lane(in_layer, 0) + (w.shading_per_m[k] if taxon else 0.0)
-        for group in range(mesh.layers[column] * motions if motions > 1 else 0):
+        for group in range(geometry.layers[column] * motions if motions > 1 else 0):
             means[group] /= max(lane(means[group], 3), 1e-300)
-    tabulate_shade(mesh.thickness_m[column], mesh.layers[column], w.shading_per_m, w.table)
+    tabulate_shade(geometry.thickness_m[column], geometry.layers[column], w.shading_per_m, w.table)
 
 
 @inlined
@@ -76,16 +76,16 @@ def average(columns: range, carbon: bool, nutrients: bool, community: Community,
 
 
 @Stage
-def average_further(columns: range, count: int, mesh: Mesh, community: Community, w: Workspace) -> None:
-    """As `average`, for the first so many further variables. It overwrites the census's means."""
+def average_extra_state(columns: range, count: int, geometry: Geometry, community: Community, w: Workspace) -> None:
+    """As `average`, for the first so many extra variables. It overwrites the census's means."""
     for taxon in range(len(w.constants)):
         s, means = segment_of(community, w, columns.start, taxon), w.means[taxon]
         for variable in range(count):
-            values, slots = further_of(w.ensembles, s.start, variable), _slots_by_group(s, w)
+            values, slots = extra_state_of(w.ensembles, s.start, variable), _slots_by_group(s, w)
             for v in range(vectors_in(s.size)):
                 cells = s.cells[v]
                 add_to_rows(vectors(w.copies, 0), slots, v, (cells * values[v], cells, cells, cells))
-            for group in range(mesh.layers[columns.start] * MOTIONS):
+            for group in range(geometry.layers[columns.start] * MOTIONS):
                 sums = take_sum(w.copies, group)
                 means[group, 0] = lane(sums, 0) / max(lane(sums, 1), 1e-300)
             rows = _rows_by_group(s, w)

@@ -11,7 +11,7 @@ import numpy as np
 from lagrangian.cells.community import DIVISIONS, STARVATION, Community
 from lagrangian.cells.constants import FISSION, MAX_DIVISION, SI, N
 from lagrangian.cells.taxa import Taxon
-from lagrangian.cells.workspace import Workspace, constants_at, further_of, is_real, segment_of
+from lagrangian.cells.workspace import Workspace, constants_at, extra_state_of, is_real, segment_of
 from lagrangian.store.random_numbers import Purpose, high_half, random_bits, stream_key, unit
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.fast_math import ONE, ZERO, exp32, log32, mean_decay32
@@ -92,8 +92,8 @@ def divide(
         e.cells[row] *= 2.0
         for per_cell in (e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
             per_cell[row] /= 2.0
-        for variable in range(len(e.further)):
-            e.further[variable, row] /= 2.0 if community.heredity.is_amount[variable] else 1.0
+        for variable in range(len(e.extra_state)):
+            e.extra_state[variable, row] /= 2.0 if community.heredity.is_amount[variable] else 1.0
 
 
 @Stage
@@ -114,7 +114,7 @@ def turn_growth_into_cells(columns: range, community: Community, tallies: np.nda
             s.carbon_mg[v] = weight_mg
             for variable, is_amount in enumerate(community.heredity.is_amount):
                 if is_amount:
-                    further_of(w.ensembles, s.start, variable)[v] *= shrink
+                    extra_state_of(w.ensembles, s.start, variable)[v] *= shrink
         w.parents.length[columns.start, taxon] = count
         tallies[columns.start, taxon, DIVISIONS] += lane_sum(gained)
         tallies[columns.start, taxon, STARVATION] += lane_sum(lost)

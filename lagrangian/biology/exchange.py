@@ -3,12 +3,12 @@
 import numpy as np
 
 from eulerian_fields.pools import DIN, DIP, DRSI, NET_DIC
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.biology.rationing import ration
-from lagrangian.cells.batch import EXCRETION, FIXED, FURTHER, GROWTH, MEMORY, UPTAKE
+from lagrangian.cells.batch import EXCRETION, EXTRA_STATE, FIXED, GROWTH, MEMORY, UPTAKE
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import QUOTA_COUNT, SI, N, P
-from lagrangian.cells.workspace import Segment, Workspace, batch_at, further_of, is_real, segment_of
+from lagrangian.cells.workspace import Segment, Workspace, batch_at, extra_state_of, is_real, segment_of
 from lagrangian.diagnostics.production import GROSS, NET, ProductionSums
 from lagrangian.store.layers import take_sum
 from phytowalk_runtime.compiled import inlined
@@ -69,10 +69,10 @@ def _change_cells(s: Segment, w: Workspace) -> float:
 
 @Stage
 def exchange(
-    columns: range, mesh: Mesh, community: Community, pools: np.ndarray, produced: ProductionSums, w: Workspace
+    columns: range, geometry: Geometry, community: Community, pools: np.ndarray, produced: ProductionSums, w: Workspace
 ) -> None:
     column, taxa = columns.start, len(w.constants)
-    layers, own = mesh.layers[column], pools[column]
+    layers, own = geometry.layers[column], pools[column]
     for is_rationed in (False, True):
         for taxon in range(taxa):
             _sum_gains(segment_of(community, w, column, taxon), layers, w)
@@ -97,10 +97,10 @@ def change_own_state(columns: range, community: Community, faults: np.ndarray, w
     """A user's variables take nothing from the water. `faults` is that of `RateFunctions`."""
     for taxon in range(len(w.constants)):
         s = segment_of(community, w, columns.start, taxon)
-        for variable in range(len(w.ensembles.further)):
-            values, overdrawn = further_of(w.ensembles, s.start, variable), 0.0
+        for variable in range(len(w.ensembles.extra_state)):
+            values, overdrawn = extra_state_of(w.ensembles, s.start, variable), 0.0
             for v in range(vectors_in(s.size) if community.has_rate[taxon, variable] else 0):
-                values[v] += cast(batch_at(w, s, v)[FURTHER + 2 * variable + 1], np.float64)
+                values[v] += cast(batch_at(w, s, v)[EXTRA_STATE + 2 * variable + 1], np.float64)
                 overdrawn = least(where(is_real(s, v), values[v], 0.0), overdrawn)
             if community.heredity.is_amount[variable] and lane_sum(overdrawn) < 0.0:
-                faults[taxon, FURTHER + 2 * variable] = lane_sum(overdrawn)
+                faults[taxon, EXTRA_STATE + 2 * variable] = lane_sum(overdrawn)

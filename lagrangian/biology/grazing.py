@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.grazers import Grazing, cleared_share, digest, liking
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import SI, N, P
 from lagrangian.cells.workspace import Segment, Workspace, is_real, segment_of
@@ -87,7 +87,7 @@ def _eat(s: Segment, layers: int, scratch: GrazingScratch) -> float:
 def graze(
     columns: range,
     warmth: np.ndarray,
-    mesh: Mesh,
+    geometry: Geometry,
     community: Community,
     grazing: Grazing,
     pools: np.ndarray,
@@ -95,9 +95,9 @@ def graze(
 ) -> None:
     """Food and grazers are each control volume's. Nothing is eaten in the boundary strips."""
     column, w = columns.start, scratch.workspace
-    if mesh.is_strip[column]:
+    if geometry.is_strip[column]:
         return
-    layers, carbon = mesh.layers[column], grazing.carbon[column]
+    layers, carbon = geometry.layers[column], grazing.carbon[column]
     scratch.food[:], scratch.meals[:] = 0.0, 0.0
     for taxon in range(len(w.constants)):
         _add_food(grazing, segment_of(community, w, column, taxon), layers, scratch)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eulerian_fields.pools import DETRITUS, DETRITUS_P
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.batch import SATURATION
 from lagrangian.cells.community import STARVATION, Community
 from lagrangian.cells.constants import NUTRIENT_COUNT, N, P, relative_quota
@@ -40,7 +40,7 @@ def _starve(column: int, s: Segment, doomed: np.ndarray, pools: np.ndarray, w: W
         for element, mg in enumerate((e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
             pools[k, DETRITUS + element] += cells_per_m3 * mg
         if s.uses[P]:
-            pools[k, DETRITUS_P] += cells_per_m3 * e.further[0, row]
+            pools[k, DETRITUS_P] += cells_per_m3 * e.extra_state[0, row]
         cells += e.cells[row]
         e.length[column, s.taxon], layer[doomed[pick]] = last, layer[last]
         copy_row(e, s.start + last, row)
@@ -49,11 +49,11 @@ def _starve(column: int, s: Segment, doomed: np.ndarray, pools: np.ndarray, w: W
 
 @Stage
 def turn_and_starve(
-    columns: range, mesh: Mesh, community: Community, pools: np.ndarray, tallies: np.ndarray, w: Workspace
+    columns: range, geometry: Geometry, community: Community, pools: np.ndarray, tallies: np.ndarray, w: Workspace
 ) -> None:
     """After it, the workspace's batches and slots no longer match the ensembles."""
     column = columns.start
-    holding_m = mesh.bed_m[column] - HOLDING_HEIGHT_M / mesh.stretch[column]
+    holding_m = geometry.bed_m[column] - HOLDING_HEIGHT_M / geometry.stretch[column]
     for taxon in range(len(w.constants)):
         s, starvation_mg, count = segment_of(community, w, column, taxon), community.starvation_mg[taxon], 0
         for v in range(vectors_in(s.size)):

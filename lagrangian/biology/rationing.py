@@ -6,7 +6,7 @@ Every taxon is rationed by the same rule. Clipping the pools afterwards would cr
 import numpy as np
 
 from eulerian_fields.pools import DISSOLVED as POOL_OF_ELEMENT
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.batch import COST, EXCRETION, GROWTH, UPTAKE
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import CHL, HALF_SATURATION, NUTRIENT_COUNT, N, row_for
@@ -86,14 +86,14 @@ def ration(column: int, layers: int, community: Community, pools: np.ndarray, w:
 
 
 @Stage
-def ration_flask(columns: range, mesh: Mesh, community: Community, pools: np.ndarray, w: Workspace) -> None:
+def ration_flask(columns: range, geometry: Geometry, community: Community, pools: np.ndarray, w: Workspace) -> None:
     """Scale each taxon's uptake to that at the concentration which it leaves, and put that in the table.
 
     A flask's cells can take many times what is dissolved in one step. This is backward Euler, by which a chemostat
     comes to the equations' own steady state. Newton's method rises to the concentration from zero.
     """
     column, taxa = columns.start, len(w.constants)
-    _sum_exchange(column, mesh.layers[column], community, w)
+    _sum_exchange(column, geometry.layers[column], community, w)
     for nutrient in range(NUTRIENT_COUNT):
         stock, supposed = _available(pools[column], w, 0, nutrient), max(w.table[DISSOLVED + nutrient, 0], 1e-30)
         left = 0.0

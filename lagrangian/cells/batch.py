@@ -22,15 +22,15 @@ PAR = SATURATION + NUTRIENT_COUNT  # at each light node
 # The step's days times the Q10 factor, and times the factor on photosynthesis and uptake; the carbon now, over the
 # first; basal respiration; and a physiology's own measure of the light.
 WARM_DAYS, ACTIVE_DAYS, GROWN, RESPIRED, LIGHT = range(PAR + MOST_LIGHT_NODES, PAR + MOST_LIGHT_NODES + 5)
-# Only for a user's functions. Then each further variable has a row for its value, and one for its change per cell.
-CELSIUS, DIN_MG, DRSI_MG, DEPTH_M, WEIGHT_MG, FURTHER = range(LIGHT + 1, LIGHT + 7)
+# Only for a user's functions. Then each extra variable has a row for its value, and one for its change per cell.
+CELSIUS, DIN_MG, DRSI_MG, DEPTH_M, WEIGHT_MG, EXTRA_STATE = range(LIGHT + 1, LIGHT + 7)
 
 
-def batch_rows(further: int) -> int:
+def batch_rows(extra_state: int) -> int:
     """An odd number, so that one row of successive vectors does not crowd one set of the cache."""
-    return (FURTHER + 2 * further) | 1
+    return (EXTRA_STATE + 2 * extra_state) | 1
 
 
-def new_batches(taxa: int, cells: int, further: int) -> np.ndarray:
+def new_batches(taxa: int, cells: int, extra_state: int) -> np.ndarray:
     """(taxon, vector, row, lane). The rows of what a taxon does not use stay at zero."""
-    return aligned((taxa, cells // LANES + 1, batch_rows(further), LANES), np.float32)
+    return aligned((taxa, cells // LANES + 1, batch_rows(extra_state), LANES), np.float32)

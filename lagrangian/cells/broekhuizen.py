@@ -3,7 +3,7 @@
 It remembers the integral of its photosynthesis since dawn, a part of which it respires by night.
 """
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.batch import (
     ACTIVE_DAYS,
     EXCRETION,
@@ -72,5 +72,7 @@ _find_changes = midpoint_step(NUTRIENT_COUNT, _rates, _growth)
 
 
 @Stage
-def broekhuizen(columns: range, taxon: int, own: int | None, mesh: Mesh, community: Community, w: Workspace) -> None:
-    _find_changes(columns.start, taxon, own, mesh, community, w)
+def broekhuizen(
+    columns: range, taxon: int, own: int | None, geometry: Geometry, community: Community, w: Workspace
+) -> None:
+    _find_changes(columns.start, taxon, own, geometry, community, w)

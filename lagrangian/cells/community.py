@@ -24,13 +24,13 @@ class Community(NamedTuple):
     has_optimum: np.ndarray
     is_inhibited: np.ndarray
     is_varied: np.ndarray  # whether any of its constants is heritable
-    constant_of: np.ndarray  # (taxon, further variable): the row of the constants that it is, or -1
-    has_rate: np.ndarray  # (taxon, further variable): whether a user's function changes it
+    constant_of: np.ndarray  # (taxon, extra variable): the row of the constants that it is, or -1
+    has_rate: np.ndarray  # (taxon, extra variable): whether a user's function changes it
     initial_cell_mg: np.ndarray  # (taxon, element)
     starvation_mg: np.ndarray
     attenuation_m2_per_mg: np.ndarray
     swim_m: np.ndarray  # (taxon, upward and downward), in one step
-    chlorophyll: int  # its place among the further variables, or -1
+    chlorophyll: int  # its place among the extra variables, or -1
     fewest_cells: float  # an ensemble with fewer is extinct
     filtering_m_per_s: float
     biomass_only: bool
@@ -64,7 +64,7 @@ def assemble_community(
     holds_strips: bool,
     heredity: Heredity,
 ) -> Community:
-    days, rules, names = step_s / SECONDS_PER_DAY, VARIANTS[variant], [variable.name for variable in state.further]
+    days, rules, names = step_s / SECONDS_PER_DAY, VARIANTS[variant], [variable.name for variable in state.extra_state]
     uses = [[*(getattr(taxon, name) is not None for name in NUTRIENTS), taxon.physiology == "geider"] for taxon in taxa]
     return Community(
         constants=np.array([constants_of(taxon, biology, days) for taxon in taxa], np.float32),

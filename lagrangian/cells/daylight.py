@@ -7,6 +7,7 @@ import numpy as np
 from eulerian_fields.light import Bands
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 
 SUN_SIZE = 6
 REMEMBERED, DARK_PER_DAYLIGHT, RED, GREEN, RED_PER_M, GREEN_PER_M = range(SUN_SIZE)  # in a row of suns
@@ -41,7 +42,7 @@ def _time_daylight(suns: np.ndarray, step_s: float, lit_s: np.ndarray, dark_s: n
 class DayClock:
     """Times the daylight. The last one is forgotten at dawn, or after a whole day of dark."""
 
-    evolving = ("_light_s", "_dark_s")
+    evolving = StoredAs(light_s="_light_s", dark_s="_dark_s")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         """The shape is (column), or () for one sun."""

@@ -3,7 +3,7 @@
 It remembers the share of the light that it wasted before dusk, which sets the chlorophyll that it makes by night.
 """
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.batch import (
     ACTIVE_DAYS,
     COST,
@@ -116,5 +116,5 @@ _find_changes = midpoint_step(QUOTA_COUNT, _rates, _growth)
 
 
 @Stage
-def geider(columns: range, taxon: int, own: int | None, mesh: Mesh, community: Community, w: Workspace) -> None:
-    _find_changes(columns.start, taxon, own, mesh, community, w)
+def geider(columns: range, taxon: int, own: int | None, geometry: Geometry, community: Community, w: Workspace) -> None:
+    _find_changes(columns.start, taxon, own, geometry, community, w)

@@ -13,7 +13,7 @@ from lagrangian.store.random_numbers import Purpose, log_normal, random_bits, st
 from lagrangian.store.state import CHLOROPHYLL, PHOSPHORUS, CellState, plain_variable
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 
 _UNITS_BY_ENDING = {
     "_per_day": "day-1",
@@ -30,23 +30,23 @@ Bounds = Sequence[Mapping[str, tuple[float, float]]]  # of each taxon's heritabl
 
 def declare_state(taxa: Mapping[str, Taxon]) -> CellState:
     kinds = list(taxa.values())
-    further = [PHOSPHORUS] * any(taxon.phosphorus for taxon in kinds)
-    further += [CHLOROPHYLL] * any(taxon.physiology == "geider" for taxon in kinds)
+    extra_state = [PHOSPHORUS] * any(taxon.phosphorus for taxon in kinds)
+    extra_state += [CHLOROPHYLL] * any(taxon.physiology == "geider" for taxon in kinds)
     for key in sorted({key for taxon in kinds for key in taxon.heritable}):
         units = next((units for ending, units in _UNITS_BY_ENDING.items() if key.endswith(ending)), "1")
-        further.append(plain_variable(key, units, key, False))
+        extra_state.append(plain_variable(key, units, key, False))
     for name in sorted({name for taxon in kinds for name in taxon.own_state}):
         forms = {(own.units, own.kind) for taxon in kinds if (own := taxon.own_state.get(name))}
         if len(forms) > 1:
             raise InputError(f"own_state.{name} differs between taxa in its kind or units. Give one another name.")
         ((units, kind),) = forms
-        further.append(plain_variable(name, units, name, kind == "amount"))
+        extra_state.append(plain_variable(name, units, name, kind == "amount"))
     ratios = (taxon.chlorophyll_mg_per_mg_c * (taxon.physiology != "geider") for taxon in kinds)
-    return CellState(tuple(further), tuple(ratios))
+    return CellState(tuple(extra_state), tuple(ratios))
 
 
 def seeded_values(taxon: Taxon) -> dict[str, float]:
-    """Of the further variables that this taxon has, in its mean seeded cell."""
+    """Of the extra variables that this taxon has, in its mean seeded cell."""
     carbon_mg = taxon.initial_cell_mg()[0]
     values = {PHOSPHORUS.name: carbon_mg * taxon.phosphorus.initial_quota} if taxon.phosphorus else {}
     values |= {CHLOROPHYLL.name: carbon_mg * taxon.chlorophyll_mg_per_mg_c} if taxon.physiology == "geider" else {}
@@ -55,7 +55,7 @@ def seeded_values(taxon: Taxon) -> dict[str, float]:
 
 
 class Heredity(NamedTuple):
-    """Arrays are (taxon, further variable), unless marked. A sigma is that of a logarithm."""
+    """Arrays are (taxon, extra variable), unless marked. A sigma is that of a logarithm."""
 
     is_amount: np.ndarray  # (variable)
     has_phosphorus: bool
@@ -82,7 +82,7 @@ def share_outside(mean: float, cv: float, least: float, most: float) -> float:
 
 
 def assemble_heredity(taxa: list[Taxon], state: CellState, bounds: Bounds, biomass_only: bool, seed: int) -> Heredity:
-    shape = len(taxa), len(state.further)
+    shape = len(taxa), len(state.extra_state)
     seeded, seeded_sigma, mutation_sigma, limits = *(np.zeros(shape) for _ in range(3)), np.zeros((*shape, 2))
     heritable = {key for taxon in taxa for key in taxon.heritable}
     for t, taxon in enumerate(taxa):
@@ -95,8 +95,8 @@ def assemble_heredity(taxa: list[Taxon], state: CellState, bounds: Bounds, bioma
             limits[at] = bounds[t][key]
     shares = np.array([taxon.daughter_share for taxon in taxa])
     return Heredity(
-        np.array([variable.is_amount for variable in state.further], bool),
-        PHOSPHORUS in state.further,
+        np.array([variable.is_amount for variable in state.extra_state], bool),
+        PHOSPHORUS in state.extra_state,
         seeded,
         seeded_sigma,
         mutation_sigma,
@@ -112,11 +112,14 @@ def notes_on_bounds(heredity: Heredity, store: Store, team: Team) -> list[str]:
     """For the heritable parameters that some ensembles now hold at an end of their range."""
     notes = []
     for variable in np.flatnonzero(heredity.bounds.any(axis=(0, 2))):
-        values, bounds = store.ensembles.further[variable, store.rows()], heredity.bounds[store.segments()[1], variable]
+        values, bounds = (
+            store.ensembles.extra_state[variable, store.rows()],
+            heredity.bounds[store.segments()[1], variable],
+        )
         if held := team.sum(np.count_nonzero((values[:, None] == bounds).any(axis=1) & (values > 0))):
             notes.append(
-                f"At the end, {held:,} ensembles have a {store.state.further[variable].name} that is held at the limit"
-                " of its key or of the step. Give the trait a cost, or shorten time.step_minutes."
+                f"At the end, {held:,} ensembles have a {store.state.extra_state[variable].name} that is held at the"
+                " limit of its key or of the step. Give the trait a cost, or shorten time.step_minutes."
             )
     return notes
 
@@ -132,14 +135,14 @@ def varied(heredity: Heredity, taxon: int, variable: int, value: float, sigma: f
 
 @kernel
 def individualise(heredity: Heredity, taxon: int, e: Ensembles, first_row: int, end_row: int) -> None:
-    """Give seeded ensembles their own weights and further variables. Draws follow the id, so held ones keep theirs."""
+    """Give seeded ensembles their own weights and extra variables. Draws follow the id, so held ones keep theirs."""
     for row in range(first_row, end_row):
         stream, weight = random_bits(heredity.key, e.id[row]), 1.0
         if heredity.weight_sigma[taxon] > 0.0:
             weight = log_normal(random_bits(stream, 0), heredity.weight_sigma[taxon])
             for per_cell in (e.carbon_mg, e.nitrogen_mg, e.silicon_mg):
                 per_cell[row] *= weight
-        for variable in range(len(e.further)):
+        for variable in range(len(e.extra_state)):
             value = heredity.seeded[taxon, variable] * (weight if heredity.is_amount[variable] else 1.0)
             sigma = heredity.seeded_sigma[taxon, variable]
-            e.further[variable, row] = varied(heredity, taxon, variable, value, sigma, stream)
+            e.extra_state[variable, row] = varied(heredity, taxon, variable, value, sigma, stream)

@@ -16,8 +16,8 @@ from lagrangian.cells.batch import (
     DEPTH_M,
     DIN_MG,
     DRSI_MG,
+    EXTRA_STATE,
     FIXED,
-    FURTHER,
     GROWN,
     PAR,
     QUOTA,
@@ -39,7 +39,7 @@ _POINTER = types.CPointer(types.float32)
 
 
 class Cell(NamedTuple):
-    """What a rate function is given, beside the further variables that its taxon has."""
+    """What a rate function is given, beside the extra variables that its taxon has."""
 
     par_umol_per_m2_per_s: float
     celsius: float
@@ -133,7 +133,7 @@ def functions_of(taxon: Taxon, state: CellState) -> dict[str, _Slot]:
         for process, function in taxon.own_rates.items()
     }
     return slots | {
-        f"own_state.{name}.rate": _Slot(own.rate, FURTHER + 2 * state.row_of(name) + 1, -_LARGEST, _LARGEST)
+        f"own_state.{name}.rate": _Slot(own.rate, EXTRA_STATE + 2 * state.row_of(name) + 1, -_LARGEST, _LARGEST)
         for name, own in taxon.own_state.items()
         if own.rate is not None
     }
@@ -149,13 +149,13 @@ class RateFunctions:
     def __init__(self, taxa: Mapping[str, Taxon], state: CellState, light_weights: np.ndarray, days: float) -> None:
         self._names, self._days = list(taxa), days
         self._slots = [functions_of(taxon, state) for taxon in taxa.values()]
-        self.faults = np.zeros((len(taxa), FURTHER + 2 * len(state.further)))
+        self.faults = np.zeros((len(taxa), EXTRA_STATE + 2 * len(state.extra_state)))
         self._entries = []
         for (name, taxon), slots, faults in zip(taxa.items(), self._slots, self.faults, strict=True):
-            apply, further = numba.njit(lambda cells, faults: None) if slots else None, list(seeded_values(taxon))
-            fields = [*Cell._fields, *(variable.replace(".", "_") for variable in further)]
-            cell_type = namedtuple("Cell", fields) if slots and further else Cell  # type: ignore[misc]
-            sources = np.array([*_SOURCES, *(FURTHER + 2 * state.row_of(variable) for variable in further)])
+            apply, extra_state = numba.njit(lambda cells, faults: None) if slots else None, list(seeded_values(taxon))
+            fields = [*Cell._fields, *(variable.replace(".", "_") for variable in extra_state)]
+            cell_type = namedtuple("Cell", fields) if slots and extra_state else Cell  # type: ignore[misc]
+            sources = np.array([*_SOURCES, *(EXTRA_STATE + 2 * state.row_of(variable) for variable in extra_state)])
             for key, slot in slots.items():
                 rate = _compiled(slot.function, f"taxa.{name}.{key}", cell_type)
                 apply = _over_lanes(rate, cell_type, sources, slot, light_weights, days, apply)
@@ -171,7 +171,7 @@ class RateFunctions:
                     f"{by_row[row + 1]} took an amount below zero. Let its loss fall with the amount, or"
                     ' shorten time.step_minutes. A variable of the kind "property" may be negative.'
                 )
-            allowed = f"lie between 0 and {_MOST_PER_STEP / self._days:g}" if row < FURTHER else "be finite"
+            allowed = f"lie between 0 and {_MOST_PER_STEP / self._days:g}" if row < EXTRA_STATE else "be finite"
             raise RunError(
                 f"{by_row[row]} gave {value:g} per day, or raised an error. At this step a rate must {allowed}."
             )

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.batch import (
     ACTIVE_DAYS,
     CELSIUS,
@@ -16,9 +16,9 @@ from lagrangian.cells.batch import (
     DIN_MG,
     DRSI_MG,
     EXCRETION,
+    EXTRA_STATE,
     FIRST_QUOTA,
     FIXED,
-    FURTHER,
     GROWN,
     GROWTH,
     PAR,
@@ -49,7 +49,7 @@ from lagrangian.cells.constants import (
 from lagrangian.cells.daylight import Tick, sun_over
 from lagrangian.cells.own_rates import call_own_functions
 from lagrangian.cells.surroundings import TEMPERATURE, WARMTH, Place, dissolved_at, par_at, place_in, value_at
-from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, further_of, is_real, segment_of
+from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, extra_state_of, is_real, segment_of
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.fast_math import HALF, ONE, exp32
 from phytowalk_runtime.simd.lane_memory import Vectors, vectors_in
@@ -85,12 +85,12 @@ def _describe_cells(b: Vectors, s: Segment, v: int, stretch: float, table: np.nd
 @inlined
 def _by_own_functions(address: int, community: Community, w: Workspace, s: Segment, v: int, is_midway: bool) -> None:
     b = batch_at(w, s, v)
-    for variable in range(len(w.ensembles.further)):
-        value = cast(further_of(w.ensembles, s.start, variable)[v], np.float32)
-        b[FURTHER + 2 * variable] = value + 0.5 * b[FURTHER + 2 * variable + 1] if is_midway else value
+    for variable in range(len(w.ensembles.extra_state)):
+        value = cast(extra_state_of(w.ensembles, s.start, variable)[v], np.float32)
+        b[EXTRA_STATE + 2 * variable] = value + 0.5 * b[EXTRA_STATE + 2 * variable + 1] if is_midway else value
     for held, variable in ((P, 0), (CHL, community.chlorophyll)):
         if s.uses[held]:
-            b[FURTHER + 2 * variable] = b[QUOTA + held] * b[WEIGHT_MG] * b[GROWN]
+            b[EXTRA_STATE + 2 * variable] = b[QUOTA + held] * b[WEIGHT_MG] * b[GROWN]
     call_own_functions(address, w.batches[s.taxon, v])
 
 
@@ -126,10 +126,12 @@ def midpoint_step(quotas: int, rates: Callable[..., None], growth: Callable[...,
                     b[QUOTA + held] = (b[FIRST_QUOTA + held] + (b[UPTAKE + held] - b[EXCRETION + held])) * per_carbon
 
     @inlined
-    def find_changes(column: int, taxon: int, own: int | None, mesh: Mesh, community: Community, w: Workspace) -> None:
+    def find_changes(
+        column: int, taxon: int, own: int | None, geometry: Geometry, community: Community, w: Workspace
+    ) -> None:
         """One midpoint (RK2) step into the taxon's batches, in surroundings that are held for the step."""
         s, nodes, table = segment_of(community, w, column, taxon), community.light_nodes, w.table
-        layers, stretch, has_optimum = mesh.layers[column], mesh.stretch[column], community.has_optimum[taxon]
+        layers, stretch, has_optimum = geometry.layers[column], geometry.stretch[column], community.has_optimum[taxon]
         tick, bands = sun_over(w.sun, 0, stretch)
         for v in range(vectors_in(s.size)):
             p, b = constants_at(community, w, s, v), batch_at(w, s, v)

@@ -6,7 +6,7 @@ import numpy as np
 
 from eulerian_fields.light import Bands
 from eulerian_fields.pools import DIN, DIP, DRSI
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Conditions
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.fast_math import exp32
@@ -38,14 +38,16 @@ def _step_from_above(table: np.ndarray, row: int, v: int) -> Lanes:
 
 
 @inlined
-def tabulate_water(mesh: Mesh, column: int, pools: np.ndarray, conditions: Conditions, table: np.ndarray) -> None:
+def tabulate_water(
+    geometry: Geometry, column: int, pools: np.ndarray, conditions: Conditions, table: np.ndarray
+) -> None:
     """`pools` is (column, layer, pool)."""
-    thickness_m, layers = mesh.thickness_m[column], mesh.layers[column]
+    thickness_m, layers = geometry.thickness_m[column], geometry.layers[column]
     own, warmth, celsius = pools[column], conditions.warmth[column], conditions.water.temperature_celsius[column]
     for k in range(layers):
         table[DISSOLVED, k], table[DISSOLVED + 1, k], table[DISSOLVED + 2, k] = own[k, DIN], own[k, DRSI], own[k, DIP]
         table[WARMTH, k], table[TEMPERATURE, k] = warmth[k], celsius[k]
-        table[_CENTRE, k], table[_THICKNESS, k] = mesh.interface_m[k] + thickness_m[k] / 2.0, thickness_m[k]
+        table[_CENTRE, k], table[_THICKNESS, k] = geometry.interface_m[k] + thickness_m[k] / 2.0, thickness_m[k]
     for v in range(vectors_in(layers + 1)):
         place, per_m = lane_numbers() + v * LANES, 1.0 / _step_from_above(table, _CENTRE, v)
         for row in range(WARMTH, WARMTH + _SLOPE):

@@ -253,8 +253,8 @@ class Taxon(Parameters):
             idle |= {f"{nutrient}.{name}": f"there is no {nutrient} table" for name in NUTRIENT_PARAMETERS}
         return idle
 
-    def further_keys(self) -> list[str]:
-        """The keys by which it gives the run further variables."""
+    def extra_state_keys(self) -> list[str]:
+        """The keys by which it gives the run extra variables."""
         given = [name for name in ("phosphorus", "heritable", "own_state") if getattr(self, name)]
         return given + ["physiology"] * (self.physiology == "geider")
 

@@ -49,7 +49,7 @@ def new_workspace(community: Community, e: Ensembles, parents: Parents, layers: 
         sun=aligned((1, SUN_SIZE), float),
         table=new_table(layers),
         constants=constants,
-        batches=new_batches(taxa, most_in_segment, len(e.further)),
+        batches=new_batches(taxa, most_in_segment, len(e.extra_state)),
         layer=aligned((taxa, most_in_segment), np.int32),
         slots=aligned((taxa, most_in_segment), np.int32),
         picks=aligned((most_in_segment,), np.int32),
@@ -81,8 +81,8 @@ class Segment(NamedTuple):
 
 
 @inlined
-def further_of(e: Ensembles, start: int, variable: int) -> Vectors:
-    return vectors(e.further, variable * e.further.shape[1] + start)
+def extra_state_of(e: Ensembles, start: int, variable: int) -> Vectors:
+    return vectors(e.extra_state, variable * e.extra_state.shape[1] + start)
 
 
 @inlined
@@ -92,8 +92,8 @@ def segment_of(community: Community, w: Workspace, column: int, taxon: int) -> S
     held_mg = (
         vectors(e.nitrogen_mg, start),
         vectors(e.silicon_mg, start),
-        further_of(e, start, 0),
-        further_of(e, start, community.chlorophyll),
+        extra_state_of(e, start, 0),
+        extra_state_of(e, start, community.chlorophyll),
     )
     return Segment(
         taxon,
@@ -129,6 +129,6 @@ def constants_at(community: Community, w: Workspace, s: Segment, v: int) -> Vect
     if s.is_varied:
         for variable, row in enumerate(community.constant_of[s.taxon]):
             if row >= 0:
-                p[row] = cast(further_of(w.ensembles, s.start, variable)[v], np.float32)
+                p[row] = cast(extra_state_of(w.ensembles, s.start, variable)[v], np.float32)
         derive_rows(p, s.uses)
     return p

@@ -5,19 +5,20 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from eulerian_fields.light import Bands
-from forcing.geometry.grid import Grid, Mesh, layer_at
+from forcing.geometry.grid import Geometry, Grid, layer_at
 from lagrangian.cells.community import Community
 from lagrangian.diagnostics.keys import MOST_FOLLOWED, Diagnostics
 from lagrangian.store.ensembles import Ensembles, Store
 from phytowalk_runtime.compiled import kernel
+from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
-_EVOLVING = ("ids", "divisions", "is_unborn", "offspring_left_out")
+_STORED = StoredAs(ids="ids", divisions="divisions", is_unborn="is_unborn", offspring_left_out="offspring_left_out")
 
 
 @kernel
 def _find(
-    mesh: Mesh,
+    geometry: Geometry,
     e: Ensembles,
     attenuation_m2_per_mg: np.ndarray,
     ids: np.ndarray,
@@ -40,14 +41,15 @@ def _find(
                     found += 1
         per_layer[:] = 0.0
         for taxon in range(e.length.shape[1] if found > first else 0):
-            per_mg = attenuation_m2_per_mg[taxon] / mesh.area_m2[column]
+            per_mg = attenuation_m2_per_mg[taxon] / geometry.area_m2[column]
             for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
-                per_layer[layer_at(mesh, e.depth_m[row])] += per_mg * e.cells[row] * e.carbon_mg[row]
+                per_layer[layer_at(geometry, e.depth_m[row])] += per_mg * e.cells[row] * e.carbon_mg[row]
         for place in range(first, found):
             depth_m = e.depth_m[places[place, 2]]
-            k = layer_at(mesh, depth_m)
+            k = layer_at(geometry, depth_m)
             shade[place] = (
-                per_layer[:k].sum() + per_layer[k] * (depth_m - mesh.interface_m[k]) / mesh.thickness_m[column, k]
+                per_layer[:k].sum()
+                + per_layer[k] * (depth_m - geometry.interface_m[k]) / geometry.thickness_m[column, k]
             )
     return found
 
@@ -68,7 +70,9 @@ class LifeHistories:
         chosen = [np.array(keys.follow_ids, np.int64)]
         for number in range(len(community.constants) if keys.follow_per_taxon else 0):
             (column, taxon), ids = store.segments(), store.ensembles.id[store.rows()]
-            chosen += self._drawn(ids[(taxon == number) & ~grid.mesh.is_strip[column]], keys.follow_per_taxon, random)
+            chosen += self._drawn(
+                ids[(taxon == number) & ~grid.geometry.is_strip[column]], keys.follow_per_taxon, random
+            )
         self.ids = np.unique(np.concatenate(chosen))
         self.divisions = np.zeros(len(self.ids), np.int32)
         self.is_unborn = np.ones(len(self.ids), bool)
@@ -103,7 +107,9 @@ class LifeHistories:
     def observe(self, days: float, bands: Bands) -> None:
         places, shade = np.zeros((len(self.ids), 3), np.int64), np.zeros(len(self.ids))
         scratch = places, shade, np.zeros(self._grid.shape[0])
-        found = _find(self._grid.mesh, self._store.ensembles, self._community.attenuation_m2_per_mg, self.ids, *scratch)
+        found = _find(
+            self._grid.geometry, self._store.ensembles, self._community.attenuation_m2_per_mg, self.ids, *scratch
+        )
         rows = self._store.describe(self._grid, *places[:found].T)
         depth_m = rows["depth"].astype(float)
         red, green = (np.broadcast_to(par, (self._grid.columns, 1))[places[:found, 0], 0] for par in bands[:2])
@@ -132,15 +138,15 @@ class LifeHistories:
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         self._bring_splits_to_lead()
-        yield from ((name, np.asarray(getattr(self, name))) for name in _EVOLVING)
+        yield from ((name, np.asarray(getattr(self, str(held)))) for name, held in _STORED.items())
         for group, batches in self.waiting.items():
             rows = _joined(batches)
             yield group, np.frombuffer(" ".join(rows).encode(), np.uint8)
             yield from ((f"{group}/{name}", values) for name, values in rows.items())
 
     def restore(self, saved: Callable[[str], np.ndarray]) -> None:
-        for name in _EVOLVING:
-            setattr(self, name, saved(name)[()])
+        for name, held in _STORED.items():
+            setattr(self, str(held), saved(name)[()])
         for group in self.waiting:
             rows = {name: saved(f"{group}/{name}") for name in saved(group).tobytes().decode().split()}
             self.waiting[group] = [rows] if rows and self._team.is_lead else []

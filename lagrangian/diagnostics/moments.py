@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.geometry.grid import Grid, Mesh, layer_at
+from forcing.geometry.grid import Geometry, Grid, layer_at
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.state import CHLOROPHYLL, CellState
 from phytowalk_runtime.compiled import inlined
@@ -34,13 +34,13 @@ def _add(total: np.ndarray, variable: int, cells: float, share: float, per_cell:
 
 @inlined
 def _sum_segment(
-    mesh: Mesh, e: Ensembles, column: int, taxon: int, is_per_carbon: np.ndarray, sums: np.ndarray
+    geometry: Geometry, e: Ensembles, column: int, taxon: int, is_per_carbon: np.ndarray, sums: np.ndarray
 ) -> None:
     for k in range(len(sums)):
         for place in range(sums.shape[1]):
             sums[k, place] = 0.0
     for row in range(e.start[column, taxon], e.start[column, taxon] + e.length[column, taxon]):
-        total, cells, carbon = sums[layer_at(mesh, e.depth_m[row])], e.cells[row], e.carbon_mg[row]
+        total, cells, carbon = sums[layer_at(geometry, e.depth_m[row])], e.cells[row], e.carbon_mg[row]
         total[_CELLS] += cells
         total[_COUNT] += 1.0
         total[_SQUARED_CELLS] += cells * cells
@@ -48,26 +48,28 @@ def _sum_segment(
         _add(total, 0, cells, share, carbon, carbon)
         _add(total, 1, cells, share, e.nitrogen_mg[row], e.nitrogen_mg[row] / carbon)
         _add(total, 2, cells, share, e.silicon_mg[row], e.silicon_mg[row] / carbon)
-        for variable in range(len(e.further)):
-            value = e.further[variable, row]
+        for variable in range(len(e.extra_state)):
+            value = e.extra_state[variable, row]
             _add(total, 3 + variable, cells, share, value, value / carbon if is_per_carbon[variable] else value)
 
 
 @Stage
-def _accumulate(columns: range, mesh: Mesh, is_per_carbon: np.ndarray, found: np.ndarray, scratch: _Scratch) -> None:
+def _accumulate(
+    columns: range, geometry: Geometry, is_per_carbon: np.ndarray, found: np.ndarray, scratch: _Scratch
+) -> None:
     """Fill `found` (sum, taxon, column, layer) with what each sum leads to.
 
-    `is_per_carbon` is of each further variable's trait.
+    `is_per_carbon` is of each extra variable's trait.
     """
     e, sums = scratch.ensembles, scratch.sums
     for column in columns:
         for taxon in range(e.length.shape[1]):
-            _sum_segment(mesh, e, column, taxon, is_per_carbon, sums)
+            _sum_segment(geometry, e, column, taxon, is_per_carbon, sums)
             for k in range(len(sums)):
                 total, own = sums[k], found[:, taxon, column, k]
                 cells, water_m3 = (
                     total[_CELLS],
-                    mesh.thickness_m[column, k] * mesh.area_m2[column] * mesh.stretch[column],
+                    geometry.thickness_m[column, k] * geometry.area_m2[column] * geometry.stretch[column],
                 )
                 water_m3 = water_m3 if water_m3 > 0.0 else 1.0
                 own[_CELLS], own[_COUNT] = cells / water_m3, total[_COUNT]
@@ -86,9 +88,9 @@ def trait_fields(
     Each thread finds a column's cells in its own ensembles, where a grid's tasks list them just `before`.
     """
     found = aligned((_SUM + 3 * len(state.variables), by_thread[0].length.shape[1], *grid.volume_m3.shape), float)
-    is_per_carbon = np.array([variable.trait.is_per_carbon for variable in state.further], bool)
+    is_per_carbon = np.array([variable.trait.is_per_carbon for variable in state.extra_state], bool)
     scratch = [_Scratch(e, aligned((grid.shape[0], len(found)), float)) for e in by_thread]
-    tasks = *before, _accumulate(grid.mesh, is_per_carbon, found, scratch=scratch)
+    tasks = *before, _accumulate(grid.geometry, is_per_carbon, found, scratch=scratch)
     workers.run(grid.columns, Routine("moments", tasks, np.zeros(grid.columns, bool)))
     fields = {"cells": found[_CELLS], "ensembles": found[_COUNT], "effective_ensembles": found[_SQUARED_CELLS]}
     for place, variable in enumerate(state.variables):
@@ -96,6 +98,6 @@ def trait_fields(
             fields[variable.name] = found[3 * place + _SUM]
         fields[f"{variable.trait.name}_mean"] = found[3 * place + _MEAN]
         fields[f"{variable.trait.name}_sd"] = found[3 * place + _SQUARES]
-    if CHLOROPHYLL in state.further:
+    if CHLOROPHYLL in state.extra_state:
         fields[f"{CHLOROPHYLL.trait.name}_mean"] += np.reshape(state.chlorophyll_per_carbon, (-1, 1, 1))
     return fields

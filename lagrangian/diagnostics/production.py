@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.geometry.grid import Grid
+from phytowalk_runtime.stored import StoredAs
 
 GROSS, NET = range(2)
 
@@ -17,7 +18,9 @@ class ProductionSums(NamedTuple):
 
 
 class Production:
-    evolving = ("sums", "_recorded_days")
+    evolving = StoredAs(
+        sums=StoredAs(total_mg="sums.total_mg", recent_net_mg="sums.recent_net_mg"), recorded_days="_recorded_days"
+    )
 
     def __init__(self, grid: Grid, taxa: int) -> None:
         self.sums = ProductionSums(np.zeros((grid.columns, taxa, 2)), np.zeros((grid.columns, taxa, grid.shape[0])))

@@ -17,7 +17,7 @@ from phytowalk_runtime.simd.lane_memory import aligned
 # least relative quota, the first four are of 1, x, x^2 and the squared weight. Each variable then has two: of itself,
 # and of itself times x.
 CELLS, QUOTA, SQUARED_QUOTA, SQUARED_WEIGHT = range(4)
-MEMORY, CARBON, NITROGEN, SILICON, FURTHER = range(4, 14, 2)
+MEMORY, CARBON, NITROGEN, SILICON, EXTRA_STATE = range(4, 14, 2)
 _CYCLE_SHARE = 0.75  # of the classes of weight
 
 
@@ -44,9 +44,9 @@ class ClassCounts(NamedTuple):
         """That stand for them in the cell step."""
         return self.total * min(self.weights, 2) * min(self.quotas, 2)
 
-    def row_length(self, further: int) -> int:
+    def row_length(self, extra_state: int) -> int:
         """The sums of one motion state, in whole bundles."""
-        return -(-self.weights * self.quotas * (FURTHER + 2 * further) // BUNDLE) * BUNDLE
+        return -(-self.weights * self.quotas * (EXTRA_STATE + 2 * extra_state) // BUNDLE) * BUNDLE
 
 
 def class_counts(variant: str, keys: ClassKeys) -> ClassCounts:
@@ -84,15 +84,15 @@ def _quota_edges(taxon: Taxon, quotas: int) -> np.ndarray:
     return np.linspace(lowest, highest, quotas + 1, axis=1)[:, 1:-1]
 
 
-def new_classes(shape: tuple[int, ...], taxa: list[Taxon], counts: ClassCounts, further: int) -> Classes:
+def new_classes(shape: tuple[int, ...], taxa: list[Taxon], counts: ClassCounts, extra_state: int) -> Classes:
     """Empty, on a grid of this (column, layer)."""
     return Classes(
-        aligned((*shape, len(taxa), counts.motions, counts.row_length(further)), float),
+        aligned((*shape, len(taxa), counts.motions, counts.row_length(extra_state)), float),
         np.full((*shape, len(taxa)), UP),
         np.array([_weight_edges_mg(taxon, counts.weights) for taxon in taxa]),
         np.ascontiguousarray([_quota_edges(taxon, counts.quotas) for taxon in taxa], np.float32),
-        FURTHER + 2 * further,
-        (FURTHER + 2 * further) * counts.weights * counts.quotas,
+        EXTRA_STATE + 2 * extra_state,
+        (EXTRA_STATE + 2 * extra_state) * counts.weights * counts.quotas,
     )
 
 

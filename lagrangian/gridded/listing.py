@@ -7,16 +7,16 @@ production of migrating cells, and more as the step shrinks.
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.biology.life_events import hunger_of
 from lagrangian.cells.community import Community
 from lagrangian.cells.constants import SI, N
 from lagrangian.cells.steering import UP
-from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, further_of, is_real, segment_of
+from lagrangian.cells.workspace import Segment, Workspace, batch_at, constants_at, extra_state_of, is_real, segment_of
 from lagrangian.gridded.classes import (
     CARBON,
     CELLS,
-    FURTHER,
+    EXTRA_STATE,
     MEMORY,
     NITROGEN,
     QUOTA,
@@ -70,20 +70,20 @@ def _list_class(
     rows_of(e.nitrogen_mg, row, 4)[0] = _along_quota(own, NITROGEN, quota, per_deviation) * sized
     rows_of(e.silicon_mg, row, 4)[0] = _along_quota(own, SILICON, quota, per_deviation) * sized
     for variable in range(len(is_amount)):
-        sums = _along_quota(own, FURTHER + 2 * variable, quota, per_deviation)
-        rows_of(e.further[variable], row, 4)[0] = sums * sized if is_amount[variable] else sums * per_cell
+        sums = _along_quota(own, EXTRA_STATE + 2 * variable, quota, per_deviation)
+        rows_of(e.extra_state[variable], row, 4)[0] = sums * sized if is_amount[variable] else sums * per_cell
     return (1 + by_quota) * (1 + by_weight)
 
 
 @Stage
-def list_classes(columns: range, mesh: Mesh, community: Community, classes: Classes, w: Workspace) -> None:
+def list_classes(columns: range, geometry: Geometry, community: Community, classes: Classes, w: Workspace) -> None:
     column, e, is_amount = columns.start, w.ensembles, community.heredity.is_amount
     splits = classes.quota_edges.shape[2] > 0, classes.weight_edges_mg.shape[1] > 0
     for taxon in range(e.length.shape[1]):
         row = e.start[column, taxon]
-        for k in range(mesh.layers[column]):
-            water_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * mesh.stretch[column]
-            centre_m = mesh.interface_m[k] + mesh.thickness_m[column, k] / 2.0
+        for k in range(geometry.layers[column]):
+            water_m3 = geometry.thickness_m[column, k] * geometry.area_m2[column] * geometry.stretch[column]
+            centre_m = geometry.interface_m[k] + geometry.thickness_m[column, k] / 2.0
             for motion_class, amounts in enumerate(classes.amounts[column, k, taxon]):
                 motion = motion_in(classes, column, k, taxon, motion_class)
                 for first in range(0, classes.used, classes.sums):
@@ -108,11 +108,11 @@ def _class_of(classes: Classes, s: Segment, v: int, quota: Lanes) -> Lanes:
 
 
 @Stage
-def sort_into_classes(columns: range, mesh: Mesh, community: Community, classes: Classes, w: Workspace) -> None:
+def sort_into_classes(columns: range, geometry: Geometry, community: Community, classes: Classes, w: Workspace) -> None:
     """Each ensemble goes whole to the class of the state that it now has. In an empty volume, cells will rise."""
     column, places = columns.start, vectors(w.picks, 0)
     amounts, motion = flat(classes.amounts[column]), classes.motion[column]
-    for place in range(mesh.layers[column] * classes.amounts[0, 0].size):
+    for place in range(geometry.layers[column] * classes.amounts[0, 0].size):
         amounts[np.uint64(place)] = 0.0
     for taxon in range(len(w.constants)):
         s = segment_of(community, w, column, taxon)
@@ -127,8 +127,8 @@ def sort_into_classes(columns: range, mesh: Mesh, community: Community, classes:
             add_to_rows(vectors(amounts, CELLS), places, v, (cells, cells * x, cells * x * x, carbon * weight_mg))
             add_to_rows(vectors(amounts, MEMORY), places, v, (memory, memory * x, carbon, carbon * x))
             add_to_rows(vectors(amounts, NITROGEN), places, v, (nitrogen, nitrogen * x, silicon, silicon * x))
-            for variable in range(len(w.ensembles.further)):
-                own = where(real, cells * further_of(w.ensembles, s.start, variable)[v], 0.0)
+            for variable in range(len(w.ensembles.extra_state)):
+                own = where(real, cells * extra_state_of(w.ensembles, s.start, variable)[v], 0.0)
                 add_to_rows(vectors(amounts, SILICON + 2 * variable), places, v, (none, none, own, own * x))
         if classes.amounts.shape[3] == 1:
             motion[:, taxon] = UP

@@ -21,13 +21,16 @@ from lagrangian.stepping import Arrays, Chore, Step
 from lagrangian.store.ensembles import room_for_one_column
 from lagrangian.store.state import CellState
 from phytowalk_runtime.simd.lanes import LANES
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 
 class GriddedPopulation:
     """`cells_per_m3` (taxon, column, layer) are in the `seeded_share` of each layer."""
 
-    evolving = ("_amounts", "_motion", "tallies", "boundary_mg", "production")
+    evolving = StoredAs(
+        amounts="_amounts", motion="_motion", tallies="tallies", boundary_mg="boundary_mg", production="production"
+    )
 
     def __init__(
         self,
@@ -42,12 +45,12 @@ class GriddedPopulation:
         workers: Workers,
     ) -> None:
         self._grid, self._state, self._rates, self._workers = grid, state, ecology.rates, workers
-        mesh, community, (columns, layers) = grid.mesh, ecology.community, grid.volume_m3.shape
-        self._classes = classes = new_classes((columns, layers), taxa, counts, len(state.further))
+        geometry, community, (columns, layers) = grid.geometry, ecology.community, grid.volume_m3.shape
+        self._classes = classes = new_classes((columns, layers), taxa, counts, len(state.extra_state))
         self._amounts, self._motion = classes.amounts, classes.motion
-        seeded, strips = seeded_classes(taxa, community, classes), np.flatnonzero(mesh.is_strip)
+        seeded, strips = seeded_classes(taxa, community, classes), np.flatnonzero(geometry.is_strip)
         for column, own in enumerate((cells_per_m3 * seeded_share).transpose(1, 2, 0)):  # no page under the bed is used
-            self._amounts[column, : mesh.layers[column]] = own[: mesh.layers[column], :, None, None] * seeded
+            self._amounts[column, : geometry.layers[column]] = own[: geometry.layers[column], :, None, None] * seeded
         self._seeded_share = seeded_share[strips]
         self._held_per_m3 = np.ascontiguousarray(cells_per_m3[:, strips] * self._seeded_share)
 
@@ -56,18 +59,18 @@ class GriddedPopulation:
         self.eaten = np.zeros((columns, len(taxa), 1 + len(state.elements)))
 
         threads, most = range(workers.useful_for(columns)), (layers * counts.most_ensembles // LANES + 2) * LANES
-        rooms = [room_for_one_column(columns, len(taxa), most, len(state.further)) for _ in threads]
+        rooms = [room_for_one_column(columns, len(taxa), most, len(state.extra_state)) for _ in threads]
         self._workspaces = [new_workspace(community, *room, layers, most) for room in rooms]
-        self._list = list_classes(mesh, community, classes, scratch=self._workspaces)
-        sort = sort_into_classes(mesh, community, classes, scratch=self._workspaces)
+        self._list = list_classes(geometry, community, classes, scratch=self._workspaces)
+        sort = sort_into_classes(geometry, community, classes, scratch=self._workspaces)
         sums = self.tallies, self.production.sums
-        self._biology = CellStep(ecology, mesh, self._workspaces, *sums, before=[self._list], after=[sort])
+        self._biology = CellStep(ecology, geometry, self._workspaces, *sums, before=[self._list], after=[sort])
 
         riders = self._amounts.reshape(columns, layers, len(taxa), -1)
         self._transport = transport = GridTransport(grid, len(taxa), step_s, workers, riders)
-        moving = mesh, transport.conductance, step_s, community, classes, transport.bundles, self.eaten
+        moving = geometry, transport.conductance, step_s, community, classes, transport.bundles, self.eaten
         self._swim = swim_and_mix(*moving, scratch=[swimming_scratch(classes) for _ in threads])
-        held = mesh, strips, self._held_per_m3, seeded, classes
+        held = geometry, strips, self._held_per_m3, seeded, classes
         self._reset = reset_strips(*held, transport.volumes[0], transport.bundles, self.boundary_mg)
 
     def step(self, step: Step, at_any_time: Chore, afterwards: Chore) -> None:

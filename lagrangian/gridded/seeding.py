@@ -6,7 +6,7 @@ import numpy as np
 
 from eulerian_fields.budget import book_exchange
 from eulerian_fields.riders import BUNDLE
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Community
 from lagrangian.cells.taxa import NUTRIENTS, Taxon
 from lagrangian.gridded.classes import CARBON, Classes, cycle_classes, sum_over_classes
@@ -50,7 +50,7 @@ def seeded_classes(taxa: list[Taxon], community: Community, classes: Classes) ->
 def reset_strips(
     places: range,
     stretch: np.ndarray,
-    mesh: Mesh,
+    geometry: Geometry,
     strips: np.ndarray,
     cells_per_m3: np.ndarray,
     seeded: np.ndarray,
@@ -65,8 +65,8 @@ def reset_strips(
     """
     for place in places:
         column = strips[place]
-        for k in range(mesh.layers[column]):
-            water_m3 = mesh.thickness_m[column, k] * mesh.area_m2[column] * stretch[column]
+        for k in range(geometry.layers[column]):
+            water_m3 = geometry.thickness_m[column, k] * geometry.area_m2[column] * stretch[column]
             for taxon in range(len(seeded)):
                 own, cells = classes.amounts[column, k, taxon], cells_per_m3[taxon, place, k]
                 for element in range(ledger_mg.shape[2]):

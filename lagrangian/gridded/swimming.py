@@ -10,7 +10,7 @@ import numpy as np
 
 from eulerian_fields.column_solver import bed_velocity, fitted_upward, solve_columns
 from eulerian_fields.riders import BUNDLE
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Community
 from lagrangian.cells.steering import speed
 from lagrangian.gridded.classes import CARBON, CELLS, Classes, motion_in, sum_over_classes
@@ -55,7 +55,7 @@ def _explicit_part(
 @Stage
 def swim_and_mix(
     columns: range,
-    mesh: Mesh,
+    geometry: Geometry,
     conductance: np.ndarray,
     step_s: float,
     community: Community,
@@ -72,11 +72,11 @@ def swim_and_mix(
     (taxa, motions, length), down_m, up_m = classes.amounts.shape[2:], scratch.down_m, scratch.up_m
     across = length // BUNDLE, taxa * motions * length // BUNDLE
     for column in columns:
-        layers, thickness_m, stretch = mesh.layers[column], mesh.thickness_m[column], mesh.stretch[column]
+        layers, thickness_m, stretch = geometry.layers[column], geometry.thickness_m[column], geometry.stretch[column]
         amounts, faces, mixing_s = classes.amounts[column], conductance[column], step_s / (stretch * stretch)
         down_m[layers] = mixing_s * bed_velocity(community.filtering_m_per_s * stretch, 0.0, faces[layers + 1])
-        filtered_m3 = down_m[layers] * mesh.area_m2[column] * stretch
-        for taxon in range(0 if mesh.is_strip[column] else taxa):
+        filtered_m3 = down_m[layers] * geometry.area_m2[column] * stretch
+        for taxon in range(0 if geometry.is_strip[column] else taxa):
             rise_m, sink_m = community.swim_m[taxon, 0] / stretch, community.swim_m[taxon, 1] / stretch
             for motion_class in range(motions):
                 for k in range(layers):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.column_solver import bed_velocity
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from forcing.water.profiles import Profiles
 from lagrangian.cells.steering import speed
 from lagrangian.motion.implicit_walk import tabulate_jumps, walk_implicitly
@@ -29,7 +29,7 @@ _ENSEMBLE_STEPS, _IMPLICIT_STEPS = range(2)
 _BLOCK = 368  # ensembles walked together, few enough to stay in the first-level cache
 
 
-class Bed(NamedTuple):
+class BenthicFilter(NamedTuple):
     """A benthic filter: the water that it clears, and the sinking that helps to supply it."""
 
     filtering_m_per_s: float = 0.0
@@ -75,9 +75,9 @@ def walk_bins(bed_m: np.ndarray, bin_m: float) -> np.ndarray:
 def _tabulate(
     columns: range,
     mixing: Profiles,
-    bed: Bed,
+    bed: BenthicFilter,
     is_new: bool,
-    mesh: Mesh,
+    geometry: Geometry,
     step_s: float,
     max_substeps: int,
     tolerance: float,
@@ -91,12 +91,12 @@ def _tabulate(
         if tables.offered[column] != HANDED_OVER:
             tables.stretch[column] = 0.0  # its table goes out of date
             continue
-        stretch = np.exp(np.rint(np.log(mesh.stretch[column]) / _STRETCH_RUNG) * _STRETCH_RUNG)
-        if mesh.is_strip[column] or not (is_new or stretch != tables.stretch[column]):
+        stretch = np.exp(np.rint(np.log(geometry.stretch[column]) / _STRETCH_RUNG) * _STRETCH_RUNG)
+        if geometry.is_strip[column] or not (is_new or stretch != tables.stretch[column]):
             continue
         bins, start, tables.stretch[column] = tables.bins[column], tables.start[column], stretch
-        to_bed_m_per_s = face_means(mixing, column, bins, mesh.bed_m[column] / bins, target) / stretch
-        bin_m = mesh.bed_m[column] / bins * stretch
+        to_bed_m_per_s = face_means(mixing, column, bins, geometry.bed_m[column] / bins, target) / stretch
+        bin_m = geometry.bed_m[column] / bins * stretch
         bed_slope = (target[bins] - target[bins - 1]) / bin_m
         longest_s = longest_filtering_substep_s(target[bins], bed_slope, bed.filtering_m_per_s)
         needed = max(np.ceil(step_s / longest_s), 1.0)
@@ -127,7 +127,7 @@ def _filter(left: np.ndarray, start: int, count: int, e: Ensembles, eaten: np.nd
             for place, per_cell in enumerate((1.0, e.carbon_mg[row], e.nitrogen_mg[row], e.silicon_mg[row])):
                 eaten[place] += cells * per_cell
             if len(eaten) > 4:
-                eaten[4] += cells * e.further[0, row]
+                eaten[4] += cells * e.extra_state[0, row]
 
 
 @Stage
@@ -135,7 +135,7 @@ def _walk(
     columns: range,
     swim_m: np.ndarray,
     key: np.uint64,
-    mesh: Mesh,
+    geometry: Geometry,
     tables: _Tables,
     e: Ensembles,
     eaten: np.ndarray,
@@ -157,10 +157,10 @@ def _walk(
             )
         for taxon in range(e.length.shape[1]):
             counts[column, _ENSEMBLE_STEPS] += e.length[column, taxon]
-        if mesh.is_strip[column]:
+        if geometry.is_strip[column]:
             continue
         bins, first, substeps = tables.bins[column], tables.start[column], tables.substeps[column]
-        bin_m, deepest_m = mesh.bed_m[column] / bins, mesh.deepest_m[column]
+        bin_m, deepest_m = geometry.bed_m[column] / bins, geometry.deepest_m[column]
         per_m, spared = np.float32(1.0 / bin_m), tables.spared[column]
         counts[column, _IMPLICIT_STEPS] += substeps == IMPLICIT
         for taxon in range(e.length.shape[1]):
@@ -190,7 +190,7 @@ class BinnedWalks:
 
     def __init__(
         self,
-        mesh: Mesh,
+        geometry: Geometry,
         offered: np.ndarray,
         bin_m: float,
         step_s: float,
@@ -198,10 +198,10 @@ class BinnedWalks:
         threads: int,
     ) -> None:
         """`accuracy` is the most sub-steps, the tolerance, and the fastest swimming in m/s."""
-        bins = walk_bins(mesh.bed_m, bin_m)
+        bins = walk_bins(geometry.bed_m, bin_m)
         rows = bins + 1 + LANES  # vectors overrun the last face
         faces, start = int(rows.sum()), np.cumsum(rows) - rows
-        self._mesh, self.substeps = mesh, np.ones_like(bins)
+        self._geometry, self.substeps = geometry, np.ones_like(bins)
         self._tables = _Tables(
             offered,
             bins,
@@ -213,7 +213,7 @@ class BinnedWalks:
             aligned((faces, 4), float),
         )
         self._scratch = [_new_scratch(bins.max()) for _ in range(threads)]
-        self.tabulate = _tabulate(mesh, step_s, *accuracy, self._tables, scratch=self._scratch)
+        self.tabulate = _tabulate(geometry, step_s, *accuracy, self._tables, scratch=self._scratch)
 
     def of(self, ensembles: Ensembles, eaten: np.ndarray, counts: np.ndarray) -> Task:
-        return _walk(self._mesh, self._tables, ensembles, eaten, counts, scratch=self._scratch)
+        return _walk(self._geometry, self._tables, ensembles, eaten, counts, scratch=self._scratch)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
-from lagrangian.motion.passages import CELL
+from forcing.geometry.grid import Geometry
+from lagrangian.motion.face_velocities import CELL
 from lagrangian.store.ensembles import EDGE, Ensembles
 from lagrangian.store.random_numbers import next_bits_32, random_pair, symmetric
 from phytowalk_runtime.compiled import inlined, kernel
@@ -118,14 +118,21 @@ def _wander(q: Queue, v: int, axis: int, bits: Lanes, reach_m: float, sides: Vec
 
 @kernel
 def move_queue(
-    q: Queue, count: int, mesh: Mesh, cells: np.ndarray, sides: np.ndarray, reach_m: float, key: np.uint64, bound: int
+    q: Queue,
+    count: int,
+    geometry: Geometry,
+    cells: np.ndarray,
+    sides: np.ndarray,
+    reach_m: float,
+    key: np.uint64,
+    bound: int,
 ) -> None:
     """A whole sub-step, restarting at each face. It updates `column`, `x`, `y` and `depth_m`.
 
     Meanwhile it fetches a line for each from the address `bound` on.
     """
     depths_m, zs, lefts, offsets = vectors(q.e.depth_m, 0), vectors(q.z, 0), vectors(q.left, 0), vectors(q.cell, 0)
-    neighbours = vectors(mesh.neighbour, 0)
+    neighbours = vectors(geometry.neighbour, 0)
     for v in range(vectors_in(count)):
         lefts[v] = 1.0
     vectors(q.left, count)[0], vectors(q.e.x, count)[0], vectors(q.e.y, count)[0] = 0.0, 0.5, 0.5
@@ -146,7 +153,7 @@ def move_queue(
             break
     for v in range(vectors_in(count)):
         _, _, top_m, thickness_m = gather_rows(vectors(cells, 4), offsets, v)
-        deepest_m = gather(vectors(mesh.deepest_m, 0), vectors(q.column, 0)[v])
+        deepest_m = gather(vectors(geometry.deepest_m, 0), vectors(q.column, 0)[v])
         depths_m[v] = least(most(depths_m[v] + (top_m + zs[v] * thickness_m), 0.0), deepest_m)
         x_bits, vectors(q.y_bits, 0)[v] = random_pair(key, vectors(q.e.id, 0)[v])
         _wander(q, v, 0, x_bits, reach_m, vectors(sides, 0), neighbours)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.geometry.grid import NORTH, Mesh
+from forcing.geometry.grid import NORTH, Geometry
 from lagrangian.motion.crossings import Queue, carried_by, move_queue, new_queue, stretched
-from lagrangian.motion.passages import CELL, PER_M
+from lagrangian.motion.face_velocities import CELL, PER_M
 from lagrangian.store.ensembles import EDGE, Ensembles, Parents, Store, copy_fixed
 from lagrangian.store.layers import layers_at
 from lagrangian.store.look_ahead import LookAhead, ask_for_some, list_arrivals, list_column, new_look_ahead
@@ -105,9 +105,9 @@ def _enqueue(scratch: DriftScratch, queued: int, count: int, e: Ensembles, start
         i, j = np.uint64(first + places[other]), np.uint64(queued + other)
         q.e.x[j], q.e.y[j], q.e.depth_m[j] = e.x[i], e.y[i], e.depth_m[i]
         q.e.daylight_fixed[j], q.e.motion[j] = e.daylight_fixed[i], e.motion[i]
-    for variable in range(len(e.further)):
+    for variable in range(len(e.extra_state)):
         for other in range(count):
-            q.e.further[variable, queued + other] = e.further[variable, first + places[other]]
+            q.e.extra_state[variable, queued + other] = e.extra_state[variable, first + places[other]]
     for v in range(vectors_in(count)):
         place = where(lane_numbers() < count - v * LANES, vectors(places, 0)[v], 0)
         vectors(q.cell, queued)[v], vectors(q.place, queued)[v] = (
@@ -126,9 +126,9 @@ def _close_gaps(e: Ensembles, start: int, length: int, gone: np.ndarray, fillers
         last, gaps = last - has_gone, gaps + (np.uint64(1) - has_gone)
     for gap in range(gaps):
         copy_fixed(e, start + fillers[gap], start + gone[gap])
-    for variable in range(len(e.further)):
+    for variable in range(len(e.extra_state)):
         for gap in range(gaps):
-            e.further[variable, start + gone[gap]] = e.further[variable, start + fillers[gap]]
+            e.extra_state[variable, start + gone[gap]] = e.extra_state[variable, start + fillers[gap]]
 
 
 @inlined
@@ -169,7 +169,7 @@ def drift(
     reach_m: float,
     key: np.uint64,
     looks_ahead: bool,
-    mesh: Mesh,
+    geometry: Geometry,
     tops_m: np.ndarray,
     cells: np.ndarray,
     sides: np.ndarray,
@@ -188,9 +188,9 @@ def drift(
     for home in columns:
         if looks_ahead and home + COLUMNS_IN_TURN < len(e.start):
             list_column(scratch.ahead, e, home + COLUMNS_IN_TURN, tops_m, 0)
-        layers, own_reach_m = mesh.layers[home], reach_m * (sides[home, 0, PER_M] > 0.0)
-        prefetch_layers(cells, max(mesh.neighbour[home, NORTH], home) + 3, layers)
-        reach = own_reach_m / mesh.width_m[home, 0], own_reach_m / mesh.width_m[home, 1]
+        layers, own_reach_m = geometry.layers[home], reach_m * (sides[home, 0, PER_M] > 0.0)
+        prefetch_layers(cells, max(geometry.neighbour[home, NORTH], home) + 3, layers)
+        reach = own_reach_m / geometry.width_m[home, 0], own_reach_m / geometry.width_m[home, 1]
         for taxon in range(taxa):
             start, before = e.start[home, taxon], queued
             end = start + e.length[home, taxon]
@@ -200,7 +200,7 @@ def drift(
                     ask_for_some(scratch.ahead)
                     layer = layers_at(tops_m, layers, vectors(e.depth_m, first)[v])
                     vectors(scratch.cell, 0)[v] = (layer + home * cells.shape[1]) * CELL
-                others = _move_within_cells(scratch, cells, mesh.deepest_m[home], reach, key, e, first, count)
+                others = _move_within_cells(scratch, cells, geometry.deepest_m[home], reach, key, e, first, count)
                 queued = _enqueue(scratch, queued, others, e, start, first)
             for v in range(vectors_in(queued - before)):
                 vectors(q.column, before)[v], vectors(q.taxon, before)[v] = home, taxon
@@ -210,7 +210,7 @@ def drift(
             if queued >= _FULL_QUEUE or following == columns.stop * taxa:
                 slot = take_slots(outbox, vectors_in(queued) * LANES)
                 move_queue(
-                    q, queued, mesh, cells, sides, reach_m, key, np.int64(outbox.doubles.ctypes.data) + 64 * slot
+                    q, queued, geometry, cells, sides, reach_m, key, np.int64(outbox.doubles.ctypes.data) + 64 * slot
                 )
                 _send(range(unsent, following), slot, e, parents, outbox, q)
                 unsent, queued = following, 0

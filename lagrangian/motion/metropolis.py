@@ -1,5 +1,6 @@
-"""A walk that keeps a uniform cloud exactly uniform at any step, by Metropolis's rule. pieces.py defines y and s.
+"""A walk that keeps a uniform cloud exactly uniform at any step, by Metropolis's rule.
 
+piecewise_diffusivity.py defines y and s.
 Uniform in depth means a density in y that goes as s. So a step of random length r goes down or up in the ratio of s
 half-way along each, and is refused by the share by which that weight is less when seen from its end. Within one piece
 the two are the same.
@@ -10,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from forcing.water.profiles import Profiles
 from lagrangian.cells.steering import speed
-from lagrangian.motion.pieces import MOST_PIECES, TOP_M, TOP_Y, WINDOW_M, new_work, tabulate_pieces, thin
+from lagrangian.motion.piecewise_diffusivity import MOST_PIECES, TOP_M, TOP_Y, WINDOW_M, new_work, tabulate_pieces, thin
 from lagrangian.store.ensembles import Ensembles
 from lagrangian.store.layers import tops_passed
 from lagrangian.store.look_ahead import LookAhead, ask_for_some, list_column, new_look_ahead
@@ -31,7 +32,7 @@ _WALL_REACH = 0.92  # in sqrt(dt): swimming fades out within it, which cancels t
 _SWUM_SHARE = 0.1  # of a window, in a sub-step
 
 
-class Pieces(NamedTuple):
+class PiecewiseDiffusivity(NamedTuple):
     table: np.ndarray  # (column, piece, 4)
     number: np.ndarray  # (column)
     substeps_per_s: np.ndarray  # (column), at rest
@@ -60,9 +61,9 @@ class _Block(NamedTuple):
     end_y: Vectors
 
 
-def new_pieces(columns: int) -> Pieces:
+def new_pieces(columns: int) -> PiecewiseDiffusivity:
     table = aligned((columns, MOST_PIECES + 1, 4), np.float32)
-    return Pieces(table, np.zeros(columns, np.int32), np.zeros(columns), np.ones(columns, np.int64))
+    return PiecewiseDiffusivity(table, np.zeros(columns, np.int32), np.zeros(columns), np.ones(columns, np.int64))
 
 
 def new_walk_scratch() -> WalkScratch:
@@ -75,19 +76,19 @@ def lay_pieces(
     columns: range,
     mixing: Profiles,
     is_new: bool,
-    mesh: Mesh,
+    geometry: Geometry,
     step_s: float,
     max_substeps: int,
     tolerance: float,
     swim_m_per_s: float,
-    pieces: Pieces,
+    pieces: PiecewiseDiffusivity,
     scratch: WalkScratch,
 ) -> None:
     """A stretched column is one at rest in which time runs slower, so only new mixing needs new pieces."""
     for column in columns:
-        if mesh.is_strip[column]:
+        if geometry.is_strip[column]:
             continue
-        bed_m, stretch, work = mesh.bed_m[column], mesh.stretch[column], scratch.work
+        bed_m, stretch, work = geometry.bed_m[column], geometry.stretch[column], scratch.work
         if is_new:
             node_m, kz = mixing.depth_m, mixing.value
             count = thin(node_m[min(column, len(node_m) - 1)], kz[min(column, len(kz) - 1)], bed_m, tolerance, work)
@@ -199,16 +200,16 @@ def walk_by_metropolis(
     columns: range,
     swim_m: np.ndarray,
     key: np.uint64,
-    mesh: Mesh,
+    geometry: Geometry,
     step_s: float,
-    pieces: Pieces,
+    pieces: PiecewiseDiffusivity,
     e: Ensembles,
     ensemble_steps: np.ndarray,
     scratch: WalkScratch,
 ) -> None:
     """Half of a sub-step's swimming comes before its random step, and half after."""
     for column in columns:
-        substeps, stretch, table = pieces.substeps[column], mesh.stretch[column], vectors(pieces.table[column], 0)
+        substeps, stretch, table = pieces.substeps[column], geometry.stretch[column], vectors(pieces.table[column], 0)
         if substeps == HANDED_OVER:
             continue
         soon = column + COLUMNS_IN_TURN
@@ -218,7 +219,7 @@ def walk_by_metropolis(
         for taxon in range(e.length.shape[1]):
             ensemble_steps[column, 0] += e.length[column, taxon]
             upward, downward = np.float32(swim_m[taxon, 0] * share), np.float32(swim_m[taxon, 1] * share)
-            end = e.start[column, taxon] + e.length[column, taxon] * (not mesh.is_strip[column])
+            end = e.start[column, taxon] + e.length[column, taxon] * (not geometry.is_strip[column])
             for start in range(e.start[column, taxon], end, _BLOCK):
                 count, b = min(_BLOCK, end - start), _block_of(vectors(e.depth_m, start), scratch)
                 for v in range(vectors_in(count)):
@@ -228,4 +229,4 @@ def walk_by_metropolis(
                     for v in range(vectors_in(count) if substep else 0):
                         b.length_bits[v] = next_bits_32(b.choice_bits[v], 2 * substep)
                         b.choice_bits[v] = next_bits_32(b.length_bits[v], 2 * substep + 1)
-                    _substep(table, pieces.number[column], seconds, mesh.deepest_m[column], count, b, scratch.ahead)
+                    _substep(table, pieces.number[column], seconds, geometry.deepest_m[column], count, b, scratch.ahead)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from forcing.water.profiles import Profiles, gentle_resistance, is_gentle, resistance_between
-from lagrangian.motion.pieces import WINDOW_M
+from lagrangian.motion.piecewise_diffusivity import WINDOW_M
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.simd.fast_math import log32
 from phytowalk_runtime.simd.lane_memory import rows_of, vectors, vectors_in

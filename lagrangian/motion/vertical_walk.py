@@ -9,14 +9,15 @@ from pydantic import Field
 
 from forcing.geometry.grid import Grid
 from forcing.water.profiles import Profiles
-from lagrangian.motion.binned_walks import IMPLICIT, Bed, BinnedWalks
+from lagrangian.motion.binned_walks import IMPLICIT, BenthicFilter, BinnedWalks
 from lagrangian.motion.metropolis import HANDED_OVER, lay_pieces, new_pieces, new_walk_scratch, walk_by_metropolis
 from lagrangian.store.ensembles import Ensembles
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.stages import Task
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
-__all__ = ["Bed", "Transport", "VerticalWalk", "Walked"]
+__all__ = ["BenthicFilter", "Transport", "VerticalWalk", "Walked"]
 _VISSER_STEPS_IN_ONE = 4  # of Metropolis's, by their cost
 
 
@@ -51,7 +52,7 @@ class VerticalWalk:
     took in the last step: cells, and each of their `elements`.
     """
 
-    evolving = ("_column_steps", "_counts")
+    evolving = StoredAs(column_steps="_column_steps", counts="_counts")
 
     def __init__(
         self,
@@ -72,11 +73,11 @@ class VerticalWalk:
             transport.flux_tolerance,
             self._swim_m_per_s,
         )
-        self._lay_pieces = lay_pieces(grid.mesh, step_s, *accuracy, self._pieces, scratch=self._scratch)
+        self._lay_pieces = lay_pieces(grid.geometry, step_s, *accuracy, self._pieces, scratch=self._scratch)
         self._mixing: Profiles | None = None
-        self._bed: Bed | None = None
+        self._bed: BenthicFilter | None = None
         self._has_metropolis = self._has_binned = False
-        self._column_steps, self._walked_columns = 0, int(np.sum(~grid.whole.mesh.is_strip))
+        self._column_steps, self._walked_columns = 0, int(np.sum(~grid.whole.geometry.is_strip))
         self._counts = np.zeros((grid.columns, 2), np.int64)
 
     @cached_property
@@ -85,9 +86,11 @@ class VerticalWalk:
         keys = self._keys
         max_substeps = IMPLICIT if keys.walk == "implicit" else keys.max_substeps
         accuracy = max_substeps, keys.uniformity_tolerance, self._swim_m_per_s
-        return BinnedWalks(self._grid.mesh, self._pieces.substeps, keys.bin_m, self._step_s, accuracy, self._threads)
+        return BinnedWalks(
+            self._grid.geometry, self._pieces.substeps, keys.bin_m, self._step_s, accuracy, self._threads
+        )
 
-    def _share_out(self, mixing: Profiles, bed: Bed) -> list[Task]:
+    def _share_out(self, mixing: Profiles, bed: BenthicFilter) -> list[Task]:
         """Give each column its walk. Returns any tabulating that the binned walks have still to do."""
         is_new, substeps = mixing is not self._mixing or bed != self._bed, self._pieces.substeps
         if bed != self._bed:
@@ -101,29 +104,33 @@ class VerticalWalk:
             self._has_binned = substeps.min() == HANDED_OVER
         return [self._binned.tabulate(mixing, bed, is_new)] if self._has_binned else []
 
-    def prepare(self, mixing: Profiles, bed: Bed) -> np.ndarray:
+    def prepare(self, mixing: Profiles, bed: BenthicFilter) -> np.ndarray:
         """Tabulate a profile, and return each walked column's sub-steps, or `IMPLICIT`."""
         substeps = self._pieces.substeps
         if tasks := self._share_out(mixing, bed):
             self._workers.run(self._grid.part.columns, *tasks)
         if self._has_binned:
             substeps = np.where(substeps == HANDED_OVER, self._binned.substeps, substeps)
-        return self._grid.part.whole(substeps)[~self._grid.whole.mesh.is_strip]
+        return self._grid.part.whole(substeps)[~self._grid.whole.geometry.is_strip]
 
-    def tasks(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> list[Task]:
+    def tasks(
+        self, walked: Walked, mixing: Profiles, bed: BenthicFilter, swim_m: np.ndarray, key: np.uint64
+    ) -> list[Task]:
         """One step. `swim_m` (taxon, 2) is swum in it, upward and downward."""
         tasks, e = self._share_out(mixing, bed), walked.ensembles
         if self._has_binned:
             walked.binned = walked.binned or self._binned.of(e, self.eaten, self._counts)
             tasks.append(walked.binned(swim_m, key))
         if self._has_metropolis:
-            steady = self._grid.mesh, self._step_s, self._pieces, e, self._counts
+            steady = self._grid.geometry, self._step_s, self._pieces, e, self._counts
             walked.metropolis = walked.metropolis or walk_by_metropolis(*steady, scratch=self._scratch)
             tasks.append(walked.metropolis(swim_m, key))
         self._column_steps += self._walked_columns
         return tasks
 
-    def step(self, walked: Walked, mixing: Profiles, bed: Bed, swim_m: np.ndarray, key: np.uint64) -> np.ndarray:
+    def step(
+        self, walked: Walked, mixing: Profiles, bed: BenthicFilter, swim_m: np.ndarray, key: np.uint64
+    ) -> np.ndarray:
         """Run `tasks`, and return `eaten`."""
         self._workers.run(len(self.eaten), *self.tasks(walked, mixing, bed, swim_m, key))
         return self.eaten

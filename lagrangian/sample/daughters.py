@@ -30,8 +30,8 @@ def _become(h: Heredity, taxon: int, key: np.uint64, e: Ensembles, box: Outbox, 
             per_cell[row] *= 2.0 * share
         else:
             box.doubles[~row, CARBON + element] *= 2.0 * share
-    for variable in range(len(e.further)):
-        values, at = (e.further[variable], row) if row >= 0 else (box.further[~row], variable)
+    for variable in range(len(e.extra_state)):
+        values, at = (e.extra_state[variable], row) if row >= 0 else (box.extra_state[~row], variable)
         value = values[at] * (2.0 * share if h.is_amount[variable] else 1.0)
         values[at] = varied(h, taxon, variable, value, h.mutation_sigma[taxon, variable], stream)
 

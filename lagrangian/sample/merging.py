@@ -5,7 +5,7 @@ import numpy as np
 from forcing.geometry.grid import Grid
 from lagrangian.store.ensembles import Ensembles, Store, drop_empty
 from phytowalk_runtime.compiled import kernel
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 
 
 @kernel
@@ -52,13 +52,13 @@ def merge(store: Store, grid: Grid, fewest: np.ndarray, tolerance: float | None,
     segment = column * len(fewest) + taxon
     mean_size = np.bincount(segment, e.cells[rows], e.length.size)[segment] / e.length[column, taxon]
     excess = team.sum(e.length.sum(axis=0)) - fewest
-    small = (e.cells[rows] < mean_size) & (excess[taxon] > 0) & ~grid.mesh.is_strip[column]
+    small = (e.cells[rows] < mean_size) & (excess[taxon] > 0) & ~grid.geometry.is_strip[column]
     if not team.any(small.any()):
         return
     rows, segment, taxon, mean_size = rows[small], segment[small], taxon[small], mean_size[small]
 
     classes = [] if tolerance is None else _trait_classes(store, rows, tolerance)
-    layer = np.searchsorted(grid.mesh.interface_m, e.depth_m[rows], side="right")
+    layer = np.searchsorted(grid.geometry.interface_m, e.depth_m[rows], side="right")
     first, second = _pairs([segment, layer, e.motion[rows], *classes], e.cells[rows])
     size = (e.cells[rows[first]] + e.cells[rows[second]]) / mean_size[first]
     chosen = np.concatenate([_least(np.flatnonzero(taxon[first] == t), size, n, team) for t, n in enumerate(excess)])
@@ -139,15 +139,15 @@ def absorb_least(store: Store, grid: Grid, fewest: np.ndarray, key: np.uint64) -
     e, rows, (column, taxon), team = store.ensembles, store.rows(), store.segments(), grid.part.team
     if not ((excess := team.sum(e.length.sum(axis=0)) - fewest) > 0).any():
         return
-    layer = np.searchsorted(grid.mesh.interface_m, e.depth_m[rows], side="right")
-    volume = (column.astype(np.int64) * len(fewest) + taxon) * (len(grid.mesh.interface_m) + 1) + layer
+    layer = np.searchsorted(grid.geometry.interface_m, e.depth_m[rows], side="right")
+    volume = (column.astype(np.int64) * len(fewest) + taxon) * (len(grid.geometry.interface_m) + 1) + layer
     order = np.argsort(volume, kind="stable")
     rows, column, taxon, volume = rows[order], column[order], taxon[order], volume[order]
     first, end = (np.searchsorted(volume, volume, side=side) for side in ("left", "right"))
     share = e.cells[rows] / np.bincount(first, e.cells[rows])[first]
     traits, least = np.column_stack([*_traits(store, rows), e.motion[rows]]), []
     for number in np.flatnonzero(excess > 0):
-        own = np.flatnonzero((taxon == number) & ~grid.mesh.is_strip[column])
+        own = np.flatnonzero((taxon == number) & ~grid.geometry.is_strip[column])
         traits[own] /= _spreads(traits[own], column[own], grid)
         least.append(_least(own, share, excess[number], team))
     partner = np.full(len(rows), -1)

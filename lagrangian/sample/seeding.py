@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.budget import book_exchange
-from forcing.geometry.grid import Grid, Mesh
+from forcing.geometry.grid import Geometry, Grid
 from lagrangian.cells.community import Community
 from lagrangian.cells.heredity import individualise
 from lagrangian.cells.steering import UP
@@ -38,9 +38,9 @@ class Seeding(NamedTuple):
         """At the start, (column, taxon)."""
         return np.ascontiguousarray((self.first * (self.cells_per_m3 > 0)).sum(axis=2).T)
 
-    def room(self, mesh: Mesh) -> np.ndarray:
+    def room(self, geometry: Geometry) -> np.ndarray:
         """The most that restocking can ask for, (column, taxon)."""
-        return np.where(mesh.is_strip[:, None], self.most.sum(axis=1, keepdims=True), self.counts())
+        return np.where(geometry.is_strip[:, None], self.most.sum(axis=1, keepdims=True), self.counts())
 
 
 @kernel
@@ -55,14 +55,14 @@ def _count(per_metre: float, seeded_m: np.ndarray, stretch: np.ndarray, wanted: 
 
 
 def plan_seeding(grid: Grid, per_metre: float, seeded_depth_m: float, cells_per_m3: np.ndarray) -> Seeding:
-    mesh = grid.mesh
-    seeded_m = grid.fraction_above(seeded_depth_m) * mesh.thickness_m
+    geometry = grid.geometry
+    seeded_m = grid.fraction_above(seeded_depth_m) * geometry.thickness_m
     seeded_m[seeded_m < 1e-9] = 0.0
     most = first = np.zeros(seeded_m.shape, np.int64)
-    _count(float(per_metre), seeded_m, mesh.stretch, first)
+    _count(float(per_metre), seeded_m, geometry.stretch, first)
     if grid.surface_moves:
-        highest = np.ceil(per_metre * seeded_m * (mesh.stretch + _HIGHEST_RISE_M / mesh.bed_m)[:, None])
-        most = np.where(mesh.is_strip[:, None], highest.astype(np.int64), first)
+        highest = np.ceil(per_metre * seeded_m * (geometry.stretch + _HIGHEST_RISE_M / geometry.bed_m)[:, None])
+        most = np.where(geometry.is_strip[:, None], highest.astype(np.int64), first)
     part, by_column = grid.part, grid.part.whole(most.sum(axis=1))
     first_slot = by_column[: part.held.start].sum() + np.cumsum(most).reshape(most.shape) - most
     for count in (first, most):
@@ -104,7 +104,7 @@ def _add_amounts(e: Ensembles, start: int, count: int, sign: float, total_mg: np
     for element, per_cell in enumerate((e.carbon_mg, e.nitrogen_mg, e.silicon_mg)):
         total_mg[element] += sign * _total_mg(e, per_cell, start, count)
     if len(total_mg) > 3:
-        total_mg[3] += sign * _total_mg(e, e.further[0], start, count)
+        total_mg[3] += sign * _total_mg(e, e.extra_state[0], start, count)
 
 
 @inlined
@@ -156,7 +156,7 @@ def restock(
     key: np.uint64,
     new_id: int,
     is_everywhere: bool,
-    mesh: Mesh,
+    geometry: Geometry,
     tops_m: np.ndarray,
     seeding: Seeding,
     community: Community,
@@ -171,14 +171,14 @@ def restock(
     """
     lacking = scratch.lacking
     for column in columns:
-        if not (is_everywhere or mesh.is_strip[column]):
+        if not (is_everywhere or geometry.is_strip[column]):
             continue
-        layers, gain, wanted = mesh.layers[column], scratch.gain_mg[: ledger_mg.shape[2]], scratch.wanted[0]
+        layers, gain, wanted = geometry.layers[column], scratch.gain_mg[: ledger_mg.shape[2]], scratch.wanted[0]
         own = slice(column, column + 1)
-        _count(seeding.per_metre, seeding.seeded_m[own], mesh.stretch[own], scratch.wanted)
+        _count(seeding.per_metre, seeding.seeded_m[own], geometry.stretch[own], scratch.wanted)
         for k in range(layers):
             wanted[k] = min(wanted[k], seeding.most[column, k])
-        area_m2, gain[:] = mesh.area_m2[column] * mesh.stretch[column], 0.0
+        area_m2, gain[:] = geometry.area_m2[column] * geometry.stretch[column], 0.0
         for taxon in range(e.length.shape[1]):
             start, count, cells_per_m3 = (
                 e.start[column, taxon],
@@ -201,11 +201,11 @@ def restock(
                     e.id[row] = first_id + seeding.first_slot[column, k] + slot
                     stream = high_half(random_bits(key, e.id[row]))
                     e.x[row], e.y[row] = _across(stream, 0), _across(stream, 1)
-                    depth_m = np.float32(mesh.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))
-                    e.depth_m[row] = min(depth_m, mesh.deepest_m[column])
+                    depth_m = np.float32(geometry.interface_m[k] + seeding.seeded_m[column, k] * _across(stream, 2))
+                    e.depth_m[row] = min(depth_m, geometry.deepest_m[column])
             seeded = 0 if community.holds_strips else kept, count
             _set_seeded_state(e, start, seeded, community.initial_cell_mg[taxon], scratch)
-            if len(e.further) or community.heredity.weight_sigma[taxon] > 0.0:
+            if len(e.extra_state) or community.heredity.weight_sigma[taxon] > 0.0:
                 individualise(community.heredity, taxon, e, start + seeded[0], start + count)
             _add_amounts(e, start, count, 1.0, gain)
             e.length[column, taxon] = count

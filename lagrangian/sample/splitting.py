@@ -13,13 +13,14 @@ import numpy as np
 from forcing.geometry.grid import LAND, Grid
 from lagrangian.cells.heredity import Heredity
 from lagrangian.sample.daughters import NO_SISTER, make_daughters
-from lagrangian.sample.turns import Turns, take_turns
+from lagrangian.sample.split_order import SplitOrder, agree_split_order
 from lagrangian.store.ensembles import Ensembles, Parents, Store, segment_rows
 from lagrangian.store.regroup import CELLS, ID, Outbox, put_in_slot, take_slots
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.lane_memory import aligned, prefetch_layers, rows_of, vectors, vectors_in
 from phytowalk_runtime.simd.lanes import LANES, four, lane, lane_numbers, lane_sum, reinterpret, where
 from phytowalk_runtime.stages import Stage
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Phase, Workers
 
 _IN_TURN = 64  # columns
@@ -74,8 +75,8 @@ def _halve(e: Ensembles, start: int, place: int, segment: int, child: int, child
     else:
         box.doubles[~place, CELLS] /= 2.0
         rows_of(box.doubles, 0, 8)[child], box.target[child] = rows_of(box.doubles, 0, 8)[~place], box.target[~place]
-        for variable in range(len(e.further)):
-            box.further[child, variable] = box.further[~place, variable]
+        for variable in range(len(e.extra_state)):
+            box.extra_state[child, variable] = box.extra_state[~place, variable]
     parent_id, box.doubles[child, ID] = reinterpret(box.doubles[child, ID], np.int64), reinterpret(child_id, np.float64)
     return parent_id
 
@@ -123,7 +124,7 @@ def _choose(
     columns: range,
     first_column: int,
     first_id: int,
-    turns: Turns,
+    split_order: SplitOrder,
     quota: _Quota,
     e: Ensembles,
     parents: Parents,
@@ -136,13 +137,13 @@ def _choose(
 
     `outcome` returns the number of splits, whether the cap held any back, and the first of their slots.
     """
-    splits, held_back, present, new_id = 0, turns.is_held_back, quota.present, first_id
+    splits, held_back, present, new_id = 0, split_order.is_held_back, quota.present, first_id
     for taxon in range(len(present)):
-        present[taxon] = e.length[:, taxon].sum() + box.sent[:, taxon].sum() + turns.elsewhere[taxon]
+        present[taxon] = e.length[:, taxon].sum() + box.sent[:, taxon].sum() + split_order.elsewhere[taxon]
     for lap in range(2):
         for taxon in range(len(present)):
-            present[taxon] += turns.ahead[lap, taxon]
-            new_id += turns.ahead[lap, taxon]
+            present[taxon] += split_order.ahead[lap, taxon]
+            new_id += split_order.ahead[lap, taxon]
         for column in range(0 if lap else first_column, first_column if lap else columns.stop):
             for taxon in range(len(present)):
                 first_birth[column, taxon], start = splits, e.start[column, taxon]
@@ -207,7 +208,7 @@ class Splitter:
     `fewest` and `most` are each taxon's count to refill to, and its cap.
     """
 
-    evolving = ("steps_at_cap",)
+    evolving = StoredAs(steps_at_cap="steps_at_cap")
 
     def __init__(
         self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, is_domain_wide: bool
@@ -218,7 +219,7 @@ class Splitter:
         self._grid, self._is_domain_wide, self.zones = grid, is_domain_wide, np.zeros((grid.columns, len(most), 2, 2))
         # A parent is judged by its size before it doubled.
         self._quota = _Quota(2.0 if biomass_only else 4.0, fewest, most, 0 * most, np.full(len(most), np.inf))
-        self._alone = Turns(0 * most, np.zeros((2, len(most)), most.dtype), False)
+        self._alone = SplitOrder(0 * most, np.zeros((2, len(most)), most.dtype), False)
         self.steps_at_cap, self._outcome = 0, np.zeros(3, np.int64)
 
     def of(self, store: Store, box: Outbox, heredity: Heredity, workers: Workers) -> Callable[[int, int], Births]:
@@ -231,7 +232,10 @@ class Splitter:
         choosing, splitting = _choose(quota, *given), _split(heredity, *given)
 
         def split(random: int, first_id: int) -> Births:
-            first_column, turns = min(max(random % grid.whole.columns - part.held.start, 0), grid.columns), self._alone
+            first_column, split_order = (
+                min(max(random % grid.whole.columns - part.held.start, 0), grid.columns),
+                self._alone,
+            )
             if self._is_domain_wide:
                 cells, ensembles = part.total(self.zones.sum(axis=2)).T
                 quota.domain_mean[:] = cells / np.maximum(ensembles, 1.0)
@@ -240,10 +244,10 @@ class Splitter:
                 workers.run_now(judging, Phase(columns, [listing(first_column)], columns))
                 before, count, _ = self._outcome
                 laps, own = [listed[before:count], listed[:before]], (e.length + box.sent).sum(axis=0)
-                turns = take_turns(part.team, laps, own, quota.fewest, quota.most)
+                split_order = agree_split_order(part.team, laps, own, quota.fewest, quota.most)
             workers.run_now(
                 *[judging] * (not part.is_divided),
-                Phase(columns, [choosing(first_column, first_id, turns)], columns),
+                Phase(columns, [choosing(first_column, first_id, split_order)], columns),
                 Phase(columns, [splitting(first_id)], _IN_TURN),
             )
             splits, is_held_back, slot = self._outcome.tolist()

@@ -36,7 +36,7 @@ class Ensembles(NamedTuple):
     silicon_mg: np.ndarray
     daylight_fixed: np.ndarray
     motion: np.ndarray
-    further: np.ndarray  # (variable, row): see state.py
+    extra_state: np.ndarray  # (variable, row): see state.py
 
 
 class Parents(NamedTuple):
@@ -48,17 +48,28 @@ class Parents(NamedTuple):
 
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
-_ROW_NAMES = Ensembles._fields[2:-1]
+_STORED_ROWS = (
+    "id",
+    "x",
+    "y",
+    "depth_m",
+    "cells",
+    "carbon_mg",
+    "nitrogen_mg",
+    "silicon_mg",
+    "daylight_fixed",
+    "motion",
+)
 _ROWS_PER_ENSEMBLE = (1 + _SPARE_SHARE) * (1 + _ANNEX_SHARE)
 BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, np.int8])
-BYTES_PER_FURTHER_VARIABLE = _ROWS_PER_ENSEMBLE * 8
+BYTES_PER_EXTRA_VARIABLE = _ROWS_PER_ENSEMBLE * 8
 
 
-def room_for_one_column(columns: int, taxa: int, most_in_segment: int, further: int) -> tuple[Ensembles, Parents]:
+def room_for_one_column(columns: int, taxa: int, most_in_segment: int, extra_state: int) -> tuple[Ensembles, Parents]:
     """Arrays in which every column has the same rows, for ensembles that last only while their column is in hand."""
     each = (most_in_segment // LANES + 1) * LANES
     start, rows = np.tile(np.arange(taxa) * each, (columns, 1)), taxa * each
-    arrays = *(aligned((rows,), kind) for kind in _ROW_TYPES), aligned((further, rows), float)
+    arrays = *(aligned((rows,), kind) for kind in _ROW_TYPES), aligned((extra_state, rows), float)
     parents = Parents(np.zeros_like(start), aligned((rows,), np.int32), aligned((rows,), np.int8))
     return Ensembles(start, np.zeros_like(start), *arrays), parents
 
@@ -70,7 +81,7 @@ def first_id(step: int) -> int:
 
 @inlined
 def copy_fixed(e: Ensembles, source: int, target: int) -> None:
-    """All of a row but its further variables."""
+    """All of a row but its extra variables."""
     i, j = np.uint64(source), np.uint64(target)
     e.id[j], e.x[j], e.y[j], e.depth_m[j] = e.id[i], e.x[i], e.y[i], e.depth_m[i]
     e.cells[j], e.carbon_mg[j] = e.cells[i], e.carbon_mg[i]
@@ -81,8 +92,8 @@ def copy_fixed(e: Ensembles, source: int, target: int) -> None:
 @inlined
 def copy_row(e: Ensembles, source: int, target: int) -> None:
     copy_fixed(e, source, target)
-    for variable in range(len(e.further)):
-        e.further[variable, target] = e.further[variable, source]
+    for variable in range(len(e.extra_state)):
+        e.extra_state[variable, target] = e.extra_state[variable, source]
 
 
 @inlined
@@ -162,7 +173,7 @@ class Store:
         self._lay_out(needed)
 
     def _hold_nothing(self, length: np.ndarray) -> None:
-        arrays = [*(np.zeros(0, kind) for kind in _ROW_TYPES), np.zeros((len(self.state.further), 0))]
+        arrays = [*(np.zeros(0, kind) for kind in _ROW_TYPES), np.zeros((len(self.state.extra_state), 0))]
         self.ensembles = Ensembles(np.zeros_like(length), length, *arrays)
         self.parents = Parents(np.zeros_like(length), np.zeros(0, np.int32), np.zeros(0, np.int8))
 
@@ -172,7 +183,7 @@ class Store:
     def per_cell(self) -> dict[str, np.ndarray]:
         """The array of each of the state's variables."""
         e, names = self.ensembles, [variable.name for variable in self.state.variables]
-        return dict(zip(names, (e.carbon_mg, e.nitrogen_mg, e.silicon_mg, *e.further), strict=True))
+        return dict(zip(names, (e.carbon_mg, e.nitrogen_mg, e.silicon_mg, *e.extra_state), strict=True))
 
     def segments(self) -> tuple[np.ndarray, np.ndarray]:
         """The column and the taxon of each of `rows()`."""
@@ -208,7 +219,7 @@ class Store:
             "y": (grid.row[column] + y) * grid.spacing_m[1],
             "longitude": longitude,
             "latitude": latitude,
-            "depth": e.depth_m[rows] * grid.mesh.stretch[column].astype(np.float32),
+            "depth": e.depth_m[rows] * grid.geometry.stretch[column].astype(np.float32),
             "cells": e.cells[rows],
             **state,
             "chlorophyll": state.get("chlorophyll", 0.0) + fixed_mg,
@@ -217,8 +228,10 @@ class Store:
 
     def _arrays(self) -> dict[str, np.ndarray]:
         e = self.ensembles
-        further = {f"further/{v.name}": values for v, values in zip(self.state.further, e.further, strict=True)}
-        return {name: getattr(e, name) for name in _ROW_NAMES} | further
+        extra_state = {
+            f"further/{v.name}": values for v, values in zip(self.state.extra_state, e.extra_state, strict=True)
+        }
+        return dict(zip(_STORED_ROWS, e[2:-1], strict=True)) | extra_state
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         yield "length", self.ensembles.length
@@ -263,7 +276,7 @@ class Store:
             # Staggered, so that the same row of each does not compete for one set of the cache.
             old, arrays[place] = arrays[place], aligned((rows,), kind, 320 * place)
             _move_segments(old.view(np.uint64), arrays[place].view(np.uint64), old.itemsize, *places)
-        old, arrays[-1] = arrays[-1], aligned((len(self.state.further), rows), float, 320 * len(_ROW_TYPES))
+        old, arrays[-1] = arrays[-1], aligned((len(self.state.extra_state), rows), float, 320 * len(_ROW_TYPES))
         for before, after in zip(old, arrays[-1], strict=True):
             _move_segments(before.view(np.uint64), after.view(np.uint64), before.itemsize, *places)
         self.ensembles = Ensembles(start, length, *arrays)

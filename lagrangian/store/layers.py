@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcing.geometry.grid import Mesh
+from forcing.geometry.grid import Geometry
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.lane_memory import Vectors, aligned, entry, item, rows_of, vectors
 from phytowalk_runtime.simd.lanes import LANES, Lanes, cast, lane_numbers, least, most, where
@@ -13,9 +13,9 @@ _GROUP = 4 * COPIES  # doubles
 _MOST_COUNTED = 128  # layers
 
 
-def layer_tops_m(mesh: Mesh) -> np.ndarray:
+def layer_tops_m(geometry: Geometry) -> np.ndarray:
     """The first single-precision depth in each layer, padded to a power of two."""
-    exact_m = mesh.interface_m[:-1]
+    exact_m = geometry.interface_m[:-1]
     tops_m = np.full(max(2 ** (len(exact_m) - 1).bit_length(), LANES), np.inf, np.float32)
     rounded_m = exact_m.astype(np.float32)
     tops_m[: len(exact_m)] = np.where(rounded_m < exact_m, np.nextafter(rounded_m, np.float32(np.inf)), rounded_m)

@@ -6,12 +6,12 @@ import numpy as np
 
 from lagrangian.store.regroup import ID, Outbox, spare_slots
 from phytowalk_runtime.compiled import kernel
-from phytowalk_runtime.spread.part import Part
+from phytowalk_runtime.mpi.part import Part
 
 
 class _Parcel(NamedTuple):
     doubles: np.ndarray
-    further: np.ndarray
+    extra_state: np.ndarray
     target: np.ndarray  # in the whole map
     is_newborn: np.ndarray
 
@@ -38,7 +38,7 @@ def _parcels(box: Outbox, part: Part, newborn: np.ndarray) -> dict[int, _Parcel]
     target, parcels = box.target[slot].astype(np.int64) + part.held.start * taxa, {}
     for peer in part.peers:
         theirs = np.flatnonzero((target >= part.owned[peer].start * taxa) & (target < part.owned[peer].stop * taxa))
-        rows = box.doubles[slot[theirs]], box.further[slot[theirs]]
+        rows = box.doubles[slot[theirs]], box.extra_state[slot[theirs]]
         parcels[peer] = _Parcel(*rows, target[theirs], theirs < len(newborn))
     return parcels
 
@@ -53,7 +53,7 @@ def swap_leavers(box: Outbox, part: Part, newborn: np.ndarray) -> tuple[Outbox, 
         return box, newborn, newborn[:0]
     arrived = _Parcel(*map(np.concatenate, zip(*parcels, strict=True)))
     box, slots = spare_slots(box, len(arrived.target))
-    box.doubles[slots], box.further[slots] = arrived.doubles, arrived.further
+    box.doubles[slots], box.extra_state[slots] = arrived.doubles, arrived.extra_state
     box.target[slots] = arrived.target - part.held.start * box.sent.shape[1]
     is_from_before = np.repeat(np.less(part.peers, part.team.rank), [len(parcel.target) for parcel in parcels])
     newborn = np.concatenate([newborn, slots[arrived.is_newborn]])

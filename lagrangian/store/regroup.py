@@ -27,7 +27,7 @@ class Outbox(NamedTuple):
 
     doubles: np.ndarray
     singles: np.ndarray
-    further: np.ndarray  # (slot, variable)
+    extra_state: np.ndarray  # (slot, variable)
     target: np.ndarray  # (slot): the segment that it is bound for, as column * taxa + taxon
     order: np.ndarray  # the slots, by their targets, after a vector that delivery may read and ignore
     counts: np.ndarray  # slots taken in this round; rounds; slots taken in the last; slots ordered; the furthest move
@@ -38,15 +38,15 @@ class Outbox(NamedTuple):
 
 
 def _with_slots(slots: int, variables: int, counts: Sequence[np.ndarray]) -> Outbox:
-    doubles, further = aligned((slots, 8), float), aligned((slots, variables), float)
+    doubles, extra_state = aligned((slots, 8), float), aligned((slots, variables), float)
     target, order = aligned((slots,), np.int32), aligned((slots + 2 * LANES,), np.int32)
-    return Outbox(doubles, doubles.view(np.float32), further, target, order, *counts)
+    return Outbox(doubles, doubles.view(np.float32), extra_state, target, order, *counts)
 
 
 def new_outbox(store: Store) -> Outbox:
     """With slots for all to leave and to split, and for a usual round beside that."""
     counts = [aligned((5,), np.int64), *(np.zeros(store.capacity.shape, np.int32) for _ in range(4))]
-    return _with_slots(5 * len(store.ensembles.id) // 2, len(store.state.further), counts)
+    return _with_slots(5 * len(store.ensembles.id) // 2, len(store.state.extra_state), counts)
 
 
 def end_round(box: Outbox) -> None:
@@ -71,8 +71,8 @@ def spare_slots(box: Outbox, count: int) -> tuple[Outbox, np.ndarray]:
     box.counts[_USED] += count
     if used + count <= size:
         return box, np.arange(count) + (size - used - count if box.counts[_ROUND] % 2 else used)
-    larger = _with_slots(size + count, box.further.shape[1], box[5:])
-    larger.doubles[:size], larger.further[:size], larger.target[:size] = box.doubles, box.further, box.target
+    larger = _with_slots(size + count, box.extra_state.shape[1], box[5:])
+    larger.doubles[:size], larger.extra_state[:size], larger.target[:size] = box.doubles, box.extra_state, box.target
     return larger, size + np.arange(count)
 
 
@@ -91,8 +91,8 @@ def put_in_slot(e: Ensembles, row: int, box: Outbox, slot: int) -> None:
     for place, single in enumerate((e.x, e.y, e.depth_m, e.daylight_fixed)):
         singles[_PLACE + place] = single[row]
     doubles[ID], singles[_IDENTITY + 2] = reinterpret(e.id[row], np.float64), e.motion[row]
-    for variable in range(len(e.further)):
-        box.further[slot, variable] = e.further[variable, row]
+    for variable in range(len(e.extra_state)):
+        box.extra_state[slot, variable] = e.extra_state[variable, row]
 
 
 @inlined
@@ -106,9 +106,9 @@ def put_in_slots(e: Ensembles, row: int, box: Outbox, slot: int) -> None:
     ids, motion = vectors(e.id, row)[0], cast(vectors(e.motion, row)[0], np.float32)
     low, high = reinterpret(cast(ids, np.uint32), np.float32), reinterpret(high_half(ids), np.float32)
     put_rows(vectors(box.singles, 16 * slot + _IDENTITY), 4, (low, high, motion, motion))
-    for variable in range(len(e.further)):
+    for variable in range(len(e.extra_state)):
         for n in range(LANES):
-            box.further[slot + n, variable] = e.further[variable, row + n]
+            box.extra_state[slot + n, variable] = e.extra_state[variable, row + n]
 
 
 @inlined
@@ -187,7 +187,7 @@ def deliver(columns: range, e: Ensembles, box: Outbox) -> None:
             for v in range(length // LANES, vectors_in(length + count) if count else 0):
                 is_new = lane_numbers() >= length - v * LANES
                 _take_from_slots(box, shift + v * LANES, e, start + v * LANES, is_new)
-            for variable in range(len(e.further)):
+            for variable in range(len(e.extra_state)):
                 for place in range(length, length + count):
-                    e.further[variable, start + place] = box.further[box.order[shift + place], variable]
+                    e.extra_state[variable, start + place] = box.extra_state[box.order[shift + place], variable]
             e.length[column, taxon], box.arrivals[column, taxon], box.sent[column, taxon] = length + count, 0, 0

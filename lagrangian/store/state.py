@@ -27,7 +27,7 @@ def _quota(name: str, trait: str, ratio: str, process: str = "") -> CellVariable
     return CellVariable(name, "mg", name, True, Trait(trait, "mg mg-1", ratio, True), process)
 
 
-# Every cell has these, each in an array of its own. Any further variable is a row of `Ensembles.further`.
+# Every cell has these, each in an array of its own. Any extra variable is a row of `Ensembles.further`.
 CORE = (
     CellVariable("carbon", "mg", "carbon", True, Trait("weight", "mg", "carbon per cell")),
     _quota("nitrogen", "n_quota", "N:C"),
@@ -47,12 +47,12 @@ def plain_variable(name: str, units: str, meaning: str, is_amount: bool) -> Cell
 class CellState(NamedTuple):
     """A run's variables. All its taxa have the same rows, which are 0 in those that lack the variable."""
 
-    further: tuple[CellVariable, ...] = ()  # phosphorus comes first, if it is there
+    extra_state: tuple[CellVariable, ...] = ()  # phosphorus comes first, if it is there
     chlorophyll_per_carbon: tuple[float, ...] = ()  # (taxon): a fixed ratio, or 0 where it is a variable
 
     @property
     def variables(self) -> tuple[CellVariable, ...]:
-        return (*CORE, *self.further)
+        return (*CORE, *self.extra_state)
 
     @property
     def elements(self) -> tuple[str, ...]:
@@ -60,5 +60,5 @@ class CellState(NamedTuple):
         return tuple(variable.name for variable in self.variables if variable in (*CORE, PHOSPHORUS))
 
     def row_of(self, name: str) -> int:
-        """Among the further variables, or -1."""
-        return next((row for row, variable in enumerate(self.further) if variable.name == name), -1)
+        """Among the extra variables, or -1."""
+        return next((row for row, variable in enumerate(self.extra_state) if variable.name == name), -1)

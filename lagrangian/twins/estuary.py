@@ -7,11 +7,12 @@ import numpy as np
 from eulerian_fields.estuary.coefficients import Coefficients
 from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
-from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked
+from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk, Walked
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 # A particle grows for a whole step in the light of one depth, and sinks before it is mixed.
@@ -68,7 +69,7 @@ def _react(
 
 class ParticleChlorophyll:
     conserves = True
-    evolving = ("sample", "booked", "_steps_taken", "_walk")
+    evolving = StoredAs(sample="sample", booked="booked", steps_taken="_steps_taken", walk="_walk")
 
     def __init__(
         self, column: EstuaryColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
@@ -91,7 +92,7 @@ class ParticleChlorophyll:
         for n, middle_s in enumerate(middles_s):
             step = self._steps_taken = self._steps_taken + 1
             growth[n] = _react(self._reactions, c, n, days, *particles, self._work, self.booked)
-            bed = Bed(c.filtering_m[n] / SECONDS_PER_DAY, c.sinking_m[n] / SECONDS_PER_DAY)
+            bed = BenthicFilter(c.filtering_m[n] / SECONDS_PER_DAY, c.sinking_m[n] / SECONDS_PER_DAY)
             sunk_m, key = np.array([[0.0, c.sinking_m[n] * days]]), stream_key(self._seed, step, Purpose.VERTICAL_WALK)
             eaten = self._walk.step(self._walked, self._column.mixing.at(middle_s), bed, sunk_m, key)
             self.booked[BENTHOS] += eaten[0, 0, 0]

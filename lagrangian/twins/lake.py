@@ -19,6 +19,7 @@ from forcing.geometry.grid import Grid
 from lagrangian.store.random_numbers import Purpose, high_half, random_bits, stream_key, unit
 from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
 from phytowalk_runtime.compiled import inlined, kernel
+from phytowalk_runtime.stored import StoredAs
 
 _INSIDE = 1.0 - 1e-4  # of a layer; depths have single precision
 
@@ -117,7 +118,7 @@ def _advance(
 class ParticlePhytoplankton:
     """Steps a lake's species, and keeps their phytoplankton equal to what its particles carry."""
 
-    evolving = ("sample",)
+    evolving = StoredAs(sample="sample")
 
     def __init__(self, column: PhysicalColumn, species: LakeSpecies, grid: Grid, count: int, seed: int) -> None:
         self._column, self._species, self._basin = column, species, column.given.basin

@@ -10,6 +10,7 @@ from forcing.geometry.grid import Grid
 from lagrangian.cells.steering import DOWN
 from lagrangian.store.ensembles import Store, first_id
 from lagrangian.store.random_numbers import Purpose, stream_key
+from phytowalk_runtime.stored import StoredAs
 
 REDRAW_EVERY_S = 6 * 3600.0
 
@@ -17,7 +18,7 @@ REDRAW_EVERY_S = 6 * 3600.0
 class ParticleSample:
     """`unclaimed_mg` (layer) is chlorophyll that came to a layer with no particle, and waits for one."""
 
-    evolving = ("id", "depth_m", "amount_mg", "unclaimed_mg")
+    evolving = StoredAs(id="id", depth_m="depth_m", amount_mg="amount_mg", unclaimed_mg="unclaimed_mg")
 
     def __init__(self, grid: Grid, count: int, seeded_m: float, total_mg: float, seed: int) -> None:
         self._grid, self._seed = grid, seed
@@ -26,12 +27,12 @@ class ParticleSample:
         self.id, self.depth_m, self.amount_mg = e.id[:count], e.depth_m[:count], e.cells[:count]
         self.id[:] = np.arange(count)
         offsets = np.random.default_rng(int(stream_key(seed, 0, Purpose.SEEDING))).random(count)
-        self.depth_m[:] = np.minimum((self.id + offsets) / count * seeded_m, grid.mesh.deepest_m[0])
+        self.depth_m[:] = np.minimum((self.id + offsets) / count * seeded_m, grid.geometry.deepest_m[0])
         self.amount_mg[:] = total_mg / count
         self.unclaimed_mg = np.zeros(grid.shape[0])
 
     def layer(self, depth_m: np.ndarray) -> np.ndarray:
-        return np.minimum((depth_m / self._grid.mesh.thickness_m[0, 0]).astype(int), len(self.unclaimed_mg) - 1)
+        return np.minimum((depth_m / self._grid.geometry.thickness_m[0, 0]).astype(int), len(self.unclaimed_mg) - 1)
 
     def redraw(self, step: int, photosynthesis: np.ndarray) -> None:
         """Systematic resampling in order of depth, which is unbiased and keeps the total.
@@ -56,7 +57,7 @@ class ParticleSample:
 
     def chlorophyll(self) -> np.ndarray:
         amount_mg = np.bincount(self.layer(self.depth_m), self.amount_mg, len(self.unclaimed_mg))
-        return (amount_mg + self.unclaimed_mg) / self._grid.mesh.thickness_m[0]
+        return (amount_mg + self.unclaimed_mg) / self._grid.geometry.thickness_m[0]
 
     def snapshot(self) -> list[dict[str, np.ndarray]]:
         return [{"id": self.id.copy(), "depth": self.depth_m.copy(), "chlorophyll": self.amount_mg.copy()}]

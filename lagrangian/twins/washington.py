@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from eulerian_fields.washington.column import BED, PROCESSES, Coefficients, WashingtonColumn
-from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked
+from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk, Walked
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 _LONGEST_STEP_S = 450.0  # a particle grows for a whole step in the light of one layer
@@ -26,7 +27,7 @@ def diatom_walk(column: WashingtonColumn, transport: Transport, step_s: float) -
 class ParticleDiatoms:
     """Particles reflect at the bottom. What crosses it is taken from, or given to, those in the last layer."""
 
-    evolving = ("sample", "booked", "steps_taken", "_walk")
+    evolving = StoredAs(sample="sample", booked="booked", steps_taken="steps_taken", walk="_walk")
 
     def __init__(
         self, column: WashingtonColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
@@ -65,13 +66,13 @@ class ParticleDiatoms:
 
         It belongs evenly to the layer, so each moves anywhere in it with a chance equal to the new share of its load.
         """
-        sample, mesh = self.sample, self._column.grid.mesh
+        sample, geometry = self.sample, self._column.grid.geometry
         if len(rows):
             each_mg, sample.unclaimed_mg[-1] = sample.unclaimed_mg[-1] / len(rows), 0.0
             sample.amount_mg[rows] += each_mg
             random = np.random.default_rng(int(stream_key(self._seed, self.steps_taken, Purpose.SEEDING)))
             moved = rows[random.random(len(rows)) * sample.amount_mg[rows] < each_mg]
-            sample.depth_m[moved] = random.uniform(mesh.interface_m[-2], mesh.deepest_m[0], len(moved))
+            sample.depth_m[moved] = random.uniform(geometry.interface_m[-2], geometry.deepest_m[0], len(moved))
 
     def advance(self, steps_done: int, steps: int, step_s: float) -> None:
         column, sample = self._column, self.sample
@@ -82,9 +83,9 @@ class ParticleDiatoms:
             step = self.steps_taken = self.steps_taken + 1
             self._react(c, n, days)
             if c.upwelling[n, -1] > 0:
-                sample.depth_m -= days * np.interp(sample.depth_m, column.grid.mesh.interface_m, c.upwelling[n])
+                sample.depth_m -= days * np.interp(sample.depth_m, column.grid.geometry.interface_m, c.upwelling[n])
             key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            self._walk.step(self._walked, column.mixing.at(middle_s), Bed(), sunk_m, key)
+            self._walk.step(self._walked, column.mixing.at(middle_s), BenthicFilter(), sunk_m, key)
             if step % round(REDRAW_EVERY_S / self._step_s) == 1:
                 sample.redraw(step, c.rates[n, 0])
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import experiments
-from experiments import InputError, load_scenario, simulate
+import phytowalk
+from phytowalk import InputError, load_scenario, simulate
 
 
 def with_table(folder, text, name="manukau", keys=None):
@@ -54,7 +54,7 @@ def test_a_column_of_constants_equals_the_key(tmp_path):
 )
 def test_a_bad_daily_table_is_refused(tmp_path, text, keys, message):
     with pytest.raises(InputError, match=message):
-        experiments.check(with_table(tmp_path, text, keys=keys))
+        phytowalk.check(with_table(tmp_path, text, keys=keys))
 
 
 def test_an_input_that_feeds_nothing_is_noted(run, tmp_path):
@@ -77,7 +77,7 @@ def test_the_synthetic_season_has_the_papers_mean_attenuation_and_says_what_it_i
 
 @pytest.mark.slow
 def test_compare_shows_particles_beside_the_grid(tmp_path):
-    comparison = experiments.compare(load_scenario("cloern", {"time.days": 1, "ensembles.per_metre": 500}), tmp_path)
+    comparison = phytowalk.compare(load_scenario("cloern", {"time.days": 1, "ensembles.per_metre": 500}), tmp_path)
     with xr.open_datatree(tmp_path / "le.h5") as particles, xr.open_datatree(tmp_path / "eulerian.h5") as grid:
         assert grid["fields/chlorophyll"].dims == ("time", "depth")
         ratio = grid["fields/chlorophyll"][-1].mean() / particles["fields/chlorophyll"][-1].mean()
@@ -109,16 +109,16 @@ def verdicts(folder, name):
     ids=["blest", "cloern", "koseff"],
 )
 def test_a_study_draws_its_figures_and_gives_a_reason_for_each_miss(tmp_path, name, figures, expected):
-    experiments.reproduce(name, tmp_path)
+    phytowalk.reproduce(name, tmp_path)
     assert {path.name for path in tmp_path.glob("*.png")} == {f"{name}-{figure}.png" for figure in figures.split()}
     judged = {claim: agrees for claim, agrees in verdicts(tmp_path, name).items() if expected(claim) is not None}
     assert len(judged) >= 3 and judged == {claim: expected(claim) for claim in judged}
     with pytest.raises(InputError, match="--overwrite"):
-        experiments.reproduce(name, tmp_path)
+        phytowalk.reproduce(name, tmp_path)
 
 
 @pytest.mark.slow
 def test_the_cloern_study_scores_the_observed_springs(tmp_path, shared_data):
-    experiments.reproduce("cloern", tmp_path, data=shared_data / "estuary" / "sfbay_profiles.csv")
+    phytowalk.reproduce("cloern", tmp_path, data=shared_data / "estuary" / "sfbay_profiles.csv")
     assert (tmp_path / "cloern-springs.png").exists()
     assert sum("springs" in claim for claim in verdicts(tmp_path, "cloern")) == 3

@@ -10,11 +10,11 @@ from scipy.optimize import brentq
 
 from eulerian_fields.column_solver import solve_column
 from eulerian_fields.estuary.settling_solutions import brenner, mason_weaver
-from experiments import check, load_scenario, simulate
 from experiments.studies.study_blest import BLOOM, FEBRUARY_27, settling
 from forcing.atmosphere.daylight import day_of_year, fee_par_umol_per_m2_per_s, mean_sine_power, photoperiod_days
 from forcing.idealised.tidal_mixing import Koseff, koseff_mixing
 from forcing.water.profiles import ProfileSeries
+from phytowalk import check, load_scenario, simulate
 
 ALPHA = "biology.benthic_grazing_m_per_day"
 LIFELESS = {"biology.max_photosynthesis_mg_c_per_mg_per_day": 0, "biology.grazing_per_day": 0}

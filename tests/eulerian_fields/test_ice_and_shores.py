@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import model_of
 
-import experiments
+import phytowalk
 from eulerian_fields.physics.sediment import conduct, new_sediment
 from eulerian_fields.physics.shores import new_seiche, shores_of, step_seiche
 from forcing.atmosphere.air_water import saturated_vapour_pa
@@ -19,7 +19,7 @@ FREEZING = POND | {"initial_water": {"surface_celsius": 0.0, "bed_celsius": 0.0}
 
 
 def simulate(keys):
-    return experiments.simulate(experiments.load_scenario("lake", keys))
+    return phytowalk.simulate(phytowalk.load_scenario("lake", keys))
 
 
 def weather(folder, days, **columns):
@@ -139,7 +139,7 @@ def test_a_seiche_comes_to_pass_on_its_share_of_the_winds_work():
 def test_a_still_lake_has_hondzo_and_stefans_diffusivity_and_the_sea_no_shores(tmp_path):
     (tmp_path / "box.csv").write_text("depth_m,area_m2\n0,5e5\n50,5e5\n")
     keys = {"domain.depth_m": "unset", "domain.hypsography": tmp_path / "box.csv", "weather.stress_east_pa": 0}
-    result = experiments.simulate(experiments.load_scenario("entrainment", keys))
+    result = phytowalk.simulate(phytowalk.load_scenario("entrainment", keys))
     hondzo = 8.17e-8 * 0.5**0.56 * 1e-4**-0.43
     assert result["fields/diffusivity"][-1, 50] - 1.4e-7 == pytest.approx(hondzo, rel=0.02)
     assert shores_of(straight_basin(50.0, 10)) == (1, 1, 1e-6, 0)

@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate, optimize
 from support import model_of
 
-import experiments
+import phytowalk
 from eulerian_fields.column_solver import fitted_upward, solve_column
-from eulerian_fields.physics.turbulence import Closure, Eddies, Turbulence, update_lengths
+from eulerian_fields.physics.turbulence import Eddies, Turbulence, closure_of, update_lengths
 from forcing.atmosphere import air_water
 from forcing.water import seawater
 
@@ -16,7 +16,7 @@ NO_HEAT = {"weather.heat_flux_w_per_m2": 0, "weather.noon_shortwave_w_per_m2": 0
 
 
 def simulate(base, keys):
-    return experiments.simulate(experiments.load_scenario(base, keys))
+    return phytowalk.simulate(phytowalk.load_scenario(base, keys))
 
 
 def test_properties_of_water_have_their_check_values():
@@ -103,7 +103,7 @@ def test_steady_profiles_of_section_3_6_2_converge_at_second_order(speed):
 
 def lengths(weight, energy, layer_m, overshoot=True):
     eddies = Eddies(np.full(len(weight) + 1, energy), *np.zeros((3, len(weight) + 1)))
-    update_lengths(eddies, Closure(**Turbulence(overshoot=overshoot).model_dump()), weight, layer_m)
+    update_lengths(eddies, closure_of(Turbulence(overshoot=overshoot), 0.0), weight, layer_m)
     return eddies
 
 

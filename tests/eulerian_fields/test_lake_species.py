@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-import experiments
+import phytowalk
 from eulerian_fields.lake.reactions import SPECIES, LakeBiology, kinetics_of, react, stoichiometry, update_rates
 from eulerian_fields.lake.trophic_state import carlson_indices, self_consistent_indices
 from forcing.water.seawater import oxygen_saturation_g_per_m3
@@ -16,7 +16,7 @@ NO_HEAT = {"weather.heat_flux_w_per_m2": 0, "weather.noon_shortwave_w_per_m2": 0
 
 def simulate(keys):
     """From the thesis's case."""
-    return experiments.simulate(experiments.load_scenario("lake", {"format_version": 1} | keys))
+    return phytowalk.simulate(phytowalk.load_scenario("lake", {"format_version": 1} | keys))
 
 
 def plain_tendency(_, state, light=100.0, warmth=5.0):
@@ -160,7 +160,7 @@ def test_a_grid_too_coarse_for_the_sinking_is_reported(caplog):
 
 @pytest.mark.slow
 def test_the_built_in_lake_blooms_feeds_its_grazers_and_lives_on(caplog):
-    result = experiments.simulate("lake")
+    result = phytowalk.simulate("lake")
     chlorophyll, grazers = result["totals/mean_chlorophyll"], result["fields/zooplankton"].max(axis=1)
     assert chlorophyll.max() > 10 * chlorophyll[0] and chlorophyll[-1] > chlorophyll[0]
     assert grazers.max() > 2 * grazers[0] and grazers.argmax() > chlorophyll.argmax()

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 from support import FALSE_ALARM
 
-import experiments
+import phytowalk
 from experiments.setups.assembly import prepare
 
 DAY_S = 86400.0
@@ -13,11 +13,11 @@ INERT = {"biology.max_growth_per_day": 0, "biology.filtering_l_per_day": 0}
 
 
 def simulate(keys):
-    return experiments.simulate(experiments.load_scenario("washington", keys))
+    return phytowalk.simulate(phytowalk.load_scenario("washington", keys))
 
 
 def column_of(keys):
-    return prepare(experiments.load_scenario("washington", keys))[1].column
+    return prepare(phytowalk.load_scenario("washington", keys))[1].column
 
 
 @pytest.mark.parametrize(
@@ -129,5 +129,5 @@ def test_the_twin_agrees_with_the_grid_and_both_keep_their_books():
     ],
 )
 def test_bad_input_is_named(keys, message):
-    with pytest.raises(experiments.InputError, match=message):
-        experiments.check(experiments.load_scenario("washington", keys))
+    with pytest.raises(phytowalk.InputError, match=message):
+        phytowalk.check(phytowalk.load_scenario("washington", keys))

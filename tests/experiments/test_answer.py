@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import PAPER_LAYERS
 
-import experiments
+import phytowalk
 from experiments.analysis.caveats import caveats
 from experiments.analysis.ratios import Run
 
@@ -62,8 +62,8 @@ def test_no_finding_comes_from_two_records_a_net_loss_or_biomass_only_divisions(
 
 @pytest.mark.slow
 def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
-    scenario = experiments.load_scenario("column", SMALL | PAPER_LAYERS | {"time.days": 3})
-    comparison = experiments.compare(scenario, tmp_path, averaging_minutes=[7.5, 60])
+    scenario = phytowalk.load_scenario("column", SMALL | PAPER_LAYERS | {"time.days": 3})
+    comparison = phytowalk.compare(scenario, tmp_path, averaging_minutes=[7.5, 60])
     text, lines = str(comparison), comparison.answer()
     assert text.startswith("diatom: net carbon production in eulerian is") and "standing stock" in lines[1]
     assert "7 layers of 2 to 30 m, steps of 15 minutes, and a first sample of 600 ensembles" in lines[5]
@@ -82,9 +82,9 @@ def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
             assert float(rows[label, name]["ratio"]) == total(label, name) / total("le", name)
     assert (rows["lae", "production"]["is_finding"], rows["lae", "production"]["exceeds_noise"]) == ("False", "")
 
-    hourly = experiments.load_scenario(scenario, {"variant": "lae", "biology.equilibrate_every_steps": 4})
+    hourly = phytowalk.load_scenario(scenario, {"variant": "lae", "biology.equilibrate_every_steps": 4})
     net = "net_carbon_production"
-    assert experiments.simulate(hourly)[f"totals/{net}"][-1, 0] == total("lae-every-60min", net)
+    assert phytowalk.simulate(hourly)[f"totals/{net}"][-1, 0] == total("lae-every-60min", net)
     ratios = [total(label, net) / total("le", net) for label in ("lae-every-7.5min", "lae", "lae-every-60min")]
     assert "{:.3f} at 7.5 min, {:.3f} at 15 min, {:.3f} at 60 min".format(*ratios) in text
 
@@ -113,6 +113,6 @@ def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
         ("a.h5 b.h5 --averaging-minutes 60", "do not apply"),
     ],
 )
-def test_an_interval_that_cannot_be_run_is_refused(phytowalk, arguments, words):
-    status, _, error = phytowalk("compare", *arguments.split())
+def test_an_interval_that_cannot_be_run_is_refused(cli, arguments, words):
+    status, _, error = cli("compare", *arguments.split())
     assert status == 2 and words in error and not list(Path().iterdir())

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF
 
-import experiments
+import phytowalk
 from experiments.scenarios.key_reference import declared_keys
 
 DRAWS = int(os.environ.get("PHYTOWALK_DRAWS", 12))  # raise it to search further
@@ -42,7 +42,7 @@ def drawn_value(random, key):
 
 @pytest.mark.parametrize("base", BASES)
 def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(base):
-    usual = experiments.load_scenario(base)
+    usual = phytowalk.load_scenario(base)
     unused = (*usual.idle_keys(), *usual.foreign_keys(), "sources")
     keys = [k for k in declared_keys(usual) if (k.kind in (int, float) or k.choices) and not k.name.startswith(unused)]
     keys, ran = [key for key in keys if not HELD.search(key.name)], 0
@@ -53,8 +53,8 @@ def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(b
         minutes = drawn.get("time.step_minutes", 15)
         period = {"time.days": min(40 * minutes / 1440, 1), "output.every_hours": minutes / 6}
         try:
-            series = experiments.simulate(experiments.load_scenario(base, BASES[base] | drawn | period), threads=1)
-        except experiments.InputError:
+            series = phytowalk.simulate(phytowalk.load_scenario(base, BASES[base] | drawn | period), threads=1)
+        except phytowalk.InputError:
             continue
         except Exception as error:
             error.add_note(repr(drawn))
@@ -106,14 +106,14 @@ def test_a_mutated_file_gives_a_result_or_a_refusal(tmp_path, name):
             | ({"domain.latitude_deg": 50, "domain.longitude_deg": 0} if source == "lake" else {})
         )
     else:
-        source = experiments.new_scenario(path.stem, path, overrides=BASES.get(path.stem))
+        source = phytowalk.new_scenario(path.stem, path, overrides=BASES.get(path.stem))
         text = re.sub(r"#.*\n", "", path.read_text())
     outcomes = []
     for seed in range(-1, 3 * DRAWS):
         path.write_text(mutated(np.random.default_rng(seed), text) if seed >= 0 else text, encoding="utf-8")
         try:
-            outcomes.append(len(experiments.simulate(experiments.load_scenario(source, keys), threads=1)["time"]) > 1)
-        except experiments.InputError as error:
+            outcomes.append(len(phytowalk.simulate(phytowalk.load_scenario(source, keys), threads=1)["time"]) > 1)
+        except phytowalk.InputError as error:
             outcomes.append(False)
             assert len(str(error).splitlines()) == 1
     assert outcomes[0] and not all(outcomes)
@@ -124,11 +124,11 @@ def test_a_mutated_file_gives_a_result_or_a_refusal(tmp_path, name):
 def test_a_truncated_forcing_file_is_refused(tmp_path, kind, lost):
     path = tmp_path / "ocean.nc"
     look_alikes.roms().to_netcdf(path, format=kind, engine="netcdf4", unlimited_dims=["ocean_time"])
-    scenario = experiments.load_scenario("shelf", {"forcing.path": path})
-    assert experiments.check(scenario).steps == 48
+    scenario = phytowalk.load_scenario("shelf", {"forcing.path": path})
+    assert phytowalk.check(scenario).steps == 48
     os.truncate(path, path.stat().st_size - lost)
-    with pytest.raises(experiments.InputError, match=r"ocean\.nc .*whole"):
-        experiments.check(scenario)
+    with pytest.raises(phytowalk.InputError, match=r"ocean\.nc .*whole"):
+        phytowalk.check(scenario)
 
 
 @pytest.mark.slow
@@ -149,7 +149,7 @@ def test_a_truncated_forcing_file_is_refused(tmp_path, kind, lost):
         ("column --set format_version=4", "newer phytowalk"),
     ],
 )
-def test_what_is_past_a_limit_is_refused_with_its_size(phytowalk, arguments, words):
+def test_what_is_past_a_limit_is_refused_with_its_size(cli, arguments, words):
     Path("huge.toml").write_text("#" * 2_000_000)
     Path("stirred.toml").write_text('base = "shelf"\ntime.step_minutes = 1440\nensembles.per_metre = 0.01')
     Path("deep.toml").write_text("seed = " + "[" * 100_000)
@@ -159,5 +159,5 @@ def test_what_is_past_a_limit_is_refused_with_its_size(phytowalk, arguments, wor
     if "xlsx" in arguments:
         with zipfile.ZipFile("huge.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
             book.write("huge.csv")
-    status, _, err = phytowalk("run", *arguments.split(), "-o", "out/a.h5")
+    status, _, err = cli("run", *arguments.split(), "-o", "out/a.h5")
     assert status == 2 and words in err and not Path("out").exists()

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 from support import COARSE_SHELF, PAPER_LAYERS, snapshot
 
-import experiments
+import phytowalk
 
 SCENARIOS = [
     "column",
@@ -31,33 +31,33 @@ SCENARIOS += ["station", "lake", "entrainment", "washington"]
 SHORT = ["--set", "time.days=1", "--set", "ensembles.per_metre=5"]
 
 
-def test_list_names_the_scenarios_and_check_sizes_them(phytowalk):
-    listed = {line.split()[0] for line in phytowalk("list")[1].splitlines() if line.startswith(" ")}
+def test_list_names_the_scenarios_and_check_sizes_them(cli):
+    listed = {line.split()[0] for line in cli("list")[1].splitlines() if line.startswith(" ")}
     assert listed == {*SCENARIOS, "blest", "koseff", "lakesim"}
-    status, out, _ = phytowalk("check", "column", "--set", "ensembles.per_metre=7")
+    status, out, _ = cli("check", "column", "--set", "ensembles.per_metre=7")
     assert status == 0 and "840" in out and "sub-steps" in out and "MB" in out
-    assert experiments.check("shelf").ensembles == pytest.approx(420_000, rel=0.03)
+    assert phytowalk.check("shelf").ensembles == pytest.approx(420_000, rel=0.03)
     assert not list(Path().iterdir())
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_new_writes_a_file_that_loads_as_the_built_in_scenario(phytowalk, name):
-    assert phytowalk("new", name)[0] == 0
+def test_new_writes_a_file_that_loads_as_the_built_in_scenario(cli, name):
+    assert cli("new", name)[0] == 0
     file = Path(f"{name}.toml")
     text = file.read_text()
-    assert experiments.load_scenario(file) == experiments.load_scenario(name)
-    assert phytowalk("new", name)[0] == 2
+    assert phytowalk.load_scenario(file) == phytowalk.load_scenario(name)
+    assert cli("new", name)[0] == 2
     file.write_bytes(text.replace("# days = 10.0", "days = 2").replace("\n", "\r\n").encode("utf-16"))
-    assert experiments.load_scenario(file).time.days == 2
+    assert phytowalk.load_scenario(file).time.days == 2
 
 
-def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_directory(phytowalk):
+def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_directory(cli):
     Path("study").mkdir()
     Path("study/kz.csv").write_text("depth_m,kz_m2_per_s\n0,0.01\n")
     Path("study/a.toml").write_text('[mixing]\ntable = "kz.csv"\n')
-    assert phytowalk("check", "study/a.toml")[0] == 0
-    assert phytowalk("check", "study/a.toml", "--set", "mixing.table=kz.csv")[0] == 2
-    assert phytowalk("check", "study/a.toml", "--set", "mixing.table=study/kz.csv")[0] == 0
+    assert cli("check", "study/a.toml")[0] == 0
+    assert cli("check", "study/a.toml", "--set", "mixing.table=kz.csv")[0] == 2
+    assert cli("check", "study/a.toml", "--set", "mixing.table=study/kz.csv")[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -99,34 +99,34 @@ def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_dire
     ],
 )
 @pytest.mark.parametrize("command", ["run", "compare"])
-def test_bad_input_gets_one_message_before_anything_is_written(phytowalk, command, arguments, words):
-    status, out, err = phytowalk(command, *arguments.split(), "-o", "out/result")
+def test_bad_input_gets_one_message_before_anything_is_written(cli, command, arguments, words):
+    status, out, err = cli(command, *arguments.split(), "-o", "out/result")
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert words in err
     assert not list(Path().iterdir())
 
 
-def test_a_broken_scenario_file_is_refused_with_its_line(phytowalk):
+def test_a_broken_scenario_file_is_refused_with_its_line(cli):
     Path("a.toml").write_text("seed = 1\n[time\n")
-    status, _, err = phytowalk("check", "a.toml")
+    status, _, err = cli("check", "a.toml")
     assert status == 2 and "a.toml" in err and "line 2" in err
 
 
-def test_nothing_is_overwritten_unasked(phytowalk):
+def test_nothing_is_overwritten_unasked(cli):
     Path("out").mkdir()
     Path("out/lae.h5").write_text("precious")
     for arguments in (["run", "column", "-o", "out/lae.h5"], ["compare", "column", "-o", "out"]):
-        status, _, err = phytowalk(*arguments, *SHORT)
+        status, _, err = cli(*arguments, *SHORT)
         assert status == 2 and "--overwrite" in err
-        assert phytowalk(*arguments, "--overwrite", "--set", "seed=-1")[0] == 2
+        assert cli(*arguments, "--overwrite", "--set", "seed=-1")[0] == 2
     assert [path.read_text() for path in Path("out").iterdir()] == ["precious"]
-    assert phytowalk("run", "column", "-o", "out/lae.h5", "--overwrite", *SHORT)[0] == 0
+    assert cli("run", "column", "-o", "out/lae.h5", "--overwrite", *SHORT)[0] == 0
     assert h5py.is_hdf5("out/lae.h5")
 
 
 @pytest.mark.slow
-def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
-    status, out, err = phytowalk("compare", "column", "-o", "out", "--variants", "lae,le", "--replicates", "2", *SHORT)
+def test_compare_writes_replicates_and_ratios_that_match_the_files(cli):
+    status, out, err = cli("compare", "column", "-o", "out", "--variants", "lae,le", "--replicates", "2", *SHORT)
     assert status == 0 and "Ratios to le" in out and "100%" in err
     names = {"le.h5", "lae.h5", "le-2.h5", "lae-2.h5", "summary.csv", "ratios.csv", "report.html"}
     names |= {"totals.png", "biomass.png", "averaging-error.png", "traits.png"}
@@ -137,10 +137,10 @@ def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
         expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
     assert float(rows["lae", "2", "diatom"]["production_ratio"]) == expected
 
-    status, out, _ = phytowalk("compare", "out/lae-2.h5", "out/le-2.h5", "-o", "again")
+    status, out, _ = cli("compare", "out/lae-2.h5", "out/le-2.h5", "-o", "again")
     assert status == 0 and f"{expected:.3f}" in out
-    phytowalk("run", "column", "-o", "longer.h5", *SHORT, "--set", "time.days=2")
-    status, _, err = phytowalk("compare", "out/le.h5", "longer.h5", "-o", "no")
+    cli("run", "column", "-o", "longer.h5", *SHORT, "--set", "time.days=2")
+    status, _, err = cli("compare", "out/le.h5", "longer.h5", "-o", "no")
     assert status == 2 and "period" in err
 
 
@@ -148,7 +148,7 @@ def test_compare_writes_replicates_and_ratios_that_match_the_files(phytowalk):
 @pytest.mark.parametrize("variant", ["le", "eulerian"])
 def test_the_result_opens_with_other_peoples_tools(tmp_path, variant):
     keys = {"time.days": 1.25, "output.ensembles_every_hours": 12, "variant": variant}
-    path = experiments.run(experiments.load_scenario("shelf", COARSE_SHELF | keys), tmp_path / "a.h5").path
+    path = phytowalk.run(phytowalk.load_scenario("shelf", COARSE_SHELF | keys), tmp_path / "a.h5").path
     for engine in ("netcdf4", "h5netcdf"):
         with xr.open_datatree(path, engine=engine) as tree:
             assert tree["fields/din"].dims == ("time", "depth", "y", "x")
@@ -196,7 +196,7 @@ def test_help_does_not_load_the_numerical_libraries():
 
 @pytest.mark.slow
 def test_the_bar_says_that_it_compiles_before_seeding_and_notes_get_their_own_line(tmp_path):
-    command = [sys.executable, "-m", "experiments", "run", "column", "-o", "a.h5", "--resume", *SHORT]
+    command = [sys.executable, "-m", "phytowalk", "run", "column", "-o", "a.h5", "--resume", *SHORT]
     terminal = os.environ | {"TTY_COMPATIBLE": "1", "TTY_INTERACTIVE": "1", "TERM": "xterm", "COLUMNS": "120"}
     shown = subprocess.run(command, cwd=tmp_path, env=terminal, capture_output=True, check=True).stderr.decode()
     erase_line = "\x1b[2K"

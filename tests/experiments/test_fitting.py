@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-import experiments
-from experiments import InputError
+import phytowalk
 from experiments.calibration.least_squares import solve
 from experiments.calibration.noisy_search import solve_noisy
+from phytowalk import InputError
 
 TINY = {"time.days": 4, "time.step_minutes": 30, "domain.layer_count": 10, "output.every_hours": 6}
 TRUTH = {"biology.benthic_grazing_m_per_day": 2.5, "light.attenuation_per_m": 0.9}
@@ -20,7 +20,7 @@ SETTINGS = [word for key, value in TINY.items() for word in ("--set", f"{key}={v
 
 @pytest.fixture(scope="module")
 def observed(tmp_path_factory):
-    truth = experiments.simulate(experiments.load_scenario("cloern", TINY | TRUTH))
+    truth = phytowalk.simulate(phytowalk.load_scenario("cloern", TINY | TRUTH))
     rows = [
         f"{datetime(2000, 3, 15) + timedelta(days=day)},{depth_m},{value}"
         for day, profile in zip(truth["time"], truth["fields/chlorophyll"], strict=True)
@@ -37,25 +37,25 @@ READING = {"field": "chlorophyll", "options": {"columns.value": "Fluorescence"}}
 @pytest.mark.slow
 def test_known_values_are_recovered_and_the_fitted_scenario_reruns(observed, tmp_path):
     vary = {GRAZING: (0.1, 20), ATTENUATION: (0.5, 3)}  # the first is searched by its logarithm
-    fit = experiments.fit(experiments.load_scenario("cloern", TINY), observed, vary, tmp_path, threads=1, **READING)
+    fit = phytowalk.fit(phytowalk.load_scenario("cloern", TINY), observed, vary, tmp_path, threads=1, **READING)
     assert fit.converged and not fit.warnings
     assert fit.values == pytest.approx(TRUTH, rel=1e-4)
     assert [row["start"] for row in fit.rows] == pytest.approx([8, 1.3])
     assert fit.unfitted.rmse > 1 and all(path.stat().st_size for path in fit.files)
-    experiments.run(tmp_path / "fitted.toml", tmp_path / "again.h5")
-    assert experiments.score(tmp_path / "again.h5", observed, **READING).rmse == fit.score.rmse < 1e-3
+    phytowalk.run(tmp_path / "fitted.toml", tmp_path / "again.h5")
+    assert phytowalk.score(tmp_path / "again.h5", observed, **READING).rmse == fit.score.rmse < 1e-3
 
 
 @pytest.mark.slow
-def test_the_command_tells_of_a_bound_and_of_stopping_early(phytowalk, observed):
+def test_the_command_tells_of_a_bound_and_of_stopping_early(cli, observed):
     reading = "--field", "chlorophyll", "--set", "tables.observations.columns.value=Fluorescence"
     command = "fit", "cloern", str(observed), *SETTINGS, *reading, "--threads", "1", "--set", f"{ATTENUATION}=0.9"
-    status, out, _ = phytowalk(*command, "--vary", f"{GRAZING}=4:12", "-o", "bound")
+    status, out, _ = cli(*command, "--vary", f"{GRAZING}=4:12", "-o", "bound")
     assert status == 0 and f"{GRAZING} ended on its lower bound" in out
     with open("bound/fit.csv") as file:
         [row] = csv.DictReader(file)
     assert (float(row["fitted"]), row["on_bound"]) == (pytest.approx(4, abs=0.01), "lower")
-    status, out, _ = phytowalk(*command, "--vary", f"{GRAZING}=0:12", "--max-steps", "1", "-o", "early")
+    status, out, _ = cli(*command, "--vary", f"{GRAZING}=0:12", "--max-steps", "1", "-o", "early")
     assert status == 1 and "did not converge" in out
 
 
@@ -70,40 +70,40 @@ def test_the_command_tells_of_a_bound_and_of_stopping_early(phytowalk, observed)
 )
 def test_bad_input_stops_a_fit_before_any_run(observed, tmp_path, vary, keys, message):
     with pytest.raises(InputError, match=message):
-        experiments.fit("cloern", observed, vary, tmp_path / "out", **READING, **keys)
+        phytowalk.fit("cloern", observed, vary, tmp_path / "out", **READING, **keys)
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
 def test_a_fit_cannot_gain_by_leaving_observations_out(observed, tmp_path):
-    scenario = experiments.load_scenario("cloern", TINY)
+    scenario = phytowalk.load_scenario("cloern", TINY)
     with pytest.raises(InputError, match="other observations fall inside"):
-        experiments.fit(scenario, observed, {"domain.depth_m": (3, 9)}, tmp_path, threads=1, **READING)
+        phytowalk.fit(scenario, observed, {"domain.depth_m": (3, 9)}, tmp_path, threads=1, **READING)
 
 
 @pytest.mark.slow
 def test_keyed_runs_and_two_variables_are_fitted_and_a_broken_fit_is_resumed(tmp_path):
     rows, scenario = (
         ["murk,day,mean (ug/l),grazed (mg m-2)"],
-        experiments.load_scenario("cloern", TINY | {"time.days": 1}),
+        phytowalk.load_scenario("cloern", TINY | {"time.days": 1}),
     )
     for murk in (0.5, 2.0):
-        truth = experiments.simulate(experiments.load_scenario(scenario, TRUTH | {ATTENUATION: murk}))
+        truth = phytowalk.simulate(phytowalk.load_scenario(scenario, TRUTH | {ATTENUATION: murk}))
         series = zip(truth["time"], truth["totals/mean_chlorophyll"], truth["budget/chlorophyll_benthos"], strict=True)
         rows += [",".join(map(str, (murk, *row))) for row in series]
     (seen := tmp_path / "seen.csv").write_text("\n".join(rows))
     variables = {"mean_chlorophyll": "mean", "budget/chlorophyll_benthos": "grazed"}
     arguments = scenario, seen, {GRAZING: (0, 12)}, tmp_path / "fit"
     keys = {"variables": variables, "keys": {ATTENUATION: "murk"}, "threads": 1}
-    whole = experiments.fit(*arguments, **keys)
+    whole = phytowalk.fit(*arguments, **keys)
     assert whole.converged and whole.values[GRAZING] == pytest.approx(TRUTH[GRAZING], rel=1e-4)
     journal = tmp_path / "fit/trials.bin"
     journal.write_bytes(journal.read_bytes()[: journal.stat().st_size // 2])
     with pytest.raises(InputError, match="--resume"):
-        experiments.fit(*arguments, **keys)
+        phytowalk.fit(*arguments, **keys)
     with pytest.raises(InputError, match="is of another fit"):
-        experiments.fit(*arguments, **keys, period=(0.5, None), resume=True)
-    resumed = experiments.fit(*arguments, **keys, resume=True)
+        phytowalk.fit(*arguments, **keys, period=(0.5, None), resume=True)
+    resumed = phytowalk.fit(*arguments, **keys, resume=True)
     assert (resumed.values, resumed.runs) == (whole.values, whole.runs) and whole.runs / 4 < resumed.kept < whole.runs
 
 
@@ -111,8 +111,8 @@ def test_keyed_runs_and_two_variables_are_fitted_and_a_broken_fit_is_resumed(tmp
 def test_a_particle_run_is_fitted_to_within_its_noise(observed, tmp_path):
     """The observations are of the grid model, and the particles only sample it."""
     keys = TINY | {"variant": "le", "ensembles.per_metre": 200, "transport.walk": "implicit", GRAZING: 2.5}
-    scenario = experiments.load_scenario("cloern", keys | {"time.days": 2, ATTENUATION: 2.5})
-    fit = experiments.fit(scenario, observed, {ATTENUATION: (0.5, 3)}, tmp_path, threads=1, replicates=2, **READING)
+    scenario = phytowalk.load_scenario("cloern", keys | {"time.days": 2, ATTENUATION: 2.5})
+    fit = phytowalk.fit(scenario, observed, {ATTENUATION: (0.5, 3)}, tmp_path, threads=1, replicates=2, **READING)
     [row] = fit.rows
     assert fit.converged and 0 < row["seed_sd"] < 0.02 and len(set(fit.other_seeds)) == 4
     assert row["fitted"] == pytest.approx(TRUTH[ATTENUATION], abs=5.8 * row["seed_sd"])  # Student's 99%, for 4 seeds

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from support import PAPER_LAYERS
 
-import experiments
-from experiments import load_scenario, simulate
+import phytowalk
 from experiments.analysis.ladder import Design, Ladder, Trial
 from experiments.analysis.layering import Layering
 from experiments.reports import climbing
+from phytowalk import load_scenario, simulate
 
 SMALL = {"time.days": 8, "domain.depth_m": 40, "domain.layers_m": [10.0], "ensembles.per_metre": 20}
 SMALL |= {"mixing.mixed_layer_depth_m": 25, "mixing.tidal_speed_m_per_s": 0, "classes.weight": 4, "classes.quota": 2}
@@ -26,7 +26,7 @@ def production(scenario, **keys):
 @pytest.mark.slow
 def test_each_rung_is_the_run_that_it_names_and_a_finished_ladder_is_not_run_again(tmp_path, monkeypatch):
     scenario = load_scenario("column", SMALL)
-    comparison = experiments.compare(scenario, tmp_path, explain=True)
+    comparison = phytowalk.compare(scenario, tmp_path, explain=True)
     with (tmp_path / "ladder.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["measure"] == "net_carbon_production"]
     thin = {"domain.layers_m": comparison.ladder.reference.layers.thickness_m()}
@@ -47,7 +47,7 @@ def test_each_rung_is_the_run_that_it_names_and_a_finished_ladder_is_not_run_aga
     assert "what would mend it" in page and (tmp_path / "ladder.png").stat().st_size > 10_000
 
     monkeypatch.setattr(climbing, "measure", None)
-    assert str(experiments.compare(scenario, tmp_path, explain=True, resume=True)) == text
+    assert str(phytowalk.compare(scenario, tmp_path, explain=True, resume=True)) == text
 
 
 def test_thin_layers_keep_the_scenarios_faces_and_grow_below_the_cells():
@@ -117,7 +117,7 @@ def test_false_transfer_is_stated_where_it_is_fast_and_is_that_of_the_formula(tm
     keys = {"time.days": 0.5, "ensembles.per_metre": 2, "mixing.constant_m2_per_s": 1e-3}
     thick, thin = (
         "\n".join(
-            experiments.compare(load_scenario("column", keys | {"domain.layers_m": [m]}), tmp_path / str(m)).answer()
+            phytowalk.compare(load_scenario("column", keys | {"domain.layers_m": [m]}), tmp_path / str(m)).answer()
         )
         for m in (20.0, 1.0)
     )
@@ -128,7 +128,7 @@ def test_false_transfer_is_stated_where_it_is_fast_and_is_that_of_the_formula(tm
 @pytest.mark.slow
 def test_cells_that_no_grid_can_hold_are_compared_without_one(tmp_path, caplog):
     scenario = load_scenario("column", PAPER_LAYERS | {"time.days": 0.25, "taxa.diatom.division": "gated"})
-    assert {row["run"] for row in experiments.compare(scenario, tmp_path).rows} == {"le", "lae"}
+    assert {row["run"] for row in phytowalk.compare(scenario, tmp_path).rows} == {"le", "lae"}
     assert "eulerian is left out" in caplog.text and "taxa.diatom.division" in caplog.text
 
 
@@ -142,6 +142,6 @@ def test_cells_that_no_grid_can_hold_are_compared_without_one(tmp_path, caplog):
         ("a.h5 b.h5", "do not apply"),
     ],
 )
-def test_what_cannot_be_explained_is_refused_before_anything_runs(phytowalk, arguments, words):
-    status, _, error = phytowalk("compare", "--explain", *arguments.split())
+def test_what_cannot_be_explained_is_refused_before_anything_runs(cli, arguments, words):
+    status, _, error = cli("compare", "--explain", *arguments.split())
     assert status == 2 and words in error and not list(Path().iterdir())

@@ -18,9 +18,9 @@ from mesh_seas import BEND
 from support import COARSE_SHELF, PHOSPHORUS, contents
 from tidal_seas import Thacker, as_roms, write_coastal_files
 
-import experiments
+import phytowalk
 from benchmarks.workload import write_region
-from experiments import InputError, RunError, load_scenario
+from phytowalk import InputError, RunError, load_scenario
 
 pytestmark = pytest.mark.slow
 TAXA = "diatom", "dinoflagellate"
@@ -34,7 +34,7 @@ CROWDED |= {"biology.benthic_grazing_m_per_day": 5, "variant": "bo-le", "checkpo
 
 
 def go(keys, path, **options):
-    return experiments.run(load_scenario("shelf", keys), path, **options).path
+    return phytowalk.run(load_scenario("shelf", keys), path, **options).path
 
 
 def drying_tide(folder):
@@ -187,7 +187,7 @@ def test_compare_is_shared_and_speaks_once(tmp_path):
     words = command("compare", "shelf", "-o", tmp_path / "out", "--variants=le,eulerian")
     status, out, _ = ended(launch(2, *words))
     assert status == 0 and out.count("Wrote") == 1 and out.count("le.h5: le") == 1
-    experiments.compare(load_scenario("shelf", SHELF), tmp_path / "one", variants="le,eulerian")
+    phytowalk.compare(load_scenario("shelf", SHELF), tmp_path / "one", variants="le,eulerian")
     assert (tmp_path / "out/summary.csv").read_text() == (tmp_path / "one/summary.csv").read_text()
 
 

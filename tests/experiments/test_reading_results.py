@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import COARSE_SHELF, snapshot
 
-import experiments
+import phytowalk
 from experiments.analysis.selection import Selection
 from experiments.analysis.weighted import weighted_summary
 
@@ -16,8 +16,8 @@ REGION = (175.0, 176.0, -36.8, -35.9)
 @pytest.fixture(scope="module")
 def shelf(tmp_path_factory):
     keys = COARSE_SHELF | {"time.days": 4, "output.ensembles_every_hours": 48}
-    path = experiments.run(experiments.load_scenario("shelf", keys), tmp_path_factory.mktemp("shelf") / "le.h5").path
-    with experiments.open_result(path) as result:
+    path = phytowalk.run(phytowalk.load_scenario("shelf", keys), tmp_path_factory.mktemp("shelf") / "le.h5").path
+    with phytowalk.open_result(path) as result:
         yield result
 
 
@@ -74,14 +74,14 @@ def test_fields_are_lazy_and_carry_their_coordinates(shelf):
 
 
 @pytest.mark.slow
-def test_traits_writes_a_row_for_each_snapshot_taxon_and_trait(shelf, phytowalk):
+def test_traits_writes_a_row_for_each_snapshot_taxon_and_trait(shelf, cli):
     options = "--day", "2", "--taxon", "diatom", "--depths", "5:40", "--region", ",".join(map(str, REGION))
-    status, out, _ = phytowalk("traits", str(shelf.path), "-o", "out", *options)
+    status, out, _ = cli("traits", str(shelf.path), "-o", "out", *options)
     quota, cells = chosen_by_hand(shelf.path)
     table = pd.read_csv("out/traits.csv").set_index(["day", "trait"])
     assert status == 0 and len(table) == 3 * 4 and out.count(".png") == 5
     assert table.loc[(2, "n_quota"), "mean"] == pytest.approx(np.average(quota, weights=cells), rel=1e-12)
-    assert "--overwrite" in phytowalk("traits", str(shelf.path), "-o", "out")[2]
+    assert "--overwrite" in cli("traits", str(shelf.path), "-o", "out")[2]
 
 
 @pytest.mark.parametrize(
@@ -96,16 +96,16 @@ def test_traits_writes_a_row_for_each_snapshot_taxon_and_trait(shelf, phytowalk)
         ("--region 1,2,3,4", "no such ensembles"),
     ],
 )
-def test_traits_refuses_a_choice_that_means_nothing(shelf, phytowalk, tmp_path, options, words):
-    status, _, err = phytowalk("traits", str(shelf.path), "-o", "out", *options.split())
+def test_traits_refuses_a_choice_that_means_nothing(shelf, cli, tmp_path, options, words):
+    status, _, err = cli("traits", str(shelf.path), "-o", "out", *options.split())
     assert status == 2 and words in err and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("base", "words"), [("column", "holds no ensembles"), ("cloern", "have no traits")])
 def test_traits_needs_ensembles(tmp_path, base, words):
-    scenario = experiments.load_scenario(base, {"variant": "eulerian", "time.days": 0.25})
-    with pytest.raises(experiments.InputError, match=words):
-        experiments.traits(experiments.run(scenario, tmp_path / "a.h5").path)
+    scenario = phytowalk.load_scenario(base, {"variant": "eulerian", "time.days": 0.25})
+    with pytest.raises(phytowalk.InputError, match=words):
+        phytowalk.traits(phytowalk.run(scenario, tmp_path / "a.h5").path)
 
 
 def test_a_trait_map_has_each_columns_own_cells(shelf):
@@ -115,5 +115,5 @@ def test_a_trait_map_has_each_columns_own_cells(shelf):
     width_m = 2 * shelf.fields["x"].values[0]
     own = rows[(rows["x"] // width_m == col) & (rows["y"] // width_m == row)]
     assert found["mean"][row, col] == pytest.approx(np.average(own["n_quota"], weights=own["cells"]), rel=1e-6)
-    with pytest.raises(experiments.InputError, match="no day 99"):
+    with pytest.raises(phytowalk.InputError, match="no day 99"):
         shelf.trait_map("weight", 99)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, contents, place
 
-import experiments
+import phytowalk
 from experiments.running import recorder
 from experiments.storage import checkpoint, frames, result_file
 from experiments.storage.checkpoint import sole_writer
@@ -45,13 +45,13 @@ def listening_for_ctrl_c():
 
 
 def go(scenario, path, **options):
-    return experiments.run(scenario, path, threads=1, **options)
+    return phytowalk.run(scenario, path, threads=1, **options)
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     """The scenario, its result's contents, and the seconds that it takes once compiled."""
-    scenario, path = experiments.load_scenario("shelf", SHELF), tmp_path_factory.mktemp("unbroken") / "a.h5"
+    scenario, path = phytowalk.load_scenario("shelf", SHELF), tmp_path_factory.mktemp("unbroken") / "a.h5"
     go(scenario, path)
     seconds = go(scenario, path, overwrite=True).seconds
     with h5py.File(path) as file:
@@ -118,9 +118,9 @@ def test_every_model_stops_on_request_resumes_and_extends(tmp_path, monkeypatch,
     if name == "ocean":
         look_alikes.roms().to_netcdf(tmp_path / "ocean.nc")
         keys["forcing.path"] = tmp_path / "ocean.nc"
-    scenario, path = experiments.load_scenario(base, keys), tmp_path / "a.h5"
+    scenario, path = phytowalk.load_scenario(base, keys), tmp_path / "a.h5"
     shorter, expected = (
-        experiments.load_scenario(scenario, {"time.days": 1}),
+        phytowalk.load_scenario(scenario, {"time.days": 1}),
         contents(go(scenario, tmp_path / "b.h5").path),
     )
     for leg, number in ((shorter, signal.SIGTERM), (scenario, signal.SIGINT)):
@@ -134,13 +134,13 @@ def test_every_model_stops_on_request_resumes_and_extends(tmp_path, monkeypatch,
 
 
 @pytest.mark.slow
-def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytowalk, monkeypatch, caplog):
+def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(cli, monkeypatch, caplog):
     Path("kz.csv").write_text("depth_m,kz_m2_per_s\n0,0.001\n120,0.001\n")
     command = ["compare", "column", "-o", "out", "--set", "mixing.table=kz.csv"]
     command += ["--set", "time.days=0.5", "--set", "ensembles.per_metre=2"]
     with monkeypatch.context() as patch:
         signal_at_call(patch, PlanktonModel, "_step", 60, signal.SIGTERM)
-        assert phytowalk(*command)[0] == 1 and "eulerian.h5 stopped at day 0.166667. Add --resume" in caplog.text
+        assert cli(*command)[0] == 1 and "eulerian.h5 stopped at day 0.166667. Add --resume" in caplog.text
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
     for options, words in (
         ("", "eulerian.h5 is a run that has not finished. Pass --resume"),
@@ -149,13 +149,13 @@ def test_a_stopped_command_says_how_to_go_on_and_a_changed_one_is_refused(phytow
         ("--resume --set taxa.diatom.mortality_per_day=0.2", "taxa.diatom.mortality_per_day was 0.1 and is now 0.2"),
         ("--resume --set time.days=0.25", "not shortened"),
     ):
-        status, _, err = phytowalk(*command, *options.split())
+        status, _, err = cli(*command, *options.split())
         assert status == 2 and words in err
     Path("kz.csv").rename("moved.csv")
     Path("kz.csv").write_text("depth_m,kz_m2_per_s\n0,0.002\n120,0.001\n")
-    assert "what mixing.table names has changed" in phytowalk(*command, "--resume")[2]
+    assert "what mixing.table names has changed" in cli(*command, "--resume")[2]
     assert all(path.read_bytes() == held for path, held in before.items())
-    assert phytowalk(*command, "--resume", "--set", "mixing.table=moved.csv")[0] == 0
+    assert cli(*command, "--resume", "--set", "mixing.table=moved.csv")[0] == 0
     assert Path("out/report.html").exists() and Path("out/le.h5").read_bytes() == before[Path("out/le.h5")]
 
 
@@ -177,7 +177,7 @@ def test_after_a_failed_write_the_last_checkpoint_resumes(unbroken, tmp_path, sh
     size_bytes, path = go(scenario, tmp_path / "b.h5").path.stat().st_size, tmp_path / "a.h5"
     with (
         disk_full_at(int(share * size_bytes)),
-        pytest.raises(experiments.RunError, match=r"a.h5 failed: File too large.*--resume"),
+        pytest.raises(phytowalk.RunError, match=r"a.h5 failed: File too large.*--resume"),
     ):
         go(scenario, path)
     go(scenario, path, resume=True)
@@ -191,27 +191,27 @@ def test_a_truncated_result_is_named_and_rebuilt_but_a_damaged_checkpoint_is_ref
         signal_at_call(patch, PlanktonModel, "_step", 100, signal.SIGINT)
         go(scenario, path)
     os.truncate(path, path.stat().st_size // 2)
-    for reader in (experiments.open_result, experiments.inspect):
-        with pytest.raises(experiments.InputError, match=r"a\.h5 cannot be read"):
+    for reader in (phytowalk.open_result, phytowalk.inspect):
+        with pytest.raises(phytowalk.InputError, match=r"a\.h5 cannot be read"):
             reader(path)
     for name in ("state", "records"):
         whole = (file := tmp_path / "a.h5.checkpoint" / name).read_bytes()
         middle = len(whole) // 2
         for damaged in (whole[:middle], whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :], b""):
             file.write_bytes(damaged)
-            with pytest.raises(experiments.InputError, match="checkpoint is damaged"):
+            with pytest.raises(phytowalk.InputError, match="checkpoint is damaged"):
                 go(scenario, path, resume=True)
         file.write_bytes(whole)
     go(scenario, path, resume=True)
     assert contents(path) == expected
     os.truncate(path, 5000)
-    with pytest.raises(experiments.InputError, match="no checkpoint beside it"):
+    with pytest.raises(phytowalk.InputError, match="no checkpoint beside it"):
         go(scenario, path, resume=True)
 
 
 def test_two_runs_cannot_write_one_file(tmp_path):
     (tmp_path / "a.h5").write_text("in progress")
-    with sole_writer(tmp_path / "a.h5"), pytest.raises(experiments.InputError, match="Another run is writing"):
+    with sole_writer(tmp_path / "a.h5"), pytest.raises(phytowalk.InputError, match="Another run is writing"):
         go("entrainment", tmp_path / "a.h5", overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["in progress"]
 
@@ -228,8 +228,8 @@ def test_a_value_that_is_not_finite_stops_the_run_in_that_step_and_is_placed(tmp
 
     monkeypatch.setattr(PlanktonModel, "_step", spoiled_step)
     words = r"fields/nitrogen is not finite of dinoflagellate at .* m in column x [5-7], y [7-9] .* on day 0.427083"
-    with pytest.raises(experiments.RunError, match=words):
-        go(experiments.load_scenario("shelf", SHELF), tmp_path / "a.h5")
+    with pytest.raises(phytowalk.RunError, match=words):
+        go(phytowalk.load_scenario("shelf", SHELF), tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:
         assert (
             file.attrs["status"] == "failed" and len(file["time"]) == 3 and np.isfinite(file["fields/nitrogen"]).all()

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 import pytest
 
-import experiments
-from experiments import InputError
+import phytowalk
+from phytowalk import InputError
 
 START = datetime(2000, 3, 15)
 SMALL = {"time.days": 4, "domain.layer_count": 10, "output.every_hours": 6}
@@ -24,7 +24,7 @@ def chlorophyll(days, depth_m):
 def result(tmp_path_factory):
     """Ten layers of 1 m, holding `chlorophyll`, and a temperature that is 5 more."""
     path = tmp_path_factory.mktemp("scoring") / "run.h5"
-    experiments.run(experiments.load_scenario("cloern", SMALL), path)
+    phytowalk.run(phytowalk.load_scenario("cloern", SMALL), path)
     with h5py.File(path, "r+") as file:
         field = chlorophyll(file["time"][:][:, None], file["depth"][:])
         file["fields/chlorophyll"][:] = field
@@ -45,7 +45,7 @@ def table(tmp_path, header, rows):
 def test_bias_and_rmse_match_a_case_worked_by_hand(result, tmp_path):
     errors = {(0.125, 2.25): 1.0, (1.625, 2.25): -3.0, (2.375, 7.0): 2.0, (4.0, 7.0): 2.0}
     seen = table(tmp_path, "time,depth,chl", [(*at, chlorophyll(*at) - error) for at, error in errors.items()])
-    score = experiments.score(result, seen, tmp_path / "out")
+    score = phytowalk.score(result, seen, tmp_path / "out")
     assert (score.count, score.bias, score.rmse) == pytest.approx((4, 0.5, np.sqrt(18 / 4)))
     with open(tmp_path / "out/score.csv") as file:
         rows = {row["depths"]: [float(row[key]) for key in ("count", "bias", "rmse")] for row in csv.DictReader(file)}
@@ -53,7 +53,7 @@ def test_bias_and_rmse_match_a_case_worked_by_hand(result, tmp_path):
     assert rows["2.25"] + rows["7"] == pytest.approx([2, -1, np.sqrt(5), 2, 2, 2])
     assert (tmp_path / "out/score.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(InputError, match="already exists"):
-        experiments.score(result, seen, tmp_path / "out")
+        phytowalk.score(result, seen, tmp_path / "out")
 
 
 @pytest.mark.parametrize(
@@ -67,22 +67,22 @@ def test_bias_and_rmse_match_a_case_worked_by_hand(result, tmp_path):
 )
 def test_a_date_alone_is_a_daily_mean(result, tmp_path, keys, expected):
     seen = table(tmp_path, "date,depth,chl", [("2000-03-16", 4, 1)])
-    assert experiments.score(result, seen, **keys).modelled == pytest.approx([expected])
+    assert phytowalk.score(result, seen, **keys).modelled == pytest.approx([expected])
 
 
 def test_what_lies_outside_the_run_is_counted_and_not_extrapolated(result, tmp_path):
     rows = [(-1, 1, 1), (4, 1, 1), (1, 10.5, 1), (1, 3, "NA"), (0, 0, 1), (3, 10, 1)]
-    score = experiments.score(result, table(tmp_path, "date,depth,chl", rows))
+    score = phytowalk.score(result, table(tmp_path, "date,depth,chl", rows))
     assert score.modelled == pytest.approx([1 + 1 + 0.25 + 2, 1 + 7 + 4.75 + 2])  # the top and bottom layers' values
     assert "1 with no value or depth, 1 before the run, 1 after the run, 1 below the model's bed" in str(score)
     with pytest.raises(InputError, match=r"Nothing .* 1 before the run"):
-        experiments.score(result, table(tmp_path, "date,depth,chl", rows[:1]))
+        phytowalk.score(result, table(tmp_path, "date,depth,chl", rows[:1]))
 
 
 def test_a_period_includes_its_last_day_and_a_depth_range_its_ends(result, tmp_path):
     rows = [(day + 0.75, depth, 10 * day + depth) for day in range(4) for depth in (1, 2, 3)]
     keys = {"period": ("2000-03-16", "2000-03-17"), "depths_m": (0, 2)}
-    assert list(experiments.score(result, table(tmp_path, "time,depth,chl", rows), **keys).observed) == [11, 12, 21, 22]
+    assert list(phytowalk.score(result, table(tmp_path, "time,depth,chl", rows), **keys).observed) == [11, 12, 21, 22]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_period_includes_its_last_day_and_a_depth_range_its_ends(result, tmp_p
     ],
 )
 def test_names_and_units_are_mapped(result, tmp_path, header, cells, keys, expected):
-    score = experiments.score(result, table(tmp_path, header, [(1.5, *cells)]), **keys)
+    score = phytowalk.score(result, table(tmp_path, header, [(1.5, *cells)]), **keys)
     assert (score.depth_m[0], score.observed[0]) == pytest.approx(expected)
 
 
@@ -116,40 +116,40 @@ def test_names_and_units_are_mapped(result, tmp_path, header, cells, keys, expec
 )
 def test_doubtful_observations_are_refused(result, tmp_path, header, cells, keys, message):
     with pytest.raises(InputError, match=message):
-        experiments.score(result, table(tmp_path, header, [(1.5, *cells)]), **keys)
+        phytowalk.score(result, table(tmp_path, header, [(1.5, *cells)]), **keys)
 
 
 def test_a_field_in_grams_takes_observations_in_micrograms(result, tmp_path):
     with h5py.File(shutil.copy(result, tmp_path / "grams.h5"), "r+") as file:
         file["fields/chlorophyll"].attrs["units"] = "g m-3"
     seen = table(tmp_path, "time,depth,chl (ug/l)", [(1.5, 1, 250)])
-    assert experiments.score(tmp_path / "grams.h5", seen).observed == pytest.approx([0.25])
+    assert phytowalk.score(tmp_path / "grams.h5", seen).observed == pytest.approx([0.25])
 
 
 def test_gotm_profile_blocks(result, tmp_path):
     path = tmp_path / "tprof.dat"
     text = "2000/03/15 12:00:00  2 1\n -8.0 14.0\n -2.0 11.0\n2000-03-16 06:00:00 1 2\n -4.0 11.0\n"
     path.write_text(text)
-    assert experiments.score(result, path, field="temperature").errors == pytest.approx([1, 1, 1.5])
+    assert phytowalk.score(result, path, field="temperature").errors == pytest.approx([1, 1, 1.5])
     path.write_text(text.replace("2 1", "3 1"))
     with pytest.raises(InputError, match="line 1: fewer than 3 levels"):
-        experiments.score(result, path, field="temperature")
+        phytowalk.score(result, path, field="temperature")
 
 
 def test_an_unfinished_run_is_refused(result, tmp_path):
     with h5py.File(shutil.copy(result, tmp_path / "cut.h5"), "r+") as file:
         file.attrs["status"] = "interrupted"
     with pytest.raises(InputError, match="interrupted"):
-        experiments.score(tmp_path / "cut.h5", table(tmp_path, "time,depth,chl", [(1.5, 1, 1)]))
+        phytowalk.score(tmp_path / "cut.h5", table(tmp_path, "time,depth,chl", [(1.5, 1, 1)]))
 
 
 def test_a_taxon_scores_alike_from_a_file_and_from_memory(tmp_path):
-    scenario = experiments.load_scenario("column", {"time.days": 1, "variant": "eulerian", "output.every_hours": 12})
-    experiments.run(scenario, tmp_path / "run.h5")
-    records = experiments.simulate(scenario)
+    scenario = phytowalk.load_scenario("column", {"time.days": 1, "variant": "eulerian", "output.every_hours": 12})
+    phytowalk.run(scenario, tmp_path / "run.h5")
+    records = phytowalk.simulate(scenario)
     seen = table(tmp_path, "time,depth,cells (cells/l)", [("2000-10-01 12:00", records["depth"][1], 2)])
     expected = records["fields/cells"][1, 1, 1, 0, 0] - 2000
-    assert experiments.score(tmp_path / "run.h5", seen, taxon="dinoflagellate").bias == pytest.approx(expected)
-    assert experiments.score(records, seen, taxon="dinoflagellate", scenario=scenario).bias == pytest.approx(expected)
+    assert phytowalk.score(tmp_path / "run.h5", seen, taxon="dinoflagellate").bias == pytest.approx(expected)
+    assert phytowalk.score(records, seen, taxon="dinoflagellate", scenario=scenario).bias == pytest.approx(expected)
     with pytest.raises(InputError, match="--taxon"):
-        experiments.score(tmp_path / "run.h5", seen)
+        phytowalk.score(tmp_path / "run.h5", seen)

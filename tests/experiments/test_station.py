@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support import SIGMAS, contents, first_forcing, model_of
 
-import experiments
-from experiments import InputError, load_scenario, simulate
+import phytowalk
 from forcing.ocean.mixing.from_profiles import stirred_diffusivity
 from forcing.ocean.mixing.k_profile import stress_pa
 from lagrangian.sample.merging import absorb_least
+from phytowalk import InputError, load_scenario, simulate
 
 SITES = Path(__file__).parents[2] / "benchmarks/sites"
 
@@ -30,9 +30,9 @@ def test_the_year_has_a_spring_bloom_and_a_summer_deep_maximum():
 @pytest.mark.slow
 def test_it_resumes_to_the_same_bits(tmp_path):
     keys = {"time.start": "2001-05-01", "ensembles.per_metre": 2, "output.ensembles_every_hours": 24}
-    whole = experiments.run(load_scenario("station", keys | {"time.days": 6}), tmp_path / "whole.h5").path
+    whole = phytowalk.run(load_scenario("station", keys | {"time.days": 6}), tmp_path / "whole.h5").path
     for days in (3, 6):
-        experiments.run(load_scenario("station", keys | {"time.days": days}), tmp_path / "parts.h5", resume=True)
+        phytowalk.run(load_scenario("station", keys | {"time.days": days}), tmp_path / "parts.h5", resume=True)
     first, second = contents(whole), contents(tmp_path / "parts.h5")
     assert [name for name in first if first[name] != second[name] and name[0] != "@"] == []
 
@@ -88,12 +88,12 @@ def test_temperature_follows_dated_or_seasonal_profiles(tmp_path, heading, times
 
 def test_dated_profiles_set_the_period_and_must_cover_it(tmp_path):
     keys = casts(tmp_path / "casts.csv", "date", [("2003-01-16", 9), ("2003-02-15", 21)])
-    preview = experiments.check(load_scenario("station", keys))
+    preview = phytowalk.check(load_scenario("station", keys))
     assert "30 days from 2003-01-16" in str(preview)
     with pytest.raises(InputError, match=r"casts\.csv covers days 0 to 30"):
-        experiments.check(load_scenario("station", keys | {"time.days": 40}))
+        phytowalk.check(load_scenario("station", keys | {"time.days": 40}))
     casts(tmp_path / "casts.csv", "date", [("2003-01-16", 9), ("2003-03-17", 21)])  # the same name and size
-    experiments.check(load_scenario("station", keys | {"time.days": 40}))
+    phytowalk.check(load_scenario("station", keys | {"time.days": 40}))
 
 
 def test_the_southern_summer_is_in_february():
@@ -111,7 +111,7 @@ def site_in(folder, data, name):
 
 @pytest.fixture(scope="module")
 def l4_score(shared_data, tmp_path_factory):
-    return experiments.score(*site_in(tmp_path_factory.mktemp("l4"), shared_data / "stations/l4", "l4"), threads=1)
+    return phytowalk.score(*site_in(tmp_path_factory.mktemp("l4"), shared_data / "stations/l4", "l4"), threads=1)
 
 
 @pytest.mark.slow
@@ -130,5 +130,5 @@ def test_l4_beats_ersem_on_nitrate(l4_score):
 @pytest.mark.parametrize(("site", "folder"), [("bats", "bats"), ("north-sea", "north_sea_2020")])
 def test_a_site_runs_beside_its_data_and_meets_its_observations(shared_data, tmp_path, site, folder):
     scenario, observations = site_in(tmp_path, shared_data / "stations" / folder, site)
-    score = experiments.score(load_scenario(scenario, {"time.days": 120}), observations, threads=1)
+    score = phytowalk.score(load_scenario(scenario, {"time.days": 120}), observations, threads=1)
     assert all(score[name].count >= 10 and abs(score[name].bias) < 1 for name in score)

@@ -15,16 +15,15 @@ import numpy as np
 import psutil
 import pytest
 
-import experiments
-from experiments import InputError, RunError
+import phytowalk
 from experiments.calibration import executors, sweeps
 from experiments.calibration.members import most_memory_bytes, validated
 from experiments.calibration.sensitivity import sample
 from experiments.calibration.sweep_outputs import read_outputs
 from experiments.setups.assembly import prepare
+from phytowalk import InputError, RunError
 from phytowalk_runtime.compiled import source_digest
 from phytowalk_runtime.locks import held
-from phytowalk_runtime.old_names import OLD_NAMES
 
 TINY = {"time.days": 1, "domain.layer_count": 10, "output.every_hours": 12}
 SINKING, GRAZING = "biology.sinking_m_per_day", "biology.benthic_grazing_m_per_day"
@@ -32,7 +31,7 @@ STOCK = "mean_chlorophyll.final"
 
 
 def tiny(**more):
-    return experiments.load_scenario("cloern", TINY | more)
+    return phytowalk.load_scenario("cloern", TINY | more)
 
 
 def read(path):
@@ -54,14 +53,14 @@ def runners(pid):
 
 
 @pytest.mark.slow
-def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phytowalk, tmp_path):
+def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(cli, tmp_path):
     settings = [word for key, value in TINY.items() for word in ("--set", f"{key}={value}")]
     command = "sweep", "cloern", *settings, "--threads", "1", "-o", "out", "--vary", f"{GRAZING}=2,8", "--vary"
-    assert phytowalk(*command, f"{SINKING}=0,1.5")[0] == 0
+    assert cli(*command, f"{SINKING}=0,1.5")[0] == 0
     rows = read("out/summary.csv")
     assert [(row[GRAZING], row[SINKING]) for row in rows] == [("2", "0"), ("2", "1.5"), ("8", "0"), ("8", "1.5")]
     for row in rows:
-        alone = experiments.simulate(tiny(**{key: float(row[key]) for key in (SINKING, GRAZING)}))
+        alone = phytowalk.simulate(tiny(**{key: float(row[key]) for key in (SINKING, GRAZING)}))
         first, middle, last = alone["totals/mean_chlorophyll"]
         assert float(row[STOCK]) == last
         assert float(row["mean_chlorophyll.mean"]) == pytest.approx((first + 2 * middle + last) / 4)
@@ -70,12 +69,12 @@ def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phyt
     files[0].write_bytes(files[0].read_bytes()[:2000])
     files[1].write_bytes(files[2].read_bytes())
     written = [file.stat().st_mtime_ns for file in files[2:]]
-    status, out, _ = phytowalk(*command, f"{SINKING}=0,1.5,3")
+    status, out, _ = cli(*command, f"{SINKING}=0,1.5,3")
     assert status == 0 and "4 runs made, and 2 kept" in out
     assert [file.stat().st_mtime_ns for file in files[2:]] == written
     assert [row[STOCK] for row in read("out/summary.csv") if row[SINKING] != "3"] == [row[STOCK] for row in rows]
 
-    status, _, error = phytowalk(*command, f"{SINKING}=0,1.5,3", "--set", "initial.chlorophyll_mg_per_m3=9")
+    status, _, error = cli(*command, f"{SINKING}=0,1.5,3", "--set", "initial.chlorophyll_mg_per_m3=9")
     assert status == 2 and "is of other runs" in error
 
 
@@ -95,8 +94,8 @@ def test_a_grid_matches_single_runs_and_a_rerun_keeps_only_what_is_the_same(phyt
         ([], "Nothing is varied"),
     ],
 )
-def test_bad_input_stops_a_sweep_before_any_run(phytowalk, tmp_path, arguments, message):
-    status, _, error = phytowalk("sweep", "cloern", "-o", "out", *arguments)
+def test_bad_input_stops_a_sweep_before_any_run(cli, tmp_path, arguments, message):
+    status, _, error = cli("sweep", "cloern", "-o", "out", *arguments)
     assert status == 2 and message in error
     assert not list(tmp_path.iterdir())
 
@@ -119,14 +118,14 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "SALib.sample.morris", None)
     for keys in ({"scheduler": "unused://"}, {"method": "morris"}):
         with pytest.raises(InputError, match=r"pip install 'phytowalk\[sweep\]'"):
-            experiments.sweep(tiny(), {SINKING: (0, 1)}, tmp_path, **keys)
+            phytowalk.sweep(tiny(), {SINKING: (0, 1)}, tmp_path, **keys)
 
 
 @pytest.mark.slow
 def test_a_killed_run_stops_no_other(tmp_path):
     vary, runs = {"time.days": [1, 36_000, 2]}, tmp_path / "runs"
     with ThreadPoolExecutor() as pool:
-        swept = pool.submit(experiments.sweep, tiny(), vary, tmp_path, threads=1)
+        swept = pool.submit(phytowalk.sweep, tiny(), vary, tmp_path, threads=1)
         wait_for(lambda: swept.done() or (list(runs.glob("*.h5")) and list(runs.glob("*.part"))))
         [runner] = runners(os.getpid())
         runner.kill()
@@ -138,7 +137,7 @@ def test_a_killed_run_stops_no_other(tmp_path):
 
 
 @pytest.mark.slow
-def test_an_edited_input_file_is_never_mistaken_for_the_old_one(phytowalk, tmp_path, monkeypatch):
+def test_an_edited_input_file_is_never_mistaken_for_the_old_one(cli, tmp_path, monkeypatch):
     def write(name, kz):
         (tmp_path / name).write_text(f"depth_m,kz_m2_per_s\n0,{kz}\n10,{kz}\n")
 
@@ -148,13 +147,13 @@ def test_an_edited_input_file_is_never_mistaken_for_the_old_one(phytowalk, tmp_p
     with monkeypatch.context() as patch:  # the edit comes between validation and the run
         claim = sweeps._claim
         patch.setattr(sweeps, "_claim", lambda *given: (claim(*given), write("=a.csv", 2e-3)))
-        status, _, error = phytowalk(*command, "--threads", "1")
+        status, _, error = cli(*command, "--threads", "1")
     assert status == 1 and "=a.csv is not the same" in error
     rows = read("out/summary.csv")
     assert [(row["mixing.table"], row["status"]) for row in rows] == [("'=a.csv", "failed"), ("b.csv", "complete")]
-    assert "1 runs made, and 1 kept" in phytowalk(*command)[1]
+    assert "1 runs made, and 1 kept" in cli(*command)[1]
     write("b.csv", 2e-4)
-    assert phytowalk(*command)[0] == 2
+    assert cli(*command)[0] == 2
 
 
 def test_outputs_come_from_whatever_totals_a_model_has(tmp_path):
@@ -185,7 +184,7 @@ def test_morris_effects_on_inert_chlorophyll_are_known(tmp_path):
     """Half the column is seeded, so the mean is half the first key, whatever the mixing. Replicates are alike."""
     inert = tiny(**{"biology.enabled": False, "initial.seeded_depth_m": 5})
     vary = {"initial.chlorophyll_mg_per_m3": (2, 10), "mixing.spring_neap.spring_m2_per_day": (20, 80)}
-    swept = experiments.sweep(inert, vary, tmp_path, method="morris", samples=2, replicates=2, threads=1)
+    swept = phytowalk.sweep(inert, vary, tmp_path, method="morris", samples=2, replicates=2, threads=1)
     assert [row["seed"] for row in swept.rows] == [1, 2] * 6
     rows = [row for row in read(tmp_path / "sensitivity.csv") if row["output"] == STOCK]
     assert [row["key"] for row in rows] == list(vary)
@@ -212,13 +211,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
 
     scenario = tiny(variant="le", **{"ensembles.per_metre": 20, "transport.walk": "implicit"})
     vary, there, here = {SINKING: [0.0, 1.0, 2.0]}, tmp_path / "cluster", tmp_path / "local"
-    experiments.sweep(scenario, vary, here, replicates=2, threads=2)
+    phytowalk.sweep(scenario, vary, here, replicates=2, threads=2)
 
     # One worker has a cache of its own, whose locks are held here: so it is surely in mid-run when it is killed.
     worker = "worker", tmp_path, "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        loaded = sys.modules.keys() - OLD_NAMES.keys()
-        for module in filter(re.compile(r"(forcing|eulerian_fields|lagrangian)\.").match, loaded):
+        for module in filter(re.compile(r"(forcing|eulerian_fields|lagrangian)\.").match, list(sys.modules)):
             stack.enter_context(held(tmp_path / "cache/phytowalk" / source_digest(module) / "lock", True))
         stack.enter_context(dask_process("scheduler", tmp_path, "--port", "0"))
         stack.enter_context(dask_process(*worker))
@@ -226,7 +224,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         with Client(scheduler_file=str(tmp_path / "at.json"), timeout=300, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=300)
         address = json.loads((tmp_path / "at.json").read_text())["address"]
-        swept = pool.submit(experiments.sweep, scenario, vary, there, replicates=2, scheduler=address)
+        swept = pool.submit(phytowalk.sweep, scenario, vary, there, replicates=2, scheduler=address)
         wait_for(lambda: swept.done() or (runners(doomed.pid) and list(there.glob("runs/*.h5"))))
         assert not swept.done()
         [runner] = runners(doomed.pid)
@@ -235,7 +233,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         assert swept.result(timeout=300).made == 6
         (seen := tmp_path / "seen.csv").write_text("day,depth,chl\n0.25,1,3\n0.5,9,4")
         fits = [
-            experiments.fit(scenario, seen, {SINKING: (0, 9)}, tmp_path / name, max_steps=1, **{name: place})
+            phytowalk.fit(scenario, seen, {SINKING: (0, 9)}, tmp_path / name, max_steps=1, **{name: place})
             for name, place in (("scheduler", address), ("threads", 1))
         ]
         assert fits[0].rows == fits[1].rows

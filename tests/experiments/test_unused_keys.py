@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import experiments
-from experiments import InputError, load_scenario
+import phytowalk
 from experiments.output.notes import gathered_notes
 from experiments.running.marching import march
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.key_reference import declared_keys
 from experiments.scenarios.writer import resolved_toml
 from experiments.setups.assembly import prepare
+from phytowalk import InputError, load_scenario
 from phytowalk_runtime.workers import Workers
 
 FILES = {
@@ -254,7 +254,7 @@ def notes_of(action, *arguments, **keys):
 @pytest.mark.parametrize("base", BUILTIN)
 def test_a_new_file_and_a_stored_scenario_have_no_such_note(tmp_path, base):
     keys = {"time.days": 1} | ({} if base in ("culture", "station") else {"variant": "eulerian"})
-    path = experiments.new_scenario(base, tmp_path / "new.toml", overrides=keys)
+    path = phytowalk.new_scenario(base, tmp_path / "new.toml", overrides=keys)
     with gathered_notes():
         (tmp_path / "stored.toml").write_text(resolved_toml(prepare(path)[0]))
     assert not notes_of(prepare, path) and not notes_of(prepare, tmp_path / "stored.toml")
@@ -263,10 +263,10 @@ def test_a_new_file_and_a_stored_scenario_have_no_such_note(tmp_path, base):
 def test_compare_names_only_what_none_of_its_variants_uses(tmp_path):
     keys = {"ensembles.per_metre": 5, "solver.time_weight": 1, "light.sine_exponent": 2, "variant": "eulerian"}
     scenario = load_scenario("cloern", ESTUARY | keys)
-    assert notes_of(experiments.compare, scenario, tmp_path, threads=1) == [
+    assert notes_of(phytowalk.compare, scenario, tmp_path, threads=1) == [
         "Not used, because light.daily_cycle is constant: light.sine_exponent."
     ]
-    assert names(notes_of(experiments.check, scenario), "ensembles.per_metre")
+    assert names(notes_of(phytowalk.check, scenario), "ensembles.per_metre")
 
 
 @pytest.mark.parametrize(

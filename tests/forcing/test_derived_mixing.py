@@ -9,9 +9,9 @@ import pytest
 from look_alikes import CURRENT, roms, z_levels
 from support import first_forcing
 
-from experiments import InputError
 from forcing.ocean.mixing.column_gradients import Columns, density_at_depth
 from forcing.ocean.mixing.k_profile import diffusivity
+from phytowalk import InputError
 
 KAPPA, WATER_KG_PER_M3 = 0.4, 1025.0
 BUOYANCY_PER_PSU = 9.81 * 7.5e-4  # at 15 C and 35 psu

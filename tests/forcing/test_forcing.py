@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from support import PAPER_LAYERS, snapshot, total_mg
 
-import experiments
-from experiments import InputError
+import phytowalk
 from forcing.atmosphere.sunlight import sun_height
 from forcing.files.tables import TableFile
 from forcing.geometry import bathymetry
@@ -16,6 +15,7 @@ from forcing.geometry.grid import single_column
 from forcing.water.profile_tables import read_mixing_table
 from forcing.water.profiles import integrate_conductance, single_profile
 from forcing.water.seawater import density_kg_per_m3, mixed_layer_depth_m
+from phytowalk import InputError
 from phytowalk_runtime.compiled import source_digest
 
 START = datetime(2000, 10, 1)
@@ -55,13 +55,27 @@ def test_conductance_integrates_one_over_k():
     )
 
 
-def test_the_kernel_cache_notices_an_edit_to_an_indirect_import(tmp_path):
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from forcing.c import G",
+        "import numpy, forcing.c",
+        "import forcing.c as constants",
+        "from forcing import (\n    a,\n    c,\n)",
+        "from ..c import G",
+        "from .. import c",
+        "def f():\n    if True: from forcing.c import G",
+    ],
+)
+def test_the_kernel_cache_notices_an_edit_to_an_indirect_import_however_it_is_spelt(tmp_path, statement):
     (tmp_path / "forcing/inner").mkdir(parents=True)
-    texts = {"a": "from forcing.inner.b import f\n", "inner/b": "from forcing.c import g\n", "c": "G = 1\n"}
+    texts = {"__init__": "", "a": "from forcing.inner.b import f\n", "inner/b": statement, "c": "G = 1", "d": "H = 1"}
     for name, text in texts.items():
         (tmp_path / "forcing" / f"{name}.py").write_text(text)
     before = source_digest("forcing.a", tmp_path)
-    (tmp_path / "forcing" / "c.py").write_text("G = 2\n")
+    (tmp_path / "forcing" / "d.py").write_text("H = 2")
+    assert source_digest("forcing.a", tmp_path) == before
+    (tmp_path / "forcing" / "c.py").write_text("G = 2")
     assert source_digest("forcing.a", tmp_path) != before
 
 
@@ -90,7 +104,7 @@ def test_a_mixing_table_is_linear_in_depth_and_time(run, tmp_path, times):
     expected = 0.75 * 0.002 * (1 - file["depth"][:] / 100) + 0.25 * 0.004
     np.testing.assert_allclose(file["fields/diffusivity"][-1].ravel(), expected, rtol=1e-6)
     with pytest.raises(InputError, match=r"covers days 0 to 2.*time\.days"):
-        experiments.check(experiments.load_scenario("column", {"mixing.table": tmp_path / "kz.csv"}))
+        phytowalk.check(phytowalk.load_scenario("column", {"mixing.table": tmp_path / "kz.csv"}))
 
 
 @pytest.mark.parametrize(
@@ -161,7 +175,7 @@ def test_gotm_output_supplies_depth_period_place_temperature_and_mixing(run, tmp
 def test_gotm_output_that_does_not_fit_is_refused(tmp_path, leave_out, keys, message):
     path = write_gotm(tmp_path / "gotm.nc", "new", leave_out)
     with pytest.raises(InputError, match=message):
-        experiments.check(experiments.load_scenario("column", keys | {"forcing.path": path}))
+        phytowalk.check(phytowalk.load_scenario("column", keys | {"forcing.path": path}))
 
 
 def read_bathymetry(path, width_m):

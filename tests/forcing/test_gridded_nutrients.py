@@ -7,12 +7,12 @@ import pytest
 import xarray as xr
 from support import VARIANTS, total_mg
 
-from experiments import InputError, load_scenario
 from experiments.reports.products import describe_products
 from experiments.setups.ensemble_environment import build_environment
 from experiments.setups.initial_state import initial_state
 from forcing.files.netcdf import read_header
 from forcing.files.units import factor
+from phytowalk import InputError, load_scenario
 
 N, SI, DIN, DRSI = 14.007, 28.085, 1, 2
 DAY_S = 86400.0

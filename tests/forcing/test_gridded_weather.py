@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 from support import COARSE_SHELF, contents, first_forcing
 
-import experiments
-from experiments import InputError
+import phytowalk
 from experiments.reports.products import describe_products
 from forcing.files.netcdf import read_header
+from phytowalk import InputError
 
 START, HOUR = np.datetime64("2000-10-01T00:00"), np.timedelta64(3600, "s")
 UMOL_PER_JOULE = 0.45 * 4.57
@@ -359,8 +359,8 @@ def test_a_run_has_the_files_light_and_resumes_to_the_same_bits(run, tmp_path):
     expected = sunlight(24 * file["time"][:][:, None, None], *places)[:, is_wet]
     np.testing.assert_allclose(file["fields/light"][:, 0][:, is_wet] / (0.94 * UMOL_PER_JOULE), expected, atol=15)
     for days in (0.25, 1):
-        scenario = experiments.load_scenario("shelf", keys | {"time.days": days})
-        experiments.run(scenario, tmp_path / "resumed.h5", resume=days == 1)
+        scenario = phytowalk.load_scenario("shelf", keys | {"time.days": days})
+        phytowalk.run(scenario, tmp_path / "resumed.h5", resume=days == 1)
     whole, resumed = contents(file.filename), contents(tmp_path / "resumed.h5")
     assert all(whole[name] == resumed[name] for name in whole if name.startswith(("fields/", "totals/", "budget/")))
 
@@ -375,4 +375,4 @@ def test_real_era5(shared_data):
     ((_, lines),), others = describe_products([read_header(path)])
     assert ("kind", "gridded weather, for weather.path") in lines and ("missing", "nothing") in lines and not others
     with pytest.raises(InputError, match="covers longitude -50 to 30, latitude 40 to 80"):
-        experiments.check(experiments.load_scenario("column", {"weather.path": path}))
+        phytowalk.check(phytowalk.load_scenario("column", {"weather.path": path}))

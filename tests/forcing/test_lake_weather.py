@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from scipy import interpolate
 
-import experiments
+import phytowalk
 from experiments.setups.assembly import prepare
 from forcing.files.series import Curve
-from forcing.files.tables import Column, TableFile, TableOptions, read_table
+from forcing.files.tables import TableColumn, TableFile, TableOptions, read_table
 
 SITES = Path(__file__).parents[2] / "benchmarks" / "sites"
 HEADER = "date,wind_m_per_s,air_temperature_celsius,relative_humidity_percent,shortwave_w_per_m2"
@@ -30,7 +30,7 @@ def scenario(tmp_path):
             if isinstance(text, str) and text.endswith("\n"):
                 keys[key] = tmp_path / f"{key}.csv"
                 keys[key].write_text(text)
-        return experiments.load_scenario(base, keys)
+        return phytowalk.load_scenario(base, keys)
 
     return _scenario
 
@@ -73,7 +73,7 @@ def test_a_repeating_curve_is_the_same_for_one_time_or_many():
 def test_tables_with_no_header(tmp_path, text):
     (tmp_path / "a.dat").write_text(text)
     file = TableFile(tmp_path / "a.dat", options=TableOptions(header=["time", "depth_m", "celsius"]))
-    table = read_table(file, {"depth_m": Column("m"), "celsius": Column("degC")})
+    table = read_table(file, {"depth_m": TableColumn("m"), "celsius": TableColumn("degC")})
     assert table.times() == [datetime(2020, 6, 1, 6)] * 2
     assert [*table.numbers("depth_m"), *table.numbers("celsius")] == [2.5, 7.5, 9, 8]
 
@@ -118,17 +118,17 @@ NO_HEADER = {"initial_water.temperature_profiles": "2000-07-01 00:00:00 3 2\n-1 
     ],
 )
 def test_bad_input_is_named(scenario, keys, message):
-    with pytest.raises(experiments.InputError, match=message):
-        experiments.check(scenario(keys))
+    with pytest.raises(phytowalk.InputError, match=message):
+        phytowalk.check(scenario(keys))
 
 
 def test_column_takes_the_lakes_temperature_mixing_and_light(scenario):
     keys = {"weather.table": DAILY, "domain.depth_m": 40, "output.every_hours": 6, "time.days": 2}
     keys |= {"initial_water": {"surface_celsius": 15.0, "bed_celsius": 8.0, "salinity": 0.0}}
     optics = {"light.attenuation_per_m": 0.08, "light.infrared_fraction": 0.55, "domain.layer_count": 40}
-    lake = experiments.simulate(scenario(keys | optics | {"biology.enabled": False}))
+    lake = phytowalk.simulate(scenario(keys | optics | {"biology.enabled": False}))
     keys |= {"light.red_fraction": 0, "domain.layers_m": [1.0], "ensembles.per_metre": 5}
-    column = experiments.simulate(scenario(keys | {"mixing.profile": "weather", "variant": "lae"}, "column"))
+    column = phytowalk.simulate(scenario(keys | {"mixing.profile": "weather", "variant": "lae"}, "column"))
     assert np.ptp(lake["fields/temperature"][:, 0]) > 0.3
     for name in ("fields/temperature", "fields/diffusivity"):
         assert column[name][..., 0, 0] == pytest.approx(lake[name], rel=1e-5)
@@ -147,35 +147,35 @@ def test_column_takes_a_hypsography_and_is_shaded_by_its_ice(scenario):
     keys |= {"initial_water": {"surface_celsius": 0.2, "bed_celsius": 4.0, "salinity": 0.0}}
     keys |= {"biology.enabled": False}
     optics = {"light.attenuation_per_m": 0.08, "domain.layer_count": 40}
-    lake = experiments.simulate(scenario(keys | optics))
+    lake = phytowalk.simulate(scenario(keys | optics))
     keys |= {"light.red_fraction": 0, "domain.layers_m": [0.25], "ensembles.per_metre": 5, "mixing.profile": "weather"}
-    column = experiments.simulate(scenario(keys, "column"))
+    column = phytowalk.simulate(scenario(keys, "column"))
     assert column["fields/temperature"][..., 0, 0] == pytest.approx(lake["fields/temperature"], abs=1e-5)
     assert column["totals/ice_thickness"] == pytest.approx(lake["totals/ice_thickness"], abs=1e-9)
     setups = (prepare(scenario(keys | {"weather.ice": ice}, "column"))[1] for ice in (True, False))
     under, beside = (setup.environment.surface_par_umol_per_m2_per_s(86400.0) for setup in setups)
     ice_m = lake["totals/ice_thickness"][4]
     assert ice_m > 0.02 and under / beside == pytest.approx(0.75 / 0.94 * np.exp(-ice_m))
-    with pytest.raises(experiments.InputError, match="supplies the depth"):
+    with pytest.raises(phytowalk.InputError, match="supplies the depth"):
         scenario(keys | {"domain.depth_m": 5}, "column")
 
 
 def test_an_idle_key_may_keep_a_former_default_and_no_other_value():
     former = {"turbulence.minimum_energy_m2_per_s2": 1e-6, "weather.heat_fluxes": "bulk"}
-    assert experiments.load_scenario("column", former).format_version > 1
-    with pytest.raises(experiments.InputError, match="turbulence applies only"):
-        experiments.load_scenario("column", {"turbulence.minimum_energy_m2_per_s2": 2e-6})
+    assert phytowalk.load_scenario("column", former).format_version > 1
+    with pytest.raises(phytowalk.InputError, match="turbulence applies only"):
+        phytowalk.load_scenario("column", {"turbulence.minimum_energy_m2_per_s2": 2e-6})
 
 
 def site(name, data, folder, keys):
     for path in data.iterdir():
         (folder / path.name).symlink_to(path)
-    return experiments.load_scenario(shutil.copy(SITES / f"{name}.toml", folder), keys)
+    return phytowalk.load_scenario(shutil.copy(SITES / f"{name}.toml", folder), keys)
 
 
 @pytest.mark.slow
 def test_flex_surface_temperature_unfitted(shared_data, tmp_path):
-    result = experiments.simulate(site("flex", shared_data / "column/flex1976", tmp_path, {}))
+    result = phytowalk.simulate(site("flex", shared_data / "column/flex1976", tmp_path, {}))
     hourly = np.loadtxt(tmp_path / "sst.dat", usecols=2)  # from the run's first hour
     errors = result["totals/surface_temperature"][:-1] - hourly[: len(result["time"]) - 1]
     assert len(errors) > 1400 and np.sqrt(np.mean(errors**2)) < 0.6
@@ -194,14 +194,14 @@ def errors_at(name, result, start, folder):
 
 @pytest.mark.slow
 def test_feeagh_unfitted(shared_data, tmp_path):
-    result = experiments.simulate(site("feeagh", shared_data / "lakes", tmp_path, {}))
+    result = phytowalk.simulate(site("feeagh", shared_data / "lakes", tmp_path, {}))
     errors = errors_at("feeagh", result, "2010", tmp_path)
     assert len(errors) > 30_000 and np.sqrt(np.mean(errors**2)) < 1.5
 
 
 @pytest.mark.slow
 def test_langtjern_unfitted_and_under_its_ice(shared_data, tmp_path):
-    result = experiments.simulate(site("langtjern", shared_data / "lakes", tmp_path, {}))
+    result = phytowalk.simulate(site("langtjern", shared_data / "lakes", tmp_path, {}))
     errors = errors_at("langtjern", result, "2013-05-24", tmp_path)
     assert len(errors) > 14_000 and np.sqrt(np.mean(errors**2)) < 1.5
     month = (pd.Timestamp("2013-05-24") + pd.to_timedelta(result["time"], "D")).month

@@ -7,8 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import experiments
-from experiments import InputError, load_scenario
+import phytowalk
 from experiments.analysis.scoring.measurements import Measurement
 from experiments.analysis.scoring.model_profiles import run_in_memory
 from experiments.analysis.scoring.observations import read_observations
@@ -16,8 +15,9 @@ from experiments.output.notes import gathered_notes
 from experiments.setups.assembly import prepare
 from forcing.files.casts import casts
 from forcing.files.series import read_series
-from forcing.files.tables import Column, TableFile, TableOptions
+from forcing.files.tables import TableColumn, TableFile, TableOptions
 from forcing.water.profile_tables import read_mixing_table
+from phytowalk import InputError, load_scenario
 
 LAKE = {"domain.latitude_deg": 46, "domain.longitude_deg": 0, "domain.depth_m": 20, "domain.layer_count": 20}
 AIR = {"wind_m_per_s": 4, "air_temperature_celsius": 15, "relative_humidity_percent": 70, "cloud_fraction": 0.5}
@@ -34,7 +34,7 @@ def saved(tmp_path):
 
 
 def series(path, **options):
-    return read_series(TableFile(path, "t", TableOptions(**options)), {"x": Column()})
+    return read_series(TableFile(path, "t", TableOptions(**options)), {"x": TableColumn()})
 
 
 def set_up(base, keys):
@@ -223,16 +223,16 @@ def test_slightly_negative_rain_and_sunlight_are_nothing(saved):
 @pytest.mark.parametrize(
     ("column", "values", "is_code"),
     [
-        (Column("W/m2", -3000, 1500), (-120, -999, -520), True),
-        (Column("W/m2", -3000, 1500), (10, -99, 20), False),
-        (Column("W/m2", 0, 1600), (0, 999, 0), False),
-        (Column("percent", 0, 105), (30, 99, 40), False),
-        (Column("m/s", 0, 80), (60, 99.0, 70), True),
-        (Column("degC", -70, 60), (5, -7999, 6), True),
-        (Column("mg/m3", 0), (1.5, 99, 2), False),
-        (Column("m3/s", 0, 1e6), (150, 999, 300), False),
-        (Column("m3/s", 0, 1e6), (150, 9999, 300), True),
-        (Column("m3/s", 0, 1e6), (150, -9, 300), True),
+        (TableColumn("W/m2", -3000, 1500), (-120, -999, -520), True),
+        (TableColumn("W/m2", -3000, 1500), (10, -99, 20), False),
+        (TableColumn("W/m2", 0, 1600), (0, 999, 0), False),
+        (TableColumn("percent", 0, 105), (30, 99, 40), False),
+        (TableColumn("m/s", 0, 80), (60, 99.0, 70), True),
+        (TableColumn("degC", -70, 60), (5, -7999, 6), True),
+        (TableColumn("mg/m3", 0), (1.5, 99, 2), False),
+        (TableColumn("m3/s", 0, 1e6), (150, 999, 300), False),
+        (TableColumn("m3/s", 0, 1e6), (150, 9999, 300), True),
+        (TableColumn("m3/s", 0, 1e6), (150, -9, 300), True),
     ],
 )
 def test_a_code_is_guessed_only_where_it_cannot_be_real(saved, column, values, is_code):
@@ -321,8 +321,8 @@ def days(*numbers, cells="0.5"):
 )
 def test_what_is_lacking_or_twice_is_said_by_check_and_by_inspect(saved, key, text, said):
     with gathered_notes() as notes:
-        experiments.check(load_scenario("column", {key: saved(text), "time.days": 1}))
-    assert said in "\n".join(notes) and said in experiments.inspect(saved(text))
+        phytowalk.check(load_scenario("column", {key: saved(text), "time.days": 1}))
+    assert said in "\n".join(notes) and said in phytowalk.inspect(saved(text))
 
 
 def test_a_gap_in_a_diffusivity_is_bridged_only_if_the_user_asks(saved):
@@ -335,7 +335,7 @@ def test_a_gap_in_a_diffusivity_is_bridged_only_if_the_user_asks(saved):
 
 def test_an_even_table_has_no_note(saved):
     path = saved("date,cloud_fraction\n" + days(1, 2, 3))
-    assert not set_up("column", {"weather.table": path})[1] and "  note" not in experiments.inspect(path)
+    assert not set_up("column", {"weather.table": path})[1] and "  note" not in phytowalk.inspect(path)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from mesh_files import LAYOUTS, PLACE, dflow, fvcom, saved, schism_combined, ugr
 from mesh_seas import BEND, CHANNEL, selected
 from support import first_forcing
 
-from experiments import InputError, check, inspect, load_scenario
+from phytowalk import InputError, check, inspect, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

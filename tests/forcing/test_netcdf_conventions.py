@@ -7,13 +7,13 @@ import pytest
 import xarray as xr
 from cf_xarray.parametric import TRANSFORM_FROM_STDNAME
 
-from experiments import InputError
 from forcing.files.cf_axes import clock_of
 from forcing.files.cf_time import gap_notes, read_times
 from forcing.files.netcdf import read_header
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.structured.terrain import terrain_of
+from phytowalk import InputError
 
 
 @pytest.fixture

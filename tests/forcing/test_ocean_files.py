@@ -23,8 +23,8 @@ from support import (
     total_mg,
 )
 
-import experiments
-from experiments import InputError, load_scenario
+import phytowalk
+from phytowalk import InputError, load_scenario
 
 QUICK = {"ensembles.per_metre": 0.5, "time.days": 0.125}
 
@@ -145,7 +145,7 @@ def test_calendars(run, tmp_path, calendar, day_in_march):
     keys = {"forcing.path": saved(tmp_path, z_levels(hours=(0, 72, 144), calendar=calendar)), "variant": "eulerian"}
     with xr.open_datatree(run("shelf", keys | {"time.days": 3}).filename) as tree:
         assert tree["time"].dt.day[-1] == (day_in_march or 30)
-    late = experiments.check(load_scenario("shelf", keys | {"time.start": "2001-03-01"}))
+    late = phytowalk.check(load_scenario("shelf", keys | {"time.start": "2001-03-01"}))
     assert late.steps == 96 * (4 if day_in_march else 2)
 
 
@@ -154,8 +154,8 @@ def test_times_with_no_origin_need_the_key(tmp_path):
     sea["ocean_time"].attrs["units"] = "hours"
     keys = {"forcing.path": saved(tmp_path, sea)}
     with pytest.raises(InputError, match=r"forcing\.time_origin"):
-        experiments.check(load_scenario("shelf", keys))
-    assert experiments.check(load_scenario("shelf", keys | {"forcing.time_origin": "1999-05-01"})).start.year == 1999
+        phytowalk.check(load_scenario("shelf", keys))
+    assert phytowalk.check(load_scenario("shelf", keys | {"forcing.time_origin": "1999-05-01"})).start.year == 1999
 
 
 def test_a_run_longer_than_its_forcing_is_refused_unless_it_repeats(run, tmp_path):
@@ -246,8 +246,8 @@ def test_memory_does_not_grow_with_the_length_of_the_forcing(tmp_path):
     def peak(records):
         path = saved(tmp_path, z_levels(hours=np.arange(records) / 4, shape=(60, 60)).astype("f4"), f"{records}.nc")
         keys = {"forcing.path": str(path), "ensembles.per_metre": 0.1, "biology.enabled": False, "transport.bin_m": 5}
-        code = f"""import experiments, resource
-experiments.run(experiments.load_scenario("shelf", {keys}), r"{path}.h5", overwrite=True)
+        code = f"""import phytowalk, resource
+phytowalk.run(phytowalk.load_scenario("shelf", {keys}), r"{path}.h5", overwrite=True)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"""
         # A process inherits its parent's peak, so it is started through a small one.
         launcher = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {code!r}], check=True)"
@@ -258,7 +258,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"""
 
 
 def test_inspect_says_what_it_found_and_what_is_missing(tmp_path):
-    report = experiments.inspect(
+    report = phytowalk.inspect(
         [saved(tmp_path, roms().drop_vars("AKt")), saved(tmp_path, z_levels().drop_vars("so"), "z.nc")]
     )
     for words in ("ROMS", "9 by 8 columns", "30 degrees", "2001-02-27 12:00", "derived from shear", "forcing.salinity"):
@@ -332,4 +332,4 @@ def test_the_three_nordic_days_give_the_result_of_the_whole_file(run, shared_dat
 
 def test_the_stripped_file_is_refused_with_its_missing_variables(shared_data):
     with pytest.raises(InputError, match="lacks Cs_r, hc"):
-        experiments.check(load_scenario("shelf", {"forcing.path": shared_data / "ocean" / "roms_doppio_stripped.nc"}))
+        phytowalk.check(load_scenario("shelf", {"forcing.path": shared_data / "ocean" / "roms_doppio_stripped.nc"}))

@@ -10,10 +10,10 @@ import xarray as xr
 from look_alikes import CURRENT, STEPPED_M, TURN, celsius, projected, roms, shore_current, z_levels
 from support import first_forcing
 
-import experiments
-from experiments import InputError, load_scenario
+import phytowalk
 from experiments.calibration.members import provenance
 from experiments.running.resuming import identity
+from phytowalk import InputError, load_scenario
 
 GRID_NAMES = ["h", "lon_rho", "lat_rho", "mask_rho", "pm", "pn", "angle"]
 
@@ -184,9 +184,9 @@ NOTED = {
 def test_what_is_dropped_or_made_up_is_told_by_check_and_inspect(tmp_path, caplog, words):
     keys = keys_for(tmp_path, NOTED[words]())
     with caplog.at_level(logging.WARNING, "phytowalk"):
-        experiments.check(load_scenario("shelf", keys | {"variant": "eulerian"}))
+        phytowalk.check(load_scenario("shelf", keys | {"variant": "eulerian"}))
     assert words in caplog.text
-    assert words in experiments.inspect(keys.pop("forcing.path"), keys)
+    assert words in phytowalk.inspect(keys.pop("forcing.path"), keys)
     if re.search("angle|widths|eastward", words):
         np.testing.assert_allclose(first_forcing(keys_for(tmp_path, NOTED[words]())).velocity[0], CURRENT, atol=1e-3)
 
@@ -274,7 +274,7 @@ def test_variables_can_be_named(tmp_path):
 def test_keys_that_the_files_have_no_use_for_are_named(tmp_path, caplog):
     unused = {"forcing.film_m": 0.1, "forcing.vtransform": 2, "domain.max_depth_m": 500}
     with caplog.at_level(logging.WARNING, "phytowalk"):
-        experiments.check(load_scenario("shelf", keys_for(tmp_path, z_levels()) | unused))
+        phytowalk.check(load_scenario("shelf", keys_for(tmp_path, z_levels()) | unused))
     assert all(re.search(f"Not used, because .*{key}", caplog.text) for key in unused)
 
 
@@ -324,7 +324,7 @@ def test_a_bathymetry_goes_by_its_metadata(tmp_path, name, scale, attributes):
     found = first_forcing({"domain.bathymetry": tmp_path / "bed.nc"})
     np.testing.assert_allclose(found.bed_m[:, :14], 40)
     assert not found.bed_m[:, 15:].any() and "none at 1 points" in " ".join(found.notes)
-    assert "none at 1 points" in experiments.inspect(tmp_path / "bed.nc")
+    assert "none at 1 points" in phytowalk.inspect(tmp_path / "bed.nc")
 
 
 def test_gotm_output_goes_by_its_units_calendar_and_dimensions(tmp_path):
@@ -341,4 +341,4 @@ def test_gotm_output_goes_by_its_units_calendar_and_dimensions(tmp_path):
     found = first_forcing({"forcing.path": tmp_path / "gotm.nc"}, hours=24, base="column")
     assert found.bed_m == 20 and found.celsius[0, 0, 0] == pytest.approx(11)
     np.testing.assert_allclose(found.environment.mixing.at(0).value, 1e-3)
-    assert "gap of 72 h" in " ".join(found.notes) and "gap of 72 h" in experiments.inspect(tmp_path / "gotm.nc")
+    assert "gap of 72 h" in " ".join(found.notes) and "gap of 72 h" in phytowalk.inspect(tmp_path / "gotm.nc")

@@ -15,8 +15,8 @@ import xarray as xr
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from experiments import load_scenario
 from experiments.setups.ensemble_environment import build_environment
+from phytowalk import load_scenario
 
 ROWS, COLS, WIDTH_M, HOURS = 6, 7, 2000.0, np.array([0.0, 6, 12])
 BED_M = np.full((ROWS, COLS), 100.0)
@@ -244,9 +244,9 @@ def test_every_layout_gives_the_same_forcing(layout):
     place = ((longitude - layout.west_deg + 180) % 360 - 180 + 1j * latitude) * 111_195 / WIDTH_M
     turn = np.exp(1j * np.radians(layout.angle_deg))
     j, i = np.rint((place / turn).imag).astype(int), np.rint((place / turn).real).astype(int)
-    assert grid.columns == ROWS * COLS - 1 and np.allclose(grid.mesh.bed_m, BED_M[j, i])
+    assert grid.columns == ROWS * COLS - 1 and np.allclose(grid.geometry.bed_m, BED_M[j, i])
     np.testing.assert_allclose(grid.area_m2, WIDTH_M**2, rtol=1e-4)
-    at, inside = (j[:, None], i[:, None], MIDDLE_M, 9), ~grid.mesh.is_strip
+    at, inside = (j[:, None], i[:, None], MIDDLE_M, 9), ~grid.geometry.is_strip
     np.testing.assert_allclose(velocity[inside, 1:7], (along_grid(*at) * turn)[inside], atol=1e-4)
     np.testing.assert_allclose(temperature[:, 1:7], celsius(*at), atol=1e-4)
     np.testing.assert_allclose(mixing.at(MIDDLE_M + 0 * j[:, None]), diffusivity(*at), rtol=1e-4)

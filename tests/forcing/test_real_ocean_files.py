@@ -8,9 +8,9 @@ from matplotlib.tri import LinearTriInterpolator, Triangulation
 from scipy.ndimage import binary_erosion, convolve1d
 from support import INERT, first_forcing
 
-import experiments
-from experiments import InputError
+import phytowalk
 from forcing.ocean.opening import open_ocean
+from phytowalk import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:invalid value encountered in cast")
 WATER = {"forcing.temperature_celsius": 10, "forcing.salinity": 35}
@@ -64,8 +64,8 @@ def z_levels(u, v, temperature, bed=None, is_turned=False):
 
 def nemo(path):
     u, v, celsius = (raw(str(path).replace("?", p), n)[0, 0] for p, n in (("U", "uoce"), ("V", "voce"), ("T", "toce")))
-    mesh = path.with_name("mesh_mask.nc")
-    bed_m = (raw(mesh, "e3t_0") * raw(mesh, "tmask"))[0].sum(axis=0)
+    geometry = path.with_name("mesh_mask.nc")
+    bed_m = (raw(geometry, "e3t_0") * raw(geometry, "tmask"))[0].sum(axis=0)
     return c_grid(u, v, bed_m.shape) * np.exp(1j * np.pi / 4), bed_m, celsius  # GYRE is turned by 45 degrees
 
 
@@ -206,7 +206,7 @@ def test_a_meshs_volume_and_momentum_are_the_files(shared_data, name):
     record, area_m2, water_m, current, celsius = expected(shared_data / "ocean" / name)
     keys = mesh_keys(shared_data, name) | {"forcing.crs": "unset"} | PLACE
     keys |= {"domain.column_width_m": {"schism_scribed": 1500, "schism_combined": 100}.get(name, "unset")}
-    scenario = experiments.load_scenario("shelf", keys)
+    scenario = phytowalk.load_scenario("shelf", keys)
     reader = open_ocean(scenario.forcing)
     date = reader.dates()[record]
     chart, rest_m, floor_m, *_ = reader.select(scenario.extent(True))
@@ -235,8 +235,8 @@ def test_ensembles_run_on_a_mesh(run, shared_data, name):
 
 def test_inspect_describes_a_mesh_and_what_it_lacks(shared_data):
     paths = list((shared_data / "ocean" / "schism_combined").glob("*.nc"))
-    assert "salinity (or set forcing.salinity" in experiments.inspect(paths)
-    text = experiments.inspect(paths, {"forcing.salinity": 35})
+    assert "salinity (or set forcing.salinity" in phytowalk.inspect(paths)
+    text = phytowalk.inspect(paths, {"forcing.salinity": 35})
     assert "627 nodes; 1034 elements of 3 to 4 sides" in text and "2017-01-01 00:30:00 to 2017-01-01 23:30:00" in text
     assert "a run needs forcing.crs" in text
 

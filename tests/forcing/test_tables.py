@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from look_alikes import z_levels
 from support import COARSE_SHELF, model_of, total_mg
 
-from experiments import InputError
 from forcing.files.series import read_series
-from forcing.files.tables import Column, TableFile, TableOptions
+from forcing.files.tables import TableColumn, TableFile, TableOptions
+from phytowalk import InputError
 
-FLOW = {"flow": Column("m3/s", 0, 1e6)}
+FLOW = {"flow": TableColumn("m3/s", 0, 1e6)}
 DATE_STYLES = [
     "%Y-%m-%dT%H:%M:%SZ",
     "%Y-%m-%d %H:%M",
@@ -126,7 +126,7 @@ def test_99_among_like_values_is_data_and_offsets_give_utc(tmp_path):
 def test_real_tables(shared_data, name, column, first, last, values, gaps):
     found = read_series(
         TableFile(shared_data / "tables" / name, options=TableOptions(columns={"x": column})),
-        {"x": Column(most=40 if column == "WVHT" else np.inf)},
+        {"x": TableColumn(most=40 if column == "WVHT" else np.inf)},
     )
     assert (found.dates[0], found.dates[-1]) == (datetime.fromisoformat(first), datetime.fromisoformat(last))
     np.testing.assert_array_equal(found.columns["x"][:2] if values else found.columns["x"][-2:], values or [442, 437])

@@ -87,7 +87,7 @@ def test_a_step_matches_plain_numpy(variant, reading):
     masses, cells, expected_pools = oracle.daytime_step(
         before,
         pools[:, 0],
-        grid.mesh.interface_m,
+        grid.geometry.interface_m,
         conditions.water.temperature_celsius[0],
         sun,
         1 / 96,

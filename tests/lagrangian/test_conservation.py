@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, ESTUARY, VARIANTS, snapshot, total_mg
 
-import experiments
+import phytowalk
 from lagrangian.model import PlanktonModel
 
 ELEMENTS = ["carbon", "nitrogen", "silicon"]
@@ -125,7 +125,7 @@ def test_a_leak_stops_the_run_and_marks_the_file(tmp_path, monkeypatch):
         model.chemistry.pools[1] *= 0.9999
 
     monkeypatch.setattr(PlanktonModel, "_step", leaky_step)
-    with pytest.raises(experiments.RunError, match="not conserved"):
-        experiments.run("column", tmp_path / "a.h5")
-    with pytest.raises(experiments.InputError, match="status is failed"):
-        experiments.compare_results([tmp_path / "a.h5", shutil.copy(tmp_path / "a.h5", tmp_path / "b.h5")], tmp_path)
+    with pytest.raises(phytowalk.RunError, match="not conserved"):
+        phytowalk.run("column", tmp_path / "a.h5")
+    with pytest.raises(phytowalk.InputError, match="status is failed"):
+        phytowalk.compare_results([tmp_path / "a.h5", shutil.copy(tmp_path / "a.h5", tmp_path / "b.h5")], tmp_path)

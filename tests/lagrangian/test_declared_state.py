@@ -6,9 +6,9 @@ import pytest
 from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, booked_gain_mg, contents, model_of, snapshot, total_mg
 from tidal_seas import Estuary, as_roms
 
-import experiments
-from experiments import InputError, RunError, load_scenario
+import phytowalk
 from experiments.scenarios.writer import resolved_toml
+from phytowalk import InputError, RunError, load_scenario
 
 ELEMENTS = ["carbon", "nitrogen", "silicon", "phosphorus"]
 KS = "nitrogen.half_saturation_mg_per_m3"
@@ -73,9 +73,9 @@ def test_an_amount_with_no_rate_is_conserved_through_division_drift_and_merging(
 )
 def test_threads_and_resuming_give_the_same_bits(tmp_path, base, keys):
     keys = keys | {"output.ensembles_every_hours": 24}
-    whole = experiments.run(load_scenario(base, keys | {"time.days": 2}), tmp_path / "whole.h5", threads=1).path
+    whole = phytowalk.run(load_scenario(base, keys | {"time.days": 2}), tmp_path / "whole.h5", threads=1).path
     for days in (1, 2):
-        parts = experiments.run(
+        parts = phytowalk.run(
             load_scenario(base, keys | {"time.days": days}), tmp_path / "parts.h5", threads=3, resume=True
         )
     first, second = contents(whole), contents(parts.path)
@@ -113,7 +113,7 @@ def test_lae_gives_each_cell_its_volumes_mean_and_the_error_is_the_step_that_fol
     le, lae = (model_of("column", keys | {"variant": variant}) for variant in ("le", "lae"))
     before, first = le.population.snapshot(), le.record()["fields"]
     le.advance(1), lae.advance(1)
-    layer = np.searchsorted(le.environment.grid.mesh.interface_m, before["depth"], side="right") - 1
+    layer = np.searchsorted(le.environment.grid.geometry.interface_m, before["depth"], side="right") - 1
     for name in (KS, "dye"):
         means = np.bincount(layer, before["cells"] * before[name]) / np.bincount(layer, before["cells"])
         np.testing.assert_allclose(lae.population.snapshot()[name], means[layer], rtol=1e-12)
@@ -143,19 +143,19 @@ def test_own_variables_follow_their_equations_and_reach_the_traits(tmp_path):
     own = {"own_state.toxin": {"rate": made_by_weight, "units": "mg"}, "own_rates.photosynthesis": by_memory}
     own |= {"own_state.memory": {"rate": adapting, "kind": "property"}, "biosynthesis_mg_c_per_mg_n": 0}
     keys = {f"taxa.alga.{key}": value for key, value in own.items()} | {"culture.light_hours": 24, "time.days": 2}
-    path = experiments.run(load_scenario("culture", keys), tmp_path / "own.h5").path
+    path = phytowalk.run(load_scenario("culture", keys), tmp_path / "own.h5").path
     days = np.linspace(0, 2, 20_001)
     memory = 100 * -np.expm1(-days / 0.2)
     carbon = np.exp(days - 0.002 * memory - 0.025 * days)
     toxin = np.trapezoid(0.01 * carbon * np.exp(-0.5 * (2 - days)), days)
-    with experiments.open_result(path) as result:
+    with phytowalk.open_result(path) as result:
         first = result.series("carbon")[0, 0]
         found = [result.series("carbon")[-1, 0] / first, result.series("toxin")[-1, 0] / first]
         assert found == pytest.approx([carbon[-1], toxin], rel=2e-4)
         assert result.statistics().loc[("alga", "memory"), "mean"] == pytest.approx(memory[-1], rel=1e-5)
         made = result.averaging_error().set_index("process").loc["toxin_change", "true"]
         assert made / first == pytest.approx(toxin, rel=2e-4)
-    report = experiments.traits(path, tmp_path / "traits")
+    report = phytowalk.traits(path, tmp_path / "traits")
     assert dict(zip(report.table["trait"], report.table["unit"], strict=True))["toxin"] == "mg"
 
 
@@ -165,16 +165,16 @@ def test_own_variables_follow_their_equations_and_reach_the_traits(tmp_path):
 )
 def test_an_unsound_rate_stops_the_run_by_name(rate, message):
     with pytest.raises(RunError, match=f"taxa.alga.own_state.toxin.rate .*{message}"):
-        experiments.simulate(load_scenario("culture", {"taxa.alga.own_state.toxin": rate, "time.days": 0.1}))
+        phytowalk.simulate(load_scenario("culture", {"taxa.alga.own_state.toxin": rate, "time.days": 0.1}))
 
 
 @pytest.mark.slow
 def test_traits_plot_and_compare_draw_every_variable(tmp_path):
     keys = EVERYTHING | {"time.days": 0.5, "ensembles.per_metre": 3, "diagnostics.follow_per_taxon": 1}
-    experiments.compare(load_scenario("column", keys), tmp_path)
+    phytowalk.compare(load_scenario("column", keys), tmp_path)
     assert f"{KS} ends at" in (tmp_path / "report.html").read_text()
-    experiments.plot(tmp_path / "le.h5", tmp_path / "plots")
-    table = experiments.traits(tmp_path / "le.h5", tmp_path / "traits").table
+    phytowalk.plot(tmp_path / "le.h5", tmp_path / "plots")
+    table = phytowalk.traits(tmp_path / "le.h5", tmp_path / "traits").table
     assert set(table["trait"]) == {"weight", "n_quota", "si_quota", "p_quota", "chl_quota", KS, "dye", "mark", "motion"}
     with h5py.File(tmp_path / "le.h5") as file:
         rows = snapshot(file)
@@ -206,13 +206,13 @@ def test_traits_plot_and_compare_draw_every_variable(tmp_path):
 )
 def test_what_cannot_be_run_is_refused_by_its_key(keys, message):
     with pytest.raises(InputError, match=message):
-        experiments.check(load_scenario("column", keys))
+        phytowalk.check(load_scenario("column", keys))
 
 
 def test_a_scenario_with_every_addition_survives_being_written(tmp_path):
     scenario = load_scenario("column", EVERYTHING)
     (tmp_path / "stored.toml").write_text(resolved_toml(scenario))
-    experiments.new_scenario("column", tmp_path / "new.toml", overrides=EVERYTHING)
+    phytowalk.new_scenario("column", tmp_path / "new.toml", overrides=EVERYTHING)
     assert load_scenario(tmp_path / "stored.toml") == load_scenario(tmp_path / "new.toml") == scenario
     changed = load_scenario(tmp_path / "stored.toml", {f"taxa.diatom.heritable.{KS}.cv": 0.5})
     assert dict(changed.value_of(f"taxa.diatom.heritable.{KS}")) == {"cv": 0.5, "mutation_cv": 0.1}

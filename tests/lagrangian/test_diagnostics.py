@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, ONE_TAXON, PAPER_LAYERS, model_of, place, snapshot
 
-import experiments
+import phytowalk
 from experiments.setups.plankton_variables import PROCESSES
 
 SMALL = {"time.days": 6, "ensembles.per_metre": 5}
 
 
 def result_of(path, base, keys):
-    return experiments.open_result(experiments.run(experiments.load_scenario(base, keys), path).path)
+    return phytowalk.open_result(phytowalk.run(phytowalk.load_scenario(base, keys), path).path)
 
 
 def test_the_averaging_error_of_two_ensembles_is_as_worked_by_hand():
@@ -118,11 +118,11 @@ def test_own_functions_that_restate_the_built_in_rates_give_the_built_in_run(run
 
 def test_a_bad_rate_function_is_named(tmp_path):
     def attempt(function):
-        experiments.simulate(experiments.load_scenario("column", SMALL | {"taxa.diatom.own_rates.n_uptake": function}))
+        phytowalk.simulate(phytowalk.load_scenario("column", SMALL | {"taxa.diatom.own_rates.n_uptake": function}))
 
-    with pytest.raises(experiments.InputError, match="A file never holds code"):
+    with pytest.raises(phytowalk.InputError, match="A file never holds code"):
         attempt("os.system")
-    with pytest.raises(experiments.InputError, match=r"own_rates.n_uptake must be a function .*n_quota.*nitrate"):
+    with pytest.raises(phytowalk.InputError, match=r"own_rates.n_uptake must be a function .*n_quota.*nitrate"):
         attempt(lambda cell: cell.nitrate)
-    with pytest.raises(experiments.RunError, match=r"own_rates.n_uptake gave -1 per day"):
+    with pytest.raises(phytowalk.RunError, match=r"own_rates.n_uptake gave -1 per day"):
         attempt(lambda cell: -1.0 if cell.depth_m > 50 else 0.1)

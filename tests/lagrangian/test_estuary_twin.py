@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from support import ESTUARY, ONE_TAXON, SIGMAS, snapshot
 
-from experiments import load_scenario, simulate
+from phytowalk import load_scenario, simulate
 
 
 def gap(name, keys):

@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from support import PHOSPHORUS, snapshot
 
-import experiments
-from experiments import InputError, load_scenario, simulate
+import phytowalk
 from experiments.scenarios.ready_taxa import ready_taxa
+from phytowalk import InputError, load_scenario, simulate
 
 SILICON = {"min_quota_mg_per_mg_c": 0.1, "max_quota_mg_per_mg_c": 0.3, "max_uptake_per_day": 0.5}
 SILICON |= {"half_saturation_mg_per_m3": 30.0, "max_excretion_per_day": 0.1}
@@ -212,9 +212,9 @@ def test_a_flask_refuses_what_it_has_not_and_notes_a_lamp_between_steps(caplog):
             load_scenario("culture", {key: value})
     with pytest.raises(InputError, match="only to the culture scenario"):
         load_scenario("column", {"culture.celsius": 10})
-    experiments.check(load_scenario("culture", {"culture.light_hours": 14}))
+    phytowalk.check(load_scenario("culture", {"culture.light_hours": 14}))
     assert "lamp" not in caplog.text
-    experiments.check(load_scenario("culture", {"culture.light_hours": 13.3}))
+    phytowalk.check(load_scenario("culture", {"culture.light_hours": 13.3}))
     assert "switches within a step" in caplog.text
 
 

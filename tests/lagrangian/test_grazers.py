@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from support import COARSE_SHELF, PHOSPHORUS, VARIANTS, booked_gain_mg, contents, model_of, total_mg
 
-import experiments
-from experiments import InputError, load_scenario, simulate
+import phytowalk
+from phytowalk import InputError, load_scenario, simulate
 
 pytestmark = pytest.mark.slow
 GRAZERS = {
@@ -167,11 +167,9 @@ def test_an_open_bottom_lets_detritus_out_and_nutrients_diffuse_in():
 
 def test_threads_and_resuming_give_the_same_bits(tmp_path):
     keys = COARSE_SHELF | GRAZERS | SEDIMENT | {"ensembles.steady": True, "output.ensembles_every_hours": 24}
-    whole = experiments.run(load_scenario("shelf", keys | {"time.days": 2}), tmp_path / "whole.h5", threads=1).path
+    whole = phytowalk.run(load_scenario("shelf", keys | {"time.days": 2}), tmp_path / "whole.h5", threads=1).path
     for days in (1, 2):
-        experiments.run(
-            load_scenario("shelf", keys | {"time.days": days}), tmp_path / "parts.h5", threads=3, resume=True
-        )
+        phytowalk.run(load_scenario("shelf", keys | {"time.days": days}), tmp_path / "parts.h5", threads=3, resume=True)
     first, second = contents(whole), contents(tmp_path / "parts.h5")
     assert [name for name in first if first[name] != second[name] and name[0] != "@"] == []
 

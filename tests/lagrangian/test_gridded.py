@@ -8,8 +8,8 @@ import pytest
 from support import COARSE_SHELF, ESTUARY, PHOSPHORUS, POOR, SIGMAS, booked_gain_mg, contents, model_of, total_mg
 from tidal_seas import Estuary, as_roms
 
-import experiments
-from experiments import InputError, load_scenario, simulate
+import phytowalk
+from phytowalk import InputError, load_scenario, simulate
 
 GRIDDED = ["eulerian", "extended-eulerian"]
 EXTENDED = {"variant": "extended-eulerian"}
@@ -159,9 +159,9 @@ def test_threads_and_resuming_give_the_same_bits(tmp_path):
         EVERYTHING | EXTENDED | COARSE_SHELF | {"grazers.small.preferred_weight_mg_c": 3e-7, "output.every_hours": 12}
     )
     keys |= {"output.ensembles_every_hours": 12, "biology.benthic_grazing_m_per_day": 2}
-    whole = experiments.run(load_scenario("shelf", keys | {"time.days": 1}), tmp_path / "whole.h5", threads=1).path
+    whole = phytowalk.run(load_scenario("shelf", keys | {"time.days": 1}), tmp_path / "whole.h5", threads=1).path
     for days in (0.5, 1):
-        parts = experiments.run(
+        parts = phytowalk.run(
             load_scenario("shelf", keys | {"time.days": days}), tmp_path / "parts.h5", threads=3, resume=True
         )
     first, second = contents(whole), contents(parts.path)
@@ -191,11 +191,11 @@ def test_what_a_grid_cannot_hold_is_refused_by_name(variant, key, value):
 
 
 def test_check_gives_the_classes_and_their_memory_and_too_many_are_refused():
-    few, usual = (experiments.check(load_scenario("shelf", EXTENDED | keys)) for keys in (FEW_CLASSES, {}))
+    few, usual = (phytowalk.check(load_scenario("shelf", EXTENDED | keys)) for keys in (FEW_CLASSES, {}))
     assert (few.classes, usual.classes) == (18, 96) and "96 for each taxon" in str(usual)
     assert usual.memory_mb - few.memory_mb > 78 * 2 * 96 * usual.wet_cells / 1e6  # 96 bytes a class
     with pytest.raises(InputError, match=r"Lower any classes\.weight"):
-        experiments.check(
+        phytowalk.check(
             load_scenario(
                 "shelf", EXTENDED | {"classes.weight": 64, "classes.quota": 32, "domain.column_width_m": 1000}
             )

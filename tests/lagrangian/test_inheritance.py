@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from support import COARSE_SHELF, SIGMAS, model_of, snapshot
 
-import experiments
-from experiments import InputError, load_scenario
+import phytowalk
 from lagrangian.sample.merging import merge
+from phytowalk import InputError, load_scenario
 
 pytestmark = pytest.mark.slow
 AMPLE = {"initial.din_mg_per_m3": 1e8, "diagnostics.averaging_error": False}
@@ -163,10 +163,10 @@ def test_a_thermal_optimum_is_selected_to_just_above_the_waters_temperature(run)
 
 def test_a_value_is_held_where_the_step_is_stable_and_a_note_says_so(tmp_path, caplog):
     keys = {f"taxa.alga.heritable.{PMAX}.cv": 2, "time.step_minutes": 60, "time.days": 0.25}
-    path = experiments.run(load_scenario("culture", keys), tmp_path / "clipped.h5").path
-    with experiments.open_result(path) as result:
+    path = phytowalk.run(load_scenario("culture", keys), tmp_path / "clipped.h5").path
+    with phytowalk.open_result(path) as result:
         most, notes = float(result.ensembles()[PMAX].max()), result.attributes["notes"]
     assert "That clips" in caplog.text and "held at the limit" in notes
-    experiments.check(load_scenario("culture", {f"taxa.alga.{PMAX}": most, "time.step_minutes": 60}))
+    phytowalk.check(load_scenario("culture", {f"taxa.alga.{PMAX}": most, "time.step_minutes": 60}))
     with pytest.raises(InputError, match="too long"):
-        experiments.check(load_scenario("culture", {f"taxa.alga.{PMAX}": 1.01 * most, "time.step_minutes": 60}))
+        phytowalk.check(load_scenario("culture", {f"taxa.alga.{PMAX}": 1.01 * most, "time.step_minutes": 60}))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support import FALSE_ALARM, assert_counts_match, model_of
 
-import experiments
+import phytowalk
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def test_the_twin_agrees_with_the_grid_and_keeps_its_books(bowl, sinking_m_per_d
     keys = bowl | {"time.days": 5, "time.step_minutes": 6, "domain.layer_count": 60, "initial.seeded_depth_m": 6}
     keys |= {"biology.sinking_m_per_day": sinking_m_per_day, "initial.phytoplankton_g_per_m3": 0.2}
     runs = [{}] + [{"variant": "le", "seed": seed, "ensembles.per_metre": 400} for seed in range(10)]
-    grid, *twins = (experiments.simulate(experiments.load_scenario("lake", keys | more)) for more in runs)
+    grid, *twins = (phytowalk.simulate(phytowalk.load_scenario("lake", keys | more)) for more in runs)
 
     def measures(result):
         plankton, phosphate = result["fields/phytoplankton"][-1], result["fields/phosphate"][-1]

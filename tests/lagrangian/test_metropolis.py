@@ -10,8 +10,8 @@ from forcing.geometry.grid import single_column
 from forcing.water.profiles import single_profile
 from lagrangian.cells.steering import DOWN
 from lagrangian.motion.binned_walks import IMPLICIT
-from lagrangian.motion.pieces import new_work, tabulate_pieces, thin
-from lagrangian.motion.vertical_walk import Bed, Transport, VerticalWalk, Walked
+from lagrangian.motion.piecewise_diffusivity import new_work, tabulate_pieces, thin
+from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk, Walked
 from lagrangian.store.ensembles import Store, first_id
 from lagrangian.store.random_numbers import Purpose, stream_key
 from phytowalk_runtime.workers import Workers
@@ -27,7 +27,7 @@ ZIGZAG = [-3, 4, 9, 17, 20, 31, 55], [1e-3, 8e-3, 2e-4, 5e-3, 1e-4, 2e-2, 1e-4]
 class Cloud:
     def __init__(self, depth_m, down_m_per_day=0.0, stretch=None):
         grid = single_column(DEPTH_M, [DEPTH_M], 0, 0)
-        self.grid = grid.under_surface(grid.mesh.bed_m, np.array([stretch])) if stretch else grid
+        self.grid = grid.under_surface(grid.geometry.bed_m, np.array([stretch])) if stretch else grid
         self.walk = VerticalWalk(self.grid, [abs(down_m_per_day)], Transport(walk="metropolis"), STEP_S, Workers(1))
         e = Store(np.array([[len(depth_m)]])).ensembles
         self.ids, self.depth_m = e.id[: len(depth_m)], e.depth_m[: len(depth_m)]
@@ -37,7 +37,9 @@ class Cloud:
     def after(self, steps, mixing):
         for _ in range(steps):
             self._step += 1
-            self.walk.step(self._walked, mixing, Bed(), self._swim_m, stream_key(1, self._step, Purpose.VERTICAL_WALK))
+            self.walk.step(
+                self._walked, mixing, BenthicFilter(), self._swim_m, stream_key(1, self._step, Purpose.VERTICAL_WALK)
+            )
         return self.depth_m.astype(float)
 
 
@@ -63,7 +65,7 @@ def exact_shares(profile, down_m_per_s, released_above_m, seconds):
 @pytest.mark.parametrize("profile", [ZIGZAG, ([0, 20, 40], [0, 0.02, 0])])
 def test_a_uniform_cloud_stays_uniform_with_no_sub_steps_at_all(profile):
     cloud, mixing = Cloud(evenly_to(DEPTH_M)), single_profile(*profile)
-    cloud.walk.prepare(mixing, Bed())
+    cloud.walk.prepare(mixing, BenthicFilter())
     cloud.walk._pieces.substeps[:] = 1
     depth_m = cloud.after(100, mixing)
     assert abs(np.corrcoef(depth_m, evenly_to(DEPTH_M))[0, 1]) < 0.8
@@ -76,7 +78,7 @@ def test_a_uniform_cloud_stays_uniform_with_no_sub_steps_at_all(profile):
 def test_every_layer_holds_what_the_equation_says_within_the_tolerance(profile, down_m_per_day):
     expected = COUNT * exact_shares(profile, down_m_per_day / 86400, 18, 48 * STEP_S)
     cloud, mixing = Cloud(evenly_to(18), down_m_per_day), single_profile(*profile)
-    assert 1 <= cloud.walk.prepare(mixing, Bed()) <= 2  # where Visser's would take 8 or more
+    assert 1 <= cloud.walk.prepare(mixing, BenthicFilter()) <= 2  # where Visser's would take 8 or more
     found = np.histogram(cloud.after(48, mixing), 20, (0, DEPTH_M))[0]
     assert np.all(abs(found - expected) < Transport().flux_tolerance * expected + SIGMAS * np.sqrt(expected))
 
@@ -126,5 +128,5 @@ def test_a_column_that_it_cannot_take_is_handed_over_and_later_taken_back(profil
     for mixing, is_implicit in ((smooth, False), (single_profile(*profile), True), (smooth, False)):
         before_m = cloud.depth_m.copy()
         assert np.mean(cloud.after(1, mixing) != before_m) > 0.4
-        assert (cloud.walk.prepare(mixing, Bed()) == IMPLICIT) == is_implicit
+        assert (cloud.walk.prepare(mixing, BenthicFilter()) == IMPLICIT) == is_implicit
     assert cloud.walk.counters() == {"ensemble_steps": 3 * len(before_m), "column_steps": 3, "implicit_column_steps": 1}

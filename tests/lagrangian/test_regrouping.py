@@ -69,7 +69,7 @@ def test_inert_ensembles_stay_uniform_in_columns_of_more_layers_than_a_vector_ha
 def test_a_strip_deletes_its_surplus_without_regard_to_the_order_of_rows():
     model = model_of("shelf", COARSE_SHELF | ONE_TAXON | {"ensembles.per_metre": 10, "initial.seeded_depth_m": 10})
     grid, e = model.environment.grid, model.population.store.ensembles
-    strips = np.flatnonzero(grid.mesh.is_strip & (grid.mesh.bed_m > 10))
+    strips = np.flatnonzero(grid.geometry.is_strip & (grid.geometry.bed_m > 10))
     for column in strips:  # all 100 into the layer from 5 to 10 m, which is to have 50
         place(model, column, depth_m=7.0, id=-1 - np.arange(100))
     model.population.move_horizontally(

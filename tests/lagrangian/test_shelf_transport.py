@@ -34,19 +34,19 @@ def test_the_flow_is_free_of_divergence_and_never_enters_land(boundaries):
     grid = environment.grid
     east, north, down = (grid.to_map(transport, 0.0) for transport in environment.flow.at(5000.0))
     outflow = sum(np.diff(part, axis=axis, prepend=0) for axis, part in enumerate((down, north, east)))
-    interior = grid.to_map(np.broadcast_to(grid.mesh.is_strip[:, None], grid.volume_m3.shape), False) == 0
+    interior = grid.to_map(np.broadcast_to(grid.geometry.is_strip[:, None], grid.volume_m3.shape), False) == 0
     assert np.abs(outflow[interior]).max() < 1e-13 * np.abs(east).max()
     assert min(np.abs(part).max() for part in (east, north, down)) > 1000
 
 
 def test_the_north_west_wind_upwells_at_the_coast_and_the_south_east_wind_downwells():
     environment = model_of("shelf", CALM | {"currents.wind_m_per_s": 5, "variant": "eulerian"}).environment
-    mesh = environment.grid.mesh
-    has_land_inshore = (mesh.neighbour[:, [WEST, SOUTH]] == LAND).any(axis=1)
+    geometry = environment.grid.geometry
+    has_land_inshore = (geometry.neighbour[:, [WEST, SOUTH]] == LAND).any(axis=1)
     assert environment.flow.at(0.0).down[has_land_inshore, 2].sum() < 0
     assert environment.flow.at(4.5 * TIDAL_PERIOD_S).down[has_land_inshore, 2].sum() > 0
     # In deep water the top 40 m carry the Ekman transport, stress / (density f), to the left of the wind.
-    deep, flow = np.argmax(mesh.bed_m * ~mesh.is_strip), environment.flow.at(0.0)
+    deep, flow = np.argmax(geometry.bed_m * ~geometry.is_strip), environment.flow.at(0.0)
     transport = complex(flow.east[deep, :5].sum(), flow.north[deep, :5].sum()) / 5000
     assert abs(transport) == pytest.approx(1.22 * 1.3e-3 * 25 / 1025 / 8.64e-5, rel=0.08)
     assert np.degrees(np.angle(transport)) == pytest.approx(45, abs=8)

@@ -200,10 +200,10 @@ def test_threads_and_resuming_give_the_same_bits(tmp_path, flats, variant):
 
 
 @pytest.mark.slow
-def test_check_shows_the_correction_and_says_when_it_is_large(phytowalk, tmp_path, caplog):
+def test_check_shows_the_correction_and_says_when_it_is_large(cli, tmp_path, caplog):
     def checked(*keys):
         caplog.clear()
-        status, out, err = phytowalk("check", "shelf", *(f"--set={key}" for key in ("forcing.path=sea.nc", *keys)))
+        status, out, err = cli("check", "shelf", *(f"--set={key}" for key in ("forcing.path=sea.nc", *keys)))
         assert status == 0
         return float(out.split("corrected by ")[1].split("%")[0]), out + err + caplog.text
 

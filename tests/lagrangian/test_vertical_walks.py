@@ -16,7 +16,7 @@ from support import (
     write_mixing_table,
 )
 
-import experiments
+import phytowalk
 
 DEPTH_M = 40.0
 NODES_M = np.linspace(0, DEPTH_M, 401)
@@ -124,13 +124,13 @@ def test_nothing_crosses_where_the_diffusivity_is_zero(run, tmp_path, walk):
 
 @pytest.mark.parametrize("name", ["column", "shelf"])
 def test_the_built_in_scenarios_never_need_the_implicit_walk(name):
-    assert experiments.check(name).implicit_share == 0
+    assert phytowalk.check(name).implicit_share == 0
 
 
 def test_too_many_sub_steps_hand_over_to_the_implicit_walk_and_say_so(tmp_path):
-    scenario = experiments.load_scenario(
+    scenario = phytowalk.load_scenario(
         "column", {"transport.max_substeps": 1, "mixing.transition_m": 2, "time.days": 1}
     )
-    summary = experiments.run(scenario, tmp_path / "a.h5")
+    summary = phytowalk.run(scenario, tmp_path / "a.h5")
     assert summary.implicit_share == 1
     assert "implicit one in 100%" in str(summary)

@@ -8,10 +8,10 @@ import pytest
 from support import COARSE_SHELF, model_of
 
 from lagrangian.sample.merging import among_least
-from lagrangian.sample.turns import take_turns
+from lagrangian.sample.split_order import agree_split_order
 from lagrangian.store.regroup import new_outbox, spare_slots
-from phytowalk_runtime.spread.part import even_runs
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.part import even_runs
+from phytowalk_runtime.mpi.team import Team
 
 
 class Member(Team):
@@ -52,7 +52,7 @@ def test_turns_are_those_of_splitting_one_after_another(seed):
     laps = [[random.integers(0, 4, random.integers(12)) for _ in range(2)] for _ in range(3)]
     held, fewest = random.integers(0, 8, (3, 2)), random.integers(0, 25, 2)
     most = fewest + random.integers(0, 12, 2)
-    found = by_each(3, lambda team: take_turns(team, laps[team.rank], held[team.rank], fewest, most))
+    found = by_each(3, lambda team: agree_split_order(team, laps[team.rank], held[team.rank], fewest, most))
     present, is_held_back = held.sum(axis=0), False
     known = [held[rank] + turns.elsewhere for rank, turns in enumerate(found)]
     for lap, rank in np.ndindex(2, 3):

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from experiments.scenarios.versions import require_known_format
-from experiments.setups.variables import Layout, Variable
+from experiments.setups.variables import ResultLayout, Variable
 from phytowalk_runtime.errors import InputError
 
 GROUPS = ("fields", "totals", "budget", "ensembles")
@@ -101,11 +101,16 @@ def _changing(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return {p: v for p, v in variables.items() if needs.get(p.partition("/")[0], {"time"}) <= set(v.dimensions)}
 
 
-def run_in_memory(name: str, layout: Layout, records: Mapping[str, np.ndarray]) -> Run:
+def run_in_memory(name: str, layout: ResultLayout, records: Mapping[str, np.ndarray]) -> Run:
     """`records` are what `simulate` returns."""
     grid, groups = layout.grid, layout.record | {"ensembles": layout.snapshot}
     variables = {f"{group}/{name}": v for group in GROUPS for name, v in groups.get(group, {}).items()}
-    place = layout.depth_m, grid.to_map(grid.volume_m3, 0.0), grid.mesh.interface_m, float(grid.mesh.bed_m.max())
+    place = (
+        layout.depth_m,
+        grid.to_map(grid.volume_m3, 0.0),
+        grid.geometry.interface_m,
+        float(grid.geometry.bed_m.max()),
+    )
     return Run(name, layout.time_units, *place, layout.taxa, _changing(variables), records)
 
 

@@ -15,7 +15,7 @@ from forcing.files.casts import CAST_DEPTH
 from forcing.files.columns import as_mapped
 from forcing.files.headings import heading, name_and_unit
 from forcing.files.table_layout import is_gotm_profiles
-from forcing.files.tables import Column, NoHeaderError, Table, TableFile, TableOptions, any_layout, read_table
+from forcing.files.tables import NoHeaderError, Table, TableColumn, TableFile, TableOptions, any_layout, read_table
 from phytowalk_runtime.errors import InputError
 
 OPTIONS_PREFIX = "tables.observations."
@@ -61,10 +61,10 @@ def observations_file(path: Path, options: Mapping[str, Any]) -> TableFile:
     return file
 
 
-def observed_column(field: str, unit: str) -> Column:
+def observed_column(field: str, unit: str) -> TableColumn:
     least, most = _POSSIBLE.get(field, (-math.inf if _SIGNED.search(field) else 0.0, math.inf))
     names, usual_as = (heading(field), *_FIRM_NAMES.get(field, ())), _USUAL_AS.get(field, field)
-    return Column(_MEASURED_AS.get(field, unit), least, most, names, gaps=True, usual_as=usual_as)
+    return TableColumn(_MEASURED_AS.get(field, unit), least, most, names, gaps=True, usual_as=usual_as)
 
 
 def observed_field(file: TableFile, fields: Mapping[str, str]) -> str:
@@ -89,7 +89,7 @@ def with_column(file: TableFile, name: str, title: str) -> TableFile:
     return file._replace(options=file.options.model_copy(update={"columns": file.options.columns | {name: title}}))
 
 
-def open_table(file: TableFile, value: Column) -> Table:
+def open_table(file: TableFile, value: TableColumn) -> Table:
     """Failing a column of a name that `value` knows, it takes the only one that begins with such a name."""
     wanted = {"depth_m": _DEPTH, "value": value}
     with suppress(NoHeaderError):

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from forcing.atmosphere.gridded.courses import Field
 from forcing.atmosphere.gridded.intervals import intervals_of
 from forcing.atmosphere.gridded.places import Places
 from forcing.atmosphere.gridded.quantities import Quantity, variables_of
+from forcing.atmosphere.gridded.weather_series import Field
 from forcing.files.cf_time import gap_notes
 from forcing.files.netcdf import Header, files_kept_open, is_netcdf, read_header
 from phytowalk_runtime.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 
 from forcing.files.calendars import Calendar
 from forcing.files.casts import casts, shortfall
-from forcing.files.tables import Column, Table, TableFile, read_table
+from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from forcing.ocean.concentrations.request import MOST, Request
 from forcing.water.boundary import Concentration
 from forcing.water.timeline import Timeline, dated, since_start
@@ -49,8 +49,8 @@ def _concentration(table: Table, name: str, visits: list[np.ndarray], request: R
 
 
 def from_table(file: TableFile, request: Request, notes: list[str]) -> dict[str, list[Concentration]]:
-    wanted = {name: Column(unit, 0, MOST, required=False, gaps=True) for name, unit in request.units.items()}
-    table = read_table(file, {"depth_m": Column("m", 0, 11_000)} | wanted)
+    wanted = {name: TableColumn(unit, 0, MOST, required=False, gaps=True) for name, unit in request.units.items()}
+    table = read_table(file, {"depth_m": TableColumn("m", 0, 11_000)} | wanted)
     visits = casts(_times_s(table, request), table.numbers("depth_m"))
     notes += [f"{file.path.name}: the column {name} is not used." for name in table.others]
     found = {name: [_concentration(table, name, visits, request)] for name in table.names if name in wanted}

@@ -38,7 +38,7 @@ def _with_mean(share: np.ndarray, value: np.ndarray, mean: np.ndarray) -> np.nda
     return value + mean[:, None] - layer_means(share, value, np.ones((len(value), 1)))
 
 
-class Carrier:
+class ColumnFlow:
     def __init__(self, elements: Elements, points: Points, columns: Columns, turn: np.ndarray, extent: Extent) -> None:
         """`turn` is, at the currents' points, the direction on the plane of their first component."""
         self._elements, self._points, self._columns, self._turn, self._extent = elements, points, columns, turn, extent

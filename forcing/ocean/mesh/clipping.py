@@ -11,7 +11,7 @@ _CORNERS = np.array([0, 1, 1 + 1j, 1j])
 _DIRECTIONS = np.array([1, 1j, -1, -1j])
 
 
-class Pieces(NamedTuple):
+class Overlaps(NamedTuple):
     """Each is what one triangle and one square share, in the order of triangles and then of squares."""
 
     triangle: np.ndarray
@@ -44,7 +44,7 @@ def _square_within_sides(start: np.ndarray, step: np.ndarray) -> tuple[np.ndarra
     return first, last
 
 
-def _shared(corners: np.ndarray, triangle: np.ndarray, origin: np.ndarray, cols: int) -> Pieces:
+def _shared(corners: np.ndarray, triangle: np.ndarray, origin: np.ndarray, cols: int) -> Overlaps:
     """A piece is bounded by parts of seven sides, and Green's theorem gives its moments from those in any order."""
     start = corners[triangle] - origin[:, None]
     step = np.roll(start, -1, axis=1) - start
@@ -67,10 +67,10 @@ def _shared(corners: np.ndarray, triangle: np.ndarray, origin: np.ndarray, cols:
     )
     square = (origin.imag * cols + origin.real).astype(np.int64)
     upper = origin[:, None] + (a + b)[:, 4:6] / 2
-    return Pieces(triangle[kept], square, area, origin + centre, x + 1j * y, length[:, :3], length[:, 4:6], upper)
+    return Overlaps(triangle[kept], square, area, origin + centre, x + 1j * y, length[:, :3], length[:, 4:6], upper)
 
 
-def cut(corners: np.ndarray, triangles: np.ndarray, cols: int) -> Pieces:
+def cut(corners: np.ndarray, triangles: np.ndarray, cols: int) -> Overlaps:
     """The pieces of some of the triangles whose `corners` (triangle, 3) are given."""
     (west, east), (south, north) = (
         (along.min(axis=1).astype(np.int64), along.max(axis=1).astype(np.int64))
@@ -84,4 +84,4 @@ def cut(corners: np.ndarray, triangles: np.ndarray, cols: int) -> Pieces:
         which = np.searchsorted(ends, pair, side="right")
         row, col = np.divmod(pair - (ends - counts)[which], across[which])
         found.append(_shared(corners, triangles[which], west[which] + col + 1j * (south[which] + row), cols))
-    return Pieces(*map(np.concatenate, zip(*found, strict=True)))
+    return Overlaps(*map(np.concatenate, zip(*found, strict=True)))

@@ -13,8 +13,8 @@ from forcing.geometry.bathymetry import largest_sea
 from forcing.geometry.grid import Chart
 from forcing.ocean.mesh.clipping import cut
 from forcing.ocean.mesh.elements import Elements, Matrix, averaging, matrix, nearest
+from forcing.ocean.mesh.mesh_to_columns import LEAST_SHARE, share_out
 from forcing.ocean.mesh.placing import Flat, Stereographic
-from forcing.ocean.mesh.sharing import LEAST_SHARE, share_out
 from forcing.ocean.mesh.topology import Location
 from phytowalk_runtime.errors import InputError
 

@@ -53,7 +53,7 @@ _FLAGS = {
 }
 
 
-class Layout(NamedTuple):
+class FieldLayout(NamedTuple):
     """How one file stores a field."""
 
     location: Location
@@ -61,7 +61,7 @@ class Layout(NamedTuple):
     component: dict[str, int]
 
 
-def layout_of(topology: Topology, variable: Variable, role: str) -> Layout:
+def layout_of(topology: Topology, variable: Variable, role: str) -> FieldLayout:
     location, others, component = topology.location(variable), topology.other_dimensions(variable), {}
     if location is None:
         raise InputError(f"{variable} is not on the mesh: it is on ({', '.join(variable.sizes)}).")
@@ -71,7 +71,7 @@ def layout_of(topology: Topology, variable: Variable, role: str) -> Layout:
         component, others = {along: "uv".index(role)}, [name for name in others if name != along]
     if len(long := [name for name in others if variable.sizes[name] > 1]) > 1:
         raise InputError(f"{variable} is on {' and '.join(long)}, and only one of those can count its levels.")
-    return Layout(location, next(iter(long or others), None), component)
+    return FieldLayout(location, next(iter(long or others), None), component)
 
 
 def _short(topology: Topology, variable: Variable) -> str:

@@ -24,7 +24,7 @@ _CANNOT_DRY_M = 1.0  # a bed this far under the lowest sea level that a record h
 _DEEPEST_M, _HIGHEST_M = 12_000.0, 6_000.0
 
 
-class Water(NamedTuple):
+class Depths(NamedTuple):
     """On the points that the sea level is given on."""
 
     depth_m: np.ndarray  # 0 where it is dry
@@ -61,7 +61,7 @@ class Points:
         self._bed_m = np.nan_to_num(self._bed_m)
         self.floor_m = np.minimum(self._bed_m, extent.deepest_m or np.inf)
         self.is_used = self.has_bed  # the faces whose faults matter
-        self._water: dict[Any, Water] = {}
+        self._water: dict[Any, Depths] = {}
         self._shares: dict[Any, Shares] = {}
 
     def _read_bed(self, bed: Variable) -> np.ndarray:
@@ -96,7 +96,7 @@ class Points:
                 return flag > 0.5 if meaning == "wet" else flag < 0.5
         return None
 
-    def water(self, date: Any) -> Water:
+    def water(self, date: Any) -> Depths:
         if date not in self._water:
             self._water = dict(list(self._water.items())[-1:]) | {date: self._read_water(date)}
         return self._water[date]
@@ -113,7 +113,7 @@ class Points:
             level_m[is_hole] = level_m[is_known][nearest(point_m[is_known], point_m[is_hole])]
         return level_m
 
-    def _read_water(self, date: Any) -> Water:
+    def _read_water(self, date: Any) -> Depths:
         elements, depth_m = self._elements, self._bed_m
         faces, nodes = (self._flagged_wet(location, date) for location in ("face", "node"))
         if faces is None and nodes is not None:
@@ -131,7 +131,7 @@ class Points:
             raise InputError(
                 f"The sea level in {self._files.label} gives {depth_m.max():g} m of water. Check its _FillValue."
             )
-        return Water(depth_m * is_wet, has_water if faces is None else has_water & faces)
+        return Depths(depth_m * is_wet, has_water if faces is None else has_water & faces)
 
     def sea(self, dates: list[Any]) -> np.ndarray:
         """The faces that are under water at some of these times; under a rigid lid, also at rest.

@@ -10,7 +10,7 @@ from forcing.geometry.grid import Grid
 from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
-from forcing.ocean.mesh.carrying import Carrier
+from forcing.ocean.mesh.carrying import ColumnFlow
 from forcing.ocean.mesh.columns import Columns, usual_width_m
 from forcing.ocean.mesh.elements import Elements
 from forcing.ocean.mesh.fields import find_flags, find_on_mesh, layout_of
@@ -19,7 +19,7 @@ from forcing.ocean.mesh.outline import marked_edges, open_sides
 from forcing.ocean.mesh.placing import Placed, Positions
 from forcing.ocean.mesh.points import Points
 from forcing.ocean.mesh.topology import Topology
-from forcing.ocean.protocol import Extent, Plan, Section, Survey
+from forcing.ocean.protocol import Extent, Inventory, Plan, Section
 from forcing.ocean.records import Records
 from forcing.ocean.regrid import Levels
 from forcing.ocean.roles import is_compass, take_constants
@@ -45,28 +45,28 @@ class MeshReader:
         self.positions, self._vertical = Positions(files, topology, keys.crs), Vertical(files, topology, keys)
         fields = find_on_mesh(files, topology, keys.variables)
         self.bed = fields.pop("bed", None)
-        self.survey = Survey(
+        self.inventory = Inventory(
             fields, f"{topology.model}, on an unstructured mesh", sea_level=fields.pop("sea_level", None)
         )
         lacking = [name for name in "uv" if name not in fields]
-        self.survey.missing = [
+        self.inventory.missing = [
             f"{name} (a component of the current; or set forcing.variables.{name})" for name in lacking
         ]
         if self.bed is None:
-            self.survey.missing.append("a bed (or set forcing.grid or forcing.variables.bed)")
-        self.survey.missing += take_constants(files, keys, fields)
+            self.inventory.missing.append("a bed (or set forcing.grid or forcing.variables.bed)")
+        self.inventory.missing += take_constants(files, keys, fields)
         self._coordinates: dict[str, list[Coordinate]] = {}
         for name, variable in fields.items():
             levels = layout_of(topology, variable, name).levels
             self._coordinates[name] = self._vertical.of(variable, levels) if levels else []
             if levels and variable.sizes[levels] > 1 and not self._coordinates[name]:
                 hint = " (SCHISM's zcor, or its zCoordinates files)" * (topology.model == "SCHISM")
-                if (need := f"the depths of its levels along {levels}{hint}") not in self.survey.missing:
-                    self.survey.missing.insert(0, need)
+                if (need := f"the depths of its levels along {levels}{hint}") not in self.inventory.missing:
+                    self.inventory.missing.insert(0, need)
         if not lacking:
             location, levels, _ = layout_of(topology, fields["u"], "u")
             if self._coordinates["u"] or not levels:
-                self.survey.kind += (
+                self.inventory.kind += (
                     f"; {describe(self._coordinates['u'], location, fields['u'].sizes.get(levels or ''))}"
                 )
 
@@ -82,10 +82,12 @@ class MeshReader:
         helpers = {c.variable.name: c.variable for found in self._coordinates.values() for c in found}
         helpers |= find_flags(self.files, self.topology)
         bottom = next(iter(self.files.matching(BOTTOM_INDICES)), None)
-        named = {"bed": self.bed, "sea_level": self.survey.sea_level, "bottom": bottom}
+        named = {"bed": self.bed, "sea_level": self.inventory.sea_level, "bottom": bottom}
         helpers |= {name: variable for name, variable in named.items() if variable}
-        self._records = Records(self.files, self._keys, self.survey.fields, helpers)
-        self.files.used |= {v.header for name in [*helpers, *self.survey.fields] for v in self._records.variables(name)}
+        self._records = Records(self.files, self._keys, self.inventory.fields, helpers)
+        self.files.used |= {
+            v.header for name in [*helpers, *self.inventory.fields] for v in self._records.variables(name)
+        }
         return self._records.dates
 
     def select(self, extent: Extent) -> Plan:
@@ -111,11 +113,11 @@ class MeshReader:
             rigid = " or above the datum" * (not extent.surface_moves)
             files.note(f"{land} of the mesh's {is_inside.sum()} elements are dry {when}{rigid}, and are taken as land.")
         columns = Columns(elements, is_used, placed.plane, extent.column_width_m or usual_width_m(elements, is_used))
-        self._carrier = carrier = Carrier(elements, self._points, columns, self._turning(placed), extent)
+        self._carrier = carrier = ColumnFlow(elements, self._points, columns, self._turning(placed), extent)
         self._places = np.nonzero(carrier.rest_m > 0)
         files.note(carrier.losses(dates[0]))
         flows = map(carrier.depth_summed, self._affordable(dates, _FEWEST_FLOWS_LOOKED_AT))
-        location = self.topology.home(self.survey.fields["u"])
+        location = self.topology.home(self.inventory.fields["u"])
         sides, source = open_sides(files, self.topology, elements, is_sea, is_used, location, flows)
         if (is_open := columns.along(sides)).sum() == columns.is_wet.sum():
             raise InputError("Every column lies on the mesh's open boundary. Lower domain.column_width_m.")
@@ -130,7 +132,7 @@ class MeshReader:
 
     def _turning(self, placed: Placed) -> np.ndarray:
         """At the currents' points, the direction on the plane of their first component."""
-        u, x_axis, east = self.survey.fields["u"], placed.x_axis, placed.plane.east(placed.node_m)
+        u, x_axis, east = self.inventory.fields["u"], placed.x_axis, placed.plane.east(placed.node_m)
         has_degrees, system = self.positions.degrees is not None, str(u.header.attributes.get("CoordinateSystem", ""))
         # FVCOM and old D-Flow FM call a current eastward even when they work in a projection's x and y.
         is_along = not is_compass(u) or self.topology.model == "D-Flow FM"
@@ -147,13 +149,13 @@ class MeshReader:
         return turn / np.maximum(abs(turn), 1e-9)
 
     def _affordable(self, dates: list[Any], least: int) -> list[Any]:
-        fields = self.survey.fields.values()
+        fields = self.inventory.fields.values()
         values = sum(math.prod(timeless_sizes(variable).values()) for variable in fields)
         return _scattered(dates, np.clip(_MOST_VALUES_LOOKED_AT // values, least, _MOST_RECORDS_LOOKED_AT))
 
     def _note_levels(self, date: Any) -> None:
         alike: dict[str, list[str]] = {}
-        for name, variable in self.survey.fields.items():
+        for name, variable in self.inventory.fields.items():
             texts = ["no levels, so one value holds from the surface to the bed"]
             if self._coordinates[name]:
                 _, _, level_m, thickness_m = self._points.profiles(name, date)
@@ -190,5 +192,5 @@ class MeshReader:
 
     def look_over(self, dates: list[Any]) -> None:
         for date in self._affordable(dates, 1):
-            for name in self.survey.fields:
+            for name in self.inventory.fields:
                 self._points.profiles(name, date)

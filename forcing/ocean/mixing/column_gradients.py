@@ -28,7 +28,7 @@ class Columns(NamedTuple):
     latitude_deg: np.ndarray
 
 
-class Column(NamedTuple):
+class LevelScratch(NamedTuple):
     """Room for one column, by level. A gradient lies between a level and the next."""
 
     rest_m: np.ndarray
@@ -56,7 +56,7 @@ def density_at_depth(celsius: float, salinity: float, depth_m: float) -> float:
 
 
 @inlined
-def gather(water: Columns, column: int, c: Column) -> int:
+def gather(water: Columns, column: int, c: LevelScratch) -> int:
     """Fill `c`, and return how many levels it has."""
     count, last, floor_m = 0, 0, water.floor_m[column]
     t, s = water.celsius[column], water.salinity[column]

@@ -31,7 +31,7 @@ class DerivedMixing:
         if (parts := find_wind(self._reader.files)) is None:
             return "No wind is known."
         try:
-            return FileWind(self._reader.files, parts, self._reader.survey.fields["u"], self._grid.whole)
+            return FileWind(self._reader.files, parts, self._reader.inventory.fields["u"], self._grid.whole)
         except InputError as error:
             return f"The files' wind is not used ({str(error).rstrip('.')})."
 
@@ -46,7 +46,7 @@ class DerivedMixing:
             background = "follows the stratification, unless mixing.deep_m2_per_s differs from its default"
         else:
             background = f"is mixing.deep_m2_per_s, {self._background:g} m2/s"
-        if not {"temperature", "salinity"} & self._reader.survey.fields.keys():
+        if not {"temperature", "salinity"} & self._reader.inventory.fields.keys():
             background += ". With one temperature and salinity no stratification damps the mixing"
         return (
             "The forcing has no diffusivity, so it is derived from shear and stratification, the wind and the bed's"
@@ -67,11 +67,11 @@ class DerivedMixing:
         """Levels, given and returned, are (column, level) and at rest. `water_m` is each column's true depth now."""
         grid = self._grid
         depth_m = self._reader.level_depths_m(date)
-        bed_m, flows, parts = grid.mesh.bed_m, np.zeros(depth_m.shape, bool), []
+        bed_m, flows, parts = grid.geometry.bed_m, np.zeros(depth_m.shape, bool), []
         for back, current in zip((WEST, SOUTH), currents, strict=True):
             is_open = np.isfinite(current.value).any(axis=1)[:, None]
             if current.value.shape == depth_m.shape:
-                behind, has_value = grid.mesh.neighbour[:, back], np.isfinite(current.value)
+                behind, has_value = grid.geometry.neighbour[:, back], np.isfinite(current.value)
                 flows |= has_value | (has_value[behind] & (behind != LAND)[:, None])
             value = current.value if current.value.shape == depth_m.shape else current.on(depth_m)
             parts.append(grid.centred(np.nan_to_num(filled(value)), back, is_open))

@@ -64,7 +64,7 @@ class FileWind:
         self.parts = parts
         self._records = Records(files, Forcing(), {"u": current} | {v.name: v for v in parts.variables}, {})
         columns = on_sphere(grid.chart.longitude_deg, grid.chart.latitude_deg)[grid.row, grid.col]
-        reach = 2 * grid.mesh.width_m.max(axis=1) / EARTH_RADIUS_M
+        reach = 2 * grid.geometry.width_m.max(axis=1) / EARTH_RADIUS_M
         self._nearest = [_nearest(files, variable, columns, reach) for variable in parts.variables]
         for first in parts.variables:
             for variable in self._records.variables(first.name):

@@ -84,7 +84,7 @@ def mixing_from_profiles(
     background_m2_per_s: float,
 ) -> Held[Profiles]:
     """The wind may be a function of time."""
-    bed_m, latitude_deg = float(grid.mesh.bed_m[0]), grid.chart.latitude_deg.item()
+    bed_m, latitude_deg = float(grid.geometry.bed_m[0]), grid.chart.latitude_deg.item()
     levels = int(np.clip(round(bed_m / _LEVEL_M), *_LEVELS))
     samples_m = (np.arange(levels * _SAMPLES) + 0.5).reshape(levels, _SAMPLES) * bed_m / (levels * _SAMPLES)
     faces_m = bed_m / levels * np.arange(1, levels)[None]

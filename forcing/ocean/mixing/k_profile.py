@@ -10,7 +10,7 @@ import numpy as np
 
 from forcing.atmosphere.air_water import VON_KARMAN, neutral_drag
 from forcing.atmosphere.surface import AIR_KG_PER_M3
-from forcing.ocean.mixing.column_gradients import REFERENCE_KG_PER_M3, THINNEST, Column, Columns, gather
+from forcing.ocean.mixing.column_gradients import REFERENCE_KG_PER_M3, THINNEST, Columns, LevelScratch, gather
 from forcing.water.profiles import Profiles
 from phytowalk_runtime.compiled import inlined, kernel
 
@@ -35,7 +35,7 @@ _LEAST_BACKGROUND_M2_PER_S, _MOST_BACKGROUND_M2_PER_S = 1e-6, 1e-4
 
 
 @inlined
-def _bed_friction(c: Column, count: int, floor_m: float) -> tuple[float, int]:
+def _bed_friction(c: LevelScratch, count: int, floor_m: float) -> tuple[float, int]:
     """u* by the law of the wall, and the level that gives it: the lowest that is clear of the bed and moves."""
     k = count - 1
     while k > 0 and (floor_m - c.depth_m[k] < min(0.01 * floor_m, 0.1) or c.u[k] == c.v[k] == 0.0):
@@ -45,7 +45,7 @@ def _bed_friction(c: Column, count: int, floor_m: float) -> tuple[float, int]:
 
 
 @inlined
-def _convection(c: Column, count: int, floor_m: float, friction: float) -> tuple[float, float]:
+def _convection(c: LevelScratch, count: int, floor_m: float, friction: float) -> tuple[float, float]:
     """How deep the top level's water would sink, and the loss of buoyancy (m2/s3) that keeps it so dense."""
     last_m = c.depth_m[count - 1]  # levels may end far above the bed, and say nothing of what is below
     excess, reach_m = 0.0, min(floor_m, 2.0 * last_m - c.depth_m[max(count - 2, 0)])
@@ -72,7 +72,7 @@ def _stirring_m_per_s(friction: float, buoyancy_loss: float, within_m: float) ->
 
 @inlined
 def _thickness_m(
-    c: Column, first: int, end: int, wall_m: float, floor_m: float, stirring: float, least_shear_m_per_s: float
+    c: LevelScratch, first: int, end: int, wall_m: float, floor_m: float, stirring: float, least_shear_m_per_s: float
 ) -> float:
     """From a wall to where the bulk Richardson number is critical; beyond the other wall, if it nowhere is."""
     way = 1 if end > first else -1
@@ -129,7 +129,7 @@ def _shear_mixing(wall_m: float, stress_m2_per_s2: float, n_squared: float, shea
 
 
 @inlined
-def _overturning(c: Column, count: int, k: int, depth_m: float) -> float:
+def _overturning(c: LevelScratch, count: int, k: int, depth_m: float) -> float:
     """Free convection under level k, in eddies no larger than the unstable patch, so that noise mixes little."""
     top, bottom = k, k + 1
     while top > 0 and c.n_squared[top - 1] < 0.0:
@@ -152,7 +152,7 @@ def _wave_mixing(wall_m: float, floor_m: float, n_squared: float) -> float:
 
 
 @inlined
-def _place_nodes(c: Column, count: int, bed_m: float, node_m: np.ndarray) -> None:
+def _place_nodes(c: LevelScratch, count: int, bed_m: float, node_m: np.ndarray) -> None:
     """Share them evenly among the gaps between the surface, the levels and the bed, so that no barrier is missed."""
     first = 1 if c.rest_m[0] <= THINNEST * bed_m else 0
     end = count if count > 1 else first
@@ -168,7 +168,7 @@ def _place_nodes(c: Column, count: int, bed_m: float, node_m: np.ndarray) -> Non
 
 
 @kernel
-def _fill(water: Columns, chosen_m2_per_s: float, c: Column, found: Profiles) -> None:
+def _fill(water: Columns, chosen_m2_per_s: float, c: LevelScratch, found: Profiles) -> None:
     for column in range(len(water.bed_m)):
         count, stretch = gather(water, column, c), water.stretch[column]
         floor_m, wind = water.floor_m[column] * stretch, math.sqrt(water.stress_pa[column] / REFERENCE_KG_PER_M3)
@@ -215,5 +215,5 @@ def diffusivity(water: Columns, background_m2_per_s: float | None = None) -> Pro
     )
     found = Profiles(*np.empty((2, columns, max(levels + 1, _FEWEST_NODES))))
     background = math.nan if background_m2_per_s is None else float(background_m2_per_s)
-    _fill(water, background, Column(*np.empty((len(Column._fields), levels))), found)
+    _fill(water, background, LevelScratch(*np.empty((len(LevelScratch._fields), levels))), found)
     return found

@@ -10,8 +10,8 @@ from forcing.geometry.grid import Grid
 from forcing.ocean.coverage import Holes, shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
-from forcing.ocean.protocol import Extent, Plan, Section, Survey
-from forcing.ocean.records import Record, Records
+from forcing.ocean.protocol import Extent, Inventory, Plan, Section
+from forcing.ocean.records import OceanRecord, Records
 from forcing.ocean.regrid import Levels, face_mean
 from forcing.ocean.roles import candidates, find_fields, take_constants
 from forcing.ocean.structured.bed import BedFinder
@@ -40,10 +40,10 @@ class StructuredReader:
         fields = find_fields(files, keys.variables)
         self._levels_of_sea: SurfaceRecords | None = None
         self._surface: SurfaceRecords | None = None  # the same, if it is to move
-        self.survey = Survey(fields)
-        self.survey.missing = [self._lacking_current(name) for name in "uv" if name not in fields]
-        has_currents, placing = not self.survey.missing, dict(fields)
-        self.survey.missing += take_constants(files, keys, fields)
+        self.inventory = Inventory(fields)
+        self.inventory.missing = [self._lacking_current(name) for name in "uv" if name not in fields]
+        has_currents, placing = not self.inventory.missing, dict(fields)
+        self.inventory.missing += take_constants(files, keys, fields)
         if has_currents:
             self._survey_grid(placing)
 
@@ -54,7 +54,7 @@ class StructuredReader:
 
     def _survey_grid(self, placing: dict[str, Variable]) -> None:
         """A tracer that a key replaces still shows where the centres are."""
-        files, fields, given = self.files, self.survey.fields, self._keys.variables.bed
+        files, fields, given = self.files, self.inventory.fields, self._keys.variables.bed
         u, levels = fields["u"], field_axes(fields["u"]).z
         beds = candidates(files, "bed", given)
         if not given and (term := formula_terms(u.header.variables.get(levels or "")).get("depth")):
@@ -74,30 +74,30 @@ class StructuredReader:
         if centres.positions is None:
             names = "lon_rho and lat_rho" if is_roms else f"longitude and latitude on {', '.join(centres.anchor.plan)}"
             missing.append(f"{names} (or set forcing.grid)")
-        self.survey.missing[:0] = dict.fromkeys(missing)
+        self.inventory.missing[:0] = dict.fromkeys(missing)
         if centres.positions and centres.positions.are_nominal:
             files.note(
                 f"The positions are the nominal {' and '.join(centres.anchor.plan)}. If the grid is curved here, give"
                 " the model's static file in forcing.grid."
             )
-        self.survey.sea_level = self._vertical.sea_level(beside=u)
+        self.inventory.sea_level = self._vertical.sea_level(beside=u)
         self.components = Components(files, centres, u, fields["v"])
-        self.survey.kind = f"{'ROMS or CROCO; ' * is_roms}{self.components.arakawa} grid; {self._vertical.kind(u)}"
+        self.inventory.kind = f"{'ROMS or CROCO; ' * is_roms}{self.components.arakawa} grid; {self._vertical.kind(u)}"
 
     def dates(self) -> list[Any]:
         """The times of the records, which are none if the files have no times."""
-        fields = self.survey.fields
+        fields = self.inventory.fields
         sources = self._vertical.moving_sources(fields) if "u" in fields and "v" in fields else {}
         self._records = Records(self.files, self._keys, fields, sources)
-        if level := self.survey.sea_level:
+        if level := self.inventory.sea_level:
             self._levels_of_sea = SurfaceRecords(self.files, self._centres, self._keys, level)
             if date := self._levels_of_sea.lacks(self._records.dates):
                 self.files.note(f"{level.name} has no record at {date}, so the surface cannot move with it.")
-                self.survey.sea_level = None
+                self.inventory.sea_level = None
         return self._records.dates
 
     def _require_one_grid(self) -> None:
-        by_file = [(name, v) for name in self.survey.fields for v in self._records.variables(name)]
+        by_file = [(name, v) for name in self.inventory.fields for v in self._records.variables(name)]
         for name, variable in sorted(by_file, key=lambda pair: pair[1].header.path):
             if name in ("u", "v"):
                 self.components.require_alike(name, variable)
@@ -166,7 +166,7 @@ class StructuredReader:
     def _witnesses(self, dates: list[Any]) -> dict[str, Witness]:
         witnesses = Witnesses(self._records, self._window, self.components, self._are_on_same_levels)
         has_mask, has_bed = self._bed.has_mask, self._bed.stated is not None
-        if tracers := [name for name in _TRACERS if name in self.survey.fields]:
+        if tracers := [name for name in _TRACERS if name in self.inventory.fields]:
             found = witnesses.tracers(tracers, dates[0])
             own_m, *others_m = (self._vertical.scheme(self._records.at(n, dates[0]).variable) for n in ("u", *tracers))
             end_m = max((depth_m.max() for depth_m in others_m if isinstance(depth_m, np.ndarray)), default=np.inf)
@@ -185,7 +185,7 @@ class StructuredReader:
             return np.array_equal(one, other)
         return _level_count(first) == _level_count(second)
 
-    def _depths(self, name: str, record: Record, date: Any) -> tuple[Depths, np.ndarray, bool]:
+    def _depths(self, name: str, record: OceanRecord, date: Any) -> tuple[Depths, np.ndarray, bool]:
         """And which of the levels over each centre are in the water, and whether they move."""
         band, bed_m = self._window.band, self._bed_m[self._window.band]
         depths = self._vertical.depths(record.variable, date, bed_m, self._floor_m[band])
@@ -200,10 +200,10 @@ class StructuredReader:
             is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
         return depths, is_wet, isinstance(self._vertical.scheme(record.variable), Moving)
 
-    def _level_sets(self, dates: list[Any]) -> list[tuple[str, Record, Any]]:
+    def _level_sets(self, dates: list[Any]) -> list[tuple[str, OceanRecord, Any]]:
         """Each field's first record on each set of levels that its files have."""
-        firsts: dict[tuple[str, Any], tuple[str, Record, Any]] = {}
-        for name, date in product(self.survey.fields, dates):
+        firsts: dict[tuple[str, Any], tuple[str, OceanRecord, Any]] = {}
+        for name, date in product(self.inventory.fields, dates):
             record = self._records.at(name, date)
             scheme = self._vertical.scheme(record.variable)
             levels = scheme.tobytes() if isinstance(scheme, np.ndarray) else _level_count(record.variable)
@@ -259,13 +259,13 @@ class StructuredReader:
         return self._surface.level_m(date)
 
     def sections(self, date: Any) -> tuple[Section, Section] | None:
-        follows_bed = not isinstance(self._vertical.scheme(self.survey.fields["u"]), np.ndarray)
+        follows_bed = not isinstance(self._vertical.scheme(self.inventory.fields["u"]), np.ndarray)
         bed_m, floor_m = self._lifted_m
         return self._surface.sections(date, bed_m, floor_m, follows_bed) if self._surface else None
 
     def look_over(self, dates: list[Any]) -> None:
         """Read records now, so that their faults are known before a run: all of a small set, or else an even spread."""
-        fields = self.survey.fields
+        fields = self.inventory.fields
         size = self._bed_m.size * sum(map(_level_count, fields.values()))
         for date in spread(dates, min(_MOST_RECORDS_LOOKED_AT, max(_MOST_VALUES_LOOKED_AT // size, 1))):
             self.currents(date)

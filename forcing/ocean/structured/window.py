@@ -10,7 +10,7 @@ from forcing.geometry.grid import on_sphere
 from forcing.ocean.regrid import nearest_known
 from forcing.ocean.structured.points import Map, Offset, field_axes
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 
 @dataclass(frozen=True)

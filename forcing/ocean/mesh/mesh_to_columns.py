@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from forcing.ocean.mesh.clipping import Pieces
+from forcing.ocean.mesh.clipping import Overlaps
 from forcing.ocean.mesh.elements import Matrix, matrix
 
 LEAST_SHARE = 0.35  # of a square, for a pool to be a column; a smaller one is one only to keep a channel open
@@ -27,7 +27,7 @@ class Crossings(NamedTuple):
     to_faces: Matrix  # (face, crossing), signed. Faces are each square's upper-x one, then each one's upper-y.
 
 
-def _finder(pieces: Pieces, squares: int, triangle: np.ndarray, square: np.ndarray) -> np.ndarray:
+def _finder(pieces: Overlaps, squares: int, triangle: np.ndarray, square: np.ndarray) -> np.ndarray:
     """The pieces that these triangles have in these squares; -1 where there is none."""
     keys, wanted = pieces.triangle * squares + pieces.square, triangle * squares + square
     found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
@@ -40,7 +40,7 @@ def _largest(group: np.ndarray, size: np.ndarray) -> np.ndarray:
     return order[np.diff(group[order], prepend=-1) > 0]
 
 
-def _pools(pieces: Pieces, beyond: np.ndarray, squares: int) -> np.ndarray:
+def _pools(pieces: Overlaps, beyond: np.ndarray, squares: int) -> np.ndarray:
     piece, side = np.nonzero((pieces.side_share > 0) & (beyond[pieces.triangle] >= 0))
     other = _finder(pieces, squares, beyond[pieces.triangle[piece], side], pieces.square[piece])
     joined = matrix(1.0, piece[other >= 0], other[other >= 0], (len(pieces.area),) * 2)
@@ -120,7 +120,7 @@ class _Sharing:
         return []
 
 
-def share_out(pieces: Pieces, beyond: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, Crossings]:
+def share_out(pieces: Overlaps, beyond: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, Crossings]:
     """The square of each piece's column, or -1 if it has none; and the crossings. The grid's rim must be empty."""
     squares, pool = shape[0] * shape[1], _pools(pieces, beyond, shape[0] * shape[1])
     piece, axis = np.nonzero(pieces.upper_length > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcing.geometry.grid import LAND, SOUTH, WEST, Grid, Mesh
+from forcing.geometry.grid import LAND, SOUTH, WEST, Geometry, Grid
 from forcing.water.transports import Current, Surface, Transports
 from lagrangian.store.layers import layer_tops_m
 from phytowalk_runtime.compiled import inlined, kernel
@@ -14,12 +14,12 @@ PER_M, ENTERING = 0, 2  # in a table of sides; the others are the depth beyond, 
 CELL = 8  # singles: widths a sub-step at the west, east, south, north, upper and lower face; top and thickness in m
 
 
-def _side_table(mesh: Mesh) -> np.ndarray:
+def _side_table(geometry: Geometry) -> np.ndarray:
     """(column, side, 4): what a random step meets at each side. Land is a column with no depth."""
-    beyond, along = mesh.neighbour, np.arange(4) // 2
-    own_m, their_m = mesh.width_m[:, along], mesh.width_m[beyond, along]
-    entering = mesh.width_m[beyond, 1 - along] / mesh.width_m[:, 1 - along]
-    deepest_m = np.where(beyond != LAND, mesh.deepest_m[beyond], -1.0)
+    beyond, along = geometry.neighbour, np.arange(4) // 2
+    own_m, their_m = geometry.width_m[:, along], geometry.width_m[beyond, along]
+    entering = geometry.width_m[beyond, 1 - along] / geometry.width_m[:, 1 - along]
+    deepest_m = np.where(beyond != LAND, geometry.deepest_m[beyond], -1.0)
     table = np.stack([1 / own_m, deepest_m, np.where(entering < 1, entering, 2.0), own_m / their_m], -1)
     return table.astype(np.float32)
 
@@ -86,39 +86,41 @@ def _tabulate_speeds(
     columns: range,
     flow: Transports,
     step_s: float,
-    mesh: Mesh,
+    geometry: Geometry,
     tops_m: np.ndarray,
     water_m3: np.ndarray,
     cells: np.ndarray,
 ) -> None:
     for column in columns:
-        west, south, from_above = mesh.neighbour[column, WEST], mesh.neighbour[column, SOUTH], 0.0
+        west, south, from_above = geometry.neighbour[column, WEST], geometry.neighbour[column, SOUTH], 0.0
         from_west, from_south = flow.east[max(west, 0)], flow.north[max(south, 0)]
-        for k in range(mesh.layers[column]):
+        for k in range(geometry.layers[column]):
             cell, scale = cells[column, k], step_s / water_m3[column, k]
             cell[0], cell[1] = from_west[k] * scale * (west != LAND), flow.east[column, k] * scale
             cell[2], cell[3] = from_south[k] * scale * (south != LAND), flow.north[column, k] * scale
             cell[4], cell[5], from_above = from_above * scale, flow.down[column, k] * scale, flow.down[column, k]
-            cell[6], cell[7] = tops_m[k], mesh.thickness_m[column, k]
+            cell[6], cell[7] = tops_m[k], geometry.thickness_m[column, k]
 
 
-class Passages:
+class FaceVelocities:
     """`cells` (column, layer, `CELL`) and `sides` are what the last current gave."""
 
     def __init__(self, grid: Grid, drains_strips: bool) -> None:
-        self._grid, self._at_rest = grid, _side_table(grid.mesh)
-        is_drained = grid.mesh.is_strip & drains_strips
+        self._grid, self._at_rest = grid, _side_table(grid.geometry)
+        is_drained = grid.geometry.is_strip & drains_strips
         self._strips, self._crowding = np.flatnonzero(is_drained), np.ones(grid.columns)
-        self._changing = np.flatnonzero(grid.surface_moves | is_drained | is_drained[grid.mesh.neighbour].any(axis=1))
+        self._changing = np.flatnonzero(
+            grid.surface_moves | is_drained | is_drained[grid.geometry.neighbour].any(axis=1)
+        )
         self._water_m3, self.sides = grid.volume_m3, self._at_rest
         if len(self._changing):
             self._water_m3, self.sides = self._water_m3.copy(), self.sides.copy()
         self.cells = aligned((*grid.volume_m3.shape, CELL), np.float32)
-        self._tabulate = _tabulate_speeds(grid.mesh, layer_tops_m(grid.mesh), self._water_m3, self.cells)
+        self._tabulate = _tabulate_speeds(grid.geometry, layer_tops_m(grid.geometry), self._water_m3, self.cells)
 
     def follow(self, current: Current) -> Phase:
         """Set `sides`, and return the phase that sets `cells`."""
-        neighbour, water = self._grid.mesh.neighbour, (self._grid.volume_m3, self._water_m3, self._crowding)
+        neighbour, water = self._grid.geometry.neighbour, (self._grid.volume_m3, self._water_m3, self._crowding)
         if self._grid.surface_moves:
             _follow_surface(current.surface, *water)
         if len(self._strips):

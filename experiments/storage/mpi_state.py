@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.storage.frames import DamagedError, Frame, Pieces, Stored, checksum_of
+from experiments.storage.frames import ChunkedArray, DamagedError, Frame, Stored, checksum_of
 from forcing.geometry.grid import Grid
-from phytowalk_runtime.spread.part import overlap, within
-from phytowalk_runtime.spread.team import LEAD, Team
+from phytowalk_runtime.mpi.part import overlap, within
+from phytowalk_runtime.mpi.team import LEAD, Team
 
 _LENGTH, _ROWS, _STRIPS = "population/store/length", "population/store/", "chemistry/boundary_mg"
-_SAME_IN_ALL = "run", "filtered_cells", "chemistry/sources_mg", "flow/", "population/histories/"
+_SAME_IN_ALL = "run", "filtered_cells", "initial_mg", "chemistry/sources_mg", "flow/", "population/histories/"
 _AXES = {"chemistry/pools": 1}  # along which the columns lie, if not the first
 _PIECE_BYTES = 2**20
 
@@ -35,7 +35,7 @@ def _is_divided(name: str, shape: tuple[int, ...]) -> bool:
 def _share(name: str, grid: Grid, ensembles: int) -> _Share:
     part, held, own = grid.part, grid.columns, grid.part.own
     if name == _STRIPS:
-        held, own = int(grid.mesh.is_strip.sum()), part.own_among(grid.mesh.is_strip)
+        held, own = int(grid.geometry.is_strip.sum()), part.own_among(grid.geometry.is_strip)
     elif name.startswith(_ROWS) and name != _LENGTH:
         held, own = ensembles, slice(0, ensembles)
     ends = np.cumsum([0, *part.team.gather(own.stop - own.start)])
@@ -64,7 +64,7 @@ def _in_order(own: np.ndarray, axis: int, team: Team, sent: Callable[[np.ndarray
         yield from team.to_lead(map(sent, np.array_split(own[index], own[index].nbytes // _PIECE_BYTES + 1)))
 
 
-def joined(frames: Iterable[Frame], grid: Grid) -> Iterator[Frame | tuple[str, Pieces]]:
+def joined(frames: Iterable[Frame], grid: Grid) -> Iterator[Frame | tuple[str, ChunkedArray]]:
     """Every process must write them, and only the lead's have any values."""
     if not grid.part.is_divided:
         yield from frames
@@ -75,7 +75,7 @@ def joined(frames: Iterable[Frame], grid: Grid) -> Iterator[Frame | tuple[str, P
         else:
             shape = _resized(own.shape, share.axis, share.by_rank[-1].stop)
             in_order = partial(_in_order, own, share.axis, grid.part.team)
-            yield name, Pieces(own.dtype, shape, in_order(checksum_of), in_order(np.asarray))
+            yield name, ChunkedArray(own.dtype, shape, in_order(checksum_of), in_order(np.asarray))
 
 
 def _held(name: str, shape: tuple[int, ...], share: _Share, own: np.ndarray, grid: Grid) -> np.ndarray:

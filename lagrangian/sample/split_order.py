@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 
 
-class Turns(NamedTuple):
+class SplitOrder(NamedTuple):
     elsewhere: np.ndarray  # (taxon): the ensembles that others hold
     ahead: np.ndarray  # (lap, taxon): the splits that others make just before each of this process's laps
     is_held_back: bool
 
 
-def take_turns(team: Team, laps: list[np.ndarray], own: np.ndarray, fewest: np.ndarray, most: np.ndarray) -> Turns:
+def agree_split_order(
+    team: Team, laps: list[np.ndarray], own: np.ndarray, fewest: np.ndarray, most: np.ndarray
+) -> SplitOrder:
     """Each lap lists its candidates in order, as twice the taxon, plus one if oversized. `own` counts each taxon."""
     taxa, mine = len(own), [team.rank, team.size + team.rank]
     held, counts = zip(*team.gather((own, [np.bincount(lap, minlength=2 * taxa) for lap in laps])), strict=True)
@@ -33,4 +35,4 @@ def take_turns(team: Team, laps: list[np.ndarray], own: np.ndarray, fewest: np.n
     room = np.maximum(most - present, 0)
     so_far = np.minimum(np.cumsum(np.vstack([0 * room, wanted]), axis=0), room)
     ahead = np.array([so_far[mine[0]], so_far[mine[1]] - so_far[mine[0] + 1]])
-    return Turns(present - own, ahead, bool(np.any(wanted.sum(axis=0) > room)))
+    return SplitOrder(present - own, ahead, bool(np.any(wanted.sum(axis=0) > room)))

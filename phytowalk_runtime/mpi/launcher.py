@@ -7,7 +7,7 @@ from functools import cache
 import psutil
 
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 # Not SLURM_NTASKS, which a batch script has too.
 _SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"
@@ -33,7 +33,7 @@ def join() -> Team:
     count = _first_set(_SIZES, 1)
     instead = f" If each is meant to make a run of its own, set {_APART}=1." * (count > 1)
     try:
-        from phytowalk_runtime.spread.mpi import MpiTeam
+        from phytowalk_runtime.mpi.mpi_team import MpiTeam
     except (ImportError, RuntimeError) as error:  # the second is mpi4py's, when it finds no MPI
         raise InputError(
             f"Sharing a run among processes needs mpi4py and an MPI library ({str(error).splitlines()[0]})."

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from phytowalk_runtime.spread.team import ALONE, Team
+from phytowalk_runtime.mpi.team import ALONE, Team
 
 _Values = TypeVar("_Values", bound=float | np.ndarray)
 

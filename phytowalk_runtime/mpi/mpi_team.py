@@ -17,7 +17,7 @@ import numpy as np
 from mpi4py import MPI
 
 from phytowalk_runtime.errors import InputError, RunError
-from phytowalk_runtime.spread.team import Team
+from phytowalk_runtime.mpi.team import Team
 
 _DATA, _STOPPED = range(2)  # tags
 _EAGER_S, _NAP_S = 0.005, 0.0002
