@@ -69,7 +69,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = experiments.run(scenario, Path(folder, "run.h5"), threads=int(sys.argv[1]))
         with h5py.File(run.path) as file:
-            substeps = file.attrs["horizontal_substeps"] / (run.days * 1440 / scenario.time.step_minutes)
+            substeps = file.attrs["horizontal_substeps"] / (run.days * 1440 / scenario.value_of("time.step_minutes"))
             is_wet, seeded = file["fields/cell_volume"][:] > 0, file["ensembles/count"][0]
     found = {
         "rate": run.ensemble_steps / run.seconds,

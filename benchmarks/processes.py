@@ -17,6 +17,7 @@ from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes, write_
 
 import phytowalk
 from experiments.running.recorder import Recorder
+from experiments.running.marching import Simulation
 from experiments.scenarios.reader import parse_settings
 from lagrangian.model import PlanktonModel
 from phytowalk_runtime.mpi.launcher import join
@@ -30,7 +31,7 @@ def in_each_process(folder: str, threads: str, *settings: str) -> None:
     team, found = join(), Counter[str]()
     scenario = phytowalk.load_scenario("shelf", RELEASED_MIXING | parse_settings(settings))
     tiny = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
-    tiny |= {"forcing.path": Path(folder, "corner.nc")} if scenario.forcing.path else {"domain.column_width_m": 15_000}
+    tiny |= {"forcing.path": Path(folder, "corner.nc")} if scenario.value_of("forcing.path") else {"domain.column_width_m": 15_000}
     path = Path(folder, "run.h5")
     phytowalk.run(phytowalk.load_scenario(scenario, tiny), path, threads=1, overwrite=True, mpi=True)
     forget_memory_so_far()
@@ -51,9 +52,9 @@ def in_each_process(folder: str, threads: str, *settings: str) -> None:
 
         setattr(owner, name, watched)
 
-    watch(PlanktonModel, "advance"), watch(Recorder, "write"), watch(Recorder, "divide_afresh")
+    watch(PlanktonModel, "advance"), watch(Recorder, "write"), watch(Simulation, "divide_afresh")
     run = phytowalk.run(scenario, path, threads=int(threads), overwrite=True, mpi=True)
-    steps = run.days * 1440 / scenario.time.step_minutes
+    steps = run.days * 1440 / scenario.value_of("time.step_minutes")
     own = found | Counter(held=memory_bytes("VmHWM") - libraries)
     most = {name: max(each[name] for each in everyone) for everyone in [team.gather(own)] for name in everyone[0]}
     if team.is_lead:

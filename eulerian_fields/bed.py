@@ -4,34 +4,35 @@ import math
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from eulerian_fields.budget import ELEMENTS, book_exchange
 from eulerian_fields.pools import DETRITAL, DISSOLVED
 from forcing.geometry.grid import Geometry, Grid
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 from phytowalk_runtime.stages import Stage, Task
 from phytowalk_runtime.stored import StoredAs
 
 
-class BedKeys(Parameters):
-    """What becomes of detritus at the bottom."""
+class Bed(Parameters):
+    """What becomes of cells and detritus at the bottom."""
 
     kind: Literal["closed", "sediment", "open"] = "closed"
     """It stays in the bottom cell; settles into a sediment; or leaves, and that cell keeps its first nutrients."""
-    release_per_day: float = Field(default=0.02, ge=0, le=100)
+    benthic_grazing_m_per_day: float = needing("biology.enabled", default=0.0, ge=0, le=1000)
+    """The m3 of water that a m2 of bed clears of cells in a day. They join the bottom cell's detritus."""
+    release_per_day: float = needing("kind=sediment", "biology.enabled", default=0.02, ge=0, le=100)
     """sediment: the share of its carbon, nitrogen and phosphorus that returns to the bottom cell, at 20 C."""
-    silicon_release_per_day: float = Field(default=0.02, ge=0, le=100)
+    silicon_release_per_day: float = needing("kind=sediment", "biology.enabled", default=0.02, ge=0, le=100)
     """sediment: and of its silicon."""
-    q10: float = Field(default=2.0, ge=1, le=10)
+    q10: float = needing("kind=sediment", "biology.enabled", default=2.0, ge=1, le=10)
     """sediment: the factor by which both quicken in 10 C."""
-    initial_c_mg_per_m2: float = Field(default=0.0, ge=0, le=1e12)
+    initial_c_mg_per_m2: float = needing("kind=sediment", default=0.0, ge=0, le=1e12)
     """sediment: its carbon at the start."""
-    initial_n_mg_per_m2: float = Field(default=0.0, ge=0, le=1e12)
+    initial_n_mg_per_m2: float = needing("kind=sediment", default=0.0, ge=0, le=1e12)
     """sediment: its nitrogen."""
-    initial_si_mg_per_m2: float = Field(default=0.0, ge=0, le=1e12)
+    initial_si_mg_per_m2: float = needing("kind=sediment", default=0.0, ge=0, le=1e12)
     """sediment: its silicon."""
-    initial_p_mg_per_m2: float = Field(default=0.0, ge=0, le=1e12)
+    initial_p_mg_per_m2: float = needing("kind=sediment", "phosphorus", default=0.0, ge=0, le=1e12)
     """sediment: its phosphorus, if a taxon has a phosphorus table."""
 
 
@@ -74,7 +75,7 @@ class SeaBed:
     evolving = StoredAs(sediment_mg_per_m2="sediment_mg_per_m2", boundary_mg="boundary_mg")
 
     def __init__(
-        self, grid: Grid, keys: BedKeys, pools: np.ndarray, elements: int, sinking_m_per_day: float, step_days: float
+        self, grid: Grid, keys: Bed, pools: np.ndarray, elements: int, sinking_m_per_day: float, step_days: float
     ) -> None:
         """`pools` is the bundle (column, layer, 8) that it exchanges with."""
         self._grid, self._keys, self._bottom = grid, keys, (np.arange(grid.columns), grid.geometry.layers - 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from eulerian_fields.bed import BedKeys, SeaBed
+from eulerian_fields.bed import Bed, SeaBed
 from eulerian_fields.budget import book_exchange
 from eulerian_fields.grazers import Grazer, Grazing, assemble_grazing
 from eulerian_fields.pools import DETRITAL, DETRITUS, DETRITUS_P, DIN, DIP, DISSOLVED, DRSI, NET_DIC, POOLS, pool_names
@@ -16,10 +16,11 @@ from eulerian_fields.riders import BUNDLE
 from eulerian_fields.transport import GridTransport
 from eulerian_fields.van_leer import layers_of
 from forcing.environment import Environment
+from forcing.files.inputs import Files
 from forcing.geometry.grid import Geometry, Grid
 from forcing.water.profiles import Profiles
 from forcing.water.transports import Current
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 from phytowalk_runtime.simd.lane_memory import prefetch_layers, rows_of
 from phytowalk_runtime.simd.lanes import four, lane
 from phytowalk_runtime.stages import Stage, Task
@@ -36,15 +37,17 @@ class Detritus(Parameters):
     """Dissolution of its silicon at 20 C."""
     silicon_q10: float = Field(default=2.0, ge=1, le=10)
     """The factor by which dissolution quickens in 10 C."""
-    sinking_m_per_day: float = Field(default=3.0, ge=0, le=1000)
+    sinking_m_per_day: float = needing("depth", default=3.0, ge=0, le=1000)
     """It sinks as far as the bottom cell; bed.kind says what happens there."""
 
 
 class Initial(Parameters):
     """The initial state, which the open boundary strips also hold unless `boundary` says otherwise."""
 
-    profiles: str | list[str] | None = Field(default=None, examples=["initial.csv"])
+    profiles: Files | None = Field(default=None, examples=["initial.csv"])
     """A table by depth_m of any concentration below and of TAXON_cells_per_m3; or gridded files, such as of nitrate."""
+    first_record_only: bool = False
+    """Read gridded initial and boundary profiles at their first record alone, and find no variable by its own name."""
     seeded_depth_m: float = Field(default=60.0, ge=0.01)
     """Cells are seeded evenly to this depth, or to the bed."""
     nutricline_depth_m: float = Field(default=60.0, ge=0)
@@ -57,9 +60,9 @@ class Initial(Parameters):
     """Dissolved reactive silicon above the nutricline."""
     deep_drsi_mg_per_m3: float = Field(default=110.0, ge=0, le=1e9)
     """And below it."""
-    dip_mg_per_m3: float = Field(default=1.4, ge=0, le=1e9)
+    dip_mg_per_m3: float = needing("phosphorus", default=1.4, ge=0, le=1e9)
     """Dissolved inorganic phosphorus above the nutricline, if a taxon has a phosphorus table."""
-    deep_dip_mg_per_m3: float = Field(default=14.0, ge=0, le=1e9)
+    deep_dip_mg_per_m3: float = needing("phosphorus", default=14.0, ge=0, le=1e9)
     """And below it."""
     detritus_c_mg_per_m3: float = Field(default=1520.0, ge=0, le=1e9)
     """Detrital carbon at all depths."""
@@ -67,7 +70,7 @@ class Initial(Parameters):
     """Detrital nitrogen."""
     detritus_si_mg_per_m3: float = Field(default=334.0, ge=0, le=1e9)
     """Detrital silicon."""
-    detritus_p_mg_per_m3: float = Field(default=28.0, ge=0, le=1e9)
+    detritus_p_mg_per_m3: float = needing("phosphorus", default=28.0, ge=0, le=1e9)
     """Detrital phosphorus. The defaults of phosphorus are in Redfield's ratio to those of nitrogen."""
 
 
@@ -177,7 +180,7 @@ class Chemistry:
         environment: Environment,
         pools: np.ndarray,
         detritus: Detritus,
-        bed: BedKeys,
+        bed: Bed,
         grazers: Mapping[str, Grazer],
         taxa: int,
         step_s: float,

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from eulerian_fields.pools import DETRITUS, DETRITUS_P, DIN, DIP, NET_DIC
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 from phytowalk_runtime.simd.fast_math import exp32, log32
 from phytowalk_runtime.simd.lanes import Lanes
 
@@ -18,29 +18,31 @@ _RATE, _HALF, _POWER, _WEIGHT, _PER_WIDTH, _N_QUOTA, _P_QUOTA, _EGESTED, _EFFICI
 class Grazer(Parameters):
     """A zooplankton field. Its rates follow biology.q10."""
 
+    switch = "initial_mg_c_per_m3"
+
     initial_mg_c_per_m3: float = Field(default=5.0, ge=0, le=1e6)
     """At all depths, at the start and in the boundary strips; 0 leaves the grazer out."""
-    max_grazing_per_day: float = Field(default=1.5, ge=0, le=100)
+    max_grazing_per_day: float = needing("biology.enabled", default=1.5, ge=0, le=100)
     """mg C eaten per mg C."""
-    half_saturation_mg_c_per_m3: float = Field(default=60.0, ge=1e-3, le=1e6)
+    half_saturation_mg_c_per_m3: float = needing("biology.enabled", default=60.0, ge=1e-3, le=1e6)
     """The food at which it eats half of that. Each cell counts by how well it is liked."""
-    holling_type: Literal[2, 3] = 3
+    holling_type: Literal[2, 3] = needing("biology.enabled", default=3)
     """Whether grazing rises with scarce food, or with its square."""
-    preferred_weight_mg_c: float | None = Field(default=None, ge=1e-15, le=1, examples=[2e-8])
+    preferred_weight_mg_c: float | None = needing("biology.enabled", default=None, ge=1e-15, le=1, examples=[2e-8])
     """The cell that it likes best. Unset: it likes all alike."""
-    preference_width: float = Field(default=2.0, ge=0.1, le=100)
+    preference_width: float = needing("biology.enabled", "preferred_weight_mg_c", default=2.0, ge=0.1, le=100)
     """The standard deviation of its liking, in the natural logarithm of weight."""
     n_quota_mg_per_mg_c: float = Field(default=0.2, gt=0, le=1)
     """Its own N:C."""
-    p_quota_mg_per_mg_c: float = Field(default=0.024, gt=0, le=1)
+    p_quota_mg_per_mg_c: float = needing("phosphorus", default=0.024, gt=0, le=1)
     """Its own P:C, if a taxon has a phosphorus table."""
-    egested_share: float = Field(default=0.3, ge=0, le=1)
+    egested_share: float = needing("biology.enabled", default=0.3, ge=0, le=1)
     """Of what it eats, this goes to detritus; and so does all the silicon."""
-    growth_efficiency: float = Field(default=0.3, ge=0, le=1)
+    growth_efficiency: float = needing("biology.enabled", default=0.3, ge=0, le=1)
     """Its growth over the carbon that it eats, where that holds enough nutrients. The rest is dissolved."""
-    loss_per_day: float = Field(default=0.05, ge=0, le=100)
+    loss_per_day: float = needing("biology.enabled", default=0.05, ge=0, le=100)
     """First-order loss, to the dissolved pools."""
-    predation_m3_per_mg_c_per_day: float = Field(default=0.01, ge=0, le=1000)
+    predation_m3_per_mg_c_per_day: float = needing("biology.enabled", default=0.01, ge=0, le=1000)
     """Quadratic loss, to detritus."""
 
     @model_validator(mode="after")

@@ -1,24 +1,20 @@
 """Underwater light in two bands, shaded by the phytoplankton (Broekhuizen et al. 2003)."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from forcing.geometry.grid import Grid
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 
 class Light(Parameters):
-    """Sunlight, and its attenuation by water."""
+    """How the water itself attenuates sunlight."""
 
-    cloud_fraction: float = Field(default=0.6, ge=0, le=1)
-    """The share of the sky under cloud."""
-    sun: Literal["own", "shared"] | None = Field(default=None, examples=["shared"])
-    """Whether each column has its own sun, or all have that of the map's middle. Unset: own, on a map from files."""
     red_fraction: float = Field(default=0.5, ge=0, le=1)
     """The share of surface PAR that is red; the rest is green."""
-    red_attenuation_per_m: float = Field(default=0.4, ge=0, le=100)
+    red_attenuation_per_m: float = needing("red_fraction", default=0.4, ge=0, le=100)
     """Background attenuation of red light."""
     green_attenuation_per_m: float = Field(default=0.08, ge=0, le=100)
     """Background attenuation of green light."""

@@ -16,9 +16,9 @@ from forcing.water.boundary import BoundarySeries
 from forcing.water.profiles import Profiles
 from forcing.water.tide import Tide
 from forcing.water.transports import Current, Surface, Transports, rigid_lid
+from lagrangian.cells.biology_keys import Biology
 from lagrangian.cells.community import DIVISIONS, STARVATION, Community, Conditions
 from lagrangian.cells.daylight import DayClock
-from lagrangian.cells.taxa import Biology
 from lagrangian.stepping import Arrays, Chore, Population, Step
 from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -130,6 +130,12 @@ class PlanktonModel:
         if self._tide:
             self._tide.pass_on_to(self.time_s)
         self.population.observe(self.time_s / SECONDS_PER_DAY, self._bands)
+
+    def add(self, nutrient: str, mg_per_m3: np.ndarray) -> None:
+        """To each (column, layer), between steps."""
+        pool, grid = self.chemistry.names.index(nutrient.removesuffix("_mg_per_m3")), self.environment.grid
+        self.chemistry.pools[pool] += mg_per_m3 * (grid.volume_m3 > 0)
+        self.chemistry.sources_mg[self.chemistry.dissolved.index(pool)] += grid.total(mg_per_m3[None])[0]
 
     def _passage(self, step: int, index: int, substeps: int) -> tuple[Transports, Surface]:
         """The water's motion in a sub-step."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -32,7 +32,7 @@ from lagrangian.store.migration import swap_leavers
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.store.regroup import Outbox, book, deliver, end_round, has_room_for_next_round, new_outbox
 from lagrangian.store.state import CellState
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 from phytowalk_runtime.simd.lane_memory import give_back
 from phytowalk_runtime.stages import Task
 from phytowalk_runtime.stored import StoredAs
@@ -48,25 +48,21 @@ class Sampling(Parameters):
 
     per_metre: float = Field(default=100.0, gt=0, le=1e7)
     """Per taxon and column, per metre of the seeded layer; every seeded layer gets at least one."""
-    cap_factor: float = Field(default=2.0, ge=1, le=1000)
+    cap_factor: float = needing("biology.enabled", default=2.0, ge=1, le=1000)
     """Splitting stops while a taxon has this many times its initial ensembles."""
-    refill: bool = True
+    refill: bool = needing("biology.enabled", "division", default=True)
     """Replace ensembles that starve or leave by splitting ordinary ones as they divide; false is the paper's rule."""
-    merge: bool = False
+    merge: bool = needing("biology.enabled", "plain merging", default=False)
     """Join small ensembles that are nearly alike, while a taxon has more than it began with."""
-    merge_tolerance: float = Field(default=0.05, ge=1e-6, le=1)
+    merge_tolerance: float = needing("biology.enabled", "plain merging", "merge", default=0.05, ge=1e-6, le=1)
     """The most by which their weight, quotas and other traits may differ, as a share."""
-    steady: bool = False
+    steady: bool = needing("biology.enabled", default=False)
     """For runs of years: while a taxon has more than it began with, its smallest ensembles join their likest."""
-    merge_every_hours: float = Field(default=6.0, gt=0)
+    merge_every_hours: float = needing("biology.enabled", "merging", default=6.0, gt=0)
     """How often ensembles are joined."""
-    rebalance_lae: bool = False
+    rebalance_lae: bool = needing("biology.enabled", "averaging", "biology.equilibrate=all", default=False)
     """Under lae and bo-lae, also split ensembles that are large for the whole domain, and merge small ones that are
     about to be averaged, however unlike."""
-    strips: Literal["held", "growing"] = "held"
-    """Whether cells in open boundary strips are held at the initial state, or grow until replaced, as in the paper."""
-    exact_inflow: bool | None = Field(default=None, examples=[True])
-    """Whether strips give their full concentration all through a sub-step. Unset: true with ocean files."""
 
 
 class _Tasks(NamedTuple):
@@ -104,6 +100,7 @@ class EnsemblePopulation:
         ecology: Ecology,
         state: CellState,
         sampling: Sampling,
+        exact_inflow: bool,
         seeding: Seeding,
         walk: VerticalWalk,
         diagnostics: Diagnostics,
@@ -117,7 +114,7 @@ class EnsemblePopulation:
         taxa = len(community.constants)
         self._tops_m, self._diagnostics = layer_tops_m(grid.geometry), diagnostics
         self._has_strips = bool(grid.geometry.is_strip.any())
-        self._face_velocities = FaceVelocities(grid, bool(sampling.exact_inflow))
+        self._face_velocities = FaceVelocities(grid, exact_inflow)
         self._bound: _Tasks | None = None
 
         initial = seeding.counts()

@@ -17,7 +17,7 @@ class Unused:
     def reasons_for(self, keys: Collection[str]) -> dict[str, str]:
         """Those of `keys` that are unused, or lie in a table that is."""
         found = {key: [why for outer, why in self.keys.items() if f"{key}.".startswith(f"{outer}.")] for key in keys}
-        return {key: reasons[0] for key, reasons in found.items() if reasons}
+        return {key: reasons[0] for key, reasons in found.items() if reasons and key not in self.needed}
 
     def notes(self, reasons: dict[str, str]) -> list[str]:
         """One for each reason, of these keys and of the columns."""

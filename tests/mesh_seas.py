@@ -30,6 +30,6 @@ CHANNEL = Sea(
 
 def selected(keys):
     scenario = load_scenario("shelf", keys)
-    reader = open_ocean(scenario.forcing)
+    reader = open_ocean(scenario.domain)
     dates = reader.dates()
-    return reader, reader.select(scenario.extent(True)), dates
+    return reader, reader.select(scenario.domain.extent(True)), dates

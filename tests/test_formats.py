@@ -111,7 +111,7 @@ def test_old_scenario_files_load_with_every_key(stored):
 def test_format_1_keeps_its_defaults_and_a_file_with_no_version_takes_todays(stored):
     def defaults(source):
         scenario = phytowalk.load_scenario(source)
-        return scenario.mixing.mixed_layer_m2_per_s, scenario.ensembles.rebalance_lae
+        return scenario.domain.mixing.mixed_layer_m2_per_s, scenario.ensembles.rebalance_lae
 
     for text, expected in (("format_version = 1", (1e-2, False)), ("", (1e-3, True))):
         (stored / "short.toml").write_text(f'base = "shelf"\n{text}')

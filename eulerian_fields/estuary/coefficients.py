@@ -10,8 +10,8 @@ from forcing.atmosphere.daylight import UMOL_PER_S_IN_MOL_PER_DAY, daily_shape, 
 from forcing.files.series import Series
 from forcing.files.tables import TableColumn
 from forcing.idealised.season import Season, synthetic_season
-from forcing.idealised.tidal_mixing import SpringNeap
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from forcing.idealised.tidal_mixing import TideCycle
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 
 TIDAL_PERIOD_DAYS = 0.53
 _KNOT_M_PER_S = 1852 / 3600
@@ -20,6 +20,8 @@ _MOL_PAR_PER_MJ = 2.1 * 0.95  # less 5% reflected
 
 class EstuaryBiology(Parameters):
     """Growth and losses of chlorophyll. A key that is unset follows the season."""
+
+    switch = "enabled"
 
     enabled: bool = True
     """false leaves only mixing: nothing grows, sinks, or is eaten or exchanged."""
@@ -54,13 +56,13 @@ class EstuaryLight(Parameters):
     """The day's PAR just under the surface."""
     daily_cycle: Literal["constant", "sine", "fee"] = "constant"
     """How it is spread over the day: evenly, as sin^n through the photoperiod, or with the sun's height (Fee)."""
-    sine_exponent: float = Field(default=1.3, ge=0.1, le=20)
+    sine_exponent: float = needing("daily_cycle=sine", default=1.3, ge=0.1, le=20)
     """That n."""
     attenuation_per_m: float | None = Field(default=1.3, ge=0, le=100, examples=[1.85])
     """By all but phytoplankton. Unset: from tide range and wind, by BLEST's eq. 6."""
-    self_shading_m2_per_mg: float | None = Field(default=0.016, ge=0, le=10, examples=[0.016])
+    self_shading_m2_per_mg: float | None = needing("biology.enabled", default=0.016, ge=0, le=10, examples=[0.016])
     """Attenuation per unit of chlorophyll."""
-    shaded_by: Literal["each-layer", "one-metre"] = "one-metre"
+    shaded_by: Literal["each-layer", "one-metre"] = needing("biology.enabled", default="one-metre")
     """Whose chlorophyll shades: each layer's own (BLEST), or that at 1 m for all depths (Cloern, Koseff)."""
     photoadaptation_per_s: float = Field(default=4e-4, gt=0)
     """Used only for the photoadaptation number."""
@@ -141,7 +143,7 @@ class Schedule:
         light: EstuaryLight,
         season: Season,
         table: Series | None,
-        tide: SpringNeap,
+        tide: TideCycle,
         start: datetime,
         days: float,
         latitude_deg: float,
@@ -186,9 +188,10 @@ class Schedule:
 
     def unused_keys(self) -> list[str]:
         """Those that no coefficient was made from."""
-        keys = [f"season.{name}" for name in Season.model_fields if name not in ("table", *self._read)]
-        is_ingested = np.isnan(self._daily["grazing_per_day"]).any()
-        return keys + ["biology.ingestion_mg_c_per_m3_per_day"] * (not is_ingested)
+        read = self._read if self.biology.enabled else ()
+        keys = [f"season.{name}" for name in Season.model_fields if name not in ("table", *read)]
+        keys += ["biology.sea_chlorophyll_mg_per_m3"] * (not self._daily["tidal_exchange_fraction"].any())
+        return keys + ["biology.ingestion_mg_c_per_m3_per_day"] * (not np.isnan(self._daily["grazing_per_day"]).any())
 
     def at(self, days: np.ndarray) -> Coefficients:
         now = {name: np.interp(days, self.noons, daily) for name, daily in self._daily.items()}

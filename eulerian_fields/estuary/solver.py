@@ -10,7 +10,7 @@ from eulerian_fields.estuary.coefficients import Coefficients
 from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 from phytowalk_runtime.stored import StoredAs
 
 RESISTANCE, EXTRAPOLATED, CLOERN = range(3)
@@ -23,9 +23,11 @@ class Solver(Parameters):
     """cloern puts nodes on the boundaries, and does not conserve mass; it is there to show by how much."""
     time_weight: float = Field(default=0.5, ge=0, le=1)
     """0.5 is Crank-Nicolson, and second order; 1 is fully implicit, and 0 explicit."""
-    bed: Literal["resistance", "extrapolated"] = "resistance"
+    bed: Literal["resistance", "extrapolated"] = needing(
+        "scheme=control-volume", "biology.enabled", default="resistance"
+    )
     """What control volumes give the filter: the flux through their last half cell, or BLEST's eq. A3.8."""
-    keep_positive: bool = True
+    keep_positive: bool = needing("scheme=control-volume", default=True)
     """A control-volume step that would go below zero is retaken, fully implicit and upwind; false is BLEST's way."""
 
     @property

@@ -42,6 +42,13 @@ class LakeModel:
         (self.twin or self.species or self.column).advance(steps)
         return steps
 
+    def add(self, nutrient: str, g_per_m3: np.ndarray) -> None:
+        """To each (1, layer), between steps. It is booked with the load through the surface."""
+        assert self.species
+        pools, species = self.species.pools, SPECIES.index(nutrient.removesuffix("_g_per_m3"))
+        pools.g_per_m3[species] += g_per_m3[0]
+        pools.crossed_g_per_m2[0, species] += g_per_m3[0] @ self._basin.volume_m
+
     def _budgets(self) -> dict[str, dict[str, float]]:
         return self.column.budgets() | (self.species.budgets() if self.species else {})
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 SPECIES = (
     "phytoplankton",
@@ -51,7 +51,13 @@ TRACE_G_PER_M3 = 1e-100  # less is taken for none, since subnormal numbers are s
 
 
 class LakeBiology(Parameters):
-    """The reactions. Rates are those at the reference temperature; the defaults are the thesis's where it has them."""
+    """The reactions, with their rates at the reference temperature.
+
+    The defaults are the thesis's where it has them, but for sinking, oxic decay and iron oxidation: at its values the
+    phytoplankton die out. These are round values for a clear lake, short of phosphorus.
+    """
+
+    switch = "enabled"
 
     enabled: bool = True
     """false leaves out all nine species."""
@@ -59,9 +65,9 @@ class LakeBiology(Parameters):
     """k_U, for each of ammonium and nitrate."""
     phytoplankton_death_per_day: float = Field(default=0.03, ge=0, le=10)
     """k_L,phyto."""
-    sinking_m_per_day: float = Field(default=5.0, ge=-100, le=1000)
+    sinking_m_per_day: float = Field(default=0.2, ge=-100, le=1000)
     """Of phytoplankton; they rise if it is negative."""
-    detritus_sinking_m_per_day: float = Field(default=100.0, ge=0, le=1000)
+    detritus_sinking_m_per_day: float = Field(default=1.0, ge=0, le=1000)
     """Of detritus."""
     ferric_sinking_m_per_day: float = Field(default=0.0, ge=0, le=1000)
     """Of iron hydroxide. Not in the thesis."""
@@ -87,21 +93,21 @@ class LakeBiology(Parameters):
     """Halves denitrification and iron reduction; 10 uM."""
     nitrate_inhibition_g_per_m3: float = Field(default=0.14, gt=0)
     """Halves iron reduction; 10 uM."""
-    max_grazing_per_day: float = Field(default=0.3, ge=0, le=10)
+    max_grazing_per_day: float = needing("initial.zooplankton_g_per_m3", default=0.3, ge=0, le=10)
     """k_G."""
-    grazing_half_g_per_m3: float = Field(default=0.07, ge=1e-9)
+    grazing_half_g_per_m3: float = needing("initial.zooplankton_g_per_m3", default=0.07, ge=1e-9)
     """mu, which is 0.035 g of carbon."""
-    detritus_palatability: float = Field(default=0.5, ge=0, le=100)
+    detritus_palatability: float = needing("initial.zooplankton_g_per_m3", default=0.5, ge=0, le=100)
     """omega. Not in the thesis."""
-    growth_efficiency: float = Field(default=0.25, ge=0, le=1)
+    growth_efficiency: float = needing("initial.zooplankton_g_per_m3", default=0.25, ge=0, le=1)
     """zeta: the share of their food that zooplankton keep."""
-    excreted_fraction: float = Field(default=0.33, ge=0, le=1)
+    excreted_fraction: float = needing("initial.zooplankton_g_per_m3", default=0.33, ge=0, le=1)
     """gamma: the share that they respire and excrete. The rest is detritus."""
-    zooplankton_death_per_day: float = Field(default=0.029, ge=0, le=10)
+    zooplankton_death_per_day: float = needing("initial.zooplankton_g_per_m3", default=0.029, ge=0, le=10)
     """k_L,zoo."""
-    predation_m3_per_g_per_day: float = Field(default=1.0, ge=0, le=1000)
+    predation_m3_per_g_per_day: float = needing("initial.zooplankton_g_per_m3", default=1.0, ge=0, le=1000)
     """k_L,zoo,pr. What predators eat leaves the lake."""
-    oxic_decay_per_day: float = Field(default=0.01, ge=0, le=10)
+    oxic_decay_per_day: float = Field(default=0.05, ge=0, le=10)
     """Of detritus, by oxygen."""
     denitrification_per_day: float = Field(default=0.01, ge=0, le=10)
     """Of detritus, by nitrate."""
@@ -109,7 +115,7 @@ class LakeBiology(Parameters):
     """Of detritus, by iron hydroxide."""
     nitrification_m3_per_g_per_day: float = Field(default=0.1, ge=0, le=10)
     """Times ammonium and oxygen."""
-    iron_oxidation_m3_per_g_per_day: float = Field(default=0.1, ge=0, le=10)
+    iron_oxidation_m3_per_g_per_day: float = Field(default=0.0, ge=0, le=10)
     """Times ferrous iron and oxygen."""
     photoreduction_per_day: float = Field(default=0.0, ge=0, le=100)
     """Of iron hydroxide, at every depth while the sun is up."""
@@ -117,7 +123,7 @@ class LakeBiology(Parameters):
     """T0. Not in the thesis."""
     growth_per_kelvin: float = Field(default=0.046, ge=0, le=0.2)
     """beta in exp(beta (T - T0)), for the growth and death of phytoplankton."""
-    grazing_per_kelvin: float = Field(default=0.08, ge=0, le=0.2)
+    grazing_per_kelvin: float = needing("initial.zooplankton_g_per_m3", default=0.08, ge=0, le=0.2)
     """The same for zooplankton."""
     decay_per_kelvin: float = Field(default=0.046, ge=0, le=0.2)
     """The same for decay, nitrification and iron oxidation."""

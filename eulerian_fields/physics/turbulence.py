@@ -13,7 +13,7 @@ from pydantic import Field
 from eulerian_fields.column_solver import solve_column
 from forcing.geometry.basin import Basin
 from phytowalk_runtime.compiled import inlined, kernel
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 ENERGY_PER_STRESS = 3.75  # e / u*^2 at the surface and the bed
 
@@ -21,23 +21,23 @@ ENERGY_PER_STRESS = 3.75  # e / u*^2 at the surface and the bed
 class Turbulence(Parameters):
     """The closure that computes mixing."""
 
-    enabled: bool = True
+    enabled: bool = needing("not mixing", default=True)
     """false holds the turbulent energy at its minimum."""
-    mixing_constant: float = Field(default=0.1, gt=0, le=2)
+    mixing_constant: float = needing("not mixing", default=0.1, gt=0, le=2)
     """c_k."""
-    dissipation_constant: float = Field(default=0.7, gt=0, le=10)
+    dissipation_constant: float = needing("not mixing", "enabled", default=0.7, gt=0, le=10)
     """c_eps."""
-    minimum_energy_m2_per_s2: float | None = Field(default=None, ge=1e-12, le=1e-2, examples=[1e-6])
+    minimum_energy_m2_per_s2: float | None = needing("not mixing", default=None, ge=1e-12, le=1e-2, examples=[1e-6])
     """Deep diffusivity is 1.41 c_k times this, over N. Unset: 1e-6, or less by the hypsography's area."""
-    seiche_fraction: float | None = Field(default=None, ge=0, le=0.1, examples=[0.003])
+    seiche_fraction: float | None = needing("not mixing", "enabled", default=None, ge=0, le=0.1, examples=[0.003])
     """The share of the wind's work that goes into seiches, and mixes deep water. Unset: by the hypsography's area."""
-    background_m2_per_s: float = Field(default=1.4e-7, ge=1e-10, le=1)
+    background_m2_per_s: float = needing("not mixing", default=1.4e-7, ge=1e-10, le=1)
     """Added to every diffusivity. The default is that of heat in still water."""
     bed_drag: float = Field(default=0.0025, ge=0, le=0.01)
     """For the current 1 m above the bed."""
     bed_conductivity_w_per_m_per_k: float = Field(default=0.93, ge=0, le=4)
     """Of the sediment under a hypsography, which stores heat; 0 insulates."""
-    overshoot: bool = True
+    overshoot: bool = needing("not mixing", default=True)
     """Whether a parcel from unstable water may run on into stable water; false is LakeSIM's rule."""
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from experiments.analysis.layering import Layering
 from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Row, percent_change, two_figures
 from experiments.analysis.weighted import divide
-from lagrangian.gridded.classes import ClassKeys, class_counts
+from lagrangian.gridded.classes import CellClasses, class_counts
 
 MEASURES = ("net_carbon_production", "mean_carbon", "gross_carbon_production", "divisions")
 NET, STOCK, _, DIVISIONS = range(len(MEASURES))
@@ -36,7 +36,7 @@ class Design(NamedTuple):
     @property
     def work(self) -> int:
         """For each taxon and layer, as a number of ensembles."""
-        return class_counts(self.variant, ClassKeys(weight=self.weights, quota=self.quotas)).most_ensembles
+        return class_counts(self.variant, CellClasses(weight=self.weights, quota=self.quotas)).most_ensembles
 
     def __str__(self) -> str:
         classes = f" with classes.weight = {self.weights} and classes.quota = {self.quotas}"

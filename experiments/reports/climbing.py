@@ -90,7 +90,7 @@ class Climber:
                 break
             reference = thinner
         refinements = {
-            "half the step": {"time.step_minutes": scenario.time.step_minutes / 2},
+            "half the step": {"time.step_minutes": scenario.step_minutes / 2},
             "twice the ensembles": {"ensembles.per_metre": 2 * scenario.ensembles.per_metre},
         }
         checks |= {name: self._trial(_LE, reference.layers, name, **keys) for name, keys in refinements.items()}

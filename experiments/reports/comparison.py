@@ -105,7 +105,7 @@ def _other_intervals(scenario: Scenario, setup: Setup, given: Sequence[float] | 
         intervals = [float(minutes) for minutes in (given.split(",") if isinstance(given, str) else given)]
     except (TypeError, ValueError):
         raise InputError(f"--averaging-minutes is {given}; write numbers with commas between, as in 60,240.") from None
-    step_minutes, runs = scenario.time.step_minutes, {}
+    step_minutes, runs = scenario.step_minutes, {}
     for minutes in intervals:
         times = max(minutes / step_minutes, step_minutes / minutes) if 0 < minutes < np.inf else 0.5
         if abs(times - round(times)) > 1e-6:
@@ -215,7 +215,7 @@ def _compare(
     members = {variant: load_scenario(scenario, {"variant": variant}) for variant in variants}
     members |= {label: load_scenario(scenario, keys) for label, keys in repeats.items()}
     setups = {
-        label: setup if member.time == scenario.time else prepare(member, (), team)[1]
+        label: setup if member.step_minutes == scenario.step_minutes else prepare(member, (), team)[1]
         for label, member in members.items()
     }
     for label, member in members.items():
@@ -238,7 +238,7 @@ def _compare(
             print(summary, flush=True)
     ladder = None
     if explain:
-        whole_steps = {"time.days": setup.period.steps * scenario.time.step_minutes / 1440}  # so that half steps agree
+        whole_steps = {"time.days": setup.period.steps * scenario.step_minutes / 1440}  # so that half steps agree
         climbed = cast(EnsembleScenario, load_scenario(scenario, whole_steps))
         climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
         ladder = climber.climb(setup.layout.taxa, *team.from_lead(partial(_foot_of_ladder, plan)))

@@ -63,7 +63,7 @@ def _geometry(reader: MeshReader) -> Lines:
 
 
 def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates: list[Any]) -> Lines:
-    extent = scenario.extent(reader.inventory.sea_level is not None)
+    extent = scenario.domain.extent(reader.inventory.sea_level is not None)
     is_unplaced = isinstance(reader, MeshReader) and reader.positions.needs_place and None in extent.place_deg
     chart, bed_m, floor_m, shut, *_ = reader.select(extent._replace(place_deg=(0, 0)) if is_unplaced else extent)
     reader.look_over(dates)
@@ -96,7 +96,7 @@ def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
     keys = {key: value for key, value in overrides.items() if "." in key}
     scenario: Any = load_scenario("shelf", keys | {"forcing.path": paths})
     try:
-        reader = open_ocean(scenario.forcing)
+        reader = open_ocean(scenario.domain)
     except NoMeshError as error:
         return [("kind", "output on an unstructured mesh"), ("missing", f"{error} As it is, it cannot drive a run.")]
     inventory, dates = reader.inventory, reader.dates()
@@ -114,7 +114,7 @@ def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
         lines += _grid_and_fields(reader, scenario, dates or [None])
         derived = "diffusivity, which is derived from shear and stratification, the wind and the bed's drag"
         lines.append(("missing", "nothing" if "diffusivity" in inventory.fields else derived))
-        if len(dates) < 2 and not scenario.forcing.steady:
+        if len(dates) < 2 and not scenario.domain.steady:
             reader.files.note("There is only one record, so a run needs forcing.steady = true.")
     return lines + _noted(gap_notes(dates) + reader.files.notes)
 

@@ -8,7 +8,7 @@ import numpy as np
 from experiments.analysis.results import measure_of
 from experiments.output.notes import gathered_notes
 from experiments.output.progress import progress_bar
-from experiments.running.marching import march
+from experiments.running.marching import Simulation
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.assembly import prepare
 from phytowalk_runtime.mpi.team import Team
@@ -26,7 +26,7 @@ def measure(
         scenario, setup = prepare(scenario, team=team)
     steps, days, totals, clock = setup.period.steps, [], [], [(0, time.perf_counter())]
     with progress_bar(label or "", steps, bool(label) and team.is_lead, in_tenths=False) as report:
-        for pause in march(scenario, setup, setup.build(scenario, workers)):
+        for pause in Simulation(scenario, setup, workers).pauses():
             if pause.record:
                 days.append(pause.days)
                 totals.append({name: np.array(value) for name, value in pause.record["totals"].items()})

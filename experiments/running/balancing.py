@@ -4,9 +4,8 @@ import time
 
 import numpy as np
 
-from experiments.setups.protocols import Engine
+from experiments.running.marching import Simulation
 from forcing.geometry.division import work_of
-from forcing.geometry.grid import Grid
 from lagrangian.model import PlanktonModel
 from lagrangian.population import EnsemblePopulation
 from phytowalk_runtime.mpi.part import even_runs
@@ -22,10 +21,17 @@ class Balancer:
         self._layers_m, self._cost_s = layers_m, cost_s
         self._step, self._looked_at, self._lost_s = step, time.monotonic(), 0.0
 
-    def ensembles_if_due(self, model: Engine, grid: Grid, step: int) -> np.ndarray | None:
+    def divide_if_due(self, simulation: Simulation) -> None:
+        if (
+            simulation.step >= self._step + _EVERY_STEPS
+            and (ensembles := self._ensembles_if_due(simulation)) is not None
+        ):
+            simulation.divide_afresh(ensembles)
+            self.__init__(self._layers_m, simulation.step, time.monotonic() - self._looked_at)  # type: ignore[misc]
+
+    def _ensembles_if_due(self, simulation: Simulation) -> np.ndarray | None:
         """In each column of the whole map."""
-        if not grid.part.is_divided or step < self._step + _EVERY_STEPS:
-            return None
+        model, grid, step = simulation.engine, simulation.setup.layout.grid, simulation.step
         assert isinstance(model, PlanktonModel) and isinstance(model.population, EnsemblePopulation)
         part, now = grid.part, time.monotonic()
         ensembles = part.whole(model.population.store.ensembles.length.sum(axis=1))

@@ -31,8 +31,8 @@ def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
     row = sum(np.dtype(variable.dtype).itemsize for variable in layout.snapshot.values())
     followed = 0
     if layout.logs and ensembles:
-        keys = scenario.value_of("diagnostics")
-        followed = min(len(keys.follow_ids) + keys.follow_per_taxon * len(layout.taxa), ensembles)
+        ids, per_taxon = map(scenario.value_of, ("diagnostics.follow_ids", "diagnostics.follow_per_taxon"))
+        followed = min(len(ids) + per_taxon * len(layout.taxa), ensembles)
     rows = ensembles * count(output.ensembles_every_hours) + followed * period.steps
     state = _STATE_BYTES_PER_ENSEMBLE * ensembles
     if isinstance(setup, EnsembleSetup) and isinstance(scenario, EnsembleScenario):

@@ -1,17 +1,27 @@
-"""Steps any model from record to record, and stops it if its numbers go wrong."""
+"""The one loop. `Model`, `run`, `simulate` and a resumed run all take their steps here."""
 
 import math
-from collections.abc import Generator, Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from experiments.running.faults import require_finite
+from experiments.scenarios.changes import described, in_order
 from experiments.scenarios.scenario import Scenario
-from experiments.setups.period import Period
+from experiments.scenarios.timing import Change
+from experiments.scenarios.versions import FORMAT_VERSION
+from experiments.setups.assembly import set_up_change
+from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Arrays, Engine, Record, Setup
-from experiments.setups.variables import ResultLayout
-from phytowalk_runtime.errors import RunError
+from experiments.setups.weather_physics import Earlier
+from experiments.storage.former_state import state_after
+from experiments.storage.mpi_state import InTransit
+from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.stored import DamagedError, Frame, restore_state, saved_state
+from phytowalk_runtime.workers import Workers
 
 _LARGEST_RESIDUAL = 1e-8  # far above round-off, and far below any real leak
 
@@ -27,80 +37,129 @@ class Pause(NamedTuple):
     is_checkpoint: bool
 
 
-def _next_due(period: Period, every_hours: float | None, after: int) -> int:
-    """The first step past `after` that is the nearest to a multiple of the interval, or else the last."""
-    apart = max((every_hours or math.inf) * 3600 / period.step_s, 1.0)
-    if apart > period.steps:
-        return 0 if after < 0 else period.steps
+def _next_due(step_s: float, every_hours: float | None, after: int) -> float:
+    """The first step past `after` that is the nearest to a multiple of the interval."""
+    if after < 0 or every_hours is None:
+        return 0 if after < 0 else math.inf
+    apart = max(every_hours * 3600 / step_s, 1.0)
     multiples = (math.floor(n * apart + 0.5) for n in range(int(after / apart), int(after / apart) + 3))
-    return min(next(step for step in multiples if step > after), period.steps)
+    return next(step for step in multiples if step > after)
 
 
-def _place(layout: ResultLayout, dimensions: tuple[str, ...], index: tuple[int, ...]) -> str:
-    if "x" in dimensions and layout.grid.part.is_divided:
-        column = layout.grid.part.own.start + index[-1]
-        index = *index[:-1], layout.grid.row[column], layout.grid.col[column]
-    at = dict(zip(dimensions[1:], index, strict=True))
-    parts = [f"of {layout.taxa[at['taxon']]}"] if "taxon" in at else []
-    parts += [f"at {layout.depth_m[at['depth']]:.4g} m"] if "depth" in at else []
-    if "x" in at and layout.grid.whole.columns > 1:
-        longitude, latitude = (degrees[at["y"], at["x"]] for degrees in layout.grid.chart[:2])
-        parts.append(f"in column x {at['x']}, y {at['y']} (longitude {longitude:.3f}, latitude {latitude:.3f})")
-    return "".join(f" {part}" for part in parts)
+class Simulation:
+    """A prepared scenario and its engine, at a `step` whose records have been taken; -1 is before the first.
 
-
-def _may_be_bad(value: np.ndarray, dtype: str) -> bool:
-    """Much quicker than arranging it, which also hides what lies under the bed."""
-    return not np.isfinite(np.array([np.min(value, initial=0), np.max(value, initial=0)]).astype(dtype)).all()
-
-
-def _require_finite(layout: ResultLayout, days: float, record: Record, arranged: Mapping[str, np.ndarray]) -> None:
-    """The field with the fewest bad values is named, since that is nearest to where they began."""
-    own = {
-        f"{group}/{name}": (
-            int(is_bad.sum()),
-            _place(layout, variable.dimensions, tuple(np.argwhere(is_bad)[0])),
-        )
-        for group, variables in layout.record.items()
-        for name, variable in variables.items()
-        if variable.land == 0
-        and _may_be_bad(record[group][name], variable.dtype)
-        and (is_bad := ~np.isfinite(arranged[f"{group}/{name}"])).any()
-    }
-    faults: dict[str, tuple[int, str]] = {}
-    for path, (count, place) in (fault for theirs in layout.grid.part.team.gather(own) for fault in theirs.items()):
-        before, place = faults.get(path, (0, place))
-        faults[path] = before * layout.is_divided(path) + count, place
-    if faults:
-        path = min(faults, key=lambda path: (not path.startswith("fields/"), faults[path][0]))
-        count, place = faults[path]
-        others = f", and in {count - 1:,} other places," * int(count > 1)
-        raise RunError(f"{path} is not finite{place}{others} on day {days:.6g}, so the run stopped.")
-
-
-def march(
-    scenario: Scenario, setup: Setup, model: Engine, done: int = -1, quiet: int = 0
-) -> Generator[Pause, None, None]:
-    """Go on from a step whose records have been taken; by default, from before the first.
-
-    After the start, nothing falls due in the first `quiet` steps.
+    A change of keys builds another engine, and hands it the state. A resumed run says how many it has `changes_made`.
     """
-    period, output = setup.period, scenario.output
-    intervals = output.every_hours, output.ensembles_every_hours, scenario.checkpoint.every_hours
-    while done < period.steps:
-        due = [_next_due(period, hours, done if done < 0 else max(done, quiet)) for hours in intervals]
-        step = min(*due, done + model.steps_at_once)
-        if step:
-            step = done + model.advance(step - done)
-        done, days = step, step * period.step_s / SECONDS_PER_DAY
-        record = model.record() if step == due[0] or not model.is_finite() else None
+
+    def __init__(self, scenario: Scenario, setup: Setup, workers: Workers, changes_made: int = 0) -> None:
+        self.scenario, self.setup, self.workers, self.step = scenario, setup, workers, -1
+        self.first_notes, self.format, self.changes_made = list(setup.notes), FORMAT_VERSION, changes_made
+        self.in_force, self._earlier = scenario, None
+        for _, change in in_order(scenario)[:changes_made]:
+            if change.set:
+                self.in_force, self.setup, self._earlier = self._set_up(change)
+        self.engine: Engine = self.setup.build(self.in_force, workers)
+
+    @property
+    def days(self) -> float:
+        return max(self.step, 0) * self.setup.period.step_s / SECONDS_PER_DAY
+
+    def notes(self) -> list[str]:
+        made = [described(change) for _, change in in_order(self.scenario)[: self.changes_made]]
+        return self.first_notes + made + self.engine.warnings()
+
+    def state(self) -> Iterator[Frame]:
+        return saved_state(self.engine, state_after(self.format))
+
+    def restore(self, frames: Iterator[Frame]) -> None:
+        restore_state(self.engine, frames, state_after(self.format))
+
+    @contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        """A record starts the next one's sums afresh, so one that is taken out of turn must leave no trace."""
+        state = [(name, values.copy()) for name, values in self.state()]
+        try:
+            yield
+        finally:
+            self.restore(iter(state))
+
+    def _step_of(self, change: Change) -> int:
+        return round(change.day * SECONDS_PER_DAY / self.setup.period.step_s)
+
+    def _set_up(self, change: Change, days: float | None = None) -> tuple[Scenario, Setup, Any]:
+        earlier, state_at = self._earlier, getattr(self.setup, "state_at", None)
+        if change.set and state_at:
+            earlier = Earlier(self._step_of(change) * self.setup.period.step_s, state_at)
+        keys = self.in_force.replace(days=days) if days else self.in_force
+        return *set_up_change(keys, change, self.setup.layout.grid.part.team, earlier), earlier
+
+    def rebuild(self, change: Change, days: float | None = None) -> None:
+        """For other keys, or a longer run. If they are refused, nothing has changed."""
+        in_force, setup, earlier = self._set_up(change, days)
+        engine, grid = setup.build(in_force, self.workers), self.setup.layout.grid
+        state = InTransit(self.state(), grid).dealt_out(setup.layout.grid) if grid.part.is_divided else self.state()
+        try:
+            restore_state(engine, state, state_after(self.format))
+            if setup.layout.record != self.setup.layout.record or next(state, None):
+                raise DamagedError
+        except DamagedError:
+            raise InputError(f"{', '.join(change.set)} would change what the model holds. Start a new one.") from None
+        self.in_force, self.setup, self._earlier, self.engine = in_force, setup, earlier, engine
+
+    def make(self, change: Change) -> None:
+        if change.set:
+            self.rebuild(change)
+        grid, (top_m, bottom_m) = self.setup.layout.grid, change.depth_m or (0.0, np.inf)
+        for nutrient, amount in change.add.items():
+            self.engine.add(nutrient, amount * (grid.fraction_above(bottom_m) - grid.fraction_above(top_m)))  # type: ignore[attr-defined]
+        self.changes_made += 1
+
+    def make_due(self) -> float:
+        """Make the scenario's changes up to this step, and return the step of the next."""
+        for _, change in in_order(self.scenario)[self.changes_made :]:
+            if (step := self._step_of(change)) > self.step:
+                return step
+            self.make(change)
+        return math.inf
+
+    def divide_afresh(self, ensembles: np.ndarray) -> None:
+        """The old engine is freed before the new part of the map is read."""
+        setup = self.setup
+        assert isinstance(setup, EnsembleSetup)
+        state = InTransit(self.state(), setup.layout.grid)
+        del self.engine
+        setup.divide_afresh(ensembles)
+        self.engine = self.setup.build(self.in_force, self.workers)
+        self.restore(state.dealt_out(setup.layout.grid))
+
+    def pause(self, has_record: bool, has_snapshot: bool, is_checkpoint: bool = False) -> Pause:
+        """The present moment. It may be read only until the next step."""
+        record = self.engine.record() if has_record else None
         arranged: Mapping[str, np.ndarray] = {}
         if record:
-            layout = setup.layout.narrowed(record)
-            arranged = layout.arranged(days, record)
-            _require_finite(layout, days, record, arranged)
-        snapshot = model.snapshot() if step == due[1] else None
-        yield Pause(step, days, record, arranged, snapshot, step == due[2] and 0 < step < period.steps)
-        if record and not model.imbalance() < (_LARGEST_RESIDUAL if model.conserves else np.inf):
-            raise RunError(f"Matter is not conserved at day {days:g} (by {model.imbalance():.1e}), so the run stopped.")
-        record, arranged = None, {}  # or their memory would be held through the next steps
+            layout = self.setup.layout.narrowed(record)
+            require_finite(layout, self.days, record, arranged := layout.arranged(self.days, record))
+        return Pause(
+            self.step, self.days, record, arranged, self.engine.snapshot() if has_snapshot else None, is_checkpoint
+        )
+
+    def pauses(self, until: int | None = None, quiet: int = 0) -> Iterator[Pause]:
+        """Step to the end, which has a record and a snapshot; or only `until` a step.
+
+        After the start, nothing falls due in the first `quiet` steps.
+        """
+        step_s, output = self.setup.period.step_s, self.scenario.output
+        intervals = output.every_hours, output.ensembles_every_hours, self.scenario.checkpoint.every_hours
+        last = self.setup.period.steps if until is None else until
+        while (done := self.step) < last:
+            due = [_next_due(step_s, hours, done if done < 0 else max(done, quiet)) for hours in intervals]
+            step = int(min(*due, last, self.make_due(), done + self.engine.steps_at_once))
+            self.step = step = step and done + self.engine.advance(step - done)
+            is_end = until is None and step == last
+            has_record = is_end or step == due[0] or not self.engine.is_finite()
+            yield self.pause(has_record, is_end or step == due[1], 0 < step == due[2] and not is_end)
+            if has_record and not (error := self.engine.imbalance()) < (
+                _LARGEST_RESIDUAL if self.engine.conserves else np.inf
+            ):
+                raise RunError(f"Matter is not conserved at day {self.days:g} (by {error:.1e}), so the run stopped.")

@@ -63,14 +63,31 @@ class Preview:
 
 
 def check(scenario: ScenarioLike) -> Preview:
-    """Validate a scenario and its input files, and return its size, sub-steps and memory. Runs nothing."""
+    """Validate a scenario and its input files. Nothing is run.
+
+    Parameters
+    ----------
+    scenario : scenario, str or path
+        A scenario, the name of a built-in one, or a TOML file.
+
+    Returns
+    -------
+    Preview
+        Its size, sub-steps and memory, which print as a table.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phytowalk.check("column").ensembles
+    12000
+    """
     scenario, setup = prepare(scenario)
     size, grid = setup.size(scenario), setup.layout.grid
     visser = size.walk_substeps[size.walk_substeps != IMPLICIT]
     return Preview(
         start=setup.period.start,
         steps=setup.period.steps,
-        step_minutes=scenario.time.step_minutes,
+        step_minutes=scenario.step_minutes,
         columns=grid.whole.columns,
         wet_cells=grid.wet_cells,
         taxa=size.taxa,

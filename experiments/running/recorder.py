@@ -1,7 +1,6 @@
 """Keeps a run on the disk: starts or resumes it, writes its result, and saves its checkpoints."""
 
-import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from itertools import chain
@@ -11,27 +10,23 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from experiments.running.balancing import Balancer
-from experiments.running.marching import Pause
+from experiments.running.marching import Pause, Simulation
 from experiments.running.resuming import identity, require_same_run
-from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.scenarios.scenario import Scenario
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from experiments.setups.assembly import LOG
-from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
 from experiments.setups.variables import ResultLayout
 from experiments.storage.checkpoint import Checkpoint, has_checkpoint
 from experiments.storage.followers import NoFile
 from experiments.storage.former_state import in_todays_shape
 from experiments.storage.frames import ChunkedArray, DamagedError, Frame, Stored, as_frame, facts_of
-from experiments.storage.model_state import restore_state, saved_state
-from experiments.storage.mpi_state import InTransit, dealt_out, joined
+from experiments.storage.mpi_state import dealt_out, joined
 from experiments.storage.packed_fields import as_written
 from experiments.storage.result_file import ResultWriter, copied_records, restart_frames
 from experiments.storage.result_layout import create_result
 from phytowalk_runtime.errors import InputError, RunError
-from phytowalk_runtime.workers import Workers
+from phytowalk_runtime.mpi.team import Team
 
 
 def _finished_facts(path: Path) -> dict[str, Any]:
@@ -82,29 +77,31 @@ def _last_state(path: Path) -> Iterator[Stored]:
 
 
 class Recorder:
-    """`model` is ready to go on from `step`, which is -1 before the first record. Only the lead has any files."""
+    """Its `simulation` is ready to go on. Only the lead has any files.
+
+    `begin` makes the simulation, given the changes already made; a new run has made none.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
-        setup: Setup,
+        begin: Callable[[int], Simulation],
         path: Path,
         checkpoint: Checkpoint | NoFile,
-        workers: Workers,
+        team: Team,
         resume: bool,
     ) -> None:
-        self.path, self._setup, self._checkpoint, self._workers = path, setup, checkpoint, workers
-        self._scenario, self._team = scenario, setup.layout.grid.part.team
-        self._identity, self.step = self._team.from_lead(lambda: identity(scenario)), -1
+        self.path, self._checkpoint, self._scenario, self._team = path, checkpoint, scenario, team
+        self._identity, self._step = team.from_lead(lambda: identity(scenario)), -1
         self._attributes: dict[str, Any] = {"scenario": self._identity["scenario"], "variant": scenario.variant}
         self._writer: ResultWriter | NoFile | None = None
         self._counted: dict[str, Any] = {}
-        facts = self._team.from_lead(lambda: resumable_facts(path, checkpoint, scenario) if resume else None)  # type: ignore[arg-type]
-        self.model = setup.build(scenario, workers)
+        facts = team.from_lead(lambda: resumable_facts(path, checkpoint, scenario) if resume else None)  # type: ignore[arg-type]
+        self.simulation = begin(facts.get("changes_made", 0) if facts else 0)
         # A run stays in the format that it began in, for what later ones add was not counted from its start.
         self._format: int = facts["format_version"] if facts and facts["step"] >= 0 else FORMAT_VERSION
-        self._attributes["format_version"] = self._format
-        self._left_out = sorted(_paths(setup.layout) - _paths(self._layout))
+        self._attributes["format_version"] = self.simulation.format = self._format
+        self._left_out = sorted(_paths(self._setup.layout) - _paths(self._layout))
         self._groups: list[str] = facts["groups"] if facts else []
         if resume and not facts:
             LOG.warning(f"There is no {path} to resume, so it starts from the beginning.")
@@ -114,9 +111,10 @@ class Recorder:
             except BaseException as error:
                 self.__exit__(type(error))
                 raise
-        self._balancer: Balancer | None = None
-        if isinstance(setup, EnsembleSetup) and setup.layout.grid.part.is_divided and not scenario.is_gridded:
-            self._balancer = Balancer(scenario.value_of("domain.layers_m"), self.step, setup.seconds_to_prepare)
+
+    @property
+    def _setup(self) -> Setup:
+        return self.simulation.setup
 
     @property
     def _layout(self) -> ResultLayout:
@@ -125,17 +123,24 @@ class Recorder:
 
     def _facts(self) -> dict[str, Any]:
         versions = {"phytowalk_version": version("phytowalk"), "format_version": self._format}
-        return {**self._identity, "step": self.step, "groups": self._groups, **versions}
+        return {
+            **self._identity,
+            "step": self._step,
+            "changes_made": self.simulation.changes_made,
+            "groups": self._groups,
+            **versions,
+        }
 
     def _state(self) -> Iterator[Frame | tuple[str, ChunkedArray]]:
-        return joined(saved_state(self.model, self._format), self._layout.grid)
+        return joined(self.simulation.state(), self._layout.grid)
 
     def _restore(self, frames: Iterator[Stored]) -> None:
         grid = self._layout.grid
-        restore_state(self.model, dealt_out(in_todays_shape(frames, self._scenario, grid), grid), self._format)
+        self.simulation.restore(dealt_out(in_todays_shape(frames, self._scenario, grid), grid))
 
     def _resume(self, facts: dict[str, Any]) -> None:
-        path, checkpoint, self.step = self.path, self._checkpoint, facts["step"]
+        path, checkpoint = self.path, self._checkpoint
+        self.simulation.step = self._step = facts["step"]
         if facts["phytowalk_version"] != version("phytowalk"):
             LOG.warning(f"{path} was begun by phytowalk {facts['phytowalk_version']}, whose numbers may differ.")
         if self._left_out:
@@ -152,7 +157,7 @@ class Recorder:
                 self._restore(frames)
         except (OSError, DamagedError) as error:
             raise InputError(f"{path} cannot be extended, since its last state is damaged: {error}.") from None
-        if self.step == self._setup.period.steps:
+        if self._step == self._setup.period.steps:
             LOG.warning(f"{path} is already complete. Raise time.days to extend it.")
             return
         with self._writing():
@@ -186,7 +191,9 @@ class Recorder:
             if pause.step == 0:
                 self._groups = list(pause.record or ())
                 self._checkpoint.discard()
-                self._checkpoint.save(self._facts(), (), ())  # so that a kill from now on leaves a run to resume
+                self._checkpoint.save(
+                    self._facts() | {"changes_made": 0}, (), ()
+                )  # so that a kill from now on leaves a run to resume
                 self._create()
             assert self._writer
             if pause.snapshot is not None:
@@ -195,8 +202,10 @@ class Recorder:
                 for group, variables in layout.narrowed(pause.record).logs.items():
                     self._writer.write_rows(group, _only(variables, pause.record[group]))
                 names = [name for name in pause.arranged if name not in self._left_out]
-                self._writer.write_record(*as_written(layout, pause.arranged, names, self._packed, self._workers))
-        self.step = pause.step
+                self._writer.write_record(
+                    *as_written(layout, pause.arranged, names, self._packed, self.simulation.workers)
+                )
+        self._step = pause.step
 
     def save_checkpoint(self) -> None:
         assert self._writer
@@ -204,22 +213,8 @@ class Recorder:
             self._checkpoint.save(self._facts(), self._writer.new_frames(), self._state())
         self._counted = self._counts()
 
-    def due_division(self) -> np.ndarray | None:
-        return self._balancer.ensembles_if_due(self.model, self._layout.grid, self.step) if self._balancer else None
-
-    def divide_afresh(self, ensembles: np.ndarray) -> None:
-        """Nothing else may keep the old model alive meanwhile."""
-        setup, began = self._setup, time.monotonic()
-        assert isinstance(setup, EnsembleSetup) and isinstance(self._scenario, EnsembleScenario)
-        state = InTransit(saved_state(self.model, self._format), setup.layout.grid)
-        del self.model
-        setup.divide_afresh(ensembles)
-        self.model = setup.build(self._scenario, self._workers)
-        restore_state(self.model, state.dealt_out(setup.layout.grid), self._format)
-        self._balancer = Balancer(self._scenario.value_of("domain.layers_m"), self.step, time.monotonic() - began)
-
     def _counts(self) -> dict[str, Any]:
-        return {**self.model.counters(), "notes": "\n".join(self._setup.notes + self.model.warnings())}
+        return {**self.simulation.engine.counters(), "notes": "\n".join(self.simulation.notes())}
 
     def __enter__(self) -> Self:
         return self

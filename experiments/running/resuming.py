@@ -2,14 +2,15 @@
 
 import hashlib
 import os
-import tomllib
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from experiments.scenarios.builtin import defaults_of
+from experiments.scenarios.dotted import flattened
+from experiments.scenarios.reader import stored_scenario
 from experiments.scenarios.scenario import Scenario
-from experiments.scenarios.writer import flattened, resolved_toml
+from experiments.scenarios.spelling import keys_of
+from experiments.scenarios.writer import resolved_toml
 from forcing.files.netcdf import stored_files
 from phytowalk_runtime.errors import InputError
 
@@ -41,11 +42,11 @@ def identity(scenario: Scenario) -> dict[str, Any]:
 def require_same_run(result: Path, stored: dict[str, Any], scenario: Scenario) -> None:
     """The run may be longer, checkpoint otherwise, and find the same input files in another place."""
     now, remedy = identity(scenario), "Resume with the scenario that it began with, or start a new file."
-    before, after = (flattened(tomllib.loads(facts["scenario"])) for facts in (stored, now))
+    before, after = (
+        flattened({key.name: key.value for key in keys_of(stored_scenario(facts["scenario"])) if key.value is not None})
+        for facts in (stored, now)
+    )
     version = before["format_version"]
-    usual = flattened(tomllib.loads(resolved_toml(defaults_of(scenario.base, version))))  # for keys newer than it
-    chosen = flattened(scenario.model_dump(exclude_defaults=True))  # and for those in a taxon of the user's own
-    usual = {key: value for key, value in after.items() if key not in chosen} | usual
     if version < scenario.format_version:
         remedy += f" It began with the defaults of format {version}, which --set format_version={version} restores."
     free = {"time.days", "checkpoint.every_hours", "format_version"}
@@ -53,7 +54,7 @@ def require_same_run(result: Path, stored: dict[str, Any], scenario: Scenario) -
     changes = [
         f"{key} was {was!r} and is now {is_now!r}"
         for key in dict.fromkeys([*before, *after])
-        for was, is_now in [(before.get(key, usual.get(key, "unset")), after.get(key, "unset"))]
+        for was, is_now in [(before.get(key, "unset"), after.get(key, "unset"))]
         if was != is_now and key not in free
     ]
     if changes:

@@ -1,4 +1,4 @@
-"""The run loop."""
+"""Runs a scenario to its end: into a file, or into arrays."""
 
 import os
 import time
@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,13 +15,15 @@ import numpy as np
 from experiments.output.destinations import claim
 from experiments.output.progress import progress_bar
 from experiments.output.tables import html_rows
+from experiments.running.balancing import Balancer
 from experiments.running.compiling import compiling_beside
 from experiments.running.limits import require_disk, result_bytes
-from experiments.running.marching import march
+from experiments.running.marching import Simulation
 from experiments.running.recorder import Recorder
 from experiments.scenarios.reader import ScenarioLike, load_scenario
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
+from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
 from experiments.storage.checkpoint import Checkpoint, has_checkpoint, sole_writer
 from experiments.storage.followers import NoFile
@@ -86,17 +89,18 @@ def by_lead_alone(team: Team, run: Callable[[], _Outcome]) -> _Outcome:
         return team.from_lead(run)
 
 
-def _take_steps(
-    scenario: Scenario, setup: Setup, recorder: Recorder, report: Callable[[int], None], stops: list[int]
-) -> None:
+def _take_steps(recorder: Recorder, report: Callable[[int], None], stops: list[int]) -> None:
+    simulation, balancer = recorder.simulation, None
+    scenario, team, steps = simulation.scenario, simulation.setup.layout.grid.part.team, simulation.setup.period.steps
     due_at, by_clock = time.monotonic() + _CHECKPOINT_EVERY_S, scenario.checkpoint.every_hours is None
-    team, pauses = setup.layout.grid.part.team, march(scenario, setup, recorder.model, recorder.step)
-    while pause := next(pauses, None):
+    if team.size > 1 and isinstance(simulation.setup, EnsembleSetup) and not scenario.is_gridded:
+        balancer = Balancer(scenario.value_of("domain.layers_m"), simulation.step, simulation.setup.seconds_to_prepare)
+    for pause in simulation.pauses():
         recorder.write(pause)
         pause = pause._replace(record=None, arranged={}, snapshot=None)  # to free them before the next steps
         if pause.step:  # the first step may still have to compile
             report(pause.step)
-        if pause.step == setup.period.steps:
+        if pause.step == steps:
             continue
         is_late, is_last = map(any, zip(*team.gather((by_clock and time.monotonic() > due_at, stops)), strict=True))
         if pause.is_checkpoint or is_late or is_last:
@@ -106,10 +110,8 @@ def _take_steps(
         if is_last:
             LOG.warning(f"{recorder.path} stopped at day {pause.days:.6g}. Add --resume to go on.")
             raise KeyboardInterrupt
-        if (ensembles := recorder.due_division()) is not None:
-            pauses.close()
-            recorder.divide_afresh(ensembles)
-            pauses = march(scenario, setup, recorder.model, recorder.step)
+        if balancer:
+            balancer.divide_if_due(simulation)
 
 
 def execute(
@@ -124,10 +126,12 @@ def execute(
         with (
             progress_bar(path.stem, setup.period.steps, progress and team.is_lead) as report,  # seeding compiles too
             compiling_beside(is_map and workers.count > 1 and team.size == 1),
-            Recorder(scenario, setup, path, checkpoint, workers, resume) as recorder,
+            Recorder(
+                scenario, partial(Simulation, scenario, setup, workers), path, checkpoint, team, resume
+            ) as recorder,
         ):
-            _take_steps(scenario, setup, recorder, report, stops)
-    model = recorder.model
+            _take_steps(recorder, report, stops)
+    model = recorder.simulation.engine
     for warning in model.warnings():
         LOG.warning(warning)
     if team.any(stops):
@@ -140,7 +144,7 @@ def execute(
         seconds=time.perf_counter() - began,
         ensembles=counters.get("ensembles", 0),
         ensemble_steps=counters.get("ensemble_steps", 0),
-        walk="" if scenario.is_gridded else scenario.value_of("transport.walk"),
+        walk="" if scenario.is_gridded else scenario.value_of("transport.walk") or "",
         implicit_share=counters.get("implicit_column_steps", 0) / counters.get("column_steps", 1),
         steps_at_cap=counters.get("steps_at_cap", 0),
         budget_residual=model.imbalance(),
@@ -159,11 +163,11 @@ def records_of(
         raise InputError(
             f"The records need about {needed / 1e9:,.0f} GB of memory. Raise output.every_hours, or use `run`."
         )
-    model, series, rows = setup.build(scenario, start_workers(threads)), defaultdict(list), defaultdict(list)
+    simulation, series, rows = Simulation(scenario, setup, start_workers(threads)), defaultdict(list), defaultdict(list)
     traits = [name for name in setup.layout.snapshot if f"ensembles/{name}" in (paths or ())]
     apart_days = max(scenario.output.every_hours, scenario.output.ensembles_every_hours * bool(traits)) / 24
     quiet = max(int((from_day - apart_days) * SECONDS_PER_DAY / setup.period.step_s) - 2, 0)
-    for pause in march(scenario, setup, model, quiet=quiet):
+    for pause in simulation.pauses(quiet=quiet):
         if quiet and not pause.step:
             continue
         for name, value in pause.arranged.items():
@@ -177,14 +181,34 @@ def records_of(
                     rows[f"ensembles/{name}"].append(np.array(part[name], setup.layout.snapshot[name].dtype))
             series["ensembles/time"].append(np.array(pause.days))
             series["ensembles/count"].append(np.array(count))
-    for warning in model.warnings():
+    for warning in simulation.engine.warnings():
         LOG.warning(warning)
     records = {name: np.array(values) for name, values in series.items()}
     return {"depth": setup.layout.depth_m} | records | {name: np.concatenate(parts) for name, parts in rows.items()}
 
 
 def simulate(scenario: ScenarioLike, *, threads: int | None = None) -> dict[str, np.ndarray]:
-    """Run a small scenario in memory. Returns `time`, `depth` and every record, named by its path in a result file."""
+    """Run a small scenario in memory.
+
+    Parameters
+    ----------
+    scenario : scenario, str or path
+        A scenario, the name of a built-in one, or a TOML file.
+    threads : int, optional
+        How many to use; by default every core. It does not change the result.
+
+    Returns
+    -------
+    dict of ndarray
+        ``time`` in days, ``depth``, and every record, named by its path in a result file.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> series = phytowalk.simulate(phytowalk.Scenario(days=1))
+    >>> series["totals/carbon"].shape  # five times, and two taxa
+    (5, 2)
+    """
     return records_of(*prepare(scenario), threads)
 
 
@@ -198,10 +222,36 @@ def run(
     progress: bool = False,
     mpi: bool = False,
 ) -> RunSummary:
-    """Run a scenario into an HDF5 file. `threads` defaults to every core and does not change the result.
+    """Run a scenario into an HDF5 file.
 
-    `resume` goes on from a stopped run's checkpoint, or extends a finished run to a greater `time.days`. With `mpi`,
-    all the processes of an MPI launcher make this call, and share the one run.
+    Parameters
+    ----------
+    scenario : scenario, str or path
+        A scenario, the name of a built-in one, or a TOML file.
+    path : str or path
+        The result file.
+    threads : int, optional
+        How many to use; by default every core. It does not change the result.
+    resume : bool
+        Go on from a stopped run's checkpoint, or extend a finished run to a greater ``time.days``.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+    progress : bool
+        Show a progress bar.
+    mpi : bool
+        All the processes of an MPI launcher make this call, and share the one run.
+
+    Returns
+    -------
+    RunSummary
+        The file's ``path``, the ``days`` and ``seconds`` that were run, and the worst ``budget_residual``.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> summary = phytowalk.run(phytowalk.Scenario(days=1), "day.h5")
+    >>> summary.budget_residual < 1e-12
+    True
     """
     team, file = join() if mpi else ALONE, Path(path)
 

@@ -1,16 +1,18 @@
 """The keys of the estuary scenarios: BLEST, Cloern and Koseff are one equation with different coefficients."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from eulerian_fields.estuary.coefficients import EstuaryBiology, EstuaryLight
 from eulerian_fields.estuary.solver import Solver
+from experiments.scenarios.mixing import OR_NUMBER_OR_TABLE, ConstantMixing, MixingTable
 from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.timing import Output
 from forcing.idealised.season import Season
-from forcing.idealised.stratification import ColumnMixing
+from forcing.idealised.tidal_mixing import Koseff, SpringNeap, TideCycle
 from lagrangian.motion.vertical_walk import Transport
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 
 class EstuaryDomain(Parameters):
@@ -41,27 +43,36 @@ class Particles(Parameters):
 
 
 class EstuaryScenario(Scenario):
-    """Chlorophyll in a shallow column over a benthic filter."""
+    """Chlorophyll in a shallow column over a benthic filter. The defaults are those of `koseff-tidal`."""
 
-    compared_variants: ClassVar = ("le", "eulerian")
-
+    base: str = "koseff-tidal"
+    step_minutes: float = Field(default=0.72, ge=0.01, le=1440)
+    output: Output = Output(every_hours=3.0)
     variant: Literal["eulerian", "le"] = "eulerian"
     """eulerian solves on a grid; le carries the same biology on particles."""
     domain: EstuaryDomain = EstuaryDomain()
-    mixing: ColumnMixing = ColumnMixing()
+    """The water."""
+    mixing: Annotated[Koseff | SpringNeap | ConstantMixing | MixingTable, OR_NUMBER_OR_TABLE] = Koseff()
+    """The vertical diffusivity. A number or a table stands for the part that holds it."""
+    tide: TideCycle = TideCycle()
+    """What the synthetic season's range of tide follows, unless the mixing is a `SpringNeap` and has its own."""
     light: EstuaryLight = EstuaryLight()
+    """The sunlight and its attenuation."""
     biology: EstuaryBiology = EstuaryBiology()
+    """Growth and losses."""
     season: Season = Season()
+    """What varies from day to day."""
     initial: EstuaryInitial = EstuaryInitial()
-    solver: Solver = Solver()
-    ensembles: Particles = Particles()
-    transport: Transport = Transport(bin_m=0.05)
+    """The chlorophyll at the start."""
+    solver: Solver = needing("variant=eulerian", default=Solver())
+    """The grid's scheme."""
+    ensembles: Particles = needing("particles", default=Particles())
+    """How many particles there are."""
+    transport: Transport = needing("particles", default=Transport(bin_m=0.05))
+    """Their random walk."""
 
-    def table_keys(self) -> dict[str, str]:
-        return super().table_keys() | {"season": "season.table"}
-
-    def idle_keys(self) -> dict[str, str]:
-        idle = self.mixing.idle_keys()
-        if self.base == "manukau":  # its synthetic tide range follows this cycle under any mixing
-            idle.pop("mixing.spring_neap", None)
-        return idle
+    @model_validator(mode="after")
+    def _one_tide(self) -> Self:
+        if isinstance(self.mixing, SpringNeap) and self.tide != TideCycle():
+            raise ValueError("the mixing has its own cycle of tides; leave tide out")
+        return self

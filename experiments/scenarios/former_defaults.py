@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.scenarios.ensemble import PAPER_LAYERS_M
+from experiments.scenarios.domains import PAPER_LAYERS_M
 
 _OPEN_WATER = {
     "weather.heat_fluxes": "bulk",
@@ -22,11 +22,16 @@ _THESIS_LAKE = {
     "biology.oxic_decay_per_day": 0.01,
     "biology.iron_oxidation_m3_per_g_per_day": 0.1,
 }
+_FIRST_RECORD = {"initial.first_record_only": True}
+# A flask once had the keys of the column that stands for it.
+_FLASK = {"domain.depth_m": 1.0, "domain.layers_m": [1.0], "domain.longitude_deg": 0.0, "domain.latitude_deg": 0.0}
+_FLASK |= {"mixing.constant_m2_per_s": 1e-6, "light.red_attenuation_per_m": 0.0, "light.green_attenuation_per_m": 0.0}
 
 # For each format, the defaults of each base that the next format changed. docs/upgrading.md lists them.
 FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
     1: {
         "shelf": _OPEN_WATER
+        | _FIRST_RECORD
         | {
             "mixing.mixed_layer_m2_per_s": 1e-2,
             "ensembles.rebalance_lae": False,
@@ -35,10 +40,10 @@ FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
             "ensembles.exact_inflow": False,
             "transport.walk": "visser",
         },
-        "column": _OPEN_WATER,
+        "column": _OPEN_WATER | _FIRST_RECORD,
         "lake": _OPEN_WATER | _THESIS_LAKE,
         "entrainment": _OPEN_WATER,
         "washington": {"biology.reference_celsius": 20.0},
     },
-    2: {"column": {"domain.layers_m": PAPER_LAYERS_M}},
+    2: {"column": {"domain.layers_m": PAPER_LAYERS_M}, "culture": _FLASK, "entrainment": _THESIS_LAKE},
 }

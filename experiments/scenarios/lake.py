@@ -8,11 +8,13 @@ from eulerian_fields.lake.reactions import LakeBiology
 from eulerian_fields.lake.species import Loads
 from eulerian_fields.physics.turbulence import Turbulence
 from experiments.scenarios.estuary import Particles
+from experiments.scenarios.mixing import GivenMixing
 from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.timing import Output
 from forcing.atmosphere.keys import SurfaceWeather
-from forcing.idealised.stratification import GivenMixing
+from forcing.files.inputs import File
 from forcing.water.initial_water import InitialWater
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 
 class LakeDomain(Parameters):
@@ -20,7 +22,7 @@ class LakeDomain(Parameters):
 
     depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[100.0])
     """At the deepest point. Unset: the hypsography's, or 100."""
-    hypsography: str | None = Field(default=None, examples=["hypsography.csv"])
+    hypsography: File | None = Field(default=None, examples=["hypsography.csv"])
     """A table of depth_m and the area_m2 at that depth. Unset: open water, with no shores."""
     layer_count: int = Field(default=100, ge=3, le=5000)
     """Equal layers."""
@@ -41,9 +43,9 @@ class LakeLight(Parameters):
 
     attenuation_per_m: float = Field(default=0.31, ge=0.005, le=100)
     """k1, by the water and what is dissolved in it."""
-    infrared_fraction: float = Field(default=0.0, ge=0, le=1)
+    infrared_fraction: float = Field(default=0.55, ge=0, le=1)
     """The share that only heats, and is absorbed with an e-folding depth of 0.6 m."""
-    shading_m2_per_g: float = Field(default=0.026, ge=0, le=100)
+    shading_m2_per_g: float = needing("biology.enabled", default=0.026, ge=0, le=100)
     """k2, by plankton, detritus and iron hydroxide."""
 
 
@@ -52,13 +54,13 @@ class LakeInitial(Parameters):
 
     phytoplankton_g_per_m3: float = Field(default=0.0026, ge=0, le=1e4)
     """Ash-free dry mass, as are the next two."""
-    zooplankton_g_per_m3: float = Field(default=0.0, ge=0, le=1e4)
+    zooplankton_g_per_m3: float = Field(default=0.01, ge=0, le=1e4)
     """With none, there never are any."""
     detritus_g_per_m3: float = Field(default=0.0026, ge=0, le=1e4)
     """Dead organic matter."""
     phosphate_g_per_m3: float = Field(default=0.012, ge=0, le=1e4)
     """As P."""
-    nitrate_g_per_m3: float = Field(default=0.012, ge=0, le=1e4)
+    nitrate_g_per_m3: float = Field(default=0.3, ge=0, le=1e4)
     """As N."""
     ammonium_g_per_m3: float = Field(default=0.012, ge=0, le=1e4)
     """As N."""
@@ -75,18 +77,31 @@ class LakeInitial(Parameters):
 class LakeScenario(Scenario):
     """A column that computes its temperature and mixing, and nine species that react in it."""
 
+    base: str = "lake"
+    step_minutes: float = Field(default=3.0, ge=0.01, le=1440)
+    output: Output = Output(every_hours=24.0)
     variant: Literal["eulerian", "le"] = "eulerian"
     """eulerian solves on a grid; le carries the phytoplankton on particles."""
     domain: LakeDomain = LakeDomain()
+    """The basin and its place."""
     weather: SurfaceWeather = SurfaceWeather()
+    """What drives it from above."""
     initial_water: InitialWater = InitialWater()
+    """The temperature and salinity at the start."""
     turbulence: Turbulence = Turbulence()
-    mixing: GivenMixing = GivenMixing()
+    """The closure that computes the mixing."""
+    mixing: GivenMixing = None
+    """A diffusivity in place of the closure's. A number or a table stands for the part that holds it."""
     light: LakeLight = LakeLight()
-    initial: LakeInitial = LakeInitial()
+    """How the water absorbs sunlight."""
+    initial: LakeInitial = needing("biology.enabled", default=LakeInitial())
+    """The species at the start."""
     biology: LakeBiology = LakeBiology()
-    loads: Loads = Loads()
-    ensembles: Particles = Particles(per_metre=100.0)
+    """The reactions."""
+    loads: Loads = needing("biology.enabled", default=Loads())
+    """Steady fluxes through the surface and the bed."""
+    ensembles: Particles = needing("particles", default=Particles(per_metre=100.0))
+    """How many particles there are."""
 
     @model_validator(mode="after")
     def _something_to_carry(self) -> Self:
@@ -97,19 +112,3 @@ class LakeScenario(Scenario):
     @property
     def compared_variants(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("le", "eulerian") if self.biology.enabled else ("eulerian",)
-
-    def table_keys(self) -> dict[str, str]:
-        own = self.weather.table_keys() | self.initial_water.table_keys() | {"hypsography": "domain.hypsography"}
-        return super().table_keys() | own
-
-    def idle_keys(self) -> dict[str, str]:
-        idle = self.initial_water.idle_keys()
-        if not self.biology.enabled:
-            living = [f"biology.{name}" for name in LakeBiology.model_fields if name != "enabled"]
-            idle |= dict.fromkeys(
-                [*living, "initial", "loads", "ensembles", "light.shading_m2_per_g"], "with biology.enabled"
-            )
-        if self.mixing.table is not None or self.mixing.constant_m2_per_s is not None:
-            closure = [f"turbulence.{name}" for name in Turbulence.model_fields if not name.startswith("bed_")]
-            idle |= dict.fromkeys(closure, "without mixing.table and mixing.constant_m2_per_s")
-        return idle

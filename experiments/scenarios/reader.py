@@ -1,37 +1,32 @@
-"""Reads a scenario, applies overrides, and turns whatever is wrong into one message."""
+"""Reads a scenario from a name, a file or another scenario, with overrides."""
 
-import glob
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from contextlib import suppress
+from functools import reduce
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
-import numpy as np
-from pydantic import ValidationError
-
-from experiments.scenarios.builtin import BUILTIN, defaults_of
+from experiments.scenarios.base_keys import base_keys, own_keys
+from experiments.scenarios.builtin import BUILTIN
+from experiments.scenarios.dotted import nested, parted, plain_value
+from experiments.scenarios.from_keys import PartBuilder, choice_meant
 from experiments.scenarios.ready_taxa import ready_taxa
 from experiments.scenarios.scenario import Scenario
-from experiments.scenarios.typed import choice_meant, mend, parsed_toml
+from experiments.scenarios.spelling import keys_of
+from experiments.scenarios.strays import strays_of
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from forcing.files.netcdf import is_zarr
-from forcing.files.text_files import read_text
+from forcing.files.text_files import PLAIN_CHARACTERS, read_text
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.parameters import Parameters
 
 ScenarioLike = Scenario | str | os.PathLike[str]
-UNSET = "unset"
 _MOST_BYTES = 1e6
-_WIDTH = "column_width_m"
-_PATH_NAMES = {"path", "grid", "table", "profiles", "bathymetry", "hypsography"}
-_PATH_NAMES |= {"temperature_profiles", "salinity_profiles"}
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    close = get_close_matches(word, list(choices), n=1)
-    return f" Did you mean {close[0]}?" if close else ""
+_QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -49,96 +44,76 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+def parsed_toml(text: str) -> dict[str, Any]:
+    """Valid TOML is taken as it is. Other text may have a code fence, typographic marks or a Windows path."""
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    text = re.sub(r"(?m)^ *```.*", "", text.translate(PLAIN_CHARACTERS).translate(_QUOTES))
+    text = re.sub(r"(?m)(= *)(True|False|TRUE|FALSE)\b", lambda found: found[1] + found[2].lower(), text)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    return tomllib.loads(re.sub(r'"[^"\n]*"', lambda quoted: re.sub(r"\\+", r"\\\\", quoted[0]), text))
 
 
-def _nested(key: str, value: Any) -> dict[str, Any]:
-    first, dot, rest = key.partition(".")
-    return {first: _nested(rest, value) if dot else _plain(value)}
+def _layer(value: Any, folder: Path, place: tuple[str, ...] = ()) -> Any:
+    """Keys as they are merged: TOML has no null, so "unset" clears one; paths are absolute; and `like` is spelt out."""
+    if isinstance(value, Parameters):
+        return nested({key.place: key.value for key in keys_of(value)})
+    if not isinstance(value, dict):
+        return plain_value(".".join(place), value, folder)
+    keys = {name: _layer(inner, folder, (*place, name)) for name, inner in value.items()}
+    if place[:-1] != ("taxa",) or "like" not in keys:
+        return keys
+    if (like := choice_meant(str(keys.pop("like")), ready := ready_taxa())) not in ready:
+        raise InputError(f"{'.'.join(place)}.like is {like!r}; it must be one of {', '.join(ready)}.")
+    return _merged(_layer(ready[like], folder), keys)
 
 
-def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     merged = dict(under)
     for key, value in over.items():
-        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = _merged(merged[key], value) if both_tables else value
     return merged
 
 
-def _with_ready_taxa(keys: dict[str, Any], name: str) -> dict[str, Any]:
-    """A taxon's `like` gives way to all the keys of that ready taxon, under those that are given beside it."""
-    if not isinstance(taxa := keys.get("taxa"), Mapping):
-        return keys
-    spelled = dict(taxa)
-    for label, own in taxa.items():
-        if isinstance(own, Mapping) and "like" in own:
-            if (like := choice_meant(str(own["like"]), ready := ready_taxa())) not in ready:
-                raise InputError(f"{name}: taxa.{label}.like is {like!r}; it must be one of {', '.join(ready)}.")
-            spelled[label] = _merged(ready[like].model_dump(), {key: v for key, v in own.items() if key != "like"})
-    return keys | {"taxa": spelled}
+def _require_known_removals(usual: dict[str, Any], layers: list[dict[str, Any]]) -> None:
+    """A misspelt name would otherwise leave the taxon in."""
+    for table in ("taxa", "grazers", "sources"):
+        known = set(usual.get(table, ()))
+        for items in (layer[table] for layer in layers if isinstance(layer.get(table), dict)):
+            for label in (label for label in items if items[label] is None and label not in known):
+                raise InputError(f"there is no {table}.{label} to remove.{suggestion(label, known)}")
+            known |= set(items)
 
 
-def _with_unset(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML has no null, so the text "unset" clears a key that the base sets."""
-    return {
-        key: _with_unset(value) if isinstance(value, Mapping) else None if value == UNSET else value
-        for key, value in keys.items()
-    }
+def from_layers(layers: list[dict[str, Any]], is_typed: bool = False) -> Scenario:
+    """From tables of keys, each of which overrules those before it and its base. No file is looked at."""
+    given: dict[str, Any] = reduce(_merged, layers, {})
+    base, version = choice_meant(str(given.get("base", "column")), BUILTIN), given.get("format_version")
+    if base not in BUILTIN:
+        raise InputError(f"base is {base!r}; it must be one of {', '.join(BUILTIN)}.")
+    usual = base_keys(base, version if type(version) is int and version >= 1 else FORMAT_VERSION, given.get("weather"))
+    _require_known_removals(usual, layers)
+    builder = PartBuilder(reduce(_merged, [*layers, {"base": base}], usual), usual, is_typed)
+    scenario = builder.part(type(BUILTIN[base].scenario))
+    scenario._strays = strays_of(scenario, builder, usual)
+    return scenario
 
 
-def _located(path: Any, folder: Path) -> Any:
-    """An absolute path; for a glob, the list of those that it matches."""
-    if isinstance(path, list):
-        located = [_located(item, folder) for item in path]
-        return [item for found in located for item in (found if isinstance(found, list) else [found])]
-    if not isinstance(path, str) or path == UNSET:
-        return path
-    path = os.path.expanduser(path)
-    matches = [] if os.path.exists(folder / path) else sorted(glob.glob(path, root_dir=folder))
-    return [os.path.abspath(folder / match) for match in matches] or os.path.abspath(folder / path)
+def stored_scenario(text: str) -> Scenario:
+    """As a result or a checkpoint records it."""
+    return from_layers([_layer(tomllib.loads(text), Path())])
 
 
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    anchored = dict(keys)
-    for name, value in keys.items():
-        if isinstance(value, dict) and name == "more_tables":
-            anchored[name] = {label: _located(path, folder) for label, path in value.items()}
-        elif isinstance(value, dict) and name not in ("tables", "own_state"):
-            anchored[name] = _anchored(value, folder)
-        elif name in _PATH_NAMES:
-            anchored[name] = _located(value, folder)
-    return anchored
-
-
-def _built_in_width_m() -> float:
-    return BUILTIN["shelf"].scenario.value_of(f"domain.{_WIDTH}")
-
-
-def _with_width(keys: dict[str, Any]) -> dict[str, Any]:
-    """Unless the user gives a width, the shelf's columns have the built-in one; or with ocean files, none."""
-    domain, forcing = keys.get("domain", {}), keys.get("forcing")
-    if keys["base"] != "shelf" or not isinstance(domain, dict) or domain.get(_WIDTH) is not None:
-        return keys
-    has_files = isinstance(forcing, dict) and forcing.get("path") is not None
-    return keys | {"domain": domain | {_WIDTH: None if has_files else _built_in_width_m()}}
-
-
-def _read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
-    """The keys that a source gives, and its name for messages."""
+def _read(source: ScenarioLike) -> dict[str, Any]:
     if isinstance(source, Scenario):
-        keys = source.model_dump()
-        if source.base == "shelf" and not keys["forcing"]["path"] and keys["domain"][_WIDTH] == _built_in_width_m():
-            del keys["domain"][_WIDTH]  # it is no choice for a mesh that an override may bring
-        return keys, source.base
+        return own_keys(source)
     if isinstance(source, str) and source in BUILTIN:
-        return {"base": source}, source
-    path = Path(source)
-    if not path.is_file():
+        return {"base": source}
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a name, a TOML file or a Scenario, and this is a {type(source).__name__}.")
+    if not (path := Path(source)).is_file():
         raise InputError(
             f"{path} is neither a file nor a built-in scenario ({', '.join(BUILTIN)}).{suggestion(str(path), BUILTIN)}"
         )
@@ -148,91 +123,55 @@ def _read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
     if not keys:
         raise InputError(f"{path} sets no keys. `phytowalk new column` writes a scenario to start from.")
-    return _anchored(keys, path.parent), str(path)
-
-
-def _known_keys(table: type[Parameters], given: Any, prefix: str = "") -> list[str]:
-    keys = []
-    for name, field in table.model_fields.items():
-        keys.append(prefix + name)
-        inner = given.get(name) if isinstance(given, Mapping) else None
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, Parameters):
-                if get_origin(field.annotation) is not dict:
-                    keys += _known_keys(kind, inner, f"{prefix}{name}.")
-                elif isinstance(inner, Mapping):
-                    keys += [
-                        key for label in inner for key in _known_keys(kind, inner[label], f"{prefix}{name}.{label}.")
-                    ]
+    require_known_format(keys.get("format_version"), path)
     return keys
 
 
-def _explain(error: ValidationError, keys: dict[str, Any], base: Scenario) -> str:
-    faults = error.errors()
-    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
-    place, value = [str(part) for part in fault["loc"]], fault["input"]
-    key = ".".join(part for part in place if part != "str" and "[" not in part)  # less a union's branch
-    if fault["type"] == "extra_forbidden":
-        while isinstance(value, dict) and value:
-            name, value = next(iter(value.items()))
-            key += f".{name}"
-        known = _known_keys(type(base), keys)
-        elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
-        lengthened = [other for other in known if other.startswith(key + "_")]
-        hint = f" Did you mean {(elsewhere + lengthened)[0]}?" if elsewhere or lengthened else suggestion(key, known)
-        return f"unknown key {key}.{hint or ' `phytowalk new` writes a file that has every key.'}"
-    if fault["type"] == "missing":
-        missing = [".".join(map(str, f["loc"][2:])) for f in faults if f["type"] == "missing"]
-        hint = "" if place[1] in base.value_of(place[0]) else suggestion(place[1], base.value_of(place[0]))
-        return f"{'.'.join(place[:2])} needs {', '.join(missing)}.{hint}"
-    if fault["type"] in ("model_type", "dict_type"):
-        return f"{key} is a table of keys, not a value; set {key}.KEY."
-    problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    if isinstance(value, dict):
-        return f"{key}: {problem}." if key else f"{problem}."
-    return f"{key} is {value!r}; {problem[0].lower()}{problem[1:]}."
-
-
-def _validated(keys: dict[str, Any], base: Scenario, name: str, is_typed: bool) -> Scenario:
-    while True:
-        try:
-            return type(base).model_validate(keys)
-        except ValidationError as error:
-            if not (is_typed and mend(keys, error.errors())):
-                raise InputError(f"{name}: {_explain(error, keys, base)}") from None
-
-
-def _is_set(value: Any, defaults: list[Any]) -> bool:
-    if isinstance(value, Parameters):
-        return any(_is_set(inner, [getattr(table, name) for table in defaults]) for name, inner in value)
-    return value not in defaults
+def _require_inputs(scenario: Scenario) -> None:
+    for file, key in scenario.input_files().items():
+        if kind := re.fullmatch(r"(Data\w+|Series) [0-9a-f]+", Path(file).name):
+            raise InputError(f"{key} was a {kind[1]}, which a file only names. Give it again from Python.")
+        if not (os.path.isfile(file) or is_zarr(file)):
+            raise InputError(f"{key} is {file}, and there is no such file.")
+    in_use = scenario.table_files()
+    for role in scenario.tables.keys() - in_use:
+        raise InputError(f"tables.{role} is for no table; those in use are: {', '.join(in_use) or 'none'}.")
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A validated scenario from a built-in name, a TOML file or another scenario.
+    """A checked scenario from a built-in name, a TOML file or another scenario.
 
-    `overrides` maps dotted keys to values, as in `{"time.days": 10}`; its paths are relative to the working directory.
+    Parameters
+    ----------
+    source : str, path or scenario
+        What to start from. `list_scenarios` has the names.
+    overrides : mapping, optional
+        Dotted keys and their values, which docs/keys.md lists. Paths are relative to the working directory, and a key
+        that takes a file also takes a DataFrame or a Dataset. "unset" clears a key, or removes a taxon.
+
+    Returns
+    -------
+    Scenario, EstuaryScenario, LakeScenario or WashingtonScenario
+        Whichever the base is.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.load_scenario("column", {"time.days": 10, "taxa.diatom": "unset"})
+    >>> scenario.days, list(scenario.taxa)
+    (10.0, ['dinoflagellate'])
     """
-    keys, name = _read(source)
-    keys = _with_ready_taxa(keys, name)
-    for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".like")):
-        keys = _merged(keys, _with_ready_taxa(_anchored(_nested(key, value), Path.cwd()), name))
-    require_known_format(keys.get("format_version"), name)
-    base_name = keys["base"] = choice_meant(str(keys.get("base", "column")), BUILTIN)
-    if base_name not in BUILTIN:
-        raise InputError(f"{name}: base is {base_name!r}; it must be one of {', '.join(BUILTIN)}.")
-    version = keys.get("format_version")
-    base = defaults_of(base_name, version if type(version) is int and version >= 1 else FORMAT_VERSION)
-    keys = _merged(base.model_dump(), _with_width(_with_unset(keys)))
-    scenario = _validated(keys, base, name, name not in BUILTIN)
-    bases = [defaults_of(base_name, n + 1) for n in range(FORMAT_VERSION)]  # an older `new` wrote its own defaults
-    for key, when in (scenario.idle_keys() | scenario.foreign_keys()).items():
-        if _is_set(scenario.value_of(key), [usual.value_of(key) for usual in bases]):
-            raise InputError(f"{name}: {key} applies only {when}.")
-    for path, key in scenario.input_files().items():
-        if not (os.path.isfile(path) or is_zarr(path)):
-            raise InputError(f"{name}: {key} is {path}, and there is no such file.")
-    in_use = [role for role in scenario.table_keys() if scenario.table_file(role)]
-    for role in set(scenario.tables) - set(in_use):
-        raise InputError(f"{name}: tables.{role} is for no table; those in use are: {', '.join(in_use) or 'none'}.")
-    return scenario
+    is_whole = isinstance(source, Scenario)
+    name, keys = getattr(source, "base", str(source)), None if is_whole and not overrides else _read(source)
+    require_known_format((overrides or {}).get("format_version"), name)
+    try:
+        if keys is not None:
+            in_order = sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".like"))
+            layers = [keys if is_whole else _layer(keys, Path(name).parent)]
+            layers += [_layer(nested({parted(key) or ("",): value}), Path()) for key, value in in_order]
+            source = from_layers(layers, name not in BUILTIN)
+        assert isinstance(source, Scenario)
+        _require_inputs(source)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return source

@@ -1,106 +1,110 @@
-"""The keys that the scenarios of every model share."""
+"""What the scenarios of every model share."""
 
-from datetime import datetime
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr
 
+from experiments.scenarios.spelling import Stray, keys_of
+from experiments.scenarios.timing import Change, Checkpoints, Output, Time
 from experiments.scenarios.versions import FORMAT_VERSION
-from forcing.files.dates import as_utc
+from forcing.files.inputs import Input, inputs_of
 from forcing.files.tables import TableFile, TableOptions
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import needing
 
 
-class Time(Parameters):
-    """The period and the step."""
-
-    start: datetime | None = Field(default=None, examples=[datetime(2000, 10, 1)])
-    """UTC; local solar time in the estuary models. Unset: that of the forcing file or daily table, or the base's."""
-    days: float | None = Field(default=None, gt=0, le=36_600, examples=[10.0])
-    """Unset: to the end of the forcing file or daily table, or as long as `phytowalk list` says."""
-    step_minutes: float = Field(default=15.0, ge=0.01, le=1440)
-    """The step of the biology; transport takes sub-steps where it must."""
-
-    _as_utc = field_validator("start", mode="before")(as_utc)
-
-
-class Output(Parameters):
-    """How often to write. The first and last states are always written."""
-
-    every_hours: float = Field(default=6.0, gt=0, le=1e9)
-    """Fields, totals and budgets."""
-    ensembles_every_hours: float = Field(default=120.0, gt=0, le=1e9)
-    """Snapshots of every ensemble."""
-
-
-class Checkpoints(Parameters):
-    """How often to save the state that --resume goes on from. It does not change the result."""
-
-    every_hours: float | None = Field(default=None, gt=0, le=1e9, examples=[240.0])
-    """In model time. Unset: every two minutes by the clock."""
-
-
-class Scenario(Parameters):
+class Scenario(Time):
     """Everything that decides a run."""
 
-    compared_variants: ClassVar[tuple[str, ...]] = ()
+    compared_variants: ClassVar[tuple[str, ...]] = ("le", "eulerian")
 
-    format_version: int = Field(default=FORMAT_VERSION, ge=1)
-    """The version of this file's format. Keys that are left out take that format's defaults."""
+    format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION, strict=True)
+    """The version of a file's format. Keys that the file leaves out take that format's defaults."""
     base: str = "column"
-    """The built-in scenario that sets the model, and every key, taxon and source not given here."""
-    seed: int = Field(default=1, ge=0, le=2**62)
+    """The built-in scenario that sets the model, and every key, taxon and source that a file does not give."""
+    seed: int = needing("particles", default=1, ge=0, le=2**62)
     """Fixes every random number."""
     variant: str
-    time: Time = Time()
     output: Output = Output()
+    """How often to write."""
     checkpoint: Checkpoints = Checkpoints()
+    """How often to save the state that a stopped run goes on from."""
     tables: dict[str, TableOptions] = Field(default_factory=dict)
+    """How to read a table, by its role: mixing, weather, initial and so on. Most need nothing here."""
+    changes: dict[str, Change] = Field(default_factory=dict)
+    """What happens in mid-run, under any names."""
+
+    _strays: list[Stray] = PrivateAttr(default_factory=list)  # dotted keys that it was given, and no part of it has
 
     @property
     def is_gridded(self) -> bool:
         """Whether its variant has no particles, and so draws no random numbers."""
         return self.variant.endswith("eulerian")
 
+    def replace(self, **keys: Any) -> Self:
+        changed: Any = super().replace(**keys)
+        if self._strays and type(changed.domain) is type(getattr(self, "domain", None)):
+            own = {key.place for key in keys_of(changed)}
+            tops = {place[:2] for place in own}
+            changed._strays = [
+                s for s in self._strays if s.place not in own and (s.place[0] != "taxa" or s.place[:2] in tops)
+            ]
+        return changed
+
     def value_of(self, key: str) -> Any:
-        value: Any = self
-        parts = key.split(".")
-        while parts:
-            part = parts.pop(0)
-            while isinstance(value, dict) and part not in value and parts:  # a heritable key may hold a dot
-                part += f".{parts.pop(0)}"
-            value = value[part] if isinstance(value, dict) else getattr(value, part)
-        return value
+        """The value of a dotted key.
+
+        Parameters
+        ----------
+        key : str
+            As in a scenario file or in ``load_scenario``.
+
+        Returns
+        -------
+        object
+            None if the key is unset, or if no part of this scenario has it.
+
+        Examples
+        --------
+        >>> import phytowalk
+        >>> phytowalk.load_scenario("column").value_of("taxa.diatom.nitrogen.max_uptake_per_day")
+        0.5
+        """
+        values = {own.name: own.value for own in keys_of(self)}
+        table, _, name = key.rpartition(".")
+        return values[table].get(name) if isinstance(values.get(table), dict) else values.get(key)
+
+    def features(self) -> dict[str, tuple[Any, str]]:
+        """What a key can be `needing`: whether this scenario has it, and what to say if not."""
+        return {"particles": (not self.is_gridded, f"the {self.variant} variant has no particles")}
 
     def why_refused(self, variant: str) -> str:
         """Why a variant cannot run this scenario; or nothing, if it can."""
         return ""
 
-    def table_keys(self) -> dict[str, str]:
-        """The name under `tables` of each file that has options there, and the key that holds its path."""
-        return {"mixing": "mixing.table"}
-
-    def _paths(self, key: str) -> list[str]:
-        given = self.value_of(key)
-        return list(dict.fromkeys([given] if isinstance(given, str) else given or []))
-
-    def table_files(self, role: str) -> list[TableFile]:
-        """Several, where its key takes a list or a glob."""
-        options = self.tables.get(role, TableOptions())
-        return [TableFile(Path(path), role, options) for path in self._paths(self.table_keys()[role])]
-
-    def table_file(self, role: str) -> TableFile | None:
-        return next(iter(self.table_files(role)), None)
+    def _inputs(self) -> dict[str, list[Input]]:
+        found: dict[str, list[Input]] = {}
+        for key in keys_of(self):
+            if key.slot.holds_files:
+                named = key.value if isinstance(key.value, dict) else {"": key.value}
+                found |= {f"{key.name}.{label}".rstrip("."): inputs_of(given) for label, given in named.items()}
+        return found
 
     def input_files(self) -> dict[str, str]:
         """Each file to be read, and the key that names it."""
-        return {path: key for key in self.table_keys().values() for path in self._paths(key)}
+        return {str(file): key for key, files in self._inputs().items() for file in files if isinstance(file, Path)}
 
-    def foreign_keys(self) -> dict[str, str]:
-        """The keys that this base never reads, and where they apply."""
-        return {}
+    def table_files(self) -> dict[str, list[TableFile]]:
+        """The tables in use, by their roles under `tables`. A role has several where its key takes a list or a glob."""
+        roles = {
+            key.removesuffix(".table").removesuffix(".profiles").rpartition(".")[2].removesuffix("_profiles"): files
+            for key, files in self._inputs().items()
+            if files and key not in ("forcing.path", "forcing.grid", "weather.path")
+        }
+        return {
+            role: [TableFile(file, role, self.tables.get(role, TableOptions())) for file in files]
+            for role, files in roles.items()
+        }
 
-    def idle_keys(self) -> dict[str, str]:
-        """The keys that other keys have switched off, and when they apply."""
-        return {}
+    def table_file(self, role: str) -> TableFile | None:
+        return self.table_files().get(role, [None])[0]

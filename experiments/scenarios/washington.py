@@ -1,17 +1,17 @@
 """The keys of `washington`."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from eulerian_fields.washington.column import Diatoms
 from experiments.scenarios.estuary import EstuaryInitial, Particles
+from experiments.scenarios.mixing import GivenMixing
 from experiments.scenarios.scenario import Scenario
 from forcing.atmosphere.keys import Sky
-from forcing.idealised.stratification import GivenMixing
 from forcing.idealised.washington_water import WashingtonSeason
 from lagrangian.motion.vertical_walk import Transport
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 
 class WashingtonDomain(Parameters):
@@ -28,18 +28,23 @@ class WashingtonDomain(Parameters):
 class WashingtonScenario(Scenario):
     """Sinking diatoms under observed mixing."""
 
-    compared_variants: ClassVar = ("le", "eulerian")
-
+    base: str = "washington"
+    step_minutes: float = Field(default=30.0, ge=0.01, le=1440)
     variant: Literal["eulerian", "le"] = "eulerian"
     """eulerian solves on a grid; le carries the same biology on particles."""
     domain: WashingtonDomain = WashingtonDomain()
+    """The station and its layers."""
     season: WashingtonSeason = WashingtonSeason()
+    """The water through the spring."""
     weather: Sky = Sky()
-    mixing: GivenMixing = GivenMixing()
+    """The sunlight, and the air that cools the lake at night."""
+    mixing: GivenMixing = None
+    """A diffusivity in place of the observed one. A number or a table stands for the part that holds it."""
     biology: Diatoms = Diatoms()
+    """Growth, sinking and grazing."""
     initial: EstuaryInitial = EstuaryInitial(chlorophyll_mg_per_m3=2.0)
-    ensembles: Particles = Particles(per_metre=400.0)
-    transport: Transport = Transport(walk="implicit")
-
-    def table_keys(self) -> dict[str, str]:
-        return super().table_keys() | self.weather.table_keys() | {"season": "season.table"}
+    """The chlorophyll at the start."""
+    ensembles: Particles = needing("particles", default=Particles(per_metre=400.0))
+    """How many particles there are."""
+    transport: Transport = needing("particles", default=Transport(walk="implicit"))
+    """Their random walk."""

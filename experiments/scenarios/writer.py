@@ -4,18 +4,24 @@ import hashlib
 import inspect
 import os
 import textwrap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from experiments.output.destinations import claim
-from experiments.scenarios.builtin import BUILTIN, defaults_of
-from experiments.scenarios.reader import UNSET, load_scenario, suggestion
+from experiments.scenarios.base_keys import base_keys, removed
+from experiments.scenarios.builtin import BUILTIN
+from experiments.scenarios.dotted import UNSET, Place, looked_up, nested
+from experiments.scenarios.dotted import flattened as flattened
+from experiments.scenarios.key_table import Declared, declared_keys
+from experiments.scenarios.reader import load_scenario
 from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.spelling import keys_of
+from forcing.files.inputs import InMemory
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import Parameters, meanings
+from phytowalk_runtime.key_help import suggestion
 
 
 def _signature(function: Any) -> str:
@@ -28,67 +34,51 @@ def _signature(function: Any) -> str:
     return f"{function.__name__} {digest.hexdigest()[:8]}"
 
 
-def _spelled_out(keys: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
-    spelled: dict[str, Any] = {}
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            spelled[key] = _spelled_out(value, base.get(key) or {})
-        elif callable(value):
-            spelled[key] = _signature(value)
-        elif value is not None or base.get(key) is not None:
-            spelled[key] = UNSET if value is None else value
-    return spelled
+def _as_text(value: Any) -> Any:
+    """TOML holds no null, code or data, so it has words for them."""
+    if isinstance(value, dict):
+        return {name: _as_text(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_text, value))
+    if isinstance(value, InMemory):
+        return value.name
+    return UNSET if value is None else _signature(value) if callable(value) else value
 
 
 def resolved_toml(scenario: Scenario) -> str:
     """Every key that has a value, or has had its base's cleared."""
-    base = defaults_of(scenario.base, scenario.format_version)
-    return tomli_w.dumps(_spelled_out(scenario.model_dump(), base.model_dump()))
-
-
-def flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in keys.items():
-        flat |= flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-    return flat
+    usual = base_keys(scenario.base, scenario.format_version)
+    values = {
+        key.place: key.value
+        for key in keys_of(scenario)
+        if key.value is not None or looked_up(usual, key.place, key.default) is not None
+    }
+    return tomli_w.dumps(
+        _as_text(nested(values | removed(scenario) | {stray.place: stray.value for stray in scenario._strays}))
+    )
 
 
 def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml_key(name)} = {toml_value(item)}' for name, item in value.items())}}}"
+        return f"{{{', '.join(f'{_toml_key((name,))} = {toml_value(item)}' for name, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
-    return tomli_w.dumps({"v": _signature(value) if callable(value) else value}).removeprefix("v = ").strip()
+    return tomli_w.dumps({"v": _as_text(value)}).removeprefix("v = ").strip()
 
 
-def _toml_key(name: str) -> str:
-    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+def _toml_key(place: Place) -> str:
+    return ".".join(tomli_w.dumps({name: 0}).removesuffix(" = 0\n") for name in place)
 
 
-def _comment(text: str | None) -> list[str]:
-    return textwrap.wrap(text or "", 110, initial_indent="# ", subsequent_indent="# ")
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="# ")
 
 
-def _commented(table: Parameters, base: Any, prefix: str, left_out: Collection[str]) -> Iterator[str]:
-    subtables: dict[str, tuple[Parameters, Any]] = {}
-    for name, field in type(table).model_fields.items():
-        meaning = meanings(type(table)).get(name, "")
-        value, usual, key = getattr(table, name), getattr(base, name, None), prefix + name
-        if key in left_out:
-            continue
-        if isinstance(value, Parameters):
-            subtables[key] = value, usual
-        elif isinstance(value, dict) and not meaning:
-            subtables |= {
-                f"{key}.{_toml_key(label)}": (item, (usual or {}).get(label)) for label, item in value.items()
-            }
-        elif value is not None or usual is not None:
-            yield from [*_comment(meaning), f"{name} = {toml_value(UNSET if value is None else value)}"]
-        elif field.examples:
-            yield from [*_comment(meaning), f"# {name} = {toml_value(field.examples[0])}"]
-    for key, (subtable, usual) in subtables.items():
-        if lines := list(_commented(subtable, usual, f"{key}.", left_out)):
-            yield from ["", *_comment(type(subtable).__doc__), f"[{key}]", *lines]
+def _lines(key: Declared) -> list[str]:
+    name = _toml_key(key.place[-1:])
+    if key.default is not None or key.is_cleared:
+        return [*_comment(key.meaning), f"{name} = {toml_value(key.default)}"]
+    return [*_comment(key.meaning), f"# {name} = {toml_value(key.example)}"] if key.example is not None else []
 
 
 def new_scenario(
@@ -98,17 +88,45 @@ def new_scenario(
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a built-in scenario as a commented file to edit, by default NAME.toml, and return its path."""
+    """Write a built-in scenario as a commented file to edit.
+
+    Parameters
+    ----------
+    name : str
+        One of `list_scenarios`.
+    path : str or path, optional
+        The file to write; by default NAME.toml.
+    overrides : mapping, optional
+        Dotted keys and their values, as for `load_scenario`.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> file = phytowalk.new_scenario("culture", overrides={"time.days": 3})
+    >>> phytowalk.load_scenario(file).days
+    3.0
+    """
     if name not in BUILTIN:
         raise InputError(f"{name} is not a built-in scenario ({', '.join(BUILTIN)}).{suggestion(name, BUILTIN)}")
-    file = Path(f"{name}.toml" if path is None else path)
-    scenario = load_scenario(name, overrides)
+    file, scenario = Path(f"{name}.toml" if path is None else path), load_scenario(name, overrides)
     claim([file], overwrite)
-    header = _comment(
-        "A phytowalk scenario. Paths are relative to this file. Whatever you delete takes its value in `base` again:"
-        ' to clear a key write "unset", to leave out a taxon set its initial_cells_per_m3 to 0, and for a source set'
-        " enabled to false."
+    tables: dict[Place, list[str]] = {(): []}
+    for key in declared_keys(scenario):
+        tables.setdefault(key.place[:-1], []).extend(_lines(key))
+    for *table, label in removed(scenario):
+        tables.setdefault(tuple(table), []).append(f'{_toml_key((label,))} = "{UNSET}"')
+    lines = _comment(
+        "A phytowalk scenario. Paths are relative to this file. Whatever you delete takes its value in `base` again."
+        ' To clear a key, write "unset". To remove a taxon, replace its tables by [taxa] and NAME = "unset".'
     )
-    lines = [*header, "", *_commented(scenario, BUILTIN[name].scenario, "", scenario.foreign_keys())]
+    for place, own in tables.items():
+        lines += ["", *[f"[{_toml_key(place)}]"] * bool(place), *own] * bool(own)
     file.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return file

@@ -5,13 +5,16 @@ from datetime import datetime
 import numpy as np
 
 from eulerian_fields.physics.column import ColumnPhysics
+from experiments.scenarios.domains import WeatherColumn
+from experiments.scenarios.lake import LakeScenario
 from experiments.scenarios.scenario import Scenario
 from experiments.setups.period import Period
+from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.surface import SurfaceForcing
 from forcing.atmosphere.surface_tables import Observed, SurfaceTables
 from forcing.files.tables import TableFile
 from forcing.geometry.basin import Basin
-from forcing.water.initial_water import PROFILE_COLUMNS, read_profile
+from forcing.water.initial_water import PROFILE_COLUMNS, InitialWater, read_profile
 from forcing.water.profiles import ColumnMixingSeries
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.unused import not_used
@@ -22,8 +25,9 @@ LONGEST_ACCURATE_STEP_S = 600.0
 _THINNEST_M_PER_S = 2.5e-5  # surface fluxes lag a step, and change by up to 100 W/m2 a degree
 
 
-def weather_files(scenario: Scenario) -> list[TableFile]:
-    return [file for role in scenario.value_of("weather").table_keys() if (file := scenario.table_file(role))]
+def weather_files(scenario: Scenario, weather: Sky) -> list[TableFile]:
+    tables = scenario.table_files()
+    return [file for role in ("weather", *weather.more_tables) for file in tables.get(role, ())]
 
 
 def covering(tables: SurfaceTables, period: Period) -> Observed:
@@ -34,9 +38,11 @@ def covering(tables: SurfaceTables, period: Period) -> Observed:
     return tables.observed(period.start, bool(period.repeats))
 
 
-def _initial_water(scenario: Scenario, basin: Basin, start: datetime, notes: list[str]) -> list[np.ndarray]:
+def _initial_water(
+    scenario: Scenario, keys: InitialWater, basin: Basin, start: datetime, notes: list[str]
+) -> list[np.ndarray]:
     """Temperature and salinity at the centres."""
-    keys, centre_m = scenario.value_of("initial_water"), basin.centre_m
+    centre_m = basin.centre_m
     is_observed = any(key.startswith("weather.") for key in scenario.input_files().values())
     if is_observed and not keys.temperature_profiles:
         notes.append(
@@ -53,6 +59,7 @@ def _initial_water(scenario: Scenario, basin: Basin, start: datetime, notes: lis
 
 def column_physics(
     scenario: Scenario,
+    parts: WeatherColumn | LakeScenario,
     basin: Basin,
     latitude_deg: float,
     surface: SurfaceForcing,
@@ -60,11 +67,11 @@ def column_physics(
     mixing: ColumnMixingSeries | None,
     notes: list[str],
 ) -> ColumnPhysics:
-    water, turbulence = scenario.value_of("initial_water"), scenario.value_of("turbulence")
-    celsius, salinity = _initial_water(scenario, basin, start, notes)
+    water, turbulence = parts.initial_water, parts.turbulence
+    celsius, salinity = _initial_water(scenario, water, basin, start, notes)
     if water.snow_m > 0 == water.ice_m:
         raise InputError("initial_water.snow_m needs ice to lie on. Set initial_water.ice_m.")
-    if water.ice_m > 0 and not scenario.value_of("weather.ice"):
+    if water.ice_m > 0 and not parts.weather.ice:
         raise InputError("initial_water.ice_m is set, and weather.ice is false. Keep one.")
     if not basin.has_shores:
         keys = "turbulence.seiche_fraction", "turbulence.bed_conductivity_w_per_m_per_k"

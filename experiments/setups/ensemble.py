@@ -3,7 +3,7 @@
 import gc
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,14 @@ import numpy as np
 
 from eulerian_fields.chemistry import Chemistry
 from eulerian_fields.transport import horizontal_substeps
+from experiments.scenarios.domains import Column, Flask, Ocean, WeatherColumn
 from experiments.scenarios.ensemble import EnsembleScenario
 from experiments.setups.ensemble_environment import build_environment
 from experiments.setups.initial_state import initial_state
 from experiments.setups.plankton_variables import plankton_logs, plankton_record, plankton_snapshot, require_free_names
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.setups.variables import ResultLayout, days_since
+from experiments.setups.weather_physics import Earlier
 from forcing.environment import Environment
 from forcing.geometry.division import Division
 from forcing.geometry.grid import Grid
@@ -27,7 +29,7 @@ from lagrangian.cells.community import assemble_community
 from lagrangian.cells.heredity import Bounds, assemble_heredity, declare_state, share_outside
 from lagrangian.cells.own_rates import RateFunctions, functions_of
 from lagrangian.cells.stability import fastest_rate_per_day, heritable_bounds
-from lagrangian.cells.taxa import PARAMETERS, Taxon
+from lagrangian.cells.taxa import PARAMETERS, QuotaMotion, Taxon
 from lagrangian.cells.variants import VARIANTS
 from lagrangian.flask import Dilution
 from lagrangian.gridded.classes import ClassCounts, class_counts
@@ -48,14 +50,14 @@ from phytowalk_runtime.workers import Workers
 _SPARE_BYTES, _SCRATCH_BYTES = 30, 300  # an ensemble: for the outbox and copies, and in a thread's longest column
 _BYTES_PER_CELL = 2600
 _BYTES_PER_BIN = 48
-_IDLE_IN_A_FLASK = dict.fromkeys(("attenuation_m2_per_mg_c", "upward_m_per_day", "downward_m_per_day"), 0.0)
+_IDLE_IN_A_FLASK: dict[str, Any] = {"attenuation_m2_per_mg_c": 0.0, "motion": QuotaMotion()}
 _LONGEST_STEP_MINUTES = 180  # longer ones no longer resolve the day
 
 
 def _taxa(scenario: EnsembleScenario) -> list[Taxon]:
     """In a flask, cells neither shade nor swim."""
-    is_flask = scenario.base == "culture"
-    return [taxon.model_copy(update=_IDLE_IN_A_FLASK) if is_flask else taxon for taxon in scenario.taxa.values()]
+    is_flask = isinstance(scenario.domain, Flask)
+    return [taxon.replace(**_IDLE_IN_A_FLASK) if is_flask else taxon for taxon in scenario.taxa.values()]
 
 
 def _class_counts(scenario: EnsembleScenario) -> ClassCounts:
@@ -63,25 +65,35 @@ def _class_counts(scenario: EnsembleScenario) -> ClassCounts:
 
 
 def _has_exact_inflow(scenario: EnsembleScenario) -> bool:
-    asked = scenario.ensembles.exact_inflow
-    return scenario.forcing.path is not None if asked is None else asked
+    asked = scenario.boundary.exact_inflow
+    return isinstance(scenario.domain, Ocean) if asked is None else asked
 
 
 class EnsembleSetup:
-    def __init__(self, scenario: EnsembleScenario, team: Team = ALONE, ensembles: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        scenario: EnsembleScenario,
+        team: Team = ALONE,
+        earlier: Earlier | None = None,
+        ensembles: np.ndarray | None = None,
+    ) -> None:
         """It has only this process's part of a map, which is divided by the `ensembles` in each column."""
-        began, self._scenario = time.monotonic(), scenario
+        began, self.scenario = time.monotonic(), scenario
         self.notes: list[str] = []
         require_free_names((name for taxon in scenario.taxa.values() for name in taxon.own_state), PARAMETERS)
         self._state = declare_state(scenario.taxa)
-        self.environment, self.period = build_environment(scenario, self.notes, Division(team, ensembles))
+        self.environment, physics = build_environment(scenario, self.notes, Division(team, ensembles), earlier)
+        self.period, self.state_at = physics.period, physics.state_at
+        self.nutrients: Sequence[str] = [
+            f"{name}_mg_per_m3" for name in ("din", "drsi", "dip")[: len(self._state.elements) - 1]
+        ]
         grid = self._grid = self._begun().grid
         state = initial_state(scenario, self.environment, self.period, self.notes)
         self._pools, self._cells_per_m3, self._boundary = state
         if not grid.whole.geometry.is_strip.any():
             not_used("there is no open edge", "ensembles.exact_inflow")
-        is_own_column = scenario.is_column and not (scenario.forcing.path or scenario.domain.hypsography)
-        self.resolved: dict[str, Any] = {"domain.depth_m": float(grid.geometry.bed_m[0])} if is_own_column else {}
+        if isinstance(domain := scenario.domain, Column | WeatherColumn) and not scenario.table_file("hypsography"):
+            self.scenario = scenario.replace(domain=domain.replace(depth_m=float(grid.geometry.bed_m[0])))
         depth_m = (grid.geometry.interface_m[1:] + grid.geometry.interface_m[:-1]) / 2
         time_units, taxa = days_since(self.period.start), list(scenario.taxa)
         self.layout = ResultLayout(
@@ -95,24 +107,28 @@ class EnsembleSetup:
                 grid.surface_moves,
                 self.environment.ice_m is not None,
                 list(scenario.present_grazers),
-                scenario.bed.kind == "sediment",
+                scenario.water.bed.kind == "sediment",
             ),
             plankton_snapshot(self._state),
             self.environment.calendar.name,
             plankton_logs(self._state),
         )
         self.notes += self._notes_on_clipping(scenario)
-        lacking = [name for name, taxon in scenario.taxa.items() if taxon.initial_cells_per_m3 and not taxon.phosphorus]
+        lacking = [
+            name
+            for name, taxon in scenario.taxa.items()
+            if taxon.initial_cells_per_m3 and not taxon.physiology.phosphorus
+        ]
         if scenario.present_grazers and scenario.has_phosphorus and lacking:
             self.notes.append(f"Grazers need phosphorus to grow, and these taxa hold none: {', '.join(lacking)}.")
         self.seconds_to_prepare = time.monotonic() - began
 
     def divide_afresh(self, ensembles: np.ndarray) -> None:
         """It keeps its notes. The old part is freed before the new one is read."""
-        scenario, team, notes = self._scenario, self._grid.part.team, self.notes
+        scenario, team, notes = self.scenario, self._grid.part.team, self.notes
         vars(self).clear()
         gc.collect()
-        self.__init__(scenario, team, ensembles)  # type: ignore[misc]
+        self.__init__(scenario, team, None, ensembles)  # type: ignore[misc]
         self.notes = notes
 
     def _bounds(self, scenario: EnsembleScenario) -> Bounds:
@@ -138,12 +154,17 @@ class EnsembleSetup:
 
     def _seeding(self, scenario: EnsembleScenario) -> Seeding:
         return plan_seeding(
-            self._grid, scenario.ensembles.per_metre, scenario.initial.seeded_depth_m, self._cells_per_m3
+            self._grid, scenario.ensembles.per_metre, scenario.water.initial.seeded_depth_m, self._cells_per_m3
         )
 
     def _walk(self, scenario: EnsembleScenario, grid: Grid, workers: Workers) -> VerticalWalk:
-        speeds = [max(t.upward_m_per_day, t.downward_m_per_day) * scenario.biology.enabled for t in _taxa(scenario)]
-        return VerticalWalk(grid, speeds, scenario.transport, self.period.step_s, workers, len(self._state.elements))
+        speeds = [
+            max(t.motion.upward_m_per_day, t.motion.downward_m_per_day) * scenario.biology.enabled
+            for t in _taxa(scenario)
+        ]
+        return VerticalWalk(
+            grid, speeds, scenario.water.transport, self.period.step_s, workers, len(self._state.elements)
+        )
 
     def _courant(self, scenario: EnsembleScenario) -> float:
         """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
@@ -177,7 +198,9 @@ class EnsembleSetup:
         scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.extra_state)
         each = BYTES_PER_ENSEMBLE + BYTES_PER_EXTRA_VARIABLE * len(self._state.extra_state) + _SPARE_BYTES
         each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
-        bins = float(walk_bins(grid.geometry.bed_m, scenario.transport.bin_m).sum())  # should every column need them
+        bins = float(
+            walk_bins(grid.geometry.bed_m, scenario.water.transport.bin_m).sum()
+        )  # should every column need them
         listed = scenario.is_gridded * len(scenario.taxa) * _class_counts(scenario).most_ensembles * grid.shape[0]
         classes = listed * scratch * min(os.cpu_count() or 1, grid.columns) + grid.volume_m3.size * self.class_bytes(
             scenario
@@ -203,9 +226,9 @@ class EnsembleSetup:
             rate_per_day = fastest_rate_per_day(taxon, scenario.biology, warmest)
             longest_minutes = min(2 * 1440 / (rate_per_day or 1e-9), _LONGEST_STEP_MINUTES)
             most_per_m3 = self._grid.part.most(cells_per_m3)
-            if scenario.time.step_minutes > longest_minutes and (most_per_m3 or self._boundary):
+            if scenario.step_minutes > longest_minutes and (most_per_m3 or self._boundary):
                 raise InputError(
-                    f"time.step_minutes is {scenario.time.step_minutes:g}, too long for the rates of taxa.{name} at"
+                    f"time.step_minutes is {scenario.step_minutes:g}, too long for the rates of taxa.{name} at"
                     f" {warmest:.0f} C. Keep it under {longest_minutes:.3g}."
                 )
             size = most_per_m3 * self._grid.whole.area_m2.max() / scenario.ensembles.per_metre
@@ -217,7 +240,7 @@ class EnsembleSetup:
 
     def size(self, scenario: EnsembleScenario) -> Size:
         environment, walk = self.environment, self._walk(scenario, self._grid, Workers())
-        bed = BenthicFilter(scenario.biology.enabled * scenario.biology.benthic_grazing_m_per_day / SECONDS_PER_DAY)
+        bed = BenthicFilter(scenario.biology.enabled * scenario.water.bed.benthic_grazing_m_per_day / SECONDS_PER_DAY)
         times_s = sampled_times_s(self.period, environment.mixing.is_steady)
         times_s = times_s if self._grid.columns == 1 else times_s[::8]
         return Size(
@@ -239,30 +262,37 @@ class EnsembleSetup:
         heredity = assemble_heredity(
             taxa, state, self._bounds(scenario), not VARIANTS[scenario.variant].divides, scenario.seed
         )
-        holds_strips = scenario.ensembles.strips == "held"
-        community = assemble_community(taxa, state, biology, scenario.variant, step_s, holds_strips, heredity)
-        detritus = scenario.detritus.model_copy(update={} if biology.enabled else {"sinking_m_per_day": 0})
-        around = detritus, scenario.bed, scenario.present_grazers
+        holds_strips = scenario.boundary.strips == "held"
+        edges = holds_strips, scenario.water.bed.benthic_grazing_m_per_day
+        community = assemble_community(taxa, state, biology, scenario.variant, step_s, *edges, heredity)
+        detritus = scenario.detritus if biology.enabled else scenario.detritus.replace(sinking_m_per_day=0)
+        around = detritus, scenario.water.bed, scenario.present_grazers
         chemistry = Chemistry(environment, self._pools, *around, len(taxa), step_s, workers)
         ecology = Ecology(
             community=community,
-            physiologies=[taxon.physiology for taxon in taxa],
+            physiologies=[type(taxon.physiology) for taxon in taxa],
             gates=[gate_of(taxon, environment.solar_days_at_start(), step_days, scenario.seed) for taxon in taxa],
             rates=RateFunctions(scenario.taxa, state, community.light_nodes[:, 1].astype(float), step_days),
             pools=chemistry.transport.bundles[0],
             grazing=chemistry.grazing,
-            is_flask=scenario.base == "culture",
+            is_flask=isinstance(scenario.domain, Flask),
         )
         population: Population
         if scenario.is_gridded:
-            cells = _class_counts(scenario), self._cells_per_m3, grid.fraction_above(scenario.initial.seeded_depth_m)
+            cells = (
+                _class_counts(scenario),
+                self._cells_per_m3,
+                grid.fraction_above(scenario.water.initial.seeded_depth_m),
+            )
             population = GriddedPopulation(grid, ecology, state, taxa, *cells, step_s, workers)
         else:
-            sampling = scenario.ensembles.model_copy(update={"exact_inflow": _has_exact_inflow(scenario)})
-            sample = sampling, self._seeding(scenario), self._walk(scenario, grid, workers), scenario.diagnostics
+            sampling = scenario.ensembles, _has_exact_inflow(scenario)
+            sample = *sampling, self._seeding(scenario), self._walk(scenario, grid, workers), scenario.diagnostics
             population = EnsemblePopulation(grid, ecology, state, *sample, step_s, scenario.seed, workers)
-        is_chemostat = scenario.culture.dilution_per_day > 0
-        dilute = Dilution(scenario.culture, step_days, chemistry, population) if is_chemostat else None
+        dilute = None
+        if isinstance(flask := scenario.domain, Flask) and flask.dilution_per_day:
+            feed_mg = [flask.feed_din_mg_per_m3, flask.feed_drsi_mg_per_m3, flask.feed_dip_mg_per_m3]
+            dilute = Dilution(flask.dilution_per_day * step_days, feed_mg, chemistry, population)
         return PlanktonModel(
             environment,
             self._boundary,
@@ -271,7 +301,7 @@ class EnsembleSetup:
             community,
             state,
             biology,
-            scenario.light,
+            scenario.water.light,
             step_s,
             self.period.steps,
             self._courant(scenario),

@@ -8,28 +8,39 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.scenarios.builtin import BUILTIN
-from experiments.scenarios.ensemble import DEFAULT_DEPTH_M, EnsembleScenario
+from experiments.scenarios.domains import (
+    DEFAULT_DEPTH_M,
+    Column,
+    GotmColumn,
+    Ocean,
+    OpenWater,
+    Sea,
+    Shelf,
+    WeatherColumn,
+)
+from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.mixing import MixingFromProfiles
 from experiments.setups.ocean_flow import chosen_sea_level, ocean_flow
 from experiments.setups.period import Period, choose_period
-from experiments.setups.unused_keys import given_mixing
 from forcing.atmosphere.weather import Weather
 from forcing.environment import ProfileWater, WaterSeries
 from forcing.files.calendars import Calendar
 from forcing.files.casts import shortfall
 from forcing.files.cf_time import gap_notes
+from forcing.files.inputs import inputs_of
 from forcing.files.netcdf import files_kept_open
 from forcing.files.series import Curve
 from forcing.geometry.bathymetry import largest_sea, read_bathymetry
-from forcing.geometry.division import UNDIVIDED, Division, divide, work_of
+from forcing.geometry.division import Division, divide, work_of
 from forcing.geometry.grid import Chart, Grid, on_sphere, single_column, square_chart, without_slivers
 from forcing.idealised.seabed import FRAME, idealised_bed_m
-from forcing.idealised.stratification import idealised_mixing, idealised_temperature, seasonal_temperature
+from forcing.idealised.stratification import Pycnocline, idealised_temperature, seasonal_temperature
 from forcing.ocean.gotm import is_gotm, read_gotm
 from forcing.ocean.mixing.derived_mixing import DerivedMixing
 from forcing.ocean.mixing.from_profiles import held_water, mixing_from_profiles
 from forcing.ocean.opening import open_ocean
 from forcing.ocean.protocol import Plan
-from forcing.ocean.stream import Ocean
+from forcing.ocean.stream import Ocean as OceanStream
 from forcing.water.initial_water import PROFILE_COLUMNS
 from forcing.water.profile_tables import read_water_table
 from forcing.water.profiles import MixingSeries, ProfileSeries, single_profile
@@ -48,30 +59,32 @@ WeatherOver = Callable[[Grid, Period, Calendar], Weather]
 class Physics(NamedTuple):
     grid: Grid
     period: Period
-    mixing: MixingSeries
+    mixing: MixingSeries | None  # none if the scenario's needs nothing of the domain
     water: WaterSeries
     warmest_celsius: float
     flow: Flow | None = None
     calendar: Calendar = Calendar()
     derives_mixing: bool = False
     ice_m: Curve | None = None
+    state_at: Callable[[float], Any] | None = None  # of a computed column, which a change of weather goes on from
 
 
-def _lifted(scenario: EnsembleScenario, bed_m: float | np.ndarray) -> np.ndarray:
-    deepest_m = scenario.domain.max_depth_m or np.inf
+def _lifted(water: OpenWater, bed_m: float | np.ndarray) -> np.ndarray:
+    deepest_m = water.max_depth_m or np.inf
     if np.max(bed_m) < deepest_m:
         not_used("the bed is nowhere that deep", "domain.max_depth_m")
     return np.minimum(bed_m, deepest_m)
 
 
 def _likely_ensembles(scenario: EnsembleScenario, whole: Grid) -> np.ndarray:
-    taxa = sum(bool(taxon.initial_cells_per_m3 or scenario.initial.profiles) for taxon in scenario.taxa.values())
-    return taxa * scenario.ensembles.per_metre * np.minimum(whole.geometry.bed_m, scenario.initial.seeded_depth_m)
+    taxa = sum(bool(taxon.initial_cells_per_m3 or scenario.water.initial.profiles) for taxon in scenario.taxa.values())
+    return taxa * scenario.ensembles.per_metre * np.minimum(whole.geometry.bed_m, scenario.water.initial.seeded_depth_m)
 
 
-def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], division: Division, others: int = 0) -> Grid:
-    domain = scenario.domain
-    bed_m, most = _lifted(scenario, plan.bed_m), _MOST_CELLS * division.team.size
+def _sea_grid(
+    scenario: EnsembleScenario, domain: Sea, plan: Plan, notes: list[str], division: Division, others: int = 0
+) -> Grid:
+    bed_m, most = _lifted(domain, plan.bed_m), _MOST_CELLS * division.team.size
     if bed_m.size * (bed_m.max() / domain.layers_m[-1] + len(domain.layers_m)) > most:
         raise InputError(
             f"The grid has over {most:,} cells. Choose a domain.region, coarser domain.layers_m, or more processes."
@@ -91,15 +104,13 @@ def _sea_grid(scenario: EnsembleScenario, plan: Plan, notes: list[str], division
     return Grid(bed_m, plan.chart, domain.layers_m, is_open, plan.shut, within)
 
 
-def own_grid(
-    scenario: EnsembleScenario, notes: list[str], usual_depth_m: float = DEFAULT_DEPTH_M, division: Division = UNDIVIDED
-) -> Grid:
-    domain, others = scenario.domain, 0
-    if scenario.base != "shelf":
-        depth_m = float(_lifted(scenario, domain.depth_m or usual_depth_m))
-        return single_column(depth_m, domain.layers_m, *sun_place(scenario, *_COLUMN_PLACE_DEG))
-    if (width_m := domain.column_width_m) is None:
-        raise InputError("domain.column_width_m can be unset only with forcing.path. Give a width.")
+def column_grid(column: Column | WeatherColumn, usual_depth_m: float = DEFAULT_DEPTH_M) -> Grid:
+    depth_m = float(_lifted(column, column.depth_m or usual_depth_m))
+    return single_column(depth_m, column.layers_m, *sun_place(column, *_COLUMN_PLACE_DEG))
+
+
+def _shelf_grid(scenario: EnsembleScenario, domain: Shelf, notes: list[str], division: Division) -> Grid:
+    width_m, others = domain.column_width_m, 0
     if file := scenario.table_file("bathymetry"):
         bed_m, frame, others = read_bathymetry(file, width_m, domain.region, notes)
     elif width_m < _FINEST_BUILT_IN_M:
@@ -107,11 +118,11 @@ def own_grid(
     else:
         bed_m, frame = idealised_bed_m(width_m), FRAME
     chart = square_chart(frame, width_m, bed_m.shape)
-    return _sea_grid(scenario, Plan(chart, bed_m, bed_m), notes, division, others)
+    return _sea_grid(scenario, domain, Plan(chart, bed_m, bed_m), notes, division, others)
 
 
-def sun_place(scenario: EnsembleScenario, longitude_deg: float, latitude_deg: float) -> tuple[float, float]:
-    given = scenario.domain.longitude_deg, scenario.domain.latitude_deg
+def sun_place(water: OpenWater, longitude_deg: float, latitude_deg: float) -> tuple[float, float]:
+    given = water.longitude_deg, water.latitude_deg
     return longitude_deg if given[0] is None else given[0], latitude_deg if given[1] is None else given[1]
 
 
@@ -122,57 +133,64 @@ def middle_deg(chart: Chart) -> tuple[float, float]:
 
 def _water_tables(scenario: EnsembleScenario, start: datetime, notes: list[str]) -> dict[str, ProfileSeries]:
     files = {role: file for role in PROFILE_COLUMNS if (file := scenario.table_file(role))}
-    return {role: read_water_table(file, start, scenario.forcing.repeat, notes) for role, file in files.items()}
+    return {role: read_water_table(file, start, scenario.water.repeat, notes) for role, file in files.items()}
 
 
 def _own_period(scenario: EnsembleScenario, span: _Span, notes: list[str]) -> tuple[Period, dict[str, ProfileSeries]]:
     """With the tables of temperature and salinity. Where they have dates, the period lies within them."""
-    origin = scenario.time.start or (span[0] if span else BUILTIN[scenario.base].start)
+    origin = scenario.start or (span[0] if span else BUILTIN[scenario.base].start)
     tables = _water_tables(scenario, origin, notes)
     for series in (series for series in tables.values() if series.has_ends):
         first, last = (origin + timedelta(seconds=time_s) for time_s in series.times_s[[0, -1]].tolist())
         span = (max(first, span[0]), min(last, span[1])) if span else (first, last)
-    period = choose_period(scenario, span, notes, scenario.forcing.repeat)
+    period = choose_period(scenario, span, notes, scenario.water.repeat)
     tables = tables if period.start == origin else _water_tables(scenario, period.start, [])
     for role, series in tables.items():
-        period.require_profiles(series, scenario.value_of(scenario.table_keys()[role]))
+        period.require_profiles(series, scenario.table_files()[role][0].path)
     return period, tables
 
 
 def idealised(
-    scenario: EnsembleScenario, span: _Span, weather_over: WeatherOver, notes: list[str], division: Division
+    scenario: EnsembleScenario,
+    domain: Column | Shelf,
+    span: _Span,
+    weather_over: WeatherOver,
+    notes: list[str],
+    division: Division,
 ) -> tuple[Physics, Weather]:
     """Or with observed temperature and salinity, from which the mixing may be derived."""
-    grid = own_grid(scenario, notes, division=division)
-    keys, (period, tables) = scenario.mixing, _own_period(scenario, span, notes)
+    grid = column_grid(domain) if isinstance(domain, Column) else _shelf_grid(scenario, domain, notes, division)
+    keys, (period, tables) = domain.mixing, _own_period(scenario, span, notes)
     weather, salinity = weather_over(grid, period, Calendar()), tables.get("salinity")
-    if not (temperature := tables.get("temperature")) and scenario.temperature.summer_depth_m:
-        latitude_deg = sun_place(scenario, *middle_deg(grid.chart))[1]
-        temperature = seasonal_temperature(scenario.temperature, period.start, latitude_deg)
+    if not (temperature := tables.get("temperature")) and domain.temperature.summer_depth_m:
+        latitude_deg = sun_place(domain, *middle_deg(grid.chart))[1]
+        temperature = seasonal_temperature(domain.temperature, period.start, latitude_deg)
     for role, series in tables.items():
         top_m, bottom_m = np.median([record.depth_m[0, [0, -1]] for record in series.records], axis=0)
         if short := shortfall(top_m, bottom_m, float(grid.whole.geometry.bed_m.max())):
             notes.append(f"The usual profile of {role} {short}.")
-    temperature = temperature or ProfileSeries([idealised_temperature(scenario.temperature, keys)])
+    temperature = temperature or ProfileSeries([idealised_temperature(domain.temperature, domain)])
     water = temperature, salinity or ProfileSeries([single_profile([0.0], [35.0])])
-    mixing: MixingSeries = ProfileSeries([idealised_mixing(keys, grid.geometry.bed_m)])
-    if is_derived := keys.profile == "derived" and not given_mixing(scenario):
+    mixing: MixingSeries | None = None
+    if isinstance(keys, Pycnocline):
+        mixing = ProfileSeries([keys.profiles(domain, grid.geometry.bed_m)])
+    elif isinstance(keys, MixingFromProfiles):
         blowing = weather.wind_m_per_s
         wind = (lambda time_s: float(np.abs(blowing.at(time_s)).mean())) if blowing else keys.wind_m_per_s
         mixing = mixing_from_profiles(grid, *water, keys.tidal_speed_m_per_s, wind, keys.deep_m2_per_s)
     warmest = max(float(record.value.max()) for record in temperature.records)
-    return Physics(grid, period, mixing, held_water(grid, *water), warmest, derives_mixing=is_derived), weather
+    return Physics(
+        grid, period, mixing, held_water(grid, *water), warmest, derives_mixing=isinstance(keys, MixingFromProfiles)
+    ), weather
 
 
 def _timed(
     scenario: EnsembleScenario, dates: list[Any], label: str, notes: list[str], is_steady: bool = False
 ) -> tuple[Period, Calendar, dict[Any, float]]:
     """The period within a file's records, its calendar, and the seconds from the start to each record."""
-    calendar, repeats = Calendar(dates[0].calendar) if dates[0] else Calendar(), scenario.forcing.repeat
+    calendar, repeats = Calendar(dates[0].calendar) if dates[0] else Calendar(), scenario.water.repeat
     try:
-        start = scenario.time.start or (
-            datetime(*dates[0].timetuple()[:6]) if dates[0] else BUILTIN[scenario.base].start
-        )
+        start = scenario.start or (datetime(*dates[0].timetuple()[:6]) if dates[0] else BUILTIN[scenario.base].start)
     except ValueError:
         raise InputError(f"{label} begins on {dates[0]}, which no real year has. Set a later time.start.") from None
     first = calendar.date(start)
@@ -185,16 +203,16 @@ def _timed(
     return period, calendar, times_s
 
 
-def from_gotm(scenario: EnsembleScenario, notes: list[str]) -> Physics:
-    path, *more = scenario.forcing.paths()
+def from_gotm(scenario: EnsembleScenario, domain: GotmColumn, notes: list[str]) -> Physics:
+    path, *more = inputs_of(domain.path)
     if more:
         raise InputError("For a column, forcing.path takes one GOTM file. Join them first.")
     gotm = read_gotm(path)
     period, calendar, times_s = _timed(scenario, gotm.dates, str(path), notes)
-    place = sun_place(scenario, gotm.longitude_deg, gotm.latitude_deg)
-    grid = single_column(float(_lifted(scenario, gotm.depth_m)), scenario.domain.layers_m, *place)
+    place = sun_place(domain, gotm.longitude_deg, gotm.latitude_deg)
+    grid = single_column(float(_lifted(domain, gotm.depth_m)), domain.layers_m, *place)
     mixing, *water = (
-        ProfileSeries(f, list(times_s.values()), scenario.forcing.repeat)
+        ProfileSeries(f, list(times_s.values()), scenario.water.repeat)
         for f in (gotm.mixing, gotm.temperature, gotm.salinity)
     )
     warmest = max(float(record.value.max()) for record in gotm.temperature)
@@ -203,9 +221,9 @@ def from_gotm(scenario: EnsembleScenario, notes: list[str]) -> Physics:
 
 @files_kept_open()
 def from_ocean(
-    scenario: EnsembleScenario, weather_over: WeatherOver, notes: list[str], division: Division
+    scenario: EnsembleScenario, forcing: Ocean, weather_over: WeatherOver, notes: list[str], division: Division
 ) -> tuple[Physics, Weather]:
-    forcing, reader = scenario.forcing, open_ocean(scenario.forcing)
+    reader = open_ocean(forcing)
     label = reader.files.label
     if any(map(is_gotm, reader.files.headers)):
         raise InputError(f"{label} is GOTM output, which drives the column scenario.")
@@ -217,20 +235,28 @@ def from_ocean(
     if len(dates) == 1 and not (forcing.steady or (forcing.repeat and dates[0])):
         raise InputError(f"{label} has only one record. Set forcing.steady = true to hold it, or give more files.")
     period, calendar, times_s = _timed(scenario, dates, label, notes, forcing.steady)
-    extent = scenario.extent(reader.inventory.sea_level is not None)
+    extent = forcing.extent(reader.inventory.sea_level is not None)
     plan = reader.select(extent._replace(team=division.team))
-    grid = _sea_grid(scenario, plan, notes, division)
+    grid = _sea_grid(scenario, forcing, plan, notes, division)
     reader.narrow_to(grid)
-    sea_level = chosen_sea_level(scenario, reader, plan, grid.whole, extent.surface_moves)
+    sea_level = chosen_sea_level(forcing, reader, plan, grid.whole, extent.surface_moves)
     first, last = np.searchsorted(list(times_s.values()), [1e-3, period.days * SECONDS_PER_DAY])
     reader.look_over(dates if forcing.repeat else dates[max(first - 1, 0) : last + 1])
     weather = weather_over(grid, period, calendar)
-    derived = DerivedMixing(reader, grid, scenario.mixing.chosen_background(), weather)
-    ocean = Ocean(forcing, reader, times_s, grid, derived, sea_level)
-    if derives_mixing := "diffusivity" not in reader.inventory.fields and not given_mixing(scenario):
+    # The default is no choice, since a stored scenario has every key.
+    is_chosen = forcing.deep_m2_per_s != Ocean.model_fields["deep_m2_per_s"].default
+    derived = DerivedMixing(reader, grid, forcing.deep_m2_per_s if is_chosen else None, weather)
+    ocean = OceanStream(forcing, reader, times_s, grid, derived, sea_level)
+    if derives_mixing := "diffusivity" not in reader.inventory.fields and not forcing.mixing:
         notes.append(derived.note())
     if "diffusivity" in reader.inventory.fields:
         not_used("the forcing has its own diffusivity", "mixing.deep_m2_per_s")
+    if forcing.mixing:
+        not_used("the scenario gives the mixing", "forcing.variables.diffusivity")
+    # The reader overrules these where a file calls on them.
+    not_used("the files' times have an origin of their own", "forcing.time_origin")
+    not_used("the files' levels do not need it", "forcing.vtransform")
+    not_used("the surface is a rigid lid, and the files' levels are at rest", "forcing.variables.sea_level")
     warmest = grid.part.most(ocean.water.at(0.0).temperature_celsius) + 3  # later records are not read yet
     flow = ocean_flow(ocean, reader, grid, sea_level, period, notes)
     notes += ocean.take_notes()

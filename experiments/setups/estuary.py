@@ -1,7 +1,7 @@
 """Checks and assembles an estuary model."""
 
+from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from experiments.scenarios.estuary import EstuaryScenario
 from experiments.scenarios.reader import suggestion
 from experiments.setups.period import choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
-from experiments.setups.unused_keys import given_mixing
 from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.files.series import Series
 from forcing.geometry.grid import Grid, single_column
 from forcing.idealised.season import read_daily_table
+from forcing.idealised.tidal_mixing import SpringNeap
 from lagrangian.motion.vertical_walk import BenthicFilter
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.estuary import ParticleChlorophyll, particle_walk
@@ -59,9 +59,11 @@ def _grid_and_nodes(scenario: EstuaryScenario) -> tuple[Grid, np.ndarray]:
 
 
 class EstuarySetup:
+    nutrients: Sequence[str] = ()
+
     def __init__(self, scenario: EstuaryScenario) -> None:
+        self.scenario = scenario
         self.notes: list[str] = []
-        self.resolved: dict[str, Any] = {}
         table, span = _daily_table(scenario, self.notes), None
         if table:
             first, last = (date.replace(hour=0, minute=0, second=0) for date in (table.dates[0], table.dates[-1]))
@@ -71,20 +73,20 @@ class EstuarySetup:
             first_s, last_s = ((edge - period.start).total_seconds() for edge in span)
             period.require_within(first_s, last_s, scenario.season.table)
 
-        seasonal = scenario.season, table, scenario.mixing.spring_neap, period.start, period.days
+        tide = scenario.mixing if isinstance(scenario.mixing, SpringNeap) else scenario.tide
+        seasonal = scenario.season, table, tide, period.start, period.days
         schedule = Schedule(scenario.biology, scenario.light, *seasonal, scenario.domain.latitude_deg)
         if schedule.synthetic_used:
             names = ", ".join(sorted(schedule.synthetic_used))
             self.notes.append(f"Synthetic, not observed: {names}. A daily table in season.table replaces them.")
         not_used("the coefficients that they feed are set", *schedule.unused_keys(), columns=schedule.unused_columns())
-        has_cycle = scenario.mixing.profile == "spring-neap" and not given_mixing(scenario)
-        if not has_cycle and "tide_range_m" not in schedule.synthetic_used:
+        if tide is not scenario.mixing and "tide_range_m" not in schedule.synthetic_used:
             not_used("neither the mixing nor the tide's range follows that cycle", "mixing.spring_neap")
         if scenario.light.daily_cycle == "constant" and "daily_par_mol_per_m2" not in schedule.synthetic_used:
             not_used("the light is constant", "domain.latitude_deg")
 
         grid, depth_m = _grid_and_nodes(scenario)
-        mixing = chosen_mixing(scenario, scenario.domain.depth_m, period, self.notes)
+        mixing = chosen_mixing(scenario, scenario.mixing, scenario.domain.depth_m, period, self.notes)
         assert mixing is not None  # an estuary's profile is always a tidal one
         self._seeded_m = min(scenario.initial.seeded_depth_m or np.inf, scenario.domain.depth_m)
         initial = scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.domains import Flask
 from experiments.setups.period import Period
 from forcing.atmosphere.lamp import Lamp
 from forcing.atmosphere.sunlight import TRANSMITTED
@@ -15,10 +15,9 @@ from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import not_used
 
 
-def _lamp(scenario: EnsembleScenario, weather: Weather, start_s: float, period: Period, notes: list[str]) -> Lamp:
-    culture = scenario.culture
+def _lamp(culture: Flask, weather: Weather, start_s: float, period: Period, notes: list[str]) -> Lamp:
     lamp = Lamp(start_s, culture.light_hours, culture.par_umol_per_m2_per_s)
-    if scenario.weather.table is not None:
+    if culture.light_table is not None:
         if not isinstance(weather.par_umol, Curve):
             raise InputError("For a culture, weather.table must have par_umol_per_m2_per_s or shortwave_w_per_m2.")
         unreflected = weather.par_umol._replace(values=weather.par_umol.values / TRANSMITTED)
@@ -34,8 +33,8 @@ def _lamp(scenario: EnsembleScenario, weather: Weather, start_s: float, period: 
     return lamp
 
 
-def in_a_flask(scenario: EnsembleScenario, environment: Environment, period: Period, notes: list[str]) -> Environment:
-    celsius, start_s = scenario.culture.celsius, float(environment.solar_days_at_start()[0]) * SECONDS_PER_DAY
+def in_a_flask(culture: Flask, environment: Environment, period: Period, notes: list[str]) -> Environment:
+    celsius, start_s = culture.celsius, float(environment.solar_days_at_start()[0]) * SECONDS_PER_DAY
     bath = (ProfileSeries([single_profile([0.0], [value])]) for value in (celsius, 35.0))
-    lamp = _lamp(scenario, environment.weather, round(start_s, 6), period, notes)
+    lamp = _lamp(culture, environment.weather, round(start_s, 6), period, notes)
     return replace(environment, water=ProfileWater(environment.grid, *bath), warmest_celsius=celsius, lamp=lamp)

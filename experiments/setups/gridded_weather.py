@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.domains import OpenWater
 from experiments.setups.ensemble_physics import middle_deg, sun_place
 from experiments.setups.period import Period
 from forcing.atmosphere.gridded.places import Places
@@ -15,8 +15,9 @@ from forcing.atmosphere.gridded.weather_series import Daylight, Field, Wind
 from forcing.atmosphere.sunlight import PAR_UMOL_PER_JOULE
 from forcing.atmosphere.surface_tables import HUMIDITIES, LIGHT_COLUMNS, SurfaceTables
 from forcing.atmosphere.weather import Weather, WeatherSeries
+from forcing.files.inputs import inputs_of
 from forcing.files.netcdf import files_kept_open
-from forcing.files.series import Curve, Series
+from forcing.files.series import Curve
 from forcing.geometry.grid import EARTH_RADIUS_M, Grid, on_sphere
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -43,11 +44,9 @@ SURFACE: Groups = {
 _LIGHT_EVERY_S = 600.0
 
 
-def open_weather(
-    scenario: EnsembleScenario, groups: Groups, given: Collection[str], notes: list[str]
-) -> WeatherFiles | None:
+def open_weather(water: OpenWater, groups: Groups, given: Collection[str], notes: list[str]) -> WeatherFiles | None:
     """For whichever groups the tables and keys, which have the quantities in `given`, leave open."""
-    if not (paths := scenario.weather.paths()):
+    if not (paths := inputs_of(water.weather.path)):
         return None
     wanted = [group for group, rivals in groups.items() if not set(rivals) & set(given)]
     files = WeatherFiles(read_headers(paths), wanted, notes)
@@ -66,7 +65,7 @@ def open_weather(
     return files
 
 
-def common_span(*sources: Series | SurfaceTables | WeatherFiles | None) -> tuple[datetime, datetime] | None:
+def common_span(*sources: SurfaceTables | WeatherFiles | None) -> tuple[datetime, datetime] | None:
     if not (spans := [span for source in sources if source and (span := source.span())]):
         return None
     first, last = max(span[0] for span in spans), min(span[1] for span in spans)
@@ -79,18 +78,18 @@ def column_places(grid: Grid) -> Places:
     return grid.chart.longitude_deg[grid.row, grid.col], grid.chart.latitude_deg[grid.row, grid.col]
 
 
-def place_off_the_map(scenario: EnsembleScenario, grid: Grid) -> tuple[float, float] | None:
+def place_off_the_map(water: OpenWater, grid: Grid) -> tuple[float, float] | None:
     """Where `domain.longitude_deg` and `domain.latitude_deg` put the sun, unless that is over the map."""
-    if scenario.domain.longitude_deg is scenario.domain.latitude_deg is None:
+    if water.longitude_deg is water.latitude_deg is None:
         return None
-    chart, place = grid.chart, sun_place(scenario, *middle_deg(grid.chart))
+    chart, place = grid.chart, sun_place(water, *middle_deg(grid.chart))
     apart = on_sphere(chart.longitude_deg, chart.latitude_deg) - on_sphere(*map(np.array, place))
     return None if np.any(np.linalg.norm(apart, axis=2) * EARTH_RADIUS_M <= np.hypot(chart.dx_m, chart.dy_m)) else place
 
 
-def covering_fields(scenario: EnsembleScenario, files: WeatherFiles, grid: Grid, period: Period) -> dict[str, Field]:
+def covering_fields(water: OpenWater, files: WeatherFiles, grid: Grid, period: Period) -> dict[str, Field]:
     """Over each column, or where the sun was put. Each must cover the run."""
-    place = place_off_the_map(scenario, grid) if scenario.light.sun != "own" else None
+    place = place_off_the_map(water, grid) if getattr(water, "sun", None) != "own" else None
     places = (np.array(place[:1]), np.array(place[1:])) if place else column_places(grid)
     fields = files.fields(places, period.start, bool(period.repeats))
     for field in fields.values():

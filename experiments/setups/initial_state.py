@@ -9,7 +9,7 @@ import numpy as np
 from eulerian_fields.chemistry import default_pools
 from eulerian_fields.pools import pool_names
 from experiments.scenarios.ensemble import EnsembleScenario
-from experiments.scenarios.reader import suggestion
+from experiments.scenarios.spelling import keys_of
 from experiments.setups.period import Period
 from forcing.environment import Environment
 from forcing.geometry.grid import Grid
@@ -18,6 +18,7 @@ from forcing.ocean.concentrations.request import Request
 from forcing.water.boundary import BoundarySeries, Concentration, Held, total_at
 from forcing.water.timeline import RunTime
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.unused import not_used
 
 _POOL_UNITS = {
@@ -69,7 +70,7 @@ def _given(
     """What `initial.profiles` gives every column, or `boundary.profiles` the strips."""
     whole, part = grid.whole, grid.part
     is_wanted = whole.geometry.is_strip if role == "boundary" else np.ones(whole.columns, bool)
-    if not ((files := scenario.table_files(role)) and is_wanted.any()):
+    if not ((files := scenario.table_files().get(role)) and is_wanted.any()):
         return {}
     columns = np.flatnonzero(is_wanted[part.held])
     in_whole = columns + part.held.start
@@ -80,7 +81,7 @@ def _given(
     units |= dict.fromkeys(cell_names, "cells/m3")
     thickness_m, seeded = (
         grid.geometry.thickness_m[columns],
-        grid.fraction_above(scenario.initial.seeded_depth_m)[columns],
+        grid.fraction_above(scenario.water.initial.seeded_depth_m)[columns],
     )
     request = Request(
         units,
@@ -89,13 +90,13 @@ def _given(
         grid.chart.latitude_deg[whole.row, whole.col][in_whole],
         whole.geometry.bed_m[in_whole],
         run,
-        scenario.forcing.time_origin,
-        scenario.format_version == 1,
+        scenario.value_of("forcing.time_origin"),
+        scenario.water.initial.first_record_only,
     )
     given = read_concentrations(files, request, own := list[str]())
     said = [theirs for theirs in part.team.gather(own if has_any else None) if theirs is not None]
     notes += [note for note in _said_once(said) if note not in notes]
-    if set(given) & set(cell_names) and scenario.initial.seeded_depth_m < whole.geometry.bed_m.max():
+    if set(given) & set(cell_names) and scenario.water.initial.seeded_depth_m < whole.geometry.bed_m.max():
         notes.append(f"Of {role}.profiles, only the cells above initial.seeded_depth_m are seeded.")
     constants = scenario.boundary.values if role == "boundary" else {}
     if kept := [name for name in units if name not in {*given, *constants}]:
@@ -115,7 +116,7 @@ def initial_state(
 ) -> InitialState:
     grid, is_strip = environment.grid, environment.grid.geometry.is_strip
     names = pool_names(scenario.has_phosphorus)
-    pools = default_pools(grid, scenario.initial, names)
+    pools = default_pools(grid, scenario.water.initial, names)
     cells = np.array([np.full(grid.volume_m3.shape, taxon.initial_cells_per_m3) for taxon in scenario.taxa.values()])
     pool_index = {key: names.index(pool) for key, pool in _pools_by_key(scenario).items()}
     cell_index = {f"{taxon}_cells_per_m3": index for index, taxon in enumerate(scenario.taxa)}
@@ -128,6 +129,8 @@ def initial_state(
         for name, parts in given.items():
             fields[name][columns] = total_at(parts, 0.0)
     _pass_over_replaced(scenario, first)
+    if not (first or edge):
+        not_used("there are no profiles", "initial.first_record_only")
     for name, value in scenario.boundary.values.items():
         if name not in fields:
             raise InputError(
@@ -138,17 +141,21 @@ def initial_state(
         notes.append(
             "The open boundary holds the start of initial.profiles. As boundary.profiles, it is followed in time."
         )
-    if scenario.initial.nutricline_depth_m >= grid.whole.geometry.bed_m.max():
+    if scenario.water.initial.nutricline_depth_m >= grid.whole.geometry.bed_m.max():
         not_used("the nutricline lies under the bed", *(f"initial.deep_{key}" for key in pool_index))
     if not grid.whole.geometry.is_strip.any():
         not_used("there is no open edge", "boundary", "tables.boundary", "ensembles.strips")
     changing = _changing(edge)
     for (name, taxon), own in zip(scenario.taxa.items(), cells, strict=True):
         if not grid.part.team.any(own.any()) and f"{name}_cells_per_m3" not in changing:
-            used = "initial_cells_per_m3", *taxon.extra_state_keys()
-            others = (key for key in type(taxon).model_fields if key not in used)
-            not_used(f"there are no cells of {name}", *(f"taxa.{name}.{key}" for key in others))
-    cells = cells * (grid.fraction_above(scenario.initial.seeded_depth_m) > 0)
+            shown = ["initial_cells_per_m3", "phosphorus", "heritable", "own_state"] + [
+                "physiology"
+            ] * taxon.makes_chlorophyll
+            others = (
+                key.name for key in keys_of(scenario) if key.place[:2] == ("taxa", name) and key.place[2] not in shown
+            )
+            not_used(f"there are no cells of {name}", *others)
+    cells = cells * (grid.fraction_above(scenario.water.initial.seeded_depth_m) > 0)
     if not changing:
         return InitialState(pools, cells, None)
     by_index = (

@@ -1,6 +1,6 @@
 """Checks and assembles LakeSIM."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from eulerian_fields.lake.model import LakeModel
 from eulerian_fields.lake.reactions import PHYTO, SPECIES
 from eulerian_fields.lake.species import LakeSpecies
 from eulerian_fields.physics.column import PhysicalColumn
-from experiments.scenarios.builtin import defaults_of
-from experiments.scenarios.lake import LakeScenario
+from experiments.scenarios.base_keys import usual_keys
+from experiments.scenarios.dotted import looked_up
+from experiments.scenarios.lake import LakeLight, LakeScenario
 from experiments.setups.column_weather import (
     LONGEST_ACCURATE_STEP_S,
     column_physics,
@@ -29,6 +30,7 @@ from forcing.geometry.grid import single_column
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.lake import ParticlePhytoplankton
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
 
 _THESIS_DEPTH_M = 100.0
@@ -40,10 +42,10 @@ _OPTICAL_COLUMNS = {
 }
 
 
-def _usual_weather(weather: SurfaceWeather, format_version: int) -> dict[str, float]:
-    """What a scenario with no table leaves unset and needs. The thesis gives the sun and format 1's wind."""
+def _usual_weather(weather: SurfaceWeather) -> dict[str, float]:
+    """What a scenario with no table leaves unset and needs. The thesis gives the sun."""
     usual = {} if weather.cloud_fraction is not None else {"noon_shortwave_w_per_m2": 1000.0}
-    usual |= {} if weather.stress_east_pa is not None else {"wind_m_per_s": 15.0 if format_version == 1 else 5.0}
+    usual |= {} if weather.stress_east_pa is not None else {"wind_m_per_s": 5.0}
     if weather.heat_flux_w_per_m2 is None:
         usual |= {"air_temperature_celsius": 25.0, "relative_humidity_percent": 70.0}
     return {name: value for name, value in usual.items() if getattr(weather, name) is None}
@@ -73,23 +75,25 @@ def _loses_its_iron(scenario: LakeScenario) -> bool:
 class LakeSetup:
     def __init__(self, scenario: LakeScenario) -> None:
         self.notes: list[str] = []
-        notes, light, files = self.notes, scenario.light, weather_files(scenario)
+        notes, light, files = self.notes, scenario.light, weather_files(scenario, scenario.weather)
         place_deg, basin = _place_deg(scenario, bool(files)), _basin(scenario)
         tables = SurfaceTables(files, notes, constants=scenario.weather.constants())
         period = self.period = choose_period(scenario, tables.span(), notes)
-        usual_light = defaults_of(scenario.base, scenario.format_version).value_of("light")
         for column, key in _OPTICAL_COLUMNS.items():
-            if column in tables.source and getattr(light, key) != getattr(usual_light, key):
+            unset = looked_up(usual_keys(scenario), ("light", key), getattr(LakeLight(), key))
+            if column in tables.source and getattr(light, key) != unset:
                 raise InputError(f"light.{key} is set, and {tables.source[column].path} has {column}. Keep one.")
-        usual = {} if files else _usual_weather(scenario.weather, scenario.format_version)
-        self.resolved: dict[str, Any] = {f"weather.{name}": value for name, value in usual.items()}
-        optics, weather = Optics(light.attenuation_per_m, light.infrared_fraction), scenario.weather
-        surface = SurfaceForcing(
-            weather.model_copy(update=usual), covering(tables, period), optics, period.start, place_deg
+        weather = scenario.weather if files else scenario.weather.replace(**_usual_weather(scenario.weather))
+        self.scenario, optics = (
+            scenario.replace(weather=weather),
+            Optics(light.attenuation_per_m, light.infrared_fraction),
         )
+        surface = SurfaceForcing(weather, covering(tables, period), optics, period.start, place_deg)
+        if weather.noon_shortwave_w_per_m2 == 0:
+            not_used("there is no sunlight", "light", "weather.shortwave_factor", "domain.longitude_deg")
         surface.require_complete(notes)
         bed_m = float(basin.face_m[-1])
-        mixing = chosen_mixing(scenario, bed_m, period, notes)
+        mixing = chosen_mixing(scenario, scenario.mixing, bed_m, period, notes)
         if mixing is None and period.step_s > LONGEST_ACCURATE_STEP_S:
             notes.append("In steps of over 10 min a mixed layer deepens too slowly: by a sixth in a day, at 30 min.")
         if _loses_its_iron(scenario):
@@ -97,8 +101,9 @@ class LakeSetup:
                 "Ferrous iron oxidises within days and nothing restores it, as in the thesis, so growth will stop."
                 " If iron does not limit your lake, set biology.iron_oxidation_m3_per_g_per_day = 0."
             )
-        self.physics = column_physics(scenario, basin, place_deg[1], surface, period.start, mixing, notes)
+        self.physics = column_physics(scenario, scenario, basin, place_deg[1], surface, period.start, mixing, notes)
 
+        self.nutrients: Sequence[str] = [f"{name}_g_per_m3" for name in SPECIES[3:] if scenario.biology.enabled]
         grid = single_column(bed_m, [basin.layer_m], *place_deg)
         grid.volume_m3 = basin.volume_m[None]
         taxa, record = (["phytoplankton"], LAKE_RECORD) if scenario.biology.enabled else ([], PHYSICS_RECORD)

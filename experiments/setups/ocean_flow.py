@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.domains import Ocean
 from experiments.setups.period import Period
 from forcing.geometry.grid import Grid
 from forcing.ocean.protocol import OceanReader, Plan
 from forcing.ocean.rigid_flow import RigidFlow
 from forcing.ocean.sea_level import USUAL_FILM_M, SeaLevel
-from forcing.ocean.stream import Ocean
+from forcing.ocean.stream import Ocean as OceanStream
 from forcing.water.tide import Tide
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.unused import not_used, used
@@ -19,13 +19,10 @@ _TIDE_HOURS, _COARSE_HOURS = 12.42, 1.5
 _FAR_FROM_REST = 2.0
 
 
-def chosen_sea_level(
-    scenario: EnsembleScenario, reader: OceanReader, plan: Plan, grid: Grid, moves: bool
-) -> SeaLevel | None:
-    forcing = scenario.forcing
+def chosen_sea_level(forcing: Ocean, reader: OceanReader, plan: Plan, grid: Grid, moves: bool) -> SeaLevel | None:
     if moves:
         used("forcing.variables.sea_level")
-        floor_m = np.minimum(plan.floor_m[grid.row, grid.col], scenario.domain.max_depth_m or np.inf)
+        floor_m = np.minimum(plan.floor_m[grid.row, grid.col], forcing.max_depth_m or np.inf)
         return SeaLevel(reader, grid, floor_m, forcing.film_m or plan.film_m or USUAL_FILM_M)
     if forcing.sea_level == "file":
         raise InputError(
@@ -40,7 +37,7 @@ def chosen_sea_level(
     return None
 
 
-def _notes_on_tide(tide: Tide, ocean: Ocean, grid: Grid) -> list[str]:
+def _notes_on_tide(tide: Tide, ocean: OceanStream, grid: Grid) -> list[str]:
     notes, stretch = [], grid.part.whole(tide.stretch(0.0))
     if (hours := np.median(np.diff(ocean.times_s)) / 3600 if len(ocean.times_s) > 1 else 0) > _COARSE_HOURS:
         half_angle = np.pi * hours / _TIDE_HOURS
@@ -63,7 +60,7 @@ def _large_correction(share: float, moves: bool, has_sea_level: bool) -> str:
 
 
 def ocean_flow(
-    ocean: Ocean, reader: OceanReader, grid: Grid, sea_level: SeaLevel | None, period: Period, notes: list[str]
+    ocean: OceanStream, reader: OceanReader, grid: Grid, sea_level: SeaLevel | None, period: Period, notes: list[str]
 ) -> Tide | RigidFlow:
     flow = Tide(grid, sea_level.floor_m, ocean, sea_level.film_m) if sea_level else RigidFlow(grid, ocean)
     count = min(max(_CELLS_SAMPLED // (grid.whole.columns * grid.shape[0]), 2), _MOST_SAMPLES)

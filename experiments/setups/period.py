@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from experiments.scenarios.builtin import BUILTIN
+from experiments.scenarios.mixing import ConstantMixing, MixingTable
 from experiments.scenarios.scenario import Scenario
-from forcing.idealised.stratification import ColumnMixing
-from forcing.idealised.tidal_mixing import koseff_mixing, spring_neap_mixing
+from forcing.idealised.tidal_mixing import Koseff, SpringNeap, koseff_mixing, spring_neap_mixing
 from forcing.water.profile_tables import read_mixing_table
 from forcing.water.profiles import ColumnMixingSeries, ProfileSeries, single_profile
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import SECONDS_PER_DAY
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.unused import used
 
 _LONGEST_TIDAL_STEP_MINUTES = 30
 _MOST_STEPS = 50_000_000
@@ -26,6 +27,7 @@ class Period:
 
     def require_within(self, first_s: float, last_s: float, path: object) -> None:
         """Refuse a run that reaches outside a file's times, given in seconds since the start."""
+        used("forcing.repeat")
         if not self.repeats and (first_s > 1e-3 or last_s < self.days * SECONDS_PER_DAY - 1e-3):
             repeat = "" if self.repeats is None else ", or set forcing.repeat = true"
             raise InputError(
@@ -44,12 +46,12 @@ def choose_period(
     scenario: Scenario, file_span: tuple[datetime, datetime] | None, notes: list[str], repeats: bool | None = None
 ) -> Period:
     """What the scenario leaves unset comes from the span of its forcing file, or else from its base."""
-    time, base, step_s = scenario.time, BUILTIN[scenario.base], scenario.time.step_minutes * 60
-    start = time.start or (file_span[0] if file_span else base.start)
-    if time.days is None and file_span:
+    base, step_s = BUILTIN[scenario.base], scenario.step_minutes * 60
+    start = scenario.start or (file_span[0] if file_span else base.start)
+    if scenario.days is None and file_span:
         days = max(((file_span[1] - start).total_seconds() + 1e-3) // step_s, 1) * step_s / SECONDS_PER_DAY
     else:
-        days = time.days or base.days
+        days = scenario.days or base.days
     steps = max(round(days * SECONDS_PER_DAY / step_s), 1)
     if steps > _MOST_STEPS:
         raise InputError(f"The run has {steps:,} steps, and the most is {_MOST_STEPS:,}. Raise time.step_minutes.")
@@ -58,29 +60,31 @@ def choose_period(
     return Period(start, float(days), step_s, steps, repeats)
 
 
-def _tidal_mixing(mixing: ColumnMixing, bed_m: float, step_s: float) -> ColumnMixingSeries:
-    koseff, is_koseff = mixing.koseff, mixing.profile == "koseff"
+def _tidal_mixing(mixing: Koseff | SpringNeap, bed_m: float, step_s: float) -> ColumnMixingSeries:
     is_semidiurnal = (
-        koseff.tides == "both" and koseff.current_m_per_s > 0 if is_koseff else mixing.spring_neap.semidiurnal
+        mixing.tides == "both" and mixing.current_m_per_s > 0 if isinstance(mixing, Koseff) else mixing.semidiurnal
     )
     if is_semidiurnal and step_s > _LONGEST_TIDAL_STEP_MINUTES * 60:
         raise InputError(
             f"time.step_minutes is {step_s / 60:g}, too long to follow the semidiurnal tide."
             f" Keep it to {_LONGEST_TIDAL_STEP_MINUTES} or less."
         )
-    if is_koseff and koseff.shape in ("stratified", "calm") and koseff.pycnocline_depth_m >= bed_m:
+    if isinstance(mixing, SpringNeap):
+        return spring_neap_mixing(mixing)
+    if mixing.shape in ("stratified", "calm") and mixing.pycnocline_depth_m >= bed_m:
         raise InputError(f"mixing.koseff.pycnocline_depth_m must lie above the bed, at {bed_m:g} m.")
-    return koseff_mixing(koseff, bed_m) if is_koseff else spring_neap_mixing(mixing.spring_neap)
+    return koseff_mixing(mixing, bed_m)
 
 
-def chosen_mixing(scenario: Scenario, bed_m: float, period: Period, notes: list[str]) -> ColumnMixingSeries | None:
-    """A constant, a table or a tidal profile; None if the scenario leaves mixing to its model or its forcing."""
-    mixing, file = scenario.value_of("mixing"), scenario.table_file("mixing")
-    if mixing.constant_m2_per_s is not None:
-        return ProfileSeries([single_profile([0.0], [mixing.constant_m2_per_s])])
-    if file is None:
-        is_tidal = isinstance(mixing, ColumnMixing) and mixing.profile in ("koseff", "spring-neap")
-        return _tidal_mixing(mixing, bed_m, period.step_s) if is_tidal else None
+def chosen_mixing(
+    scenario: Scenario, mixing: Parameters | None, bed_m: float, period: Period, notes: list[str]
+) -> ColumnMixingSeries | None:
+    """A constant, a table or a tidal profile; None for a mixing that needs the rest of its domain."""
+    if isinstance(mixing, ConstantMixing):
+        return ProfileSeries([single_profile([0.0], [mixing.m2_per_s])])
+    if not isinstance(mixing, MixingTable):
+        return _tidal_mixing(mixing, bed_m, period.step_s) if isinstance(mixing, Koseff | SpringNeap) else None
+    (file,) = scenario.table_files()["mixing"]
     series = read_mixing_table(file, period.start, bool(period.repeats), notes)
     period.require_profiles(series, mixing.table)
     reach_m = min(record.depth_m[0, -1] for record in series.records)

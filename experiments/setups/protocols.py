@@ -1,6 +1,6 @@
 """What the run loop and the commands need of any model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -26,7 +26,7 @@ class Engine(Protocol):
 
     @property
     def evolving(self) -> StoredAs:
-        """What a checkpoint keeps: see model_state.py."""
+        """What a checkpoint keeps: see phytowalk_runtime/stored.py."""
 
     @property
     def conserves(self) -> bool: ...
@@ -69,7 +69,8 @@ class Setup(Protocol):
     period: Period
     layout: ResultLayout
     notes: list[str]
-    resolved: dict[str, Any]  # the keys that were left for the run to fill in
+    nutrients: Sequence[str]  # what its engine can `add`
+    scenario: Any  # with what was left for the run to fill in, but for its period
 
     def require_runnable(self, scenario: Any) -> None: ...
     def ensembles(self, scenario: Any) -> int: ...

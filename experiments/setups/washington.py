@@ -1,6 +1,6 @@
 """Checks and assembles the Lake Washington model."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from experiments.setups.lake_variables import WASHINGTON_RECORD
 from experiments.setups.period import Period, choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
+from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.surface import AIR_COLUMNS, Optics, SurfaceForcing
 from forcing.atmosphere.surface_tables import LIGHT_COLUMNS, SURFACE_COLUMNS, SurfaceTables
 from forcing.atmosphere.weather import WEATHER_COLUMNS
@@ -47,6 +48,8 @@ def _season(scenario: WashingtonScenario, period: Period, notes: list[str]) -> d
     tables = SurfaceTables([file] if file else [], notes, SEASON_COLUMNS)
     covering(tables, period)
     curves = season_curves(scenario.season, tables.tables[0][1] if file else None, period.start, notes)
+    if scenario.domain.station == "mwy" and scenario.season.interface_depth_m is file is None:
+        not_used("the layer does not tilt at mwy, the middle of the lake", "season.wedderburn_number")
     if "tilt" not in curves:
         not_used("there is no wedderburn_number", "season.upwelling_m_per_day")
     return {"interface_depth_m": between(VISITS, STATIONS["mwy"].layer_m, period.start)} | curves
@@ -55,25 +58,31 @@ def _season(scenario: WashingtonScenario, period: Period, notes: list[str]) -> d
 def _surface(scenario: WashingtonScenario, period: Period, notes: list[str]) -> tuple[SurfaceForcing, bool]:
     """The weather, and whether it is to give the night's loss of heat."""
     weather = scenario.weather
-    tables = SurfaceTables(weather_files(scenario), notes, _SKY_COLUMNS, weather.constants())
+    tables = SurfaceTables(weather_files(scenario, weather), notes, _SKY_COLUMNS, weather.constants())
     if not tables.tables and weather.cloud_fraction is None:
-        weather = weather.model_copy(update={"cloud_fraction": _SPRING_CLOUD})
+        weather = weather.replace(cloud_fraction=_SPRING_CLOUD)
         notes.append(f"Synthetic, not observed: sunlight, under a cloud fraction of {_SPRING_CLOUD}.")
     surface = SurfaceForcing(weather, covering(tables, period), Optics(1.0, 0.0), period.start, PLACE_DEG)
     has_air = bool({*tables.source, *weather.constants()} - {*LIGHT_COLUMNS, "cloud_fraction"})
     if has_air:
         surface.require_complete(notes)
-    else:
-        idle = ["wind_height_m", "air_height_m", "wind_factor", "longwave_factor", "air_offset_kelvin"]
-        idle += ["cloud_fraction"] * (surface.sunshine.source != "cloud_fraction")
+    if scenario.mixing or not has_air:  # the air serves only the night's convection
+        idle = [
+            name
+            for name in Sky.model_fields
+            if name not in ("table", "more_tables", "cloud_fraction", "shortwave_factor")
+        ]
+        idle += ["cloud_fraction"] * (surface.sunshine.source != "cloud_fraction" and not has_air)
         not_used("the weather gives only light", *(f"weather.{name}" for name in idle))
     return surface, has_air
 
 
 class WashingtonSetup:
+    nutrients: Sequence[str] = ()
+
     def __init__(self, scenario: WashingtonScenario) -> None:
         self.notes: list[str] = []
-        self.resolved: dict[str, Any] = {}
+        self.scenario = scenario
         notes, domain, station = self.notes, scenario.domain, STATIONS[scenario.domain.station]
         period = self.period = choose_period(scenario, None, notes)
         start, first_s = period.start, (START - period.start).total_seconds()
@@ -95,7 +104,7 @@ class WashingtonSetup:
             upwelling_m_per_day=scenario.season.upwelling_m_per_day,
             surface=surface,
             station=own,
-            mixing=chosen_mixing(scenario, bed_m, period, notes) or own,
+            mixing=chosen_mixing(scenario, scenario.mixing, bed_m, period, notes) or own,
             initial_mg_per_m3=scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0],
         )
         variables = WASHINGTON_RECORD, ESTUARY_SNAPSHOT
@@ -113,9 +122,9 @@ class WashingtonSetup:
         require_memory(memory_bytes, count)
         fastest = self.column.growth_per_day(np.arange(0, self.period.days, 1 / 24) * SECONDS_PER_DAY).max()
         longest_minutes = min(_LONGEST_STEP_MINUTES, 0.5 * 1440 / max(fastest, 1e-9))
-        if scenario.time.step_minutes > longest_minutes:
+        if scenario.step_minutes > longest_minutes:
             raise InputError(
-                f"time.step_minutes is {scenario.time.step_minutes:g}, too long for growth through the day."
+                f"time.step_minutes is {scenario.step_minutes:g}, too long for growth through the day."
                 f" Keep it to {longest_minutes:.3g} or less."
             )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,19 @@ from lagrangian.gridded.classes import CARBON, CELLS, EXTRA_STATE, MEMORY, Class
 
 # Up to format 2 the lake stored these parameters, which the scenario gives.
 _RETIRED = [f"species/pools/{name}" for name in ("table", "sinking_m_per_s", "load_g_per_m2_per_s")]
+_SINCE_FORMAT = {"population/production": 2, "initial_mg": 3}
+_SINCE_FORMAT |= dict.fromkeys(("column/ice", "column/seiche", "column/sediment"), 2)
 
 
-def _gridded_population(state: np.ndarray, frames: Iterator[Stored], scenario: Scenario, grid: Grid) -> list[Frame]:
+def state_after(version: int) -> list[str]:
+    """What later formats added. A run that began before then goes on without."""
+    return [name for name, since in _SINCE_FORMAT.items() if since > version]
+
+
+def _gridded_population(state: np.ndarray, frames: Iterator[Stored], scenario: Any, grid: Grid) -> list[Frame]:
     """Up to format 2, `eulerian` kept (taxon, C N Si and its memory times C, column, layer), and one row of tallies."""
     by_volume, whole = state.transpose(2, 3, 0, 1), grid.whole.geometry
-    weight_mg = [taxon.initial_cell_mg()[0] for taxon in scenario.value_of("taxa").values()]
+    weight_mg = [taxon.initial_cell_mg()[0] for taxon in scenario.taxa.values()]
     is_living = (grid.geometry.interface_m[:-1] < whole.bed_m[:, None]) & ~whole.is_strip[:, None]
     if by_volume.shape != (*is_living.shape, len(weight_mg), 4):
         raise DamagedError("its population/state is of another size")

@@ -8,12 +8,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from isal import isal_zlib as zlib
 
-Frame = tuple[str, np.ndarray]
+from phytowalk_runtime.stored import DamagedError, Frame
+
 _LONGEST_HEADER = 4096
-
-
-class DamagedError(Exception):
-    """The stream is cut short or altered."""
 
 
 class ChunkedArray(NamedTuple):

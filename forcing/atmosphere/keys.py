@@ -1,11 +1,11 @@
 """The scenario keys of the weather."""
 
-from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from forcing.atmosphere.surface_tables import SURFACE_COLUMNS
+from forcing.files.inputs import File, Files
 from phytowalk_runtime.parameters import Parameters
 
 _RESERVED_NAMES = ("weather", "mixing", "initial", "boundary", "bathymetry", "hypsography", "temperature", "salinity")
@@ -14,9 +14,9 @@ _RESERVED_NAMES = ("weather", "mixing", "initial", "boundary", "bathymetry", "hy
 class Sky(Parameters):
     """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns."""
 
-    table: str | None = Field(default=None, examples=["weather.csv"])
+    table: File | None = Field(default=None, examples=["weather.csv"])
     """Weather, or fluxes, through time."""
-    more_tables: dict[str, str] = Field(default_factory=dict)
+    more_tables: dict[str, File] = Field(default_factory=dict)
     """Further files of such columns, each under a name that `tables` can use: { stress = "stress.dat" }."""
     wind_m_per_s: float | None = Field(default=None, ge=0, le=80, examples=[5.0])
     """Unset, in `lake` with no table: 5."""
@@ -47,9 +47,6 @@ class Sky(Parameters):
                 raise ValueError(f"the name {name} has a dot, or is that of another table; choose another")
         return tables
 
-    def table_keys(self) -> dict[str, str]:
-        return {"weather": "weather.table"} | {name: f"weather.more_tables.{name}" for name in self.more_tables}
-
     def constants(self) -> dict[str, float]:
         """The keys that are set and stand for a column."""
         names = [*SURFACE_COLUMNS, "noon_shortwave_w_per_m2"]
@@ -76,17 +73,18 @@ class SurfaceWeather(Sky):
 
 
 class RegionalWeather(SurfaceWeather):
-    """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns."""
+    """The weather that drives a column's physics. A key gives a constant where no file has that quantity."""
 
-    path: str | list[str] | None = Field(default=None, examples=["era5.nc"])
+    path: Files | None = Field(default=None, examples=["era5.nc"])
     """Gridded weather, such as ERA5: one file, a list or a glob."""
 
-    @field_validator("path")
-    @classmethod
-    def _not_empty(cls, path: str | list[str] | None) -> str | list[str] | None:
-        if path == []:
-            raise ValueError("it must name a file")
-        return path
 
-    def paths(self) -> list[Path]:
-        return [Path(path) for path in dict.fromkeys([self.path] if isinstance(self.path, str) else self.path or [])]
+class LightAndWind(Parameters):
+    """The sunlight and the wind over water whose temperature is given."""
+
+    table: File | None = Field(default=None, examples=["weather.csv"])
+    """Light or cloud, and wind, through time."""
+    path: Files | None = Field(default=None, examples=["era5.nc"])
+    """Gridded weather, such as ERA5: one file, a list or a glob."""
+    cloud_fraction: float = Field(default=0.6, ge=0, le=1)
+    """The share of the sky under cloud, where no file gives the light."""

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcing.atmosphere.weather import WEATHER_COLUMNS, is_daily_light, wind_vectors
+from forcing.atmosphere.sunlight import PAR_UMOL_PER_JOULE, TRANSMITTED
+from forcing.atmosphere.weather import WEATHER_COLUMNS, Weather, is_daily_light, wind_vectors
 from forcing.files.series import Curve, Series, open_series, series_of
 from forcing.files.tables import TableColumn, TableFile
 from phytowalk_runtime.errors import InputError
@@ -44,10 +45,21 @@ SURFACE_COLUMNS = WEATHER_COLUMNS | {
 
 
 class Observed(NamedTuple):
-    """Several tables' columns. `toward` is the wind's direction, as east + i north."""
+    """Several tables' columns. `toward` is the wind's vector, as east + i north."""
 
     curves: dict[str, Curve]
     light_is_daily: bool
+
+    def light_and_wind(self, source: Mapping[str, TableFile]) -> Weather:
+        """For water whose temperature is given. `source` is the table of each column."""
+        lights = [name for name in ("par_umol_per_m2_per_s", "shortwave_w_per_m2", "cloud_fraction") if name in source]
+        if len(lights) > 1:
+            path = source[lights[0]].path
+            raise InputError(f"{path} has both {lights[0]} and {lights[1]}, which each set the light. Keep one.")
+        if par := self.curves.get("par_umol_per_m2_per_s") or self.curves.get("shortwave_w_per_m2"):
+            scale = TRANSMITTED * (PAR_UMOL_PER_JOULE if "shortwave_w_per_m2" in source else 1.0)
+            par = par._replace(values=par.values * scale)
+        return Weather(par, self.light_is_daily, self.curves.get("cloud_fraction"), self.curves.get("toward"))
 
 
 class SurfaceTables:
@@ -58,6 +70,7 @@ class SurfaceTables:
         wanted: Mapping[str, TableColumn] = SURFACE_COLUMNS,
         constants: Collection[str] = (),
     ) -> None:
+        self._needs_direction = wanted is WEATHER_COLUMNS
         self.tables: list[tuple[TableFile, Series]] = []
         self.source: dict[str, TableFile] = {}
         opened = [open_series(file, wanted) for file in files]
@@ -90,7 +103,8 @@ class SurfaceTables:
         is_daily = False
         for file, series in self.tables:
             times_s, columns = series.seconds(start), dict(series.columns)
-            if {name for name in columns if name.startswith("wind_")} - {"wind_m_per_s"}:
+            winds = {name for name in columns if name.startswith("wind_")}
+            if winds - {"wind_m_per_s"} or (winds and self._needs_direction):
                 vectors = np.asarray(wind_vectors(file, series))
                 # Speed is interpolated by itself, or a turning wind would drop between records.
                 columns = {"wind_m_per_s": np.abs(vectors), "toward": vectors} | columns

@@ -1,13 +1,11 @@
 """The light, cloud and wind of a run, and how a table gives them."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any, Protocol
 
 import numpy as np
 
-from forcing.atmosphere.sunlight import PAR_UMOL_PER_JOULE, TRANSMITTED
-from forcing.files.series import Curve, Series
+from forcing.files.series import Series
 from forcing.files.tables import TableColumn, TableFile
 from phytowalk_runtime.errors import InputError
 
@@ -71,18 +69,3 @@ def is_daily_light(file: TableFile, series: Series, name: str) -> bool:
     if 3 < hours < 23:
         raise InputError(f"{file.path} gives light every {hours:g} h. Give it at least every 3 h, or daily means.")
     return hours >= 23
-
-
-def weather_from(file: TableFile, series: Series, start: datetime, repeats: bool) -> Weather:
-    times_s, columns = series.seconds(start), series.columns
-    lights = [name for name in ("par_umol_per_m2_per_s", "shortwave_w_per_m2", "cloud_fraction") if name in columns]
-    if len(lights) > 1:
-        raise InputError(f"{file.path} has both {lights[0]} and {lights[1]}, which each set the light. Keep one.")
-    curves = {name: Curve(times_s, series.filled(columns[name]), repeats) for name in lights}
-    par, is_daily = None, False
-    if lights and lights[0] != "cloud_fraction":
-        is_daily = is_daily_light(file, series, lights[0])
-        scale = TRANSMITTED * (PAR_UMOL_PER_JOULE if lights[0] == "shortwave_w_per_m2" else 1.0)
-        par = Curve(times_s, curves[lights[0]].values * scale, repeats)
-    wind = wind_vectors(file, series)
-    return Weather(par, is_daily, curves.get("cloud_fraction"), None if wind is None else Curve(times_s, wind, repeats))

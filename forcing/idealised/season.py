@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from forcing.atmosphere.daylight import day_of_year, fee_daily_mol_per_m2
+from forcing.files.inputs import File
 from forcing.files.series import Series, read_series
 from forcing.files.tables import TableColumn, TableFile
-from forcing.idealised.tidal_mixing import SpringNeap
+from forcing.idealised.tidal_mixing import TideCycle
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import Parameters
 
@@ -26,7 +27,7 @@ _LARGE_CELL_DAYS = (16, 84)
 class Season(Parameters):
     """Coefficients that vary through a season. They apply where the key that they feed is unset."""
 
-    table: str | None = Field(default=None, examples=["daily.csv"])
+    table: File | None = Field(default=None, examples=["daily.csv"])
     """A table with a `date` column and any of the columns listed in docs/estuaries.md."""
     diatom_share: float | None = Field(default=None, ge=0, le=1, examples=[1.0])
     """Diatoms against dinoflagellates. Unset: the table's, or 0.4 in spring rising to 0.97 in late summer."""
@@ -58,7 +59,7 @@ def read_daily_table(file: TableFile, wanted: Mapping[str, TableColumn]) -> Seri
     return series
 
 
-def synthetic_season(start: datetime, days: np.ndarray, latitude_deg: float, tide: SpringNeap) -> dict[str, np.ndarray]:
+def synthetic_season(start: datetime, days: np.ndarray, latitude_deg: float, tide: TideCycle) -> dict[str, np.ndarray]:
     """Stand-ins for the 1991-92 records of McBride et al. (1993), which were not printed."""
     day = day_of_year(start, days)
     gusts = 0.3 * np.sin(2 * np.pi * days / 5.3) + 0.25 * np.sin(2 * np.pi * days / 8.9)

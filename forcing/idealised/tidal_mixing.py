@@ -8,51 +8,56 @@ from pydantic import Field
 
 from forcing.water.profiles import Profiles, gentle_resistance, is_gentle, linear_resistance
 from phytowalk_runtime.compiled import kernel
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 
 _VON_KARMAN = 0.4
 _SEMIDIURNAL_DAYS, _FORTNIGHT_DAYS = 0.5, 14.0
 
 
-class SpringNeap(Parameters):
-    """Depth-uniform mixing that follows a cosine from spring to neap tides (BLEST, eq. 2)."""
+class TideCycle(Parameters):
+    """The fortnight of spring and neap tides."""
 
-    neap_m2_per_day: float = Field(default=86.4, ge=0, le=1e7)
-    """Diffusivity at neap tides; 1 cm2/s is 8.64 m2/d."""
-    spring_m2_per_day: float = Field(default=259.2, ge=0, le=1e7)
-    """And at spring tides."""
     period_days: float = Field(default=14.75, ge=0.1)
     """From one spring tide to the next."""
     days_since_spring_tide: float = 0.0
     """At the start of the run."""
-    semidiurnal: bool = False
-    """Also multiply by (pi / 2) |sin(2 pi t / 12 h)|, which keeps the mean."""
 
     def springiness(self, days: np.ndarray) -> np.ndarray:
         """1 at spring tides and 0 at neaps."""
         return 0.5 + 0.5 * np.cos(2 * np.pi * (days + self.days_since_spring_tide) / self.period_days)
 
 
+class SpringNeap(TideCycle):
+    """Depth-uniform mixing that follows a cosine from spring to neap tides (BLEST, eq. 2)."""
+
+    neap_m2_per_day: float = Field(default=86.4, ge=0, le=1e7)
+    """Diffusivity at neap tides; 1 cm2/s is 8.64 m2/d."""
+    spring_m2_per_day: float = Field(default=259.2, ge=0, le=1e7)
+    """And at spring tides."""
+    semidiurnal: bool = False
+    """Also multiply by (pi / 2) |sin(2 pi t / 12 h)|, which keeps the mean."""
+
+
 class Koseff(Parameters):
     """Mixing by the tidal current, K = 0.4 H sqrt(Cd) |U(t)| shape(z) + K0 (Koseff et al. 1993, eq. 28)."""
 
-    shape: Literal["uniform", "parabolic", "stratified", "calm"] = "parabolic"
+    shape: Literal["uniform", "parabolic", "stratified", "calm"] = needing("current_m_per_s", default="parabolic")
     """stratified cuts a hole in the parabola at the pycnocline; calm also stills the water above it."""
-    tides: Literal["both", "spring-neap", "none"] = "both"
+    tides: Literal["both", "spring-neap", "none"] = needing("current_m_per_s", default="both")
     """Whether the current varies over 12 hours and 14 days, over 14 days only, or not at all."""
     current_m_per_s: float = Field(default=0.5, ge=0, le=10)
     """The amplitude of the current, midway between springs and neaps."""
-    drag_coefficient: float = Field(default=0.0015, ge=0, le=1)
+    drag_coefficient: float = needing("current_m_per_s", default=0.0015, ge=0, le=1)
     """Cd, at the bed."""
     background_m2_per_day: float = Field(default=0.1, ge=0, le=1e7)
     """K0."""
-    pycnocline_depth_m: float = Field(default=3.0, gt=0)
+    pycnocline_depth_m: float = needing("current_m_per_s", "shape=stratified|calm", default=3.0, gt=0)
     """d, in the stratification factor 1 - exp(-4 (z - d)^2 / w)."""
-    pycnocline_width_m2: float = Field(default=1.0, ge=1e-4)
+    pycnocline_width_m2: float = needing("current_m_per_s", "shape=stratified|calm", default=1.0, ge=1e-4)
     """w in that factor, which the paper does not give."""
-    stratified_days: float = Field(default=6.0, ge=0)
+    stratified_days: float = needing("current_m_per_s", "shape=stratified|calm", default=6.0, ge=0)
     """How long stratification holds."""
-    breakdown_days: float = Field(default=1.0, ge=1e-6)
+    breakdown_days: float = needing("current_m_per_s", "shape=stratified|calm", default=1.0, ge=1e-6)
     """How long the shape then takes to relax, linearly, to the parabola."""
 
 

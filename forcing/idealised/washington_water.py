@@ -10,12 +10,13 @@ from pydantic import Field, field_validator
 from forcing.atmosphere.air_water import convective_depth_m, exchange
 from forcing.atmosphere.sunlight import sun_height
 from forcing.atmosphere.surface import SurfaceForcing
+from forcing.files.inputs import File
 from forcing.files.series import Curve, Series, steady
 from forcing.files.tables import TableColumn
 from forcing.idealised.washington_tables import FIRST_DAY, LAST_DAY, LENGTH_M, PLACE_DEG, VISITS, Station, between
 from forcing.water.profiles import Profiles, conductances_of, single_profile
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 
 SEASON_COLUMNS = {
     "attenuation_per_m": TableColumn("1/m", 0.005, 100),
@@ -46,7 +47,7 @@ _HEAT_J_PER_M3_PER_K = 4.19e6
 class WashingtonSeason(Parameters):
     """What the study measured and did not print. Each is a constant, a column of the table, or else synthetic."""
 
-    table: str | None = Field(default=None, examples=["season.csv"])
+    table: File | None = Field(default=None, examples=["season.csv"])
     """A time, and any of the names below but the last."""
     attenuation_per_m: float | None = Field(default=None, ge=0.005, le=100, examples=[0.4])
     """Of PAR. Unset: 0.4."""
@@ -62,7 +63,7 @@ class WashingtonSeason(Parameters):
     """Positive under a south wind. It tilts the turbulent layer. Unset: the observed layer, and no upwelling."""
     interface_depth_m: float | None = Field(default=None, ge=1, le=1000, examples=[20.0])
     """The layer's depth with no tilt. Unset: that observed at MWY."""
-    upwelling_m_per_day: float = Field(default=2.85, ge=0, le=20)
+    upwelling_m_per_day: float = needing("domain.station=swa", default=2.85, ge=0, le=20)
     """At SWA, while the Wedderburn number is between 0 and 1.8; the study's 0.0033, read as cm/s."""
 
     @field_validator("wedderburn_number")

@@ -1,12 +1,12 @@
 """The scenario keys that name another model's output, and say what its files cannot."""
 
 from datetime import datetime
-from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from forcing.files.dates import as_utc
+from forcing.files.inputs import Files, Input, inputs_of
 from phytowalk_runtime.parameters import Parameters
 
 
@@ -29,26 +29,22 @@ class Variables(Parameters):
     """The depth or the elevation of the sea bed."""
 
 
-def _as_paths(given: str | list[str] | None) -> list[Path]:
-    return [Path(path) for path in dict.fromkeys([given] if isinstance(given, str) else given or [])]
-
-
 class Forcing(Parameters):
     """Output of another model."""
 
-    path: str | list[str] | None = Field(default=None, examples=["ocean.nc"])
-    """For a column, a GOTM file. For the shelf, an ocean model's netCDF or Zarr: one, a list or a glob."""
+    path: Files | None = Field(default=None, examples=["ocean.nc"])
+    """An ocean model's netCDF or Zarr: one, a list or a glob."""
     repeat: bool = False
     """Start the files and tables again when they run out."""
     steady: bool = False
     """Hold the ocean files' only record for the whole run."""
-    grid: str | list[str] | None = Field(default=None, examples=["grid.nc"])
+    grid: Files | None = Field(default=None, examples=["grid.nc"])
     """Separate grid, mesh or static files: one, a list or a glob."""
     temperature_celsius: float | None = Field(default=None, ge=-2, le=40, examples=[15.0])
     """One temperature, for ocean files that have none."""
     salinity: float | None = Field(default=None, ge=0, le=50, examples=[35.0])
     """One salinity, for ocean files that have none."""
-    time_origin: datetime | None = Field(default=None, examples=[datetime(2000, 1, 1)])
+    time_origin: datetime | None = Field(strict=True, default=None, examples=[datetime(2000, 1, 1)])
     """What the files' times count from, if their units do not say."""
     vtransform: int | None = Field(default=None, ge=1, le=2, examples=[2])
     """ROMS's vertical transform, if the files do not say."""
@@ -62,8 +58,8 @@ class Forcing(Parameters):
 
     _as_utc = field_validator("time_origin", mode="before")(as_utc)
 
-    def paths(self) -> list[Path]:
-        return _as_paths(self.path)
+    def paths(self) -> list[Input]:
+        return inputs_of(self.path)
 
-    def grid_paths(self) -> list[Path]:
-        return _as_paths(self.grid)
+    def grid_paths(self) -> list[Input]:
+        return inputs_of(self.grid)

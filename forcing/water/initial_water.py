@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from forcing.files.casts import CAST_DEPTH, casts, shortfall
+from forcing.files.inputs import File
 from forcing.files.series import one_for_each
 from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 PROFILE_COLUMNS = {
     "temperature": ("temperature_celsius", TableColumn("degC", -3, 45, gaps=True)),
@@ -21,34 +22,22 @@ _FRESH, _STALE = timedelta(days=1), timedelta(days=31)
 class InitialWater(Parameters):
     """The water at the start, at rest: from profiles, or linear from the surface to the bed."""
 
-    temperature_profiles: str | None = Field(default=None, examples=["temperature.csv"])
+    temperature_profiles: File | None = Field(default=None, examples=["temperature.csv"])
     """A table of depth_m and temperature_celsius. If it has times, the profile nearest the start is taken."""
-    salinity_profiles: str | None = Field(default=None, examples=["salinity.csv"])
+    salinity_profiles: File | None = Field(default=None, examples=["salinity.csv"])
     """The same for salinity; it may be the same file."""
-    surface_celsius: float = Field(default=25.0, ge=-2, le=40)
+    surface_celsius: float = needing("not temperature_profiles", default=25.0, ge=-2, le=40)
     """At the surface."""
-    bed_celsius: float = Field(default=23.0, ge=-2, le=40)
+    bed_celsius: float = needing("not temperature_profiles", default=23.0, ge=-2, le=40)
     """At the bed."""
-    salinity: float = Field(default=0.0, ge=0, le=50)
+    salinity: float = needing("not salinity_profiles", default=0.0, ge=0, le=50)
     """Practical salinity at the surface."""
-    bed_salinity: float | None = Field(default=None, ge=0, le=50, examples=[0.0])
+    bed_salinity: float | None = needing("not salinity_profiles", default=None, ge=0, le=50, examples=[0.0])
     """Unset: as at the surface."""
     ice_m: float = Field(default=0.0, ge=0, le=10)
     """The thickness of the ice, for a start in winter."""
     snow_m: float = Field(default=0.0, ge=0, le=5)
     """On that ice."""
-
-    def table_keys(self) -> dict[str, str]:
-        return {role: f"initial_water.{role}_profiles" for role in PROFILE_COLUMNS}
-
-    def idle_keys(self) -> dict[str, str]:
-        replaced = {"temperature": ("surface_celsius", "bed_celsius"), "salinity": ("salinity", "bed_salinity")}
-        return {
-            f"initial_water.{name}": f"without initial_water.{role}_profiles"
-            for role, names in replaced.items()
-            for name in names
-            if getattr(self, f"{role}_profiles")
-        }
 
     def linear(self, role: str, share_of_depth: np.ndarray) -> np.ndarray:
         bed_salinity = self.salinity if self.bed_salinity is None else self.bed_salinity

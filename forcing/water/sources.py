@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from forcing.files.inputs import File
 from forcing.files.series import Curve
 from forcing.files.tables import TableColumn
 from forcing.geometry.grid import EARTH_RADIUS_M, Grid, on_sphere
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 Monthly = Annotated[list[Annotated[float, Field(ge=0, le=1e9)]], Field(min_length=12, max_length=12)]
 SOURCE_COLUMNS = {
@@ -23,6 +24,8 @@ FARTHEST_FROM_WATER_M = 25_000.0
 
 class Source(Parameters):
     """A point source. It adds nutrients, but no water, to the top layer of the nearest wet column."""
+
+    switch = "enabled"
 
     enabled: bool = True
     """false leaves this source out."""
@@ -38,9 +41,9 @@ class Source(Parameters):
     """Flow-weighted dissolved inorganic nitrogen, likewise."""
     drsi_mg_per_m3: Monthly | None = None
     """Flow-weighted dissolved reactive silicon, likewise."""
-    dip_mg_per_m3: Monthly | None = None
+    dip_mg_per_m3: Monthly | None = needing("phosphorus", default=None)
     """Flow-weighted dissolved inorganic phosphorus, likewise, if a taxon has a phosphorus table. Unset: none."""
-    table: str | None = None
+    table: File | None = None
     """A table of any of those through time, in place of their monthly values."""
 
     @field_validator(*SOURCE_COLUMNS, mode="before")

@@ -1,7 +1,7 @@
 """The order of a step's biology. Ensembles, a grid's classes and the averaging error all take these same tasks."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lagrangian.cells.broekhuizen import broekhuizen
 from lagrangian.cells.community import Community, Conditions
 from lagrangian.cells.geider import geider
 from lagrangian.cells.own_rates import RateFunctions
+from lagrangian.cells.physiology_keys import Broekhuizen, Geider
 from lagrangian.cells.steering import MOTIONS
 from lagrangian.cells.surroundings import tabulate_water
 from lagrangian.cells.workspace import Workspace, is_real, segment_of
@@ -28,14 +29,14 @@ from lagrangian.store.layers import layer_tops_m, layers_at, slots_of
 from phytowalk_runtime.simd.lane_memory import prefetch_layers, vectors_in
 from phytowalk_runtime.stages import Routine, Stage, Task
 
-_PHYSIOLOGIES = {"broekhuizen": broekhuizen, "geider": geider}
+_PHYSIOLOGIES: dict[type, Any] = {Broekhuizen: broekhuizen, Geider: geider}
 
 
 class Ecology(NamedTuple):
     """A run's cells, and what they live among. Lists have an item for each taxon."""
 
     community: Community
-    physiologies: list[str]
+    physiologies: list[type]
     gates: list[Gate | None]
     rates: RateFunctions
     pools: np.ndarray  # (column, layer, 8)
@@ -166,10 +167,10 @@ class CellStep:
     def _find_changes(self, workspaces: Sequence[Workspace]) -> list[Task]:
         ecology = self._ecology
         return [
-            _PHYSIOLOGIES[name](
+            _PHYSIOLOGIES[kind](
                 taxon, ecology.rates.addresses[taxon], self._geometry, ecology.community, scratch=workspaces
             )
-            for taxon, name in enumerate(ecology.physiologies)
+            for taxon, kind in enumerate(ecology.physiologies)
         ]
 
     def _add_changes(self, which: tuple[int, int], workspaces: Sequence[Workspace]) -> list[Task]:

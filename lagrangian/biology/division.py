@@ -10,7 +10,7 @@ import numpy as np
 
 from lagrangian.cells.community import DIVISIONS, STARVATION, Community
 from lagrangian.cells.constants import FISSION, MAX_DIVISION, SI, N
-from lagrangian.cells.taxa import Taxon
+from lagrangian.cells.taxa import GatedDivision, Taxon
 from lagrangian.cells.workspace import Workspace, constants_at, extra_state_of, is_real, segment_of
 from lagrangian.store.random_numbers import Purpose, high_half, random_bits, stream_key, unit
 from phytowalk_runtime.compiled import inlined
@@ -34,13 +34,13 @@ class Gate(NamedTuple):
 
 def gate_of(taxon: Taxon, solar_days: np.ndarray, step_days: float, seed: int) -> Gate | None:
     """`solar_days` is each column's time of day at the start."""
-    if taxon.division != "gated":
+    if not isinstance(gated := taxon.division, GatedDivision):
         return None
     return Gate(
-        solar_days - taxon.division_peak_hour / 24,
+        solar_days - gated.division_peak_hour / 24,
         step_days,
-        taxon.division_gate_sharpness,
-        np.float32(taxon.division_size_exponent),
+        gated.division_gate_sharpness,
+        np.float32(gated.division_size_exponent),
         taxon.starvation_mg_c / taxon.daughter_share,
         stream_key(seed, 0, Purpose.DIVISION),
     )

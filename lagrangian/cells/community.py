@@ -6,9 +6,10 @@ import numpy as np
 
 from forcing.environment import Water
 from lagrangian.cells.batch import MOST_LIGHT_NODES
+from lagrangian.cells.biology_keys import Biology
 from lagrangian.cells.constants import constants_of
 from lagrangian.cells.heredity import Heredity
-from lagrangian.cells.taxa import NUTRIENTS, PARAMETERS, Biology, Taxon
+from lagrangian.cells.taxa import PARAMETERS, Taxon
 from lagrangian.cells.variants import VARIANTS
 from lagrangian.store.state import CHLOROPHYLL, CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -62,26 +63,27 @@ def assemble_community(
     variant: str,
     step_s: float,
     holds_strips: bool,
+    filtering_m_per_day: float,
     heredity: Heredity,
 ) -> Community:
     days, rules, names = step_s / SECONDS_PER_DAY, VARIANTS[variant], [variable.name for variable in state.extra_state]
-    uses = [[*(getattr(taxon, name) is not None for name in NUTRIENTS), taxon.physiology == "geider"] for taxon in taxa]
+    uses = [[*map(bool, taxon.physiology.nutrients), taxon.makes_chlorophyll] for taxon in taxa]
     return Community(
         constants=np.array([constants_of(taxon, biology, days) for taxon in taxa], np.float32),
         uses=np.array(uses),
-        has_optimum=np.array([taxon.optimum_celsius is not None for taxon in taxa]),
-        is_inhibited=np.array([taxon.photoinhibition_mg_c_m2_per_mg_chl_mol > 0 for taxon in taxa]),
+        has_optimum=np.array([taxon.physiology.optimum_celsius is not None for taxon in taxa]),
+        is_inhibited=np.array([bool(taxon.value_of("photoinhibition_mg_c_m2_per_mg_chl_mol")) for taxon in taxa]),
         is_varied=np.array([bool(taxon.heritable) for taxon in taxa]),
         constant_of=np.array([[PARAMETERS.index(n) if n in t.heritable else -1 for n in names] for t in taxa], int),
         has_rate=np.array([[n in t.own_state and bool(t.own_state[n].rate) for n in names] for t in taxa], bool),
         initial_cell_mg=np.array([taxon.initial_cell_mg() for taxon in taxa]),
         starvation_mg=np.array([taxon.starvation_mg_c * rules.divides for taxon in taxa]),
         attenuation_m2_per_mg=np.array([taxon.attenuation_m2_per_mg_c for taxon in taxa]),
-        swim_m=np.array([(taxon.upward_m_per_day, taxon.downward_m_per_day) for taxon in taxa])
+        swim_m=np.array([(taxon.motion.upward_m_per_day, taxon.motion.downward_m_per_day) for taxon in taxa])
         * (days if biology.enabled else 0.0),
         chlorophyll=state.row_of(CHLOROPHYLL.name),
         fewest_cells=0.0 if rules.is_gridded else 1.0,
-        filtering_m_per_s=biology.enabled * biology.benthic_grazing_m_per_day / SECONDS_PER_DAY,
+        filtering_m_per_s=biology.enabled * filtering_m_per_day / SECONDS_PER_DAY,
         biomass_only=not rules.divides,
         averages_carbon=rules.averages and biology.equilibrate != "nutrients",
         averages_nutrients=rules.averages and biology.equilibrate != "carbon",

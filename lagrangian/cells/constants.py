@@ -2,7 +2,8 @@
 
 import math
 
-from lagrangian.cells.taxa import NUTRIENT_PARAMETERS, NUTRIENTS, PARAMETERS, TAXON_PARAMETERS, Biology, Taxon
+from lagrangian.cells.biology_keys import Biology
+from lagrangian.cells.taxa import NUTRIENT_PARAMETERS, NUTRIENTS, PARAMETERS, TAXON_PARAMETERS, Taxon
 from phytowalk_runtime.compiled import inlined
 from phytowalk_runtime.simd.fast_math import mean_decay32
 from phytowalk_runtime.simd.lane_memory import Vectors
@@ -30,7 +31,7 @@ REGULATED, STEP_DAYS, RESPIRATION_FACTOR, Q10_PER_CELSIUS, REFERENCE_CELSIUS = r
 
 def constants_of(taxon: Taxon, biology: Biology, step_days: float) -> list[float]:
     """With e = exp(-curvature (x - 1/2)), each of the paper's sigmoids is 1 / (1 + e times its shift)."""
-    regulated, uses = biology.quota_dependence, [getattr(taxon, name) for name in NUTRIENTS]
+    regulated, uses = biology.quota_dependence, taxon.physiology.nutrients
     shifts = [math.exp(biology.sigmoid_curvature * (midpoint - 0.5)) for midpoint in (*biology.midpoints(), 1.0)]
     return [
         *(taxon.value_of(key) or 0.0 for key in PARAMETERS),
@@ -38,8 +39,8 @@ def constants_of(taxon: Taxon, biology: Biology, step_days: float) -> list[float
         *(regulated / use.quota_range if use else 0.0 for use in uses),
         biology.sigmoid_curvature,
         *(shifts if regulated else [0.0, 1e12, math.inf]),
-        taxon.descend_below_relative_quota if regulated else -math.inf,
-        taxon.ascend_above_relative_quota,
+        taxon.motion.descend_below_relative_quota if regulated else -math.inf,
+        taxon.motion.ascend_above_relative_quota,
         regulated,
         step_days,
         biology.respiration_factor(),

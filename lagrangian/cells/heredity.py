@@ -30,8 +30,8 @@ Bounds = Sequence[Mapping[str, tuple[float, float]]]  # of each taxon's heritabl
 
 def declare_state(taxa: Mapping[str, Taxon]) -> CellState:
     kinds = list(taxa.values())
-    extra_state = [PHOSPHORUS] * any(taxon.phosphorus for taxon in kinds)
-    extra_state += [CHLOROPHYLL] * any(taxon.physiology == "geider" for taxon in kinds)
+    extra_state = [PHOSPHORUS] * any(taxon.physiology.phosphorus for taxon in kinds)
+    extra_state += [CHLOROPHYLL] * any(taxon.makes_chlorophyll for taxon in kinds)
     for key in sorted({key for taxon in kinds for key in taxon.heritable}):
         units = next((units for ending, units in _UNITS_BY_ENDING.items() if key.endswith(ending)), "1")
         extra_state.append(plain_variable(key, units, key, False))
@@ -41,15 +41,17 @@ def declare_state(taxa: Mapping[str, Taxon]) -> CellState:
             raise InputError(f"own_state.{name} differs between taxa in its kind or units. Give one another name.")
         ((units, kind),) = forms
         extra_state.append(plain_variable(name, units, name, kind == "amount"))
-    ratios = (taxon.chlorophyll_mg_per_mg_c * (taxon.physiology != "geider") for taxon in kinds)
+    ratios = (taxon.chlorophyll_mg_per_mg_c * (not taxon.makes_chlorophyll) for taxon in kinds)
     return CellState(tuple(extra_state), tuple(ratios))
 
 
 def seeded_values(taxon: Taxon) -> dict[str, float]:
     """Of the extra variables that this taxon has, in its mean seeded cell."""
     carbon_mg = taxon.initial_cell_mg()[0]
-    values = {PHOSPHORUS.name: carbon_mg * taxon.phosphorus.initial_quota} if taxon.phosphorus else {}
-    values |= {CHLOROPHYLL.name: carbon_mg * taxon.chlorophyll_mg_per_mg_c} if taxon.physiology == "geider" else {}
+    values = (
+        {PHOSPHORUS.name: carbon_mg * taxon.physiology.phosphorus.initial_quota} if taxon.physiology.phosphorus else {}
+    )
+    values |= {CHLOROPHYLL.name: carbon_mg * taxon.chlorophyll_mg_per_mg_c} if taxon.makes_chlorophyll else {}
     values |= {key: taxon.value_of(key) for key in taxon.heritable}
     return values | {name: own.initial for name, own in taxon.own_state.items()}
 

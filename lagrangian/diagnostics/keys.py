@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 
 MOST_FOLLOWED = 10_000
 
@@ -14,7 +14,7 @@ class Diagnostics(Parameters):
 
     averaging_error: bool = True
     """Record every control volume's true rates beside those that it would have at its mean cell."""
-    averaging_error_every_steps: int = Field(default=1, ge=1, le=1000)
+    averaging_error_every_steps: int = needing("averaging_error", "biology.enabled", default=1, ge=1, le=1000)
     """Sample them this often. A sample costs about a step. Choose a number that does not divide the day's steps."""
     follow_per_taxon: int = Field(default=0, ge=0, le=MOST_FOLLOWED)
     """Record at every step the life of this many ensembles of each taxon, picked at random, and of their offspring."""

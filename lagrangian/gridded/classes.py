@@ -10,7 +10,7 @@ from eulerian_fields.riders import BUNDLE
 from lagrangian.cells.steering import MOTIONS, UP
 from lagrangian.cells.taxa import Taxon
 from phytowalk_runtime.compiled import inlined
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import Parameters, needing
 from phytowalk_runtime.simd.lane_memory import aligned
 
 # A class holds sums over its cells in a m3, which mix and are carried as any concentration is. With x for a cell's
@@ -21,12 +21,12 @@ MEMORY, CARBON, NITROGEN, SILICON, EXTRA_STATE = range(4, 14, 2)
 _CYCLE_SHARE = 0.75  # of the classes of weight
 
 
-class ClassKeys(Parameters):
+class CellClasses(Parameters):
     """The classes of cell in the extended-eulerian variant, for each motion state. Its cost grows with them."""
 
     weight: int = Field(default=8, ge=1, le=64)
     """Classes by the logarithm of weight, between starvation and fission."""
-    quota: int = Field(default=4, ge=1, le=32)
+    quota: int = needing("biology.quota_dependence", default=4, ge=1, le=32)
     """Classes by the least relative quota."""
 
 
@@ -49,7 +49,7 @@ class ClassCounts(NamedTuple):
         return -(-self.weights * self.quotas * (EXTRA_STATE + 2 * extra_state) // BUNDLE) * BUNDLE
 
 
-def class_counts(variant: str, keys: ClassKeys) -> ClassCounts:
+def class_counts(variant: str, keys: CellClasses) -> ClassCounts:
     return ClassCounts(MOTIONS, keys.weight, keys.quota) if variant == "extended-eulerian" else ClassCounts()
 
 
@@ -80,7 +80,7 @@ def _weight_edges_mg(taxon: Taxon, weights: int) -> np.ndarray:
 
 def _quota_edges(taxon: Taxon, quotas: int) -> np.ndarray:
     """Evenly through the quotas that rising cells can have, and those that the others can."""
-    lowest, highest = (taxon.descend_below_relative_quota, 0.0), (1.0, taxon.ascend_above_relative_quota)
+    lowest, highest = (taxon.motion.descend_below_relative_quota, 0.0), (1.0, taxon.motion.ascend_above_relative_quota)
     return np.linspace(lowest, highest, quotas + 1, axis=1)[:, 1:-1]
 
 

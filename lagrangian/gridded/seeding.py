@@ -8,7 +8,7 @@ from eulerian_fields.budget import book_exchange
 from eulerian_fields.riders import BUNDLE
 from forcing.geometry.grid import Geometry
 from lagrangian.cells.community import Community
-from lagrangian.cells.taxa import NUTRIENTS, Taxon
+from lagrangian.cells.taxa import Taxon
 from lagrangian.gridded.classes import CARBON, Classes, cycle_classes, sum_over_classes
 from phytowalk_runtime.stages import Stage
 
@@ -34,7 +34,7 @@ def seeded_classes(taxa: list[Taxon], community: Community, classes: Classes) ->
     """What one seeded cell adds to the classes, (taxon, motion class, :). All are rising."""
     seeded, heredity = np.zeros(classes.amounts.shape[2:]), community.heredity
     for number, (taxon, edges_mg) in enumerate(zip(taxa, classes.weight_edges_mg, strict=True)):
-        uses = [use for name in NUTRIENTS if (use := getattr(taxon, name))]
+        uses = list(filter(None, taxon.physiology.nutrients))
         lowest = min((use.initial_quota - use.min_quota_mg_per_mg_c) / use.quota_range for use in uses)
         quota_class = np.searchsorted(classes.quota_edges[number, 0], np.float32(lowest), "right")
         for size, share in zip(*_cohorts(heredity.weight_sigma[number], len(edges_mg) + 1), strict=True):

@@ -12,7 +12,7 @@ from forcing.water.profiles import Profiles
 from lagrangian.motion.binned_walks import IMPLICIT, BenthicFilter, BinnedWalks
 from lagrangian.motion.metropolis import HANDED_OVER, lay_pieces, new_pieces, new_walk_scratch, walk_by_metropolis
 from lagrangian.store.ensembles import Ensembles
-from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 from phytowalk_runtime.stages import Task
 from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
@@ -26,11 +26,11 @@ class Transport(Parameters):
 
     walk: Literal["metropolis", "visser", "implicit"] = "visser"
     """The quickest; Visser's scheme; or one that is exact for any profile. Each passes on what it cannot do."""
-    max_substeps: int = Field(default=1000, ge=1, le=100_000)
+    max_substeps: int = needing("not walk=implicit", default=1000, ge=1, le=100_000)
     """A column that would need more sub-steps takes the next walk for that step. One of Metropolis's counts as four."""
-    flux_tolerance: float = Field(default=0.02, ge=1e-3, le=0.5)
+    flux_tolerance: float = needing("walk=metropolis", default=0.02, ge=1e-3, le=0.5)
     """metropolis: the share by which its pieces may miss the diffusivity at any depth, and its sub-steps the flux."""
-    uniformity_tolerance: float = Field(default=0.01, ge=1e-5, le=1)
+    uniformity_tolerance: float = needing("not walk=implicit", default=0.01, ge=1e-5, le=1)
     """Visser's sub-steps are chosen so that inert particles depart from uniform by this share, peak to trough."""
     bin_m: float = Field(default=0.1, ge=0.001, le=100)
     """The resolution at which Visser's walk and the implicit one see the mixing; every column has at least 40 bins."""

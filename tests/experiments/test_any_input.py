@@ -11,7 +11,8 @@ import pytest
 from support import COARSE_SHELF
 
 import phytowalk
-from experiments.scenarios.key_reference import declared_keys
+from experiments.scenarios.key_table import declared_keys
+from experiments.scenarios.spelling import keys_of
 
 DRAWS = int(os.environ.get("PHYTOWALK_DRAWS", 12))  # raise it to search further
 BASES = {
@@ -43,8 +44,8 @@ def drawn_value(random, key):
 @pytest.mark.parametrize("base", BASES)
 def test_scenarios_from_the_valid_ranges_conserve_matter_and_stay_non_negative(base):
     usual = phytowalk.load_scenario(base)
-    unused = (*usual.idle_keys(), *usual.foreign_keys(), "sources")
-    keys = [k for k in declared_keys(usual) if (k.kind in (int, float) or k.choices) and not k.name.startswith(unused)]
+    own = {key.name for key in keys_of(usual) if key.place[0] != "sources"}
+    keys = [k for k in declared_keys(usual) if (k.kind in (int, float) or k.choices) and k.name in own]
     keys, ran = [key for key in keys if not HELD.search(key.name)], 0
     for seed in range(DRAWS):
         random = np.random.default_rng([seed, *base.encode()])

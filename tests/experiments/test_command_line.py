@@ -48,7 +48,7 @@ def test_new_writes_a_file_that_loads_as_the_built_in_scenario(cli, name):
     assert phytowalk.load_scenario(file) == phytowalk.load_scenario(name)
     assert cli("new", name)[0] == 2
     file.write_bytes(text.replace("# days = 10.0", "days = 2").replace("\n", "\r\n").encode("utf-16"))
-    assert phytowalk.load_scenario(file).time.days == 2
+    assert phytowalk.load_scenario(file).days == 2
 
 
 def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_directory(cli):

@@ -73,7 +73,7 @@ def test_finished_runs_are_paired_by_seed_in_any_order(tmp_path):
 
 @pytest.mark.slow
 def test_odd_names_stay_text_in_a_page_that_needs_no_other_file(tmp_path):
-    third = phytowalk.load_scenario("shelf").taxa["dinoflagellate"].model_dump()
+    third = phytowalk.load_scenario("shelf").taxa["dinoflagellate"]
     keys = COARSE_SHELF | {"time.days": 0.5, "taxa": {MARKUP: third}, "diagnostics.follow_per_taxon": 1}
     paths = [tmp_path / "@le<b>.h5", tmp_path / "=<i>$^$.h5"]
     for path, variant in zip(paths, ("le", "eulerian"), strict=True):

@@ -11,9 +11,9 @@ import xarray as xr
 
 import phytowalk
 from experiments.output.notes import gathered_notes
-from experiments.running.marching import march
+from experiments.running.marching import Simulation
 from experiments.scenarios.builtin import BUILTIN
-from experiments.scenarios.key_reference import declared_keys
+from experiments.scenarios.key_table import declared_keys
 from experiments.scenarios.writer import resolved_toml
 from experiments.setups.assembly import prepare
 from phytowalk import InputError, load_scenario
@@ -169,9 +169,9 @@ def outcome(scenario):
     """All that a run gives, and its notes."""
     with gathered_notes() as notes:
         scenario, setup = prepare(scenario)
-    model, parts = setup.build(scenario, Workers(1)), [[setup.period.start.timestamp()]]
+    parts = [[setup.period.start.timestamp()]]
     parts += [list(setup.size(scenario).numbers.values())] if setup.layout.model == "estuary" else []
-    for pause in march(scenario, setup, model):
+    for pause in Simulation(scenario, setup, Workers(1)).pauses():
         groups = [*(pause.record or {}).values(), *(pause.snapshot or ())]
         parts += [np.array(v, float).ravel() for group in groups for name, v in group.items() if "residual" not in name]
     return np.concatenate(parts), notes
@@ -206,19 +206,14 @@ VALUES = {
 }
 
 
-def example_of(scenario, name):
-    table, _, last = name.rpartition(".")
-    return (type(scenario.value_of(table) if table else scenario).model_fields[last].examples or [None])[0]
-
-
 def names(notes, key):
     return any(re.search(rf"^Not used, because .* {re.escape(key)}[,.]", note) for note in notes)
 
 
 def verdict(scenario, usual, key, may_be_silent):
     """What is wrong with the treatment of a key, if anything."""
-    base, is_silent = BUILTIN[scenario.base].scenario, False
-    for value in other_values(key, example_of(scenario, key.name)):
+    base, is_silent = {key.name: key.default for key in declared_keys(BUILTIN[scenario.base].scenario)}, False
+    for value in other_values(key, key.example):
         try:
             parts, notes = outcome(load_scenario(scenario, {key.name: value}))
         except InputError:
@@ -227,7 +222,7 @@ def verdict(scenario, usual, key, may_be_silent):
             return "is noted, but changes the result" if differ(parts, usual, 1e-9) else None
         if differ(parts, usual) or may_be_silent:
             return None
-        is_silent |= value != base.value_of(key.name)
+        is_silent |= value != base.get(key.name)
     return "changes nothing, and has no note" if is_silent else None
 
 
@@ -288,7 +283,7 @@ def test_an_option_that_its_table_has_no_use_for_is_named(table, option, value):
 
 def test_a_key_of_a_taxon_or_source_of_the_users_own_is_named():
     source = {"longitude_deg": 0, "latitude_deg": 0, "flow_m3_per_s": 1, "din_mg_per_m3": 1, "drsi_mg_per_m3": 1}
-    taxon = BUILTIN["column"].scenario.taxa["diatom"].model_dump() | {"starvation_mg_c": 1e-7}
+    taxon = BUILTIN["column"].scenario.taxa["diatom"].replace(starvation_mg_c=1e-7)
     keys = {"sources.brook": source, "taxa.mine": taxon, "variant": "bo-le"}
     notes = notes_of(prepare, load_scenario("column", keys))
     assert names(notes, "sources.brook.flow_m3_per_s") and names(notes, "taxa.mine.starvation_mg_c")

@@ -207,9 +207,9 @@ def test_a_meshs_volume_and_momentum_are_the_files(shared_data, name):
     keys = mesh_keys(shared_data, name) | {"forcing.crs": "unset"} | PLACE
     keys |= {"domain.column_width_m": {"schism_scribed": 1500, "schism_combined": 100}.get(name, "unset")}
     scenario = phytowalk.load_scenario("shelf", keys)
-    reader = open_ocean(scenario.forcing)
+    reader = open_ocean(scenario.domain)
     date = reader.dates()[record]
-    chart, rest_m, floor_m, *_ = reader.select(scenario.extent(True))
+    chart, rest_m, floor_m, *_ = reader.select(scenario.domain.extent(True))
     volume_m3 = np.nan_to_num(floor_m + reader.sea_level_m(date)) * chart.dx_m * chart.dy_m
     assert volume_m3.sum() == pytest.approx(area_m2 @ water_m, rel=0.001)
     momentum = 0

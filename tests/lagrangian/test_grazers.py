@@ -30,7 +30,7 @@ def whole_mg(file, scenario, element, index):
     for name, grazer in scenario.grazers.items():
         ratio = {"carbon": 1, "nitrogen": grazer.n_quota_mg_per_mg_c, "phosphorus": grazer.p_quota_mg_per_mg_c}
         mg += ratio.get(element, 0) * (fields[f"grazer_{name}"][index] * volume_m3).sum()
-    if scenario.bed.kind == "sediment":
+    if scenario.domain.bed.kind == "sediment":
         area_m2 = volume_m3.sum(axis=0) / np.maximum(fields["bed_depth"][:], 1e-9)
         mg += (fields[f"sediment_{element}"][index] * area_m2).sum()
     return mg

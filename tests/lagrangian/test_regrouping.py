@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, INERT, ONE_TAXON, SIGMAS, assert_counts_match, model_of, place
 
-from experiments.scenarios.versions import FORMAT_VERSION
-from experiments.storage.model_state import saved_state
+from phytowalk_runtime.stored import saved_state
 from forcing.water.transports import Current, Transports, rigid_lid
 from lagrangian.store.ensembles import segment_rows
 
@@ -14,7 +13,7 @@ STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minut
 
 
 def state_of(model):
-    return {name: values.tobytes() for name, values in saved_state(model, FORMAT_VERSION)}
+    return {name: values.tobytes() for name, values in saved_state(model)}
 
 
 @pytest.mark.slow

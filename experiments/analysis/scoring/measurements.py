@@ -9,8 +9,7 @@ from typing import Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from experiments.analysis.scoring.filters import conditions
-from experiments.scenarios.reader import suggestion
-from experiments.scenarios.typed import parsed_toml
+from experiments.scenarios.reader import parsed_toml, suggestion
 from experiments.scenarios.writer import flattened
 from forcing.files.text_files import read_text
 from phytowalk_runtime.errors import InputError
