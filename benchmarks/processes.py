@@ -16,8 +16,8 @@ from typing import Any
 from workload import RELEASED_MIXING, forget_memory_so_far, memory_bytes, write_region
 
 import phytowalk
-from experiments.running.recorder import Recorder
 from experiments.running.marching import Simulation
+from experiments.running.recorder import Recorder
 from experiments.scenarios.reader import parse_settings
 from lagrangian.model import PlanktonModel
 from phytowalk_runtime.mpi.launcher import join
@@ -31,7 +31,11 @@ def in_each_process(folder: str, threads: str, *settings: str) -> None:
     team, found = join(), Counter[str]()
     scenario = phytowalk.load_scenario("shelf", RELEASED_MIXING | parse_settings(settings))
     tiny = {"time.days": 0.125, "ensembles.per_metre": 0.01, "diagnostics.averaging_error_every_steps": 3}
-    tiny |= {"forcing.path": Path(folder, "corner.nc")} if scenario.value_of("forcing.path") else {"domain.column_width_m": 15_000}
+    tiny |= (
+        {"forcing.path": Path(folder, "corner.nc")}
+        if scenario.value_of("forcing.path")
+        else {"domain.column_width_m": 15_000}
+    )
     path = Path(folder, "run.h5")
     phytowalk.run(phytowalk.load_scenario(scenario, tiny), path, threads=1, overwrite=True, mpi=True)
     forget_memory_so_far()

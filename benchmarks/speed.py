@@ -74,7 +74,9 @@ def peer_on_file(python: str, path: Path, settings: list[str], hours: float, fol
             for name in ("x", "y", "longitude", "latitude", "depth")
         }
     place = (
-        pyproj.Proj(MESH_CRS)(rows["longitude"], rows["latitude"]) if scenario.value_of("forcing.crs") else (rows["x"], rows["y"])
+        pyproj.Proj(MESH_CRS)(rows["longitude"], rows["latitude"])
+        if scenario.value_of("forcing.crs")
+        else (rows["x"], rows["y"])
     )
     np.save(starts := folder / f"{path.stem}.npy", np.stack([*place, -rows["depth"]], axis=1).astype(float))
     return [python, str(HERE / "peer_on_file.py"), str(path), str(starts), str(hours)]

@@ -14,7 +14,13 @@ from phytowalk_runtime.stored import StoredAs
 
 
 class Bed(Parameters):
-    """What becomes of cells and detritus at the bottom."""
+    """What becomes of cells and detritus at the bottom.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(bed=phytowalk.Bed(kind="sediment", release_per_day=0.05)))
+    """
 
     kind: Literal["closed", "sediment", "open"] = "closed"
     """It stays in the bottom cell; settles into a sediment; or leaves, and that cell keeps its first nutrients."""

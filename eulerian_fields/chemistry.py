@@ -29,7 +29,13 @@ from phytowalk_runtime.workers import Phase, Workers
 
 
 class Detritus(Parameters):
-    """Dead organic matter."""
+    """Dead organic matter.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(detritus=phytowalk.Detritus(sinking_m_per_day=10))
+    """
 
     decay_per_day: float = Field(default=0.05, ge=0, le=100)
     """Remineralisation of its carbon, nitrogen and phosphorus."""
@@ -42,7 +48,13 @@ class Detritus(Parameters):
 
 
 class Initial(Parameters):
-    """The initial state, which the open boundary strips also hold unless `boundary` says otherwise."""
+    """The initial state, which the open boundary strips also hold unless `boundary` says otherwise.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> column = phytowalk.Column(initial=phytowalk.Initial(din_mg_per_m3=50, seeded_depth_m=20))
+    """
 
     profiles: Files | None = Field(default=None, examples=["initial.csv"])
     """A table by depth_m of any concentration below and of TAXON_cells_per_m3; or gridded files, such as of nitrate."""

@@ -16,7 +16,13 @@ _RATE, _HALF, _POWER, _WEIGHT, _PER_WIDTH, _N_QUOTA, _P_QUOTA, _EGESTED, _EFFICI
 
 
 class Grazer(Parameters):
-    """A zooplankton field. Its rates follow biology.q10."""
+    """A zooplankton field. Its rates follow biology.q10.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(grazers={"copepods": phytowalk.Grazer(max_grazing_per_day=1)})
+    """
 
     switch = "initial_mg_c_per_m3"
 

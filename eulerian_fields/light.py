@@ -10,7 +10,13 @@ from phytowalk_runtime.parameters import Parameters, needing
 
 
 class Light(Parameters):
-    """How the water itself attenuates sunlight."""
+    """How the water itself attenuates sunlight.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(light=phytowalk.Light(green_attenuation_per_m=0.2)))
+    """
 
     red_fraction: float = Field(default=0.5, ge=0, le=1)
     """The share of surface PAR that is red; the rest is green."""

@@ -44,7 +44,13 @@ _WORTH_MERGING = 1.03  # times the initial ensembles; a merge costs about five s
 
 
 class Sampling(Parameters):
-    """How many ensembles stand for the cells."""
+    """How many ensembles stand for the cells.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(ensembles=phytowalk.Sampling(per_metre=20))
+    """
 
     per_metre: float = Field(default=100.0, gt=0, le=1e7)
     """Per taxon and column, per metre of the seeded layer; every seeded layer gets at least one."""

@@ -19,7 +19,13 @@ _MOL_PAR_PER_MJ = 2.1 * 0.95  # less 5% reflected
 
 
 class EstuaryBiology(Parameters):
-    """Growth and losses of chlorophyll. A key that is unset follows the season."""
+    """Growth and losses of chlorophyll. A key that is unset follows the season.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(biology=phytowalk.EstuaryBiology(sinking_m_per_day=1))
+    """
 
     switch = "enabled"
 
@@ -50,7 +56,13 @@ class EstuaryBiology(Parameters):
 
 
 class EstuaryLight(Parameters):
-    """Light. A key that is unset follows the season."""
+    """Light. A key that is unset follows the season.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(light=phytowalk.EstuaryLight(daily_cycle="sine"))
+    """
 
     daily_par_mol_per_m2: float | None = Field(default=40.0, ge=0, le=200, examples=[40.0])
     """The day's PAR just under the surface."""

@@ -17,7 +17,13 @@ RESISTANCE, EXTRAPOLATED, CLOERN = range(3)
 
 
 class Solver(Parameters):
-    """The grid's scheme."""
+    """The grid's scheme.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(solver=phytowalk.Solver(time_weight=1))
+    """
 
     scheme: Literal["control-volume", "cloern"] = "control-volume"
     """cloern puts nodes on the boundaries, and does not conserve mass; it is there to show by how much."""

@@ -55,6 +55,11 @@ class LakeBiology(Parameters):
 
     The defaults are the thesis's where it has them, but for sinking, oxic decay and iron oxidation: at its values the
     phytoplankton die out. These are round values for a clear lake, short of phosphorus.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(biology=phytowalk.LakeBiology(max_growth_per_day=1.5))
     """
 
     switch = "enabled"

@@ -48,7 +48,13 @@ _Dissolved = Literal["phosphate", "nitrate", "ammonium", "ferrous_iron", "ferric
 
 
 class Loads(Parameters):
-    """Steady fluxes into the water, by species: phosphate, nitrate, ammonium, ferrous_iron, ferric_iron or oxygen."""
+    """Steady fluxes into the water, by species: phosphate, nitrate, ammonium, ferrous_iron, ferric_iron or oxygen.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(loads=phytowalk.Loads(bed_g_per_m2_per_day={"oxygen": -0.5}))
+    """
 
     surface_g_per_m2_per_day: dict[_Dissolved, Annotated[float, Field(ge=0, le=1e4)]] = Field(default_factory=dict)
     """As in { phosphate = 0.002 }."""

@@ -19,7 +19,13 @@ ENERGY_PER_STRESS = 3.75  # e / u*^2 at the surface and the bed
 
 
 class Turbulence(Parameters):
-    """The closure that computes mixing."""
+    """The closure that computes mixing.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(turbulence=phytowalk.Turbulence(bed_drag=0.001))
+    """
 
     enabled: bool = needing("not mixing", default=True)
     """false holds the turbulent energy at its minimum."""

@@ -26,7 +26,13 @@ BED = PROCESSES.index("bed")
 
 
 class Diatoms(Parameters):
-    """Aulacoseira subarctica, living and dead. There is no respiration."""
+    """Aulacoseira subarctica, living and dead. There is no respiration.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.WashingtonScenario(biology=phytowalk.Diatoms(sinking_m_per_day=1.2))
+    """
 
     max_growth_per_day: float = Field(default=1.38, ge=0, le=10)
     """At the reference temperature, in the best light and with ample phosphate."""

@@ -57,7 +57,13 @@ class Domain(Parameters):
 
 
 class Medium(Parameters):
-    """What a flask holds at the start, beside its cells."""
+    """What a flask holds at the start, beside its cells.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Flask(initial=phytowalk.Medium(din_mg_per_m3=700)))
+    """
 
     din_mg_per_m3: float = Field(default=1400.0, ge=0, le=1e9)
     """Dissolved inorganic nitrogen."""
@@ -80,6 +86,13 @@ class Flask(Domain):
 
     Unless it is told otherwise, a scenario in a flask has 1,000 ensembles of one alga with Geider's physiology, whose
     basal respiration holds at 20 C. It takes a record every 2 hours and a snapshot every day.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Flask(celsius=15, dilution_per_day=0.5))
+    >>> list(scenario.taxa)
+    ['alga']
     """
 
     bases: ClassVar = ("culture",)
@@ -156,7 +169,15 @@ class IdealWater(OpenWater, MixedLayer):
 
 
 class Column(IdealWater):
-    """One column of 1 m2, whose temperature and mixing are idealised or come from tables."""
+    """One column of 1 m2, whose temperature and mixing are idealised or come from tables.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> column = phytowalk.Column(depth_m=40, latitude_deg=55, longitude_deg=5, mixing=1e-3)
+    >>> phytowalk.check(phytowalk.Scenario(domain=column)).wet_cells
+    40
+    """
 
     depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
     """The column's depth. Unset: 120."""
@@ -165,7 +186,14 @@ class Column(IdealWater):
 
 
 class WeatherColumn(OpenWater):
-    """One column of 1 m2, whose temperature, mixing and ice are computed from the weather."""
+    """One column of 1 m2, whose temperature, mixing and ice are computed from the weather.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> weather = phytowalk.RegionalWeather(table="weather.csv")
+    >>> column = phytowalk.WeatherColumn(depth_m=40, latitude_deg=55, longitude_deg=5, weather=weather)
+    """
 
     depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
     """The column's depth. Unset: the hypsography's, or 120."""
@@ -185,14 +213,27 @@ class WeatherColumn(OpenWater):
 
 
 class GotmColumn(OpenWater):
-    """One column of 1 m2, whose depth, place, temperature and mixing are those of a run of GOTM."""
+    """One column of 1 m2, whose depth, place, temperature and mixing are those of a run of GOTM.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.GotmColumn(path="gotm.nc", layers_m=[2]))
+    """
 
     path: Files = Field(examples=["gotm.nc"])
     """GOTM's netCDF output."""
 
 
 class Boundary(Parameters):
-    """What the open boundary strips hold, where that is not the initial state."""
+    """What the open boundary strips hold, where that is not the initial state.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> boundary = phytowalk.Boundary(values={"din_mg_per_m3": 5})
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Shelf(boundary=boundary))
+    """
 
     profiles: Files | None = Field(default=None, examples=["boundary.csv"])
     """As initial.profiles, and followed in time."""
@@ -239,6 +280,13 @@ class Shelf(Sea, IdealWater):
 
     Unless it is told otherwise, a scenario on a map has 3 ensembles a metre, which may grow by a quarter and which LAE
     rebalances. It takes a record every day, a snapshot every 15 days, and the averaging error every 19 steps.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Shelf(column_width_m=20_000))
+    >>> scenario.ensembles.per_metre
+    3.0
     """
 
     bathymetry: File | None = Field(default=None, examples=["bathymetry.nc"])
@@ -263,6 +311,11 @@ class Ocean(Sea, Forcing):
     """A map whose bed, currents, temperature and mixing are those of an ocean model's output.
 
     A scenario on it has the same defaults as one on a `Shelf`.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Ocean(path="roms_*.nc", max_depth_m=200))
     """
 
     path: Files = Field(examples=["ocean.nc"])

@@ -37,6 +37,17 @@ class EnsembleScenario(Scenario):
     """Everything that decides a run of cells with quotas: in a flask, in a column or on a map.
 
     A part that is left out, or a key that is left out of a part, takes the default that suits the domain.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(
+    ...     domain=phytowalk.Column(depth_m=40, latitude_deg=55, longitude_deg=5),
+    ...     taxa={"alga": phytowalk.Taxon(physiology=phytowalk.Geider())},
+    ...     days=30,
+    ... )
+    >>> phytowalk.check(scenario).steps
+    2880
     """
 
     compared_variants: ClassVar = ("le", "eulerian", "lae")

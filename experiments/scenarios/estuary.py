@@ -16,7 +16,13 @@ from phytowalk_runtime.parameters import Parameters, needing
 
 
 class EstuaryDomain(Parameters):
-    """The water."""
+    """The water.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(domain=phytowalk.EstuaryDomain(depth_m=5))
+    """
 
     depth_m: float = Field(default=10.0, ge=0.1, le=11_000)
     """The column's depth."""
@@ -27,7 +33,13 @@ class EstuaryDomain(Parameters):
 
 
 class EstuaryInitial(Parameters):
-    """The initial state."""
+    """The initial state.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(initial=phytowalk.EstuaryInitial(chlorophyll_mg_per_m3=3))
+    """
 
     chlorophyll_mg_per_m3: float = Field(default=1.0, ge=0, le=1e6)
     """In the seeded layer."""
@@ -36,14 +48,27 @@ class EstuaryInitial(Parameters):
 
 
 class Particles(Parameters):
-    """The sample of the le variant."""
+    """The sample of the le variant.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(variant="le", ensembles=phytowalk.Particles(per_metre=500))
+    """
 
     per_metre: float = Field(default=1000.0, gt=0, le=1e7)
     """Particles per metre of the seeded layer."""
 
 
 class EstuaryScenario(Scenario):
-    """Chlorophyll in a shallow column over a benthic filter. The defaults are those of `koseff-tidal`."""
+    """Chlorophyll in a shallow column over a benthic filter. The defaults are those of `koseff-tidal`.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phytowalk.EstuaryScenario() == phytowalk.load_scenario("koseff-tidal")
+    True
+    """
 
     base: str = "koseff-tidal"
     step_minutes: float = Field(default=0.72, ge=0.01, le=1440)

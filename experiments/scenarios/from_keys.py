@@ -1,6 +1,7 @@
 """Builds typed parts from tables of dotted keys, and turns whatever is wrong into one message."""
 
 from collections.abc import Collection, Iterator, Mapping
+from math import inf
 from typing import Any
 
 from pydantic import ValidationError
@@ -64,6 +65,8 @@ class PartBuilder:
         if slot.is_named and not top:
             if not isinstance(items := looked_up(self._left, place, {}), dict):
                 return self._take(place)
+            if len(items) > (most := min([getattr(end, "max_length", inf) for end in slot.field.metadata], default=inf)):
+                raise InputError(f"there are {len(items)} {slot.attribute}, and may be at most {most}.")
             present = [label for label in list(items) if items[label] is not None or items.pop(label)]
             return {label: self.named(slot.kinds[0], (*place, label)) for label in present}
         if slot.is_named or not slot.kinds:

@@ -18,7 +18,13 @@ from phytowalk_runtime.parameters import Parameters, needing
 
 
 class LakeDomain(Parameters):
-    """The water."""
+    """The water.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(domain=phytowalk.LakeDomain(depth_m=30, latitude_deg=54))
+    """
 
     depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[100.0])
     """At the deepest point. Unset: the hypsography's, or 100."""
@@ -39,7 +45,13 @@ class LakeDomain(Parameters):
 
 
 class LakeLight(Parameters):
-    """How the water absorbs sunlight. A weather table can give the first two through time."""
+    """How the water absorbs sunlight. A weather table can give the first two through time.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(light=phytowalk.LakeLight(attenuation_per_m=1))
+    """
 
     attenuation_per_m: float = Field(default=0.31, ge=0.005, le=100)
     """k1, by the water and what is dissolved in it."""
@@ -50,7 +62,13 @@ class LakeLight(Parameters):
 
 
 class LakeInitial(Parameters):
-    """The species at the start, even through the column."""
+    """The species at the start, even through the column.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(initial=phytowalk.LakeInitial(phosphate_g_per_m3=0.03))
+    """
 
     phytoplankton_g_per_m3: float = Field(default=0.0026, ge=0, le=1e4)
     """Ash-free dry mass, as are the next two."""
@@ -75,7 +93,14 @@ class LakeInitial(Parameters):
 
 
 class LakeScenario(Scenario):
-    """A column that computes its temperature and mixing, and nine species that react in it."""
+    """A column that computes its temperature and mixing, and nine species that react in it.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phytowalk.LakeScenario() == phytowalk.load_scenario("lake")
+    True
+    """
 
     base: str = "lake"
     step_minutes: float = Field(default=3.0, ge=0.01, le=1440)

@@ -10,21 +10,45 @@ from phytowalk_runtime.parameters import Parameters
 
 
 class ConstantMixing(Parameters):
-    """One diffusivity, at all depths and times."""
+    """One diffusivity, at all depths and times.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phytowalk.Column(mixing=phytowalk.ConstantMixing(m2_per_s=1e-3)) == phytowalk.Column(mixing=1e-3)
+    True
+    """
 
     m2_per_s: float = Field(ge=0, le=100, examples=[0.001])
     """One vertical diffusivity everywhere, in place of the scenario's or the forcing file's."""
 
 
 class MixingTable(Parameters):
-    """Diffusivity that was measured, or computed by another model."""
+    """Diffusivity that was measured, or computed by another model.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"depth_m": [0, 120], "kz_m2_per_s": [1e-2, 1e-5]})
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(mixing=phytowalk.MixingTable(table=frame)))
+    """
 
     table: File = Field(examples=["mixing.csv"])
     """A table of depth_m, kz_m2_per_s and optionally time, in place of the scenario's or the forcing file's."""
 
 
 class MixingFromProfiles(Parameters):
-    """Mixing that is derived from a column's temperature and salinity, the wind and the tide."""
+    """Mixing that is derived from a column's temperature and salinity, the wind and the tide.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> column = phytowalk.Column(
+    ...     mixing=phytowalk.MixingFromProfiles(wind_m_per_s=5),
+    ...     temperature=phytowalk.Temperature(profiles="casts.csv"),
+    ... )
+    """
 
     deep_m2_per_s: float = Field(default=1e-5, ge=0, le=100)
     """What is added to the derived diffusivity."""

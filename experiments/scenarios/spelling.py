@@ -133,7 +133,7 @@ class Stray(NamedTuple):
 
     place: Place
     value: Any
-    reason: str  # why not, for the note; empty if it is at some default
+    reason: str  # for its note
 
 
 def _walk(scopes: tuple[Scope, ...], usual: Any, outer_needs: tuple[tuple[str, int], ...]) -> Iterator[Key]:

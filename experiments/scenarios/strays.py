@@ -32,7 +32,12 @@ def _fits(key: Key, place: Place) -> bool:
     )
 
 
-def _condition(kind: Kind) -> str:
+def _kind_of(key: Key) -> Any:
+    """The innermost of the parts that hold it which was one of several kinds."""
+    return next((kind for kind in (key.picks, *(scope.kind for scope in key.scopes[::-1])) if kind in CHOSEN_BY), None)
+
+
+def _condition(kind: Any) -> str:
     key, choice = CHOSEN_BY[kind]
     return f'{key} = "{choice}"' if choice else key
 
@@ -48,32 +53,31 @@ def _unknown(place: Place, scenario: Scenario) -> str:
     return f"unknown key {name}.{hint or ' `phytowalk new` writes a file that has every key.'}"
 
 
-def _reason(place: Place, owners: list[Key], scenario: Scenario, built: PartBuilder) -> str:
-    """Why it is not used. One of another domain, or in the table of a mixing that is not named, is refused."""
-    is_in_use = place[:-1] in built.tables_read
-    name, domain = ".".join(place if is_in_use else place[:-1]), built.chosen.get(("domain",), Domain)
-    if not (ours := [key for key in owners if suits(key, scenario.base)]):
-        bases = dict.fromkeys(other.bases[0] for key in owners if (other := _domain_of(key)))
-        where = "a column or the shelf" if len(bases) > 1 else 'the {0} scenario (base = "{0}")'.format(*bases)
-        raise InputError(f"{name} applies only to {where}.")
-    kinds = [ours[0].picks, *(scope.kind for scope in reversed(ours[0].scopes))]
-    kind = next((kind for kind in kinds if kind in CHOSEN_BY), None)
-    if place[0] == "taxa" and kind:
-        key, choice = CHOSEN_BY[built.chosen[*place[:2], CHOSEN_BY[kind][0]]]
-        return f"taxa.{place[1]}.{key} is {choice}"
-    if place[0] != "mixing" and domain in CHOSEN_BY:
-        raise InputError(f"{name} applies only without {_condition(domain)}.")
-    is_unnamed = kind and not is_in_use and dict(built.leftovers()).get(("mixing", "profile")) != CHOSEN_BY[kind][1]
-    if kind and (place[0] != "mixing" or (is_unnamed and len(place) > 2)):
-        raise InputError(f"{name} applies only with {_condition(kind)}.")
-    key, choice = CHOSEN_BY[built.chosen.get(("mixing",), domain)]
-    return f"{key} is {choice or 'given'}"
+def _refusal(place: Place, owners: list[Key], base: str, built: PartBuilder) -> str:
+    """Where a key does apply, if it is of another domain, or in the table of a mixing that is not named."""
+    if not (ours := [key for key in owners if suits(key, base)]):
+        bases = dict.fromkeys(domain.bases[0] for key in owners if (domain := _domain_of(key)))
+        return "to a column or the shelf" if len(bases) > 1 else 'to the {0} scenario (base = "{0}")'.format(*bases)
+    kind, domain = _kind_of(ours[0]), built.chosen.get(("domain",))
+    if place[0] not in ("mixing", "taxa"):
+        return f"without {_condition(domain)}" if domain in CHOSEN_BY else f"with {_condition(kind)}"
+    if place[0] == "taxa" or place[:-1] in built.tables_read or len(place) < 3:
+        return ""
+    return "" if dict(built.leftovers()).get(("mixing", "profile")) == CHOSEN_BY[kind][1] else f"with {_condition(kind)}"
+
+
+def _rival(place: Place, owner: Key, built: PartBuilder) -> str:
+    """The choice that leaves a key of another physiology, division or mixing unused."""
+    top = place[:2] if place[0] == "taxa" else ()
+    fork = (*top, CHOSEN_BY[_kind_of(owner)][0]) if top else ("mixing",)
+    key, choice = CHOSEN_BY[built.chosen.get(fork) or built.chosen["domain",]]
+    return f"{'.'.join((*top, key))} is {choice or 'given'}"
 
 
 def strays_of(scenario: Scenario, built: PartBuilder, usual: dict[str, Any]) -> list[Stray]:
     strays = []
     for place, value in built.leftovers():
-        if value == looked_up(usual, place, ...):
+        if value == (in_base := looked_up(usual, place, ...)):
             continue
         if not (owners := [key for key in possible_keys(type(scenario)) if _fits(key, place)]):
             raise InputError(_unknown(place, scenario))
@@ -81,10 +85,11 @@ def strays_of(scenario: Scenario, built: PartBuilder, usual: dict[str, Any]) -> 
             value = choice_meant(value, choices)
             if not (owners := [key for key in owners if key.value == value]):
                 raise InputError(f"{'.'.join(place)} is {value!r}; it must be {' or '.join(map(repr, choices))}.")
-        # An older `new` wrote every key of every part, at the defaults of its own format.
+        defaults = [key.default for key in owners]
+        if value is None or (in_base is ... and value in defaults):  # `new` writes the keys of every part
+            continue
         former = [looked_up(base_keys(scenario.base, n + 1), place) for n in range(FORMAT_VERSION)]
-        if value in [None, *former, *(key.default for key in owners)]:
-            strays += [Stray(place, value, "")] * (looked_up(usual, place) is not None)
-        else:
-            strays.append(Stray(place, value, _reason(place, owners, scenario, built)))
+        if (where := _refusal(place, owners, scenario.base, built)) and value not in former + defaults:
+            raise InputError(f"{'.'.join(place if place[:-1] in built.tables_read else place[:-1])} applies only {where}.")
+        strays.append(Stray(place, value, f"that applies only {where}" if where else _rival(place, owners[0], built)))
     return strays

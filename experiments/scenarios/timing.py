@@ -22,7 +22,13 @@ class Time(Parameters):
 
 
 class Output(Parameters):
-    """How often to write. The first and last states are always written."""
+    """How often to write. The first and last states are always written.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(output=phytowalk.Output(every_hours=1))
+    """
 
     every_hours: float = Field(default=6.0, gt=0, le=1e9)
     """Between records of the fields, totals and budgets."""
@@ -31,14 +37,27 @@ class Output(Parameters):
 
 
 class Checkpoints(Parameters):
-    """How often to save the state that --resume goes on from. It does not change the result."""
+    """How often to save the state that --resume goes on from. It does not change the result.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(checkpoint=phytowalk.Checkpoints(every_hours=240))
+    """
 
     every_hours: float | None = Field(default=None, gt=0, le=1e9, examples=[240.0])
     """In model time. Unset: every two minutes by the clock."""
 
 
 class Change(Parameters):
-    """What happens to a run on one day: keys take new values, or nutrients are added."""
+    """What happens to a run on one day: keys take new values, or nutrients are added.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> storm = phytowalk.Change(day=5, set={"mixing.constant_m2_per_s": 0.01}, add={"din_mg_per_m3": 20})
+    >>> scenario = phytowalk.Scenario(changes={"storm": storm})
+    """
 
     day: float = Field(ge=0, le=36_600)
     """Since the start. The change comes at the nearest step, after any record that is due then."""

@@ -42,4 +42,4 @@ def notes_on_unused_keys(scenario: Scenario, by_setup: Unused, variants: Sequenc
         names = flattened({key.name: key.value for key in keys})
         by_variant.append(by_setup.reasons_for(names) | _unneeded(version, keys))
     reasons = {name: why for name, why in by_variant[-1].items() if all(name in other for other in by_variant)}
-    return by_setup.notes({".".join(place): why for place, _, why in scenario._strays if why} | reasons)
+    return by_setup.notes({".".join(place): why for place, _, why in scenario._strays} | reasons)

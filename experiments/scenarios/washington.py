@@ -15,7 +15,13 @@ from phytowalk_runtime.parameters import Parameters, needing
 
 
 class WashingtonDomain(Parameters):
-    """The water."""
+    """The water.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.WashingtonScenario(domain=phytowalk.WashingtonDomain(station="swa"))
+    """
 
     station: Literal["noa", "mwy", "swa"] = "mwy"
     """North, middle or south."""
@@ -26,7 +32,14 @@ class WashingtonDomain(Parameters):
 
 
 class WashingtonScenario(Scenario):
-    """Sinking diatoms under observed mixing."""
+    """Sinking diatoms under observed mixing.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phytowalk.WashingtonScenario() == phytowalk.load_scenario("washington")
+    True
+    """
 
     base: str = "washington"
     step_minutes: float = Field(default=30.0, ge=0.01, le=1440)

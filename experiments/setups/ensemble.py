@@ -82,8 +82,8 @@ class EnsembleSetup:
         self.notes: list[str] = []
         require_free_names((name for taxon in scenario.taxa.values() for name in taxon.own_state), PARAMETERS)
         self._state = declare_state(scenario.taxa)
-        self.environment, physics = build_environment(scenario, self.notes, Division(team, ensembles), earlier)
-        self.period, self.state_at = physics.period, physics.state_at
+        self.environment, self.period = build_environment(scenario, self.notes, Division(team, ensembles), earlier)
+        self.state_at = getattr(self.environment.water, "state_at", None)
         self.nutrients: Sequence[str] = [
             f"{name}_mg_per_m3" for name in ("din", "drsi", "dip")[: len(self._state.elements) - 1]
         ]

@@ -118,7 +118,7 @@ def _own_suns(sea: Sea, grid: Grid, notes: list[str]) -> Suns | None:
 
 def build_environment(
     scenario: EnsembleScenario, notes: list[str], division: Division = UNDIVIDED, earlier: Earlier | None = None
-) -> tuple[Environment, Physics]:
+) -> tuple[Environment, Period]:
     physics, weather = _physics_and_weather(scenario, notes, division, earlier)
     water, grid, period, flow = scenario.water, physics.grid, physics.period, physics.flow
     longitude, latitude = sun_place(water, *middle_deg(grid.chart))
@@ -173,4 +173,4 @@ def build_environment(
     )
     if isinstance(scenario.domain, Flask):
         environment = in_a_flask(scenario.domain, environment, period, notes)
-    return environment, physics
+    return environment, period

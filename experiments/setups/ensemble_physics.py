@@ -66,7 +66,6 @@ class Physics(NamedTuple):
     calendar: Calendar = Calendar()
     derives_mixing: bool = False
     ice_m: Curve | None = None
-    state_at: Callable[[float], Any] | None = None  # of a computed column, which a change of weather goes on from
 
 
 def _lifted(water: OpenWater, bed_m: float | np.ndarray) -> np.ndarray:

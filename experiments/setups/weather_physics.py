@@ -39,6 +39,10 @@ class Earlier(NamedTuple):
     state_at: Callable[[float], Any]
 
 
+class ComputedWater(ProfileWater):
+    state_at: Callable[[float], Any]  # of the physical column, from which a change of weather goes on
+
+
 def _optics(light: Light) -> Optics:
     """Green light is the band that goes deep; red light is taken with the infrared, at their mean depth."""
     infrared, red = 1 - PAR_SHARE, PAR_SHARE * light.red_fraction
@@ -128,6 +132,6 @@ def from_weather(
     par_umol = Curve(half_steps_s, PAR_UMOL_PER_JOULE * sunlight, False)
     warmest = float(column.water.warmest_celsius[0])
     ice = Curve(times_s, ice_m, False)
-    return Physics(grid, period, mixing, ProfileWater(grid, *water), warmest, ice_m=ice, state_at=state_at), Weather(
-        par_umol
-    )
+    computed = ComputedWater(grid, *water)
+    computed.state_at = state_at
+    return Physics(grid, period, mixing, computed, warmest, ice_m=ice), Weather(par_umol)

@@ -12,7 +12,13 @@ _RESERVED_NAMES = ("weather", "mixing", "initial", "boundary", "bathymetry", "hy
 
 
 class Sky(Parameters):
-    """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns."""
+    """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.WashingtonScenario(weather=phytowalk.Sky(cloud_fraction=0.5))
+    """
 
     table: File | None = Field(default=None, examples=["weather.csv"])
     """Weather, or fluxes, through time."""
@@ -54,7 +60,13 @@ class Sky(Parameters):
 
 
 class SurfaceWeather(Sky):
-    """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns."""
+    """The weather. A key gives a constant where no table has that column; docs/lakes.md names the columns.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(weather=phytowalk.SurfaceWeather(wind_m_per_s=8))
+    """
 
     noon_shortwave_w_per_m2: float | None = Field(default=None, ge=0, le=1600, examples=[1000.0])
     """Into the water; it follows the sun's height. Unset, in `lake` with no table and no cloud: 1000."""
@@ -73,14 +85,26 @@ class SurfaceWeather(Sky):
 
 
 class RegionalWeather(SurfaceWeather):
-    """The weather that drives a column's physics. A key gives a constant where no file has that quantity."""
+    """The weather that drives a column's physics. A key gives a constant where no file has that quantity.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> column = phytowalk.WeatherColumn(weather=phytowalk.RegionalWeather(path="era5.nc"))
+    """
 
     path: Files | None = Field(default=None, examples=["era5.nc"])
     """Gridded weather, such as ERA5: one file, a list or a glob."""
 
 
 class LightAndWind(Parameters):
-    """The sunlight and the wind over water whose temperature is given."""
+    """The sunlight and the wind over water whose temperature is given.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(weather=phytowalk.LightAndWind(cloud_fraction=0.2)))
+    """
 
     table: File | None = Field(default=None, examples=["weather.csv"])
     """Light or cloud, and wind, through time."""

@@ -25,7 +25,13 @@ _LARGE_CELL_DAYS = (16, 84)
 
 
 class Season(Parameters):
-    """Coefficients that vary through a season. They apply where the key that they feed is unset."""
+    """Coefficients that vary through a season. They apply where the key that they feed is unset.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(season=phytowalk.Season(table="daily.csv"))
+    """
 
     table: File | None = Field(default=None, examples=["daily.csv"])
     """A table with a `date` column and any of the columns listed in docs/estuaries.md."""

@@ -25,7 +25,13 @@ _ESTUARY_LENGTH_M = 40_000.0
 
 
 class Currents(Parameters):
-    """The shelf's idealised flow."""
+    """The shelf's idealised flow.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Shelf(currents=phytowalk.Currents(tide_m_per_s=0.4)))
+    """
 
     tide_m_per_s: float = Field(default=0.2, ge=0, le=5)
     """Amplitude of the M2 current in water up to 50 m deep, before the coast deflects it."""

@@ -23,7 +23,13 @@ class MixedLayer(Parameters):
 
 
 class Pycnocline(Parameters):
-    """Mixing that is strong in the domain's mixed layer and weak below it, with tidal stirring in the shallows."""
+    """Mixing that is strong in the domain's mixed layer and weak below it, with tidal stirring in the shallows.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> column = phytowalk.Column(mixed_layer_depth_m=20, mixing=phytowalk.Pycnocline(deep_m2_per_s=2e-5))
+    """
 
     mixed_layer_m2_per_s: float = Field(default=1e-3, ge=0, le=100)
     """Vertical diffusivity in the mixed layer."""
@@ -45,7 +51,13 @@ class Pycnocline(Parameters):
 
 
 class Temperature(Parameters):
-    """The water's temperature: observed, or idealised."""
+    """The water's temperature: observed, or idealised.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(temperature=phytowalk.Temperature(deep_celsius=8)))
+    """
 
     profiles: File | None = Field(default=None, examples=["temperature.csv"])
     """A table of depth_m and temperature_celsius, by date, or by month or day_of_year."""

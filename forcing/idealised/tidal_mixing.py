@@ -15,7 +15,13 @@ _SEMIDIURNAL_DAYS, _FORTNIGHT_DAYS = 0.5, 14.0
 
 
 class TideCycle(Parameters):
-    """The fortnight of spring and neap tides."""
+    """The fortnight of spring and neap tides.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(mixing=1e-3, tide=phytowalk.TideCycle(days_since_spring_tide=3))
+    """
 
     period_days: float = Field(default=14.75, ge=0.1)
     """From one spring tide to the next."""
@@ -28,7 +34,13 @@ class TideCycle(Parameters):
 
 
 class SpringNeap(TideCycle):
-    """Depth-uniform mixing that follows a cosine from spring to neap tides (BLEST, eq. 2)."""
+    """Depth-uniform mixing that follows a cosine from spring to neap tides (BLEST, eq. 2).
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(mixing=phytowalk.SpringNeap(neap_m2_per_day=5))
+    """
 
     neap_m2_per_day: float = Field(default=86.4, ge=0, le=1e7)
     """Diffusivity at neap tides; 1 cm2/s is 8.64 m2/d."""
@@ -39,7 +51,13 @@ class SpringNeap(TideCycle):
 
 
 class Koseff(Parameters):
-    """Mixing by the tidal current, K = 0.4 H sqrt(Cd) |U(t)| shape(z) + K0 (Koseff et al. 1993, eq. 28)."""
+    """Mixing by the tidal current, K = 0.4 H sqrt(Cd) |U(t)| shape(z) + K0 (Koseff et al. 1993, eq. 28).
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.EstuaryScenario(mixing=phytowalk.Koseff(shape="stratified"))
+    """
 
     shape: Literal["uniform", "parabolic", "stratified", "calm"] = needing("current_m_per_s", default="parabolic")
     """stratified cuts a hole in the parabola at the pycnocline; calm also stills the water above it."""

@@ -45,7 +45,13 @@ _HEAT_J_PER_M3_PER_K = 4.19e6
 
 
 class WashingtonSeason(Parameters):
-    """What the study measured and did not print. Each is a constant, a column of the table, or else synthetic."""
+    """What the study measured and did not print. Each is a constant, a column of the table, or else synthetic.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.WashingtonScenario(season=phytowalk.WashingtonSeason(deep_celsius=7))
+    """
 
     table: File | None = Field(default=None, examples=["season.csv"])
     """A time, and any of the names below but the last."""

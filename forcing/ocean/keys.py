@@ -11,7 +11,13 @@ from phytowalk_runtime.parameters import Parameters
 
 
 class Variables(Parameters):
-    """The ocean files' names for their variables, where their metadata does not say."""
+    """The ocean files' names for their variables, where their metadata does not say.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> ocean = phytowalk.Ocean(path="ocean.nc", variables=phytowalk.Variables(u="uo", v="vo"))
+    """
 
     u: str | None = Field(default=None, examples=["uo"])
     """The current towards the east, or along the grid's x axis."""

@@ -20,7 +20,13 @@ _FRESH, _STALE = timedelta(days=1), timedelta(days=31)
 
 
 class InitialWater(Parameters):
-    """The water at the start, at rest: from profiles, or linear from the surface to the bed."""
+    """The water at the start, at rest: from profiles, or linear from the surface to the bed.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.LakeScenario(initial_water=phytowalk.InitialWater(bed_celsius=6))
+    """
 
     temperature_profiles: File | None = Field(default=None, examples=["temperature.csv"])
     """A table of depth_m and temperature_celsius. If it has times, the profile nearest the start is taken."""

@@ -23,7 +23,14 @@ FARTHEST_FROM_WATER_M = 25_000.0
 
 
 class Source(Parameters):
-    """A point source. It adds nutrients, but no water, to the top layer of the nearest wet column."""
+    """A point source. It adds nutrients, but no water, to the top layer of the nearest wet column.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> river = phytowalk.Source(longitude_deg=175.5, latitude_deg=-37.19, table="river.csv")
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Shelf(sources={"piako": river}))
+    """
 
     switch = "enabled"
 

@@ -10,7 +10,13 @@ SIGMOID_MIDPOINTS = {"limits": (0.0, 1.0), "midway": (0.5, 0.5)}
 
 
 class Biology(Parameters):
-    """What all taxa share."""
+    """What all taxa share.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(biology=phytowalk.Biology(sigmoids="midway"))
+    """
 
     switch = "enabled"
 

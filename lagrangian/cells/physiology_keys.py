@@ -38,14 +38,34 @@ class Nutrient(Parameters):
 
 
 class BroekhuizenNutrient(Nutrient):
-    """How the paper's cell uses one nutrient."""
+    """How the paper's cell uses one nutrient.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phosphorus = phytowalk.BroekhuizenNutrient(
+    ...     min_quota_mg_per_mg_c=0.004, max_quota_mg_per_mg_c=0.03, max_uptake_per_day=0.06,
+    ...     half_saturation_mg_per_m3=3,
+    ... )
+    >>> taxon = phytowalk.Taxon(physiology=phytowalk.Broekhuizen(phosphorus=phosphorus))
+    """
 
     max_excretion_per_day: float = needing(_LIFE, "biology.quota_dependence", default=0.1, ge=0, le=100)
     """The fastest excretion, in mg per mg C."""
 
 
 class GeiderNutrient(Nutrient):
-    """How Geider's cell uses one nutrient."""
+    """How Geider's cell uses one nutrient.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> phosphorus = phytowalk.GeiderNutrient(
+    ...     min_quota_mg_per_mg_c=0.004, max_quota_mg_per_mg_c=0.03, max_uptake_per_day=0.06,
+    ...     half_saturation_mg_per_m3=3,
+    ... )
+    >>> taxon = phytowalk.Taxon(physiology=phytowalk.Geider(phosphorus=phosphorus))
+    """
 
     uptake_exponent: float = needing(_LIFE, default=0.05, ge=0, le=10)
     """Uptake falls as (1 - the relative quota) to this power."""
@@ -75,7 +95,13 @@ class Physiology(Parameters):
 
 
 class Broekhuizen(Physiology):
-    """The cell of Broekhuizen et al. (2003), whose quotas regulate its rates. The defaults are their diatom's."""
+    """The cell of Broekhuizen et al. (2003), whose quotas regulate its rates. The defaults are their diatom's.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(physiology=phytowalk.Broekhuizen(max_photosynthesis_per_day=1.8))
+    """
 
     half_saturation_umol_per_m2_per_s: float = needing(_LIFE, default=62.5, ge=1e-3, le=1e5)
     """The PAR at which photosynthesis is half of the fastest."""
@@ -94,6 +120,11 @@ class Geider(Physiology):
     """The cell of Geider et al. (1998), which makes chlorophyll to suit its light.
 
     The defaults are round values of the size that they found.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(physiology=phytowalk.Geider(optimum_celsius=22))
     """
 
     max_photosynthesis_per_day: float = needing(_LIFE, default=3.0, ge=0, le=100)

@@ -11,7 +11,13 @@ from phytowalk_runtime.parameters import Parameters
 
 
 class Heritable(Parameters):
-    """One of the taxon's parameters, which differs between ensembles and is inherited."""
+    """One of the taxon's parameters, which differs between ensembles and is inherited.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(heritable={"max_photosynthesis_per_day": phytowalk.Heritable(cv=0.2)})
+    """
 
     cv: float = Field(default=0.0, ge=0, le=2)
     """Seeded values are log-normal, with the taxon's value as their mean and this coefficient of variation."""
@@ -20,7 +26,14 @@ class Heritable(Parameters):
 
 
 class OwnVariable(Parameters):
-    """A variable of your own in each cell."""
+    """A variable of your own in each cell.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> age = phytowalk.OwnVariable(kind="property", units="day", rate=lambda cell: 1.0)
+    >>> taxon = phytowalk.Taxon(own_state={"age": age})
+    """
 
     kind: Literal["amount", "property"] = "amount"
     """An amount, such as mg of a toxin, is shared between daughters. A property, such as an age, passes to both."""

@@ -43,11 +43,23 @@ _Rate = Literal["photosynthesis", "basal_respiration", "n_uptake", "si_uptake"]
 
 
 class ThresholdDivision(Parameters):
-    """A cell divides as soon as it reaches the fission weight."""
+    """A cell divides as soon as it reaches the fission weight.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(division=phytowalk.ThresholdDivision(), fission_mg_c=1e-6)
+    """
 
 
 class GatedDivision(Parameters):
-    """Cells divide at a rate that rises with their weight, and peaks at one time of day."""
+    """Cells divide at a rate that rises with their weight, and peaks at one time of day.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(division=phytowalk.GatedDivision(division_peak_hour=4))
+    """
 
     max_division_per_day: float = Field(default=12.0, ge=0, le=1000)
     """The rate at which heavy cells divide at the peak."""
@@ -60,7 +72,13 @@ class GatedDivision(Parameters):
 
 
 class QuotaMotion(Parameters):
-    """A cell rises or floats while it is replete, and sinks or swims down while it is short of a nutrient."""
+    """A cell rises or floats while it is replete, and sinks or swims down while it is short of a nutrient.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(motion=phytowalk.QuotaMotion(upward_m_per_day=10, downward_m_per_day=10))
+    """
 
     upward_m_per_day: float = Field(default=0.0, ge=0, le=1000)
     """Speed when replete; 0 is neutral buoyancy."""
@@ -84,7 +102,15 @@ def _with(part: Any, path: list[Any], value: float) -> Any:
 
 
 class Taxon(Parameters):
-    """One kind of phytoplankton. By default it is the paper's diatom, but needs no silicon and does not sink."""
+    """One kind of phytoplankton. By default it is the paper's diatom, but needs no silicon and does not sink.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> taxon = phytowalk.Taxon(physiology=phytowalk.Geider(), mortality_per_day=0.05)
+    >>> phytowalk.check(phytowalk.Scenario(taxa={"alga": taxon})).taxa
+    ['alga']
+    """
 
     physiology: Broekhuizen | Geider = Broekhuizen()
     """The paper's cell, or that of Geider et al. (1998), which makes its own chlorophyll."""

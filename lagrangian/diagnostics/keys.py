@@ -10,7 +10,13 @@ MOST_FOLLOWED = 10_000
 
 
 class Diagnostics(Parameters):
-    """Extra records. They never change the run."""
+    """Extra records. They never change the run.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(diagnostics=phytowalk.Diagnostics(follow_per_taxon=5))
+    """
 
     averaging_error: bool = True
     """Record every control volume's true rates beside those that it would have at its mean cell."""

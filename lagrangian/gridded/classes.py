@@ -22,7 +22,13 @@ _CYCLE_SHARE = 0.75  # of the classes of weight
 
 
 class CellClasses(Parameters):
-    """The classes of cell in the extended-eulerian variant, for each motion state. Its cost grows with them."""
+    """The classes of cell in the extended-eulerian variant, for each motion state. Its cost grows with them.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(variant="extended-eulerian", classes=phytowalk.CellClasses(weight=16))
+    """
 
     weight: int = Field(default=8, ge=1, le=64)
     """Classes by the logarithm of weight, between starvation and fission."""

@@ -22,7 +22,13 @@ _VISSER_STEPS_IN_ONE = 4  # of Metropolis's, by their cost
 
 
 class Transport(Parameters):
-    """The vertical random walk."""
+    """The vertical random walk.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.Scenario(domain=phytowalk.Column(transport=phytowalk.Transport(walk="implicit")))
+    """
 
     walk: Literal["metropolis", "visser", "implicit"] = "visser"
     """The quickest; Visser's scheme; or one that is exact for any profile. Each passes on what it cannot do."""

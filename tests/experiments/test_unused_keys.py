@@ -234,7 +234,7 @@ def test_a_key_changes_the_result_or_is_named(run):
     usual = outcome(scenario)[0]
     keys = [key for key in declared_keys(scenario) if re.search(pattern, key.name) and not EXEMPT.match(key.name)]
     rare = {key.name for key in keys if RARE.search(key.name) and "long" not in run}
-    if base == "shelf" and scenario.transport.walk == "metropolis":
+    if base == "shelf" and scenario.domain.transport.walk == "metropolis":
         rare.add("transport.bin_m")  # it serves only the columns that are handed over
     faults = [f"{key.name} {fault}" for key in keys if (fault := verdict(scenario, usual, key, key.name in rare))]
     assert keys and not faults, "\n".join(faults)

@@ -49,7 +49,11 @@ def test_the_width_is_the_users_even_if_it_is_the_built_in_one(tmp_path):
     for scenario in (load_scenario("shelf", keys), load_scenario(load_scenario("shelf"), keys)):
         assert scenario.domain.extent(True).column_width_m is None
     scenario = load_scenario("shelf", keys | {key: 5000})
-    assert scenario.domain.extent(True).column_width_m == load_scenario(scenario).domain.extent(True).column_width_m == 5000
+    assert (
+        scenario.domain.extent(True).column_width_m
+        == load_scenario(scenario).domain.extent(True).column_width_m
+        == 5000
+    )
     assert load_scenario(load_scenario("shelf", keys), {"forcing.path": "unset"}).domain.column_width_m == 5000
 
 

@@ -8,7 +8,6 @@ from scipy.special import expit
 from support import PHOSPHORUS, snapshot
 
 import phytowalk
-from experiments.scenarios.ready_taxa import ready_taxa
 from phytowalk import InputError, load_scenario, simulate
 
 SILICON = {"min_quota_mg_per_mg_c": 0.1, "max_quota_mg_per_mg_c": 0.3, "max_uptake_per_day": 0.5}
@@ -23,37 +22,39 @@ POOLS = {"nitrogen": "din", "silicon": "drsi", "phosphorus": "dip"}
 
 
 def uses_of(taxon):
-    return {name: use for name in POOLS if (use := getattr(taxon, name))}
+    return {name: use for name in POOLS if (use := getattr(taxon.physiology, name))}
 
 
 def rates(taxon, celsius, par, quotas, chl_quota, dissolved, night_rho):
     """Per unit carbon and day: net growth, each nutrient's gain, and chlorophyll's; and rho."""
     warm = active = 2 ** ((celsius - 20) / 10)
-    if (optimum := taxon.optimum_celsius) is not None:
-        active = 2 ** ((optimum - 20) / 10) * np.exp(-((celsius - optimum) ** 2) / 2 / taxon.thermal_width_celsius**2)
+    if (optimum := taxon.physiology.optimum_celsius) is not None:
+        active = 2 ** ((optimum - 20) / 10) * np.exp(
+            -((celsius - optimum) ** 2) / 2 / taxon.physiology.thermal_width_celsius**2
+        )
     relative, uptakes, gains = [], [], []
     for use, quota, there in zip(uses_of(taxon).values(), quotas, dissolved, strict=True):
         x = (quota - use.min_quota_mg_per_mg_c) / (use.max_quota_mg_per_mg_c - use.min_quota_mg_per_mg_c)
         most = active * use.max_uptake_per_day * np.maximum(there, 0) / (there + use.half_saturation_mg_per_m3)
-        if taxon.physiology == "geider":
+        if taxon.makes_chlorophyll:
             gap = np.clip(1 - x, 0, 1)
             appetite, loss = gap**use.uptake_exponent * np.minimum(gap / 1e-4, 1), warm * use.leak_per_day * quota
         else:
             appetite, loss = expit(20 * (1 - x)), active * use.max_excretion_per_day * expit(20 * (x - 1))
         relative.append(x), uptakes.append(most * appetite), gains.append(most * appetite - loss)
-    limit, basal = np.min(relative, axis=0), warm * taxon.basal_respiration_per_day
-    if taxon.physiology != "geider":
-        light = par / np.hypot(par, 3**0.5 * taxon.half_saturation_umol_per_m2_per_s)
-        fixed = active * taxon.max_photosynthesis_per_day * light * expit(20 * limit)
-        return (1 - taxon.day_respiration_fraction) * fixed - basal, gains, 0, 0
-    most = active * taxon.max_photosynthesis_per_day * np.clip(limit, 1e-12, 1)
+    limit, basal = np.min(relative, axis=0), warm * taxon.physiology.basal_respiration_per_day
+    if not taxon.makes_chlorophyll:
+        light = par / np.hypot(par, 3**0.5 * taxon.physiology.half_saturation_umol_per_m2_per_s)
+        fixed = active * taxon.physiology.max_photosynthesis_per_day * light * expit(20 * limit)
+        return (1 - taxon.physiology.day_respiration_fraction) * fixed - basal, gains, 0, 0
+    most = active * taxon.physiology.max_photosynthesis_per_day * np.clip(limit, 1e-12, 1)
     caught = chl_quota * par * 0.0864
-    fixed = -most * np.expm1(-taxon.alpha_mg_c_m2_per_mg_chl_mol * caught / most)
-    fixed *= np.exp(-taxon.photoinhibition_mg_c_m2_per_mg_chl_mol * caught / most)
-    unsaturated = taxon.alpha_mg_c_m2_per_mg_chl_mol * caught
-    rho = taxon.max_chlorophyll_mg_per_mg_n * fixed / unsaturated if np.all(par) else night_rho
-    growth = fixed - taxon.biosynthesis_mg_c_per_mg_n * uptakes[0] - basal
-    return growth, gains, rho * uptakes[0] - warm * taxon.chlorophyll_decay_per_day * chl_quota, rho
+    fixed = -most * np.expm1(-taxon.physiology.alpha_mg_c_m2_per_mg_chl_mol * caught / most)
+    fixed *= np.exp(-taxon.physiology.photoinhibition_mg_c_m2_per_mg_chl_mol * caught / most)
+    unsaturated = taxon.physiology.alpha_mg_c_m2_per_mg_chl_mol * caught
+    rho = taxon.physiology.max_chlorophyll_mg_per_mg_n * fixed / unsaturated if np.all(par) else night_rho
+    growth = fixed - taxon.physiology.biosynthesis_mg_c_per_mg_n * uptakes[0] - basal
+    return growth, gains, rho * uptakes[0] - warm * taxon.physiology.chlorophyll_decay_per_day * chl_quota, rho
 
 
 def first_state(taxon):
@@ -62,11 +63,11 @@ def first_state(taxon):
 
 def solved_batch(scenario):
     """Carbon, chlorophyll, the cells' nutrients and the dissolved ones, at each midnight."""
-    culture, taxon = scenario.culture, scenario.taxa["alga"]
+    culture, taxon = scenario.domain, scenario.taxa["alga"]
     count, half_days = len(uses_of(taxon)), culture.light_hours / 48
-    dissolved = [getattr(scenario.initial, f"{POOLS[name]}_mg_per_m3") for name in uses_of(taxon)]
+    dissolved = [getattr(scenario.domain.initial, f"{POOLS[name]}_mg_per_m3") for name in uses_of(taxon)]
     y = np.r_[first_state(taxon) * taxon.initial_cells_per_m3 * 0.75 * taxon.fission_mg_c, dissolved]
-    rho, midnights = taxon.max_chlorophyll_mg_per_mg_n, [y]
+    rho, midnights = taxon.physiology.max_chlorophyll_mg_per_mg_n, [y]
 
     def now(y, par):
         return rates(taxon, culture.celsius, par, y[2:-count] / y[0], y[1] / y[0], y[-count:], rho)
@@ -75,7 +76,7 @@ def solved_batch(scenario):
         growth, gains, chl, _ = now(y, par)
         return y[0] * np.r_[growth, chl, gains, np.negative(gains)]
 
-    for _ in range(round(scenario.time.days)):
+    for _ in range(round(scenario.days)):
         for days, par in ((0.5 - half_days, 0), (2 * half_days, culture.par_umol_per_m2_per_s), (0.5 - half_days, 0)):
             y = solve_ivp(slope, (0, days), y, "LSODA", args=(par,), rtol=1e-8, atol=1e-8).y[:, -1]
             rho = now(y, par)[3]
@@ -103,7 +104,7 @@ def test_a_batch_converges_on_its_equations(keys):
 
 def steady_state(scenario, limiting):
     """The quota, Chl:C and concentration at which growth under steady light equals dilution."""
-    culture, taxon = scenario.culture, scenario.taxa["alga"]
+    culture, taxon = scenario.domain, scenario.taxa["alga"]
     flow, uses = culture.dilution_per_day, uses_of(taxon)
     feed = np.array([getattr(culture, f"feed_{POOLS[name]}_mg_per_m3") for name in uses])
 
@@ -115,7 +116,7 @@ def steady_state(scenario, limiting):
     y = solve_ivp(slope, (0, 200), np.r_[1000 * first_state(taxon), feed], "Radau", rtol=1e-7, atol=1e-9).y[:, -1]
     place = list(uses).index(limiting)
     return {"carbon": y[0], limiting: y[2 + place], POOLS[limiting]: y[2 + len(uses) + place]} | (
-        {"chlorophyll": y[1]} if taxon.physiology == "geider" else {}
+        {"chlorophyll": y[1]} if taxon.makes_chlorophyll else {}
     )
 
 
@@ -220,10 +221,10 @@ def test_a_flask_refuses_what_it_has_not_and_notes_a_lamp_between_steps(caplog):
 
 @pytest.mark.slow
 def test_a_taxon_starts_from_a_ready_one_and_what_is_set_beside_it_wins(tmp_path):
-    ready = ready_taxa()
+    ready = phytowalk.ready_taxa()
     (tmp_path / "mine.toml").write_text('[taxa.diatom]\nlike = "flagellate"\nmortality_per_day = 0.3\n')
     taxon = load_scenario(tmp_path / "mine.toml").taxa["diatom"]
-    assert taxon == ready["flagellate"].model_copy(update={"mortality_per_day": 0.3}) and taxon.silicon is None
+    assert taxon == ready["flagellate"].replace(mortality_per_day=0.3) and taxon.physiology.silicon is None
     assert (
         load_scenario("column", {"taxa.diatom.mortality_per_day": 0.3, "taxa.diatom.like": "flagellate"}).taxa["diatom"]
         == taxon

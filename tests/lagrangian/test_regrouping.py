@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, INERT, ONE_TAXON, SIGMAS, assert_counts_match, model_of, place
 
-from phytowalk_runtime.stored import saved_state
 from forcing.water.transports import Current, Transports, rigid_lid
 from lagrangian.store.ensembles import segment_rows
+from phytowalk_runtime.stored import saved_state
 
 # A quarter of the ensembles change column in a sub-step, and a step takes several.
 STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minutes": 70}
