@@ -1,6 +1,7 @@
 """Calls functions in child processes, so that one that crashes or is killed takes nothing else with it.
 
 multiprocessing's pools will not do: one death breaks the whole pool, and they import the caller's script again.
+Nor will loky's: its workers outlive a parent that is killed, and cannot be started inside a Dask worker.
 """
 
 import _thread

@@ -13,6 +13,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from filelock import Timeout
+
 from experiments.scenarios.versions import require_known_format
 from experiments.storage.frames import (
     ChunkedArray,
@@ -26,7 +28,7 @@ from experiments.storage.frames import (
     write_frames,
 )
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.locks import BusyError, held
+from phytowalk_runtime.locks import held
 
 
 def checkpoint_folder(result: Path) -> Path:
@@ -103,13 +105,15 @@ def sole_writer(result: Path) -> Iterator[Checkpoint]:
     except OSError as error:
         raise InputError(f"The folder {checkpoint.folder} cannot be made: {error.strerror}.") from error
     try:
-        with held(checkpoint.folder / "lock", wait=False, remove=True):
+        with held(lock := checkpoint.folder / "lock", wait=False):
             try:
                 yield checkpoint
             finally:
                 if not has_checkpoint(result):
                     checkpoint.discard()
-    except BusyError:
+                with suppress(OSError):  # now, for once freed it may be another's. On Windows filelock removes it.
+                    lock.unlink()
+    except Timeout:
         raise InputError(f"Another run is writing {result}. Wait for it, stop it, or choose another name.") from None
     finally:
         with suppress(OSError):  # it holds a checkpoint, or another run's lock

@@ -3,14 +3,15 @@
 import errno
 import os
 import pickle
-import runpy
+import subprocess
 import sys
 from functools import partial
-from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from experiments.storage.checkpoint import sole_writer
+from phytowalk import InputError
 from phytowalk_runtime import locks
 from phytowalk_runtime.memory import memory_bytes
 from phytowalk_runtime.processes import ProcessPool
@@ -38,44 +39,47 @@ def test_memory_is_the_least_of_the_machines_and_its_groups(tmp_path, groups, fi
     assert memory_bytes(tmp_path) == (expected or psutil.virtual_memory().total)
 
 
-def imitated_windows_locks(monkeypatch):
-    holders = {}
-
-    def locking(descriptor, mode, _count):
-        file = os.fstat(descriptor).st_ino
-        if mode == "unlock":
-            del holders[file]
-        elif holders.setdefault(file, descriptor) != descriptor:
-            raise OSError(errno.EACCES, "Permission denied")
-
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock"))
-        patch.setattr(sys, "platform", "win32")
-        return SimpleNamespace(**runpy.run_path(locks.__file__))
-
-
-@pytest.mark.parametrize("system", ["this", "windows"])
-def test_a_lock_has_one_holder_and_leaves_nothing_behind(tmp_path, monkeypatch, caplog, system):
-    module = imitated_windows_locks(monkeypatch) if system == "windows" else locks
-    hold = partial(module.held, tmp_path / "lock", wait=False, remove=True)
+def test_a_result_has_one_writer_who_leaves_nothing_behind(tmp_path, caplog):
     for _ in range(2):
-        with hold():
-            with pytest.raises(module.BusyError), hold():
-                pass
-            assert (tmp_path / "lock").exists()
+        with sole_writer(tmp_path / "a.h5"):
+            for _ in range(2):  # a refusal must not free the lock
+                with pytest.raises(InputError, match="Another run is writing"), sole_writer(tmp_path / "a.h5"):
+                    pass
     assert not list(tmp_path.iterdir()) and not caplog.records
 
 
-def test_a_file_system_without_locks_is_noted_once(tmp_path, monkeypatch, caplog):
-    def refuse(_descriptor):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_noted_once_and_bars_no_run(tmp_path, monkeypatch, caplog, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(locks, "_lock", refuse)
+    monkeypatch.setattr("fcntl.flock", refuse)
     locks._say_once_that_there_are_no_locks.cache_clear()
-    for folder in "abc":
-        with locks.held(tmp_path / folder / "lock", wait=True):
+    (tmp_path / "a.h5.checkpoint").mkdir()
+    (tmp_path / "a.h5.checkpoint/lock").write_text("1\nanother-node\n")  # of a job that was killed
+    for name in ("a.h5", "b.h5"):
+        with sole_writer(tmp_path / name):
             pass
-    assert len(caplog.records) == 1 and "no locks" in caplog.text
+    assert len(caplog.records) == 1 and "no locks" in caplog.text and not list(tmp_path.iterdir())
+
+
+SCRIPT = """
+import functools, multiprocessing, os, pickle
+from phytowalk_runtime.processes import ProcessPool
+multiprocessing.current_process().daemon = True  # as a Dask worker is
+pool = ProcessPool()
+print(pool.call(pickle.dumps(os.getpid)), flush=True)
+work = "import time\\nprint('busy', flush=True)\\nfor _ in range(600): time.sleep(0.1)"
+pool.call(pickle.dumps(functools.partial(exec, work)))
+"""
+
+
+def test_a_script_needs_no_guard_and_its_busy_child_ends_when_it_is_killed(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as parent:
+        assert int(parent.stdout.readline()) != parent.pid and parent.stdout.readline().strip() == b"busy"
+        parent.kill()
+        assert parent.communicate(timeout=20)[0] == b""  # the pipe stays open while the child lives
 
 
 def test_a_childs_standard_input_is_not_the_pipe_that_it_listens_to():
