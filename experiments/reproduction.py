@@ -24,7 +24,19 @@ _STUDIES = {
 
 
 def list_studies() -> dict[str, str]:
-    """The names of the studies, each with a line about it."""
+    """Name the papers' studies that `reproduce` runs.
+
+    Returns
+    -------
+    dict
+        Each name, with a line about it.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> "koseff" in phytowalk.list_studies()
+    True
+    """
     return dict(_STUDIES)
 
 
@@ -36,9 +48,32 @@ def reproduce(
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> list["Findings"]:
-    """Run a study, or all of them, and write figures and a table into `folder`.
+    """Run a paper's study, draw its figures, and set its values beside ours.
 
-    `data` is for `cloern`, and `overrides` for `shelf`.
+    Parameters
+    ----------
+    study : str or None
+        One of `list_studies`, or None for all of them.
+    folder : str or path
+        Where the figures and a table of findings are written.
+    data : str or path, optional
+        For cloern: USGS profiles of San Francisco Bay, against which it is scored.
+    overrides : mapping, optional
+        For shelf: keys to change in all its runs.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    list of Findings
+        One for each study.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> [findings] = phytowalk.reproduce("washington", "studies")
+    >>> print(findings)
+    washington: ... claims agree; figures are in studies...
     """
     if study is not None and study not in _STUDIES:
         raise InputError(f"{study} is not a study ({', '.join(_STUDIES)}).{suggestion(study, _STUDIES)}")

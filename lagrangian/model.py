@@ -231,7 +231,6 @@ class PlanktonModel:
             "cells": grid.total(plankton["cells"]),
             "carbon": grid.total(plankton["carbon"]),
             "ensembles": grid.part.total(plankton["ensembles"].sum(axis=2).T),
-            "production": tallies[:, DIVISIONS],
             "divisions": tallies[:, DIVISIONS],
             "starvation": tallies[:, STARVATION],
             "benthic_grazing": self._filtered_cells.copy(),

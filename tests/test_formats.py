@@ -20,6 +20,7 @@ from support import PHOSPHORUS
 from tidal_seas import Estuary, as_roms
 
 import phytowalk
+from experiments.calibration.sweep_outputs import read_outputs
 from experiments.running.recorder import Recorder
 from experiments.scenarios.versions import FORMAT_VERSION
 from experiments.storage.frames import as_frame, write_frames
@@ -96,7 +97,31 @@ def test_an_old_grid_goes_on_as_a_new_one_does(stored):
     fresh = phytowalk.simulate(scenario)
     with h5py.File(phytowalk.run(scenario, stored / "gridded.h5", resume=True).path) as file:
         for name in ("cells", "carbon", "production", "starvation"):
-            assert file["totals"][name][-1] == pytest.approx(fresh[f"totals/{name}"][-1], rel=0.02), name
+            expected = fresh[f"totals/{'divisions' if name == 'production' else name}"][-1]
+            assert file["totals"][name][-1] == pytest.approx(expected, rel=0.02), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stored", [1, 2], indirect=True)
+def test_an_old_results_production_is_read_as_divisions_and_a_new_one_names_them(stored):
+    with h5py.File(stored / "gridded.h5") as file:
+        (stored / "again.toml").write_text(file.attrs["scenario"])
+    scenario = phytowalk.load_scenario(stored / "again.toml", {"time.days": 1})
+    old, new = (phytowalk.run(scenario, stored / name, resume=True).path for name in ("gridded.h5", "new.h5"))
+    with h5py.File(old) as file, h5py.File(new) as today:
+        born = [file["totals/production"][-1], today["totals/divisions"][-1]]
+        assert born[0].all() and "production" not in today["totals"]
+    rows = phytowalk.compare_results([old, new], stored / "out").rows
+    assert [row["divisions"] for row in rows] == [*born[0], *born[1]] and "production" not in rows[0]
+    outputs = read_outputs(old)[0]
+    assert outputs["divisions.diatom.final"].value == born[0][0] and "production.diatom.final" not in outputs
+    (seen := stored / "seen.csv").write_text("day,value\n1,0")
+    for field in ("production", "divisions"):
+        assert phytowalk.score(old, seen, field=field, taxon="diatom").bias == pytest.approx(born[0][0])
+    with pytest.raises(phytowalk.InputError, match="now named divisions"):
+        phytowalk.score(new, seen, field="totals/production", taxon="diatom")
+    with phytowalk.open_result(new) as result, pytest.raises(phytowalk.InputError, match="now named divisions"):
+        result.series("production")
 
 
 def test_old_scenario_files_load_with_every_key(stored):

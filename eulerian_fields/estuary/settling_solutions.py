@@ -37,9 +37,35 @@ def settling_profile(
     mixing_m2_per_day: float,
     open_bed: bool = False,
 ) -> np.ndarray:
-    """The exact concentration, over its uniform start, of inert cells that sink and mix in a column.
+    """The exact profile of inert cells that sink and mix in a column, from a uniform start.
 
-    The bed is closed (Mason and Weaver), or lets cells sink through while the clear water is far above it (Brenner).
+    Parameters
+    ----------
+    depth_m : array of float
+        The depths at which it is wanted.
+    days : float
+        The time since the start.
+    bed_m : float
+        The depth of the bed.
+    sinking_m_per_day : float
+        The cells' speed downward.
+    mixing_m2_per_day : float
+        The vertical diffusivity.
+    open_bed : bool, default False
+        A closed bed is Mason and Weaver's case. An open one is Brenner's, in which cells sink through it while the
+        clear water is far above.
+
+    Returns
+    -------
+    numpy.ndarray
+        The concentration at each depth, over that at the start.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> profile = phytowalk.settling_profile([0, 10], 1000, bed_m=10, sinking_m_per_day=0.5, mixing_m2_per_day=5)
+    >>> print(f"{profile[1] / profile[0]:.3f}")  # the steady ratio is exp(0.5 * 10 / 5)
+    2.718
     """
     if not min(days, bed_m, sinking_m_per_day, mixing_m2_per_day) > 0:
         raise InputError("days, bed_m, sinking_m_per_day and mixing_m2_per_day must all be positive.")

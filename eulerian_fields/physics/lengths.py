@@ -21,9 +21,31 @@ class MixingLengths(NamedTuple):
 def mixing_lengths(
     celsius: np.ndarray, layer_m: float, energy_m2_per_s2: float, *, overshoot: bool = True
 ) -> MixingLengths:
-    """How far an eddy of this energy rises and sinks in fresh water (Gaspar et al. 1990).
+    """How far an eddy of a given energy rises and sinks in fresh water (Gaspar et al. 1990).
 
-    `celsius` is at the centres of equal layers, from the top. `overshoot` is the key `turbulence.overshoot`.
+    Parameters
+    ----------
+    celsius : array of float
+        The temperatures at the centres of equal layers, from the top.
+    layer_m : float
+        The thickness of each layer.
+    energy_m2_per_s2 : float
+        The turbulent kinetic energy.
+    overshoot : bool, default True
+        As the key ``turbulence.overshoot``.
+
+    Returns
+    -------
+    MixingLengths
+        ``up_m``, ``down_m`` and ``buoyancy_frequency_squared_per_s2`` at each face of a layer, from the surface to the
+        bed.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> lengths = phytowalk.mixing_lengths([20, 20, 20, 10, 10], layer_m=1, energy_m2_per_s2=1e-6)
+    >>> print(lengths.up_m[2].round(1))  # nothing stops it below the surface
+    2.0
     """
     celsius = np.asarray(celsius, float)
     if not (celsius.ndim == 1 < celsius.size and np.isfinite(celsius).all() and min(layer_m, energy_m2_per_s2) > 0):

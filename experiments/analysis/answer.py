@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.analysis.ladder import Ladder
 from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Caveat, Estimate, Row, estimate, percent_change
-from experiments.output.tables import aligned, html_table, html_tag
+from experiments.output.tables import aligned, html_table
 
 _LEADING = ("net_carbon_production", "mean_carbon", "production", "mean_chlorophyll")
 _ROLES = {
@@ -57,8 +57,7 @@ class Comparison:
         ]
 
     def _shown(self) -> list[Estimate]:
-        old_name = "production" if "divisions" in self.rows[0] else None
-        shown = [e for e in self.estimates if e.measure != old_name and e.run not in self.at_other_intervals]
+        shown = [e for e in self.estimates if e.run not in self.at_other_intervals]
         return sorted(shown, key=lambda e: [*_ROLES, self._variant(e.run)].index(self._variant(e.run)))
 
     def _variant(self, run: str) -> str:
@@ -128,7 +127,7 @@ class Comparison:
         page = html_table(self.table(), *self.answer(), self.caption())
         if ladder := self.ladder:
             page += html_table(ladder.table(), ladder.caption())
-            page += "".join(html_tag("p", line) for line in (*ladder.causes(), *ladder.convergence(), *ladder.advice()))
+            page += html_table([], *ladder.causes(), *ladder.convergence(), *ladder.advice())
         return page
 
     def __str__(self) -> str:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.analysis.ratios import Caveat, Run
+from experiments.analysis.ratios import Caveat, ComparedRun
 from experiments.analysis.weighted import divide
 
-Pairs = Sequence[tuple[Run, Run]]  # a run and its reference, for each seed
+Pairs = Sequence[tuple[ComparedRun, ComparedRun]]  # a run and its reference, for each seed
 _FEWEST_GENERATIONS = 0.5, 1.0  # in the run, and in its reference
 _FEWEST_RECORDS = 4
 _UNSEEN_SWING = 0.02
 _LARGEST_NET_RATIO = 3.0  # beyond which the reference is likely a small remainder of gains less losses
 
 
-def _generations(run: Run, taxon: int) -> float:
+def _generations(run: ComparedRun, taxon: int) -> float:
     """Divisions for each cell of the mean stock."""
     measures = run.measures()
     return float(np.nan_to_num(divide(measures["divisions"], measures["mean_cells"])[taxon]))
@@ -39,7 +39,7 @@ def _divisions(pairs: Pairs, taxon: int) -> Caveat:
     own, other = generations = np.mean([[_generations(run, taxon) for run in pair] for pair in pairs], axis=0)
     if np.any(generations < _FEWEST_GENERATIONS):
         return Caveat(f"too few: {own:.2f} a cell, against {other:.2f}", True)
-    return _last_day(pairs, taxon, "production")
+    return _last_day(pairs, taxon, "divisions")
 
 
 def _net_production(pairs: Pairs, taxon: int) -> Caveat:
@@ -60,4 +60,4 @@ def caveats(pairs: Pairs, taxon: int) -> dict[str, Caveat]:
         found = {"divisions": _divisions(pairs, taxon), "starvation": _last_day(pairs, taxon, "starvation")}
     if all("net_carbon_production" in run.result.totals for pair in pairs for run in pair):
         found["net_carbon_production"] = _net_production(pairs, taxon)
-    return found | {"production": found["divisions"], "final_cells": _last_day(pairs, taxon, "cells")}
+    return found | {"final_cells": _last_day(pairs, taxon, "cells")}

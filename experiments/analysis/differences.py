@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from experiments.analysis.layering import false_transfer, layers_in_words
-from experiments.analysis.ratios import Run, percent_change, two_figures
+from experiments.analysis.ratios import ComparedRun, percent_change, two_figures
 from experiments.analysis.results import Result
 
 _MOST_OF_IT = 2 / 3
@@ -35,7 +35,7 @@ def _thinnest_band(shares: np.ndarray, bounds_m: np.ndarray) -> slice:
     return min(enough, key=lambda band: bounds_m[band.stop - 1, 1] - bounds_m[band.start, 0])
 
 
-def _where(run: Run, reference: Run, difference_mg: np.ndarray, taxon: int) -> str:
+def _where(run: ComparedRun, reference: ComparedRun, difference_mg: np.ndarray, taxon: int) -> str:
     result, by_layer = reference.result, difference_mg.sum(axis=(1, 2))
     if not by_layer.any():
         return "The two runs make the same in every layer."
@@ -47,7 +47,7 @@ def _where(run: Run, reference: Run, difference_mg: np.ndarray, taxon: int) -> s
         f"Of the difference in net carbon production, counting gains and losses alike, {shares[band].sum():.0%} lies"
         f" between {top_m:g} and {bottom_m:g} m, where {run.label} makes {way}."
     )
-    is_sea = (bed_m > 0) & (result.fields["boundary_strip"].values == 0)
+    is_sea = (bed_m > 0) & ~result.is_strip
     is_coastal, top_m3 = is_sea & (bed_m < _COASTAL_M), result.fields["cell_volume"].values[0]
     if 0 < is_coastal.sum() < is_sea.sum():
         coastal_mg, open_mg = (difference_mg[:, part].sum() for part in (is_coastal, is_sea & ~is_coastal))
@@ -68,7 +68,7 @@ def _last_mean(result: Result, trait: str, taxon: int) -> float:
     return float(np.nansum(cells * mean) / (cells.sum() or np.nan))
 
 
-def _selection(run: Run, reference: Run, taxon: int) -> str:
+def _selection(run: ComparedRun, reference: ComparedRun, taxon: int) -> str:
     heritable = reference.result.scenario["taxa"][reference.result.taxa[taxon]].get("heritable", {})
     ends = [
         f"{key} ends at {_last_mean(reference.result, key, taxon):.3g} in {reference.label} and"
@@ -79,7 +79,7 @@ def _selection(run: Run, reference: Run, taxon: int) -> str:
     return f" Averaging also removes selection, which no step's rates show: the mean {'; '.join(ends)}." if ends else ""
 
 
-def _amounts(run: Run, reference: Run, taxon: int) -> str:
+def _amounts(run: ComparedRun, reference: ComparedRun, taxon: int) -> str:
     own, other = ({name: values[taxon] for name, values in r.measures().items()} for r in (run, reference))
     net, gross = (own[f"{kind}_carbon_production"] - other[f"{kind}_carbon_production"] for kind in ("net", "gross"))
     text = (
@@ -94,7 +94,7 @@ def _amounts(run: Run, reference: Run, taxon: int) -> str:
     return text + (_selection(run, reference, taxon) if is_averaged_twin else "")
 
 
-def differences(run: Run, reference: Run) -> list[str]:
+def differences(run: ComparedRun, reference: ComparedRun) -> list[str]:
     """A paragraph for each taxon that has cells; nothing without carbon production."""
     if not all("net_carbon_production" in r.result.fields for r in (run, reference)):
         return []
@@ -102,12 +102,11 @@ def differences(run: Run, reference: Run) -> list[str]:
     return [
         f"{name}: {_amounts(run, reference, n)}"
         + ("" if run.result.is_flask else f" {_where(run, reference, difference_mg[n], n)}")
-        for n, name in enumerate(run.result.taxa)
-        if reference.measures()["mean_carbon"][n] > 0
+        for name, n in reference.result.present_taxa.items()
     ]
 
 
-def setting_of(runs: Sequence[Run]) -> str:
+def setting_of(runs: Sequence[ComparedRun]) -> str:
     """The layers, step and sample, which every ratio depends on."""
     if not runs[0].has_cells:
         return ""
@@ -121,16 +120,13 @@ def setting_of(runs: Sequence[Run]) -> str:
     return f"The runs {water} steps of {steps} minutes, and {sample}."
 
 
-def false_transfer_of(run: Run) -> str:
+def false_transfer_of(run: ComparedRun) -> str:
     """Nothing, unless the run averages, and so passes traits on much faster than a grid would."""
     if not run.averaging_minutes or len(run.result.depth_bounds_m) == 1:
         return ""
     factors = false_transfer(run.result, 60 * run.averaging_minutes)
-    fast = [
-        f"{two_figures(times)} times for {name}"
-        for name, times in zip(run.result.taxa, factors, strict=True)
-        if times >= _MUCH_FASTER
-    ]
+    taxa = run.result.present_taxa.items()
+    fast = [f"{two_figures(factors[n])} times for {name}" for name, n in taxa if factors[n] >= _MUCH_FASTER]
     if not fast:
         return ""
     return (

@@ -6,10 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from experiments.analysis.layering import Layering
-from experiments.analysis.ratios import CONFIDENCE, HEADINGS, Row, percent_change, two_figures
+from experiments.analysis.ratios import HEADINGS, Row, half_interval, percent_change, two_figures
 from experiments.analysis.weighted import divide
 from lagrangian.gridded.classes import ClassKeys, class_counts
 
@@ -26,8 +25,8 @@ CAUSES = {
 OWN_MODEL = "your model"
 
 
-class Design(NamedTuple):
-    """A gridded model."""
+class Formulation(NamedTuple):
+    """A variant, with its numbers of classes."""
 
     variant: str
     weights: int = 1
@@ -46,7 +45,7 @@ class Design(NamedTuple):
 class Trial(NamedTuple):
     """A run, or for LE one for each seed."""
 
-    design: Design
+    model: Formulation
     layers: Layering
     values: np.ndarray  # (seed, measure, taxon)
     seconds: float  # of one run
@@ -57,7 +56,7 @@ class Trial(NamedTuple):
 
     @property
     def work(self) -> int:
-        return self.design.work * len(self.layers.thickness_m())
+        return self.model.work * len(self.layers.thickness_m())
 
     def judged(self) -> dict[int, int]:
         """As a reference: the measure of carbon for each taxon that has cells. A net loss has no useful ratio."""
@@ -91,8 +90,7 @@ def largest_change(trial: Trial, reference: Trial) -> Change:
     seeds, changes = min(len(trial.values), len(reference.values)), [Change(0, 0.0, np.nan)]
     for taxon, measure in reference.judged().items():
         shares = divide(trial.values[:seeds, measure, taxon], reference.values[:seeds, measure, taxon]) - 1
-        noise = stats.t.isf((1 - CONFIDENCE) / 2, seeds - 1) * stats.sem(shares) if seeds > 1 else np.nan
-        changes.append(Change(taxon, float(shares.mean()), float(noise)))
+        changes.append(Change(taxon, float(shares.mean()), half_interval(shares)))
     return max(changes, key=lambda change: abs(change.share))
 
 
@@ -121,10 +119,10 @@ class Ladder:
                 "measure": measure,
                 "ratio": float(trial.ratios(self.reference)[place, number]),
                 "seconds": round(trial.seconds, 4),
-                "model": str(trial.design),
+                "model": str(trial.model),
                 "layers": str(trial.layers),
                 "value": float(trial.values[:, place, number].mean()),
-                "caveat": "cells gained, not divisions" * (place == DIVISIONS and trial.design.variant == "eulerian"),
+                "caveat": "cells gained, not divisions" * (place == DIVISIONS and trial.model.variant == "eulerian"),
             }
             for name, trial in trials.items()
             for number, taxon in enumerate(self.taxa)
@@ -151,7 +149,7 @@ class Ladder:
         lines = [["rung", *(f"{self.taxa[t]} {name}" for t, m in judged.items() for name in (_short(m), "divisions"))]]
         for name, trial in self.rungs.items():
             ratios = trial.ratios(self.reference)
-            ratios[DIVISIONS] *= np.nan if trial.design.variant == "eulerian" else 1
+            ratios[DIVISIONS] *= np.nan if trial.model.variant == "eulerian" else 1
             found = [ratios[place, taxon] for taxon, measure in judged.items() for place in (measure, DIVISIONS)]
             lines.append([name, *("n/a" if np.isnan(ratio) else f"{ratio:.3f}" for ratio in found)])
         seconds = ["seconds", *(two_figures(trial.seconds) for trial in self.rungs.values())]
@@ -212,7 +210,7 @@ class Ladder:
 
     def _offer(self, trial: Trial) -> str:
         where = f" on {trial.layers}" * ("thin layers" in self.rungs)
-        return f"{trial.design}{where}"
+        return f"{trial.model}{where}"
 
     def _cost(self, trial: Trial) -> str:
         times = trial.seconds / self.rungs[OWN_MODEL].seconds
@@ -222,11 +220,11 @@ class Ladder:
         """The largest over the taxa whose cells divide in LE."""
         mean, ratios = self.reference.values.mean(axis=0), trial.ratios(self.reference)
         errors = [abs(ratios[DIVISIONS, taxon] - 1) for taxon in self.reference.judged() if mean[DIVISIONS, taxon] > 0]
-        return np.inf if errors and trial.design.variant == "eulerian" else max(errors, default=0.0)
+        return np.inf if errors and trial.model.variant == "eulerian" else max(errors, default=0.0)
 
     def advice(self) -> list[str]:
         if not self.reference.judged():
-            return ["No taxon has any cells, so there is nothing to mend."]
+            return ["No taxon has any cells at the records, so there is nothing to mend."]
         own, near = self.rungs[OWN_MODEL], f"within {CARBON_TOLERANCE:.0%} of LE's carbon"
         error = {name: trial.carbon_error(self.reference) for name, trial in self.rungs.items()}
         if self.mend is own:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.analysis.results import Result
+from experiments.analysis.weighted import spread_out
 
 _MOST_OF_THE_CARBON = 0.95
 _LAYERS_IN_A_COLUMN, _LAYERS_ON_A_MAP = 60, 30  # at first, in the water that holds that carbon
@@ -21,14 +22,9 @@ def layers_in_words(thickness_m: np.ndarray) -> str:
     return f"{len(thickness_m)} layer{'s' * (len(thickness_m) > 1)} of {span} m"
 
 
-def _sampled_records(result: Result) -> np.ndarray:
-    return np.unique(np.linspace(0, len(result.days) - 1, _MOST_RECORDS).round().astype(int))
-
-
 def _carbon_mg(result: Result, record: int) -> np.ndarray:
     """(taxon, depth, y, x), but for the strips, whose cells are prescribed."""
-    fields = result.fields
-    return fields["carbon"][record].values * result.water_m3(record) * (fields["boundary_strip"].values == 0)
+    return result.fields["carbon"][record].values * result.water_m3(record) * ~result.is_strip
 
 
 class Layering(NamedTuple):
@@ -69,8 +65,8 @@ class Layering(NamedTuple):
 
 def layering_of(result: Result) -> Layering:
     """Its own layers, and the depth above which every taxon has nearly all of its carbon through the run."""
-    interfaces_m = np.r_[0, result.depth_bounds_m[:, 1]]
-    by_layer = sum(_carbon_mg(result, record).sum(axis=(2, 3)) for record in _sampled_records(result))
+    interfaces_m, records = result.interfaces_m, spread_out(len(result.days), _MOST_RECORDS)
+    by_layer = sum(_carbon_mg(result, record).sum(axis=(2, 3)) for record in records)
     above = [np.r_[0, np.cumsum(own)] / own.sum() for own in np.asarray(by_layer) if own.any()]
     reach_m = max((np.interp(_MOST_OF_THE_CARBON, share, interfaces_m) for share in above), default=interfaces_m[-1])
     return Layering(tuple(interfaces_m.tolist()), float(f"{reach_m:.2g}"))
@@ -89,7 +85,7 @@ def false_transfer(lae: Result, averaging_s: float) -> np.ndarray:
     about sqrt(K / (pi dt)).
     """
     factors, weights = [], []
-    for record in _sampled_records(lae):
+    for record in spread_out(len(lae.days), _MOST_RECORDS):
         top_m3 = lae.fields["cell_volume"].values[0]
         top_m = np.minimum(lae.depth_bounds_m[0, 1], lae.fields["bed_depth"].values)
         is_mixed = (diffusivity := lae.fields["diffusivity"][record].values) > 0

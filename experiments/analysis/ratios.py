@@ -1,6 +1,6 @@
 """The numbers of a comparison: each run's totals, their ratios to the reference run's, and the noise in those."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import stats
 from experiments.analysis.results import Result
 from experiments.analysis.weighted import divide
 from lagrangian.cells.variants import VARIANTS
+from phytowalk_runtime.errors import InputError
 
 Row = dict[str, str | int | float]
 CONFIDENCE = 0.95
@@ -17,7 +18,7 @@ HEADINGS = {
     "mean_carbon": "mean standing stock (carbon)",
     "gross_carbon_production": "gross carbon production",
     "divisions": "divisions",
-    "production": "production",  # in the ensemble model, the old name of divisions
+    "production": "production",  # of chlorophyll, in the models that have no cells
     "starvation": "starvation",
     "benthos": "benthic loss",
     "mean_cells": "mean cells",
@@ -42,7 +43,7 @@ def two_figures(number: float) -> str:
     return f"{float(f'{number:.2g}'):,g}"
 
 
-class Run(NamedTuple):
+class ComparedRun(NamedTuple):
     """A result under the name that a comparison gives it. Its series are (time, taxon)."""
 
     label: str
@@ -72,16 +73,28 @@ class Run(NamedTuple):
             return None
         return keys["time"]["step_minutes"] * keys["biology"].get("equilibrate_every_steps", 1)
 
-    def ratio_series(self, reference: "Run", name: str) -> np.ndarray:
+    def ratio_series(self, reference: "ComparedRun", name: str) -> np.ndarray:
         """At the reference's records, which another step may shift a little."""
         own = [np.interp(reference.result.days, self.result.days, taxon) for taxon in self.result.series(name).T]
         return divide(np.transpose(own), reference.result.series(name))
 
     def measures(self) -> dict[str, np.ndarray]:
-        return {name: values.to_numpy() for name, values in self.result.measures().items()}
+        """Along the whole taxon axis, since another run may have cells where this one has none."""
+        table = self.result.measures().reindex(self.result.taxa, fill_value=0.0)
+        return {name: values.to_numpy() for name, values in table.items()}
 
 
-def ratio_rows(run: Run, reference: Run, replicate: int, measures: Sequence[str]) -> list[Row]:
+def compared_taxa(runs: Iterable[ComparedRun]) -> dict[str, int]:
+    """Those that are present in any of the runs."""
+    present = {item for run in runs for item in run.result.present_taxa.items()}
+    if not present:
+        raise InputError("No taxon ever has cells in these runs, so there is nothing to compare.")
+    return dict(sorted(present, key=lambda item: item[1]))
+
+
+def ratio_rows(
+    run: ComparedRun, reference: ComparedRun, replicate: int, measures: Sequence[str], taxa: Mapping[str, int]
+) -> list[Row]:
     """A row for each taxon. Amounts are in the units of the result file's totals."""
     own, other = ({name: found[name] for name in measures} for found in (run.measures(), reference.measures()))
     columns = own | {f"{name}_ratio": divide(own[name], other[name]) for name in own}
@@ -94,7 +107,7 @@ def ratio_rows(run: Run, reference: Run, replicate: int, measures: Sequence[str]
     names: Row = {"run": run.label, "variant": scenario["variant"], "replicate": replicate, "seed": scenario["seed"]}
     return [
         names | {"taxon": taxon, "reference": reference.label} | {name: float(v[i]) for name, v in columns.items()}
-        for i, taxon in enumerate(run.result.taxa)
+        for taxon, i in taxa.items()
     ]
 
 
@@ -125,11 +138,16 @@ class Caveat(NamedTuple):
     withholds: bool = False
 
 
+def half_interval(values: np.ndarray) -> float:
+    """Half the width of Student's interval for their mean; NaN for one value."""
+    if len(values) < 2:
+        return np.nan
+    return float(stats.t.isf((1 - CONFIDENCE) / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
 def estimate(rows: list[Row], measure: str, caveat: Caveat) -> Estimate:
     ratios = np.array([row[f"{measure}_ratio"] for row in rows], float)
-    mean, half = float(ratios.mean()), np.nan
-    if len(ratios) > 1:
-        half = float(stats.t.isf((1 - CONFIDENCE) / 2, len(ratios) - 1) * ratios.std(ddof=1) / np.sqrt(len(ratios)))
+    mean, half = float(ratios.mean()), half_interval(ratios)
     verdict = "unknown" if np.isnan(half) else "yes" if abs(mean - 1) > half else "no"
     is_finding = not (np.isnan(mean) or caveat.withholds)
     if not is_finding or measure.startswith(("lowest", "highest")):  # noise alone moves an extreme away from 1

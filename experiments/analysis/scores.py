@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,11 @@ import numpy as np
 
 from experiments.analysis.scoring.climatology import Climatology, climatology, depth_bins
 from experiments.analysis.scoring.model_profiles import ModelProfiles
-from experiments.analysis.scoring.observations import SHARE, Observations, Rows, counted, subset
+from experiments.analysis.scoring.observations import SHARE, ObservedVariable, Rows, counted, subset
 from experiments.analysis.scoring.sampling import OUTSIDE, Sample
 from experiments.output.tables import aligned, html_rows
 from phytowalk_runtime.errors import InputError
 
-Period = tuple[str | date | float | None, str | date | float | None]
 _SAMPLING_TEXTS = {
     "daily-mean": "the model's mean over each day",
     "noon": "the model at noon",
@@ -40,7 +38,7 @@ class VariableScore:
     """The pairs that were compared; with `log`, their logarithms. Errors are model less observed."""
 
     name: str
-    seen: Observations = field(repr=False)
+    seen: ObservedVariable = field(repr=False)
     model: ModelProfiles | None = field(repr=False)
     scored: Rows = field(repr=False)
     observed: np.ndarray
@@ -254,17 +252,17 @@ class Score:
         return "\n\n".join([*("\n".join(v.summary()) for v in own), table, f"{_LEGEND}\n{self._weighing()}"])
 
 
-def outside_counts(seen: Observations, outside: np.ndarray, extent: str) -> dict[str, int]:
+def outside_counts(seen: ObservedVariable, outside: np.ndarray, extent: str) -> dict[str, int]:
     """All that is left out, unless that is everything."""
     left_out = seen.left_out | {reason: int((outside == n).sum()) for n, reason in enumerate(OUTSIDE, 1)}
     if outside.all():
         times = seen.rows.get("time", seen.rows.get("day"))
         covers = "" if times is None else f" It covers {'days ' * ('day' in seen.rows)}{times.min()} to {times.max()}."
-        raise InputError(f"Nothing in {seen.asked.table} can be scored: {counted(left_out)}.{covers} {extent}")
+        raise InputError(f"Nothing in {seen.asked.table_names} can be scored: {counted(left_out)}.{covers} {extent}")
     return left_out
 
 
-def transformed(seen: Observations, values: np.ndarray) -> np.ndarray:
+def transformed(seen: ObservedVariable, values: np.ndarray) -> np.ndarray:
     """As they are compared. NaN where the logarithm is not finite."""
     if not seen.asked.log:
         return values
@@ -272,12 +270,12 @@ def transformed(seen: Observations, values: np.ndarray) -> np.ndarray:
     return np.log10(np.where(values > 0, values, np.nan))
 
 
-def modelled_values(seen: Observations, found: Sample) -> np.ndarray:
+def modelled_values(seen: ObservedVariable, found: Sample) -> np.ndarray:
     """A value that the model lacks is never left out, or a fit could gain by having none."""
     values, label = found.values[found.outside == 0], seen.quantity.label
     if undefined := int((~np.isfinite(values)).sum()):
         raise InputError(
-            f"The run has no value of {label} for {undefined:,} of the observations in {seen.asked.table}."
+            f"The run has no value of {label} for {undefined:,} of the observations in {seen.asked.table_names}."
         )
     if empty := int(np.isnan(compared := transformed(seen, values)).sum()):
         raise InputError(
@@ -287,7 +285,7 @@ def modelled_values(seen: Observations, found: Sample) -> np.ndarray:
     return compared
 
 
-def _variable_score(seen: Observations, found: Sample, extent: str) -> VariableScore:
+def _variable_score(seen: ObservedVariable, found: Sample, extent: str) -> VariableScore:
     left_out, modelled = outside_counts(seen, found.outside, extent), modelled_values(seen, found)
     scored, notes = subset(seen.rows, found.outside == 0), [*seen.notes, *found.notes]
     if seen.floor:
@@ -300,7 +298,7 @@ def _variable_score(seen: Observations, found: Sample, extent: str) -> VariableS
     return VariableScore(seen.name, seen, found.model, scored, observed, modelled, left_out, notes, usual)
 
 
-def score_samples(observations: Sequence[Observations], samples: Sequence[Sample], extent: str) -> Score:
+def score_samples(observations: Sequence[ObservedVariable], samples: Sequence[Sample], extent: str) -> Score:
     """`extent` says what the run covers, should all of a variable lie outside it."""
     return Score(
         {seen.name: _variable_score(seen, found, extent) for seen, found in zip(observations, samples, strict=True)}

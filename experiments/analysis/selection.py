@@ -14,12 +14,13 @@ from experiments.scenarios.reader import suggestion
 from phytowalk_runtime.errors import InputError
 
 
-class Source(Protocol):
+class GriddedResult(Protocol):
     """What a choice needs of a result."""
 
     path: Path
     model: str
     taxa: list[str]
+    present_taxa: dict[str, int]
 
     @property
     def fields(self) -> xr.Dataset: ...
@@ -41,7 +42,7 @@ def _numbers(name: str, given: Sequence[float] | None, parts: Sequence[str]) -> 
 class Selection:
     def __init__(
         self,
-        result: Source,
+        result: GriddedResult,
         taxon: str | None = None,
         depth_m: Sequence[float] | None = None,
         region: Sequence[float] | None = None,
@@ -51,7 +52,7 @@ class Selection:
             raise InputError(
                 f"{result.path} has no taxon {taxon} ({', '.join(result.taxa)}).{suggestion(str(taxon), result.taxa)}"
             )
-        self._result, self.taxa = result, result.taxa if taxon is None else [taxon]
+        self._result, self.taxa = result, [name for name in result.present_taxa if taxon in (None, name)]
         self.depth_m = _numbers("depth range", depth_m, ("top", "bottom"))
         self.region = _numbers("region", region, ("west", "east", "south", "north"))
         if self.region and result.model != "ensemble":

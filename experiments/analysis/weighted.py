@@ -12,6 +12,11 @@ def divide(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
+def spread_out(count: int, most: int) -> np.ndarray:
+    """Up to `most` evenly spaced indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
 def effective_size(cells: np.ndarray, squared_cells: np.ndarray) -> np.ndarray:
     """Kish's count, from the sums of the sizes and of their squares: as many equal ensembles would be as noisy."""
     return cells**2 / np.where(squared_cells > 0, squared_cells, np.inf)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import closing
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any
 
 import cloudpickle
 
@@ -27,16 +27,6 @@ def import_extra(module: str, purpose: str) -> Any:
         raise InputError(f"{purpose} needs the sweep extra ({error}). Run: pip install 'phytowalk[sweep]'") from None
 
 
-class Executor(Protocol):
-    shares_disk: bool
-
-    def threads_each(self, tasks: int) -> int: ...
-    def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        """Each task's index with its result or Failure, as it ends."""
-
-    def close(self) -> None: ...
-
-
 class LocalCores:
     shares_disk = True
 
@@ -54,6 +44,7 @@ class LocalCores:
         return self._cores // min(max(tasks, 1), self._at_once)
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+        """Each task's index with its result or Failure, as it ends."""
         futures = {
             self._threads.submit(self._processes.call, cloudpickle.dumps(t)): index for index, t in enumerate(tasks)
         }
@@ -105,15 +96,13 @@ class DaskCluster:
         self._client.close()
 
 
-@contextmanager
-def open_executor(scheduler: str | None, threads: int | None, bytes_each: float) -> Iterator[Executor]:
+Executor = LocalCores | DaskCluster
+
+
+def open_executor(scheduler: str | None, threads: int | None, bytes_each: float) -> closing[Executor]:
     """`bytes_each` is the most memory that a run needs."""
     if scheduler is not None and threads is not None:
         raise InputError("--threads applies to local runs only. On a cluster each run takes one of a worker's threads.")
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler is empty. Write tcp://HOST:PORT, or leave it out to use this machine.")
-    executor: Executor = DaskCluster(scheduler) if scheduler else LocalCores(start_workers(threads).count, bytes_each)
-    try:
-        yield executor
-    finally:
-        executor.close()
+    return closing(DaskCluster(scheduler) if scheduler else LocalCores(start_workers(threads).count, bytes_each))

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.analysis.scores import Period, Score
-from experiments.analysis.scoring.measurements import Variables, Where, measurements
+from experiments.analysis.scores import Score
+from experiments.analysis.scoring.measurements import Observations, measurements
 from experiments.calibration.executors import open_executor
 from experiments.calibration.least_squares import LOOSE_RISE, Solution, solve
 from experiments.calibration.members import checked_bounds, described, most_memory_bytes, validated
 from experiments.calibration.noisy_search import Noise, solve_noisy
-from experiments.calibration.scoring import SCORE_FILES, files_read, write_score
+from experiments.calibration.scoring import SCORE_FILES, write_score
+from experiments.calibration.shared_options import with_keywords_of
 from experiments.calibration.targets import quiet_if_keyed, target_of
 from experiments.calibration.trials import Trials, open_journal
 from experiments.output.destinations import claim
@@ -138,7 +139,7 @@ def _search(
         ) from None
 
 
-def _claim(files: list[Path], journal: Path, inputs: list[str | Path], overwrite: bool, resume: bool) -> None:
+def _claim(files: list[Path], journal: Path, inputs: list[object], overwrite: bool, resume: bool) -> None:
     if overwrite and resume:
         raise InputError("--resume keeps what there is, and --overwrite discards it. Give one.")
     if journal.exists() and not (overwrite or resume):
@@ -148,25 +149,13 @@ def _claim(files: list[Path], journal: Path, inputs: list[str | Path], overwrite
     claim([*files, journal], overwrite or (resume and journal.exists()), inputs)
 
 
+@with_keywords_of(Observations)
 def fit(
     scenario: ScenarioLike,
-    observations: str | os.PathLike[str],
+    observations: Any,
     vary: Mapping[str, Sequence[float]],
     folder: str | os.PathLike[str],
     *,
-    field: str | None = None,
-    variables: Variables | None = None,
-    log: bool | Sequence[str] = False,
-    taxon: str | None = None,
-    period: Period | None = None,
-    depths_m: tuple[float, float] | None = None,
-    months: Sequence[int] | None = None,
-    station: str | None = None,
-    where: Where | None = None,
-    keys: Mapping[str, str] | None = None,
-    start_day: float | None = None,
-    sampling: str | None = None,
-    options: Mapping[str, Any] | None = None,
     replicates: int = 1,
     max_steps: int = 30,
     scheduler: str | None = None,
@@ -174,18 +163,59 @@ def fit(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **reading: Any,
 ) -> Fit:
-    """Find the values, within the (low, high) ranges in `vary`, whose run has the least misfit that `score` gives.
+    """Find the values of some keys whose run has the least misfit that `score` gives.
 
-    The search is local, and starts from the scenario's own values. Read `converged` and `warnings` in the result.
-    A particle run is averaged over `replicates` seeds. `resume` makes no trial again that `folder` already holds.
+    The search is local, and starts from the scenario's own values.
+
+    Parameters
+    ----------
+    scenario : Scenario, path or str
+        A scenario, its TOML file, or the name of a built-in one.
+    observations : Observations, path, pandas.DataFrame, xarray.Dataset, or list of tables
+        What was observed. The keywords from `field` to `options` say how to read it, and replace those of an
+        `Observations`.
+    vary : mapping
+        Each key to fit, with its range as (low, high).
+    folder : str or path
+        Where fitted.toml, fit.csv, the fitted run's score and the finished trials are written.
+    {keywords}
+    replicates : int, default 1
+        The seeds over which a particle run is averaged.
+    max_steps : int, default 30
+        The most steps of the search. Each takes two runs for each key, and a few more.
+    scheduler : str, optional
+        The address of a Dask cluster, such as ``"tcp://HOST:8786"``. By default the runs are made on this machine.
+    threads : int, optional
+        The cores to use; by default all. Results do not depend on it.
+    resume : bool, default False
+        Whether to go on with the fit in `folder`, and make none of its trials again.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Fit
+        The fitted ``values`` and ``scenario``, and its ``score``. Read ``converged`` and ``warnings`` before you trust
+        them.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> with open("bottles.csv", "w") as file:
+    ...     print("day,depth,chl", "0.25,1,3.4", "0.5,1,3.9", "0.5,9,2.1", sep="\\n", file=file)
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> vary = {"initial.chlorophyll_mg_per_m3": (1, 10)}
+    >>> phytowalk.fit(bay, "bottles.csv", vary, "fit", threads=1).converged
+    True
     """
     for option, count in (("--max-steps", max_steps), ("--replicates", replicates)):
         if count < 1:
             raise InputError(f"{option} is {count}; it must be at least 1.")
-    rows = {"period": period, "depths_m": depths_m, "months": months, "station": station, "where": where}
-    reading = {"field": field, "taxon": taxon, "keys": keys, "start_day": start_day, "sampling": sampling}
-    asked = measurements(Path(observations), variables, log, options=options, **rows, **reading)
+    asked, inputs = measurements(observations, reading)
     base, files, journal = load_scenario(scenario), [Path(folder, name) for name in _FILES], Path(folder, _JOURNAL)
     ranges = {key: _Range(*ends) for key, ends in checked_bounds(vary).items()}
     if replicates > 1 and base.is_gridded:
@@ -198,14 +228,16 @@ def fit(
         target = target_of(base, asked)
     start = np.array([ends.share(_value_in(base, key)) for key, ends in ranges.items()])
     with open_executor(scheduler, threads, most_memory_bytes(members)) as executor:
-        _claim(files, journal, [*files_read(observations, asked), *base.input_files()], overwrite, resume)
+        _claim(files, journal, [*inputs, *base.input_files()], overwrite, resume)
         trials = Trials(base, target, executor, open_journal(journal, base, target, resume), progress)
         solution, noise = _search(trials, base, ranges, start, replicates, max_steps)
         values = _values(ranges, solution.shares)
         scored = trials.score(values)
     fitted, warnings = load_scenario(base, values), _warnings(list(ranges), solution, noise, trials.failures)
     table = _rows(ranges, start, solution, noise, scored, trials.unfitted)
-    heading = "\n".join([f"Fitted to {Path(observations).name}: {described(values)}.", *warnings])
+    heading = "\n".join(
+        [f"Fitted to {', '.join(dict.fromkeys(table.name for table in inputs))}: {described(values)}.", *warnings]
+    )
     comments = "".join(f"# {line}\n" for line in heading.splitlines())
     files[0].write_text(f"{comments}\n{resolved_toml(fitted)}", encoding="utf-8")
     write_csv(table, files[1])

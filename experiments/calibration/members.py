@@ -11,7 +11,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.analysis.scoring.model_profiles import open_finished
+from experiments.analysis.stored_run import StoredRun
 from experiments.output.notes import gathered_notes
 from experiments.running.runner import run
 from experiments.scenarios.reader import load_scenario
@@ -24,11 +24,7 @@ from forcing.files.netcdf import stored_files
 from phytowalk_runtime.errors import InputError, RunError
 
 Bounds = dict[str, tuple[float, float]]
-
-
-@cache
-def _version() -> str:
-    return version("phytowalk")
+_version = cache(version)
 
 
 @cache
@@ -39,7 +35,7 @@ def _file_digest(path: str, size: int, modified_ns: int) -> str:
 
 def provenance(scenario: Scenario) -> dict[str, str]:
     """What decides a result besides its keys: the version, and the contents of the input files."""
-    found = {"the version of phytowalk": _version()}
+    found = {"the version of phytowalk": _version("phytowalk")}
     for path in scenario.input_files():
         if not (parts := stored_files(path)):
             raise RunError(f"There is no {path} where the run is made. Workers need input files at the same paths.")
@@ -73,8 +69,8 @@ class Member(NamedTuple):
 
     def is_finished_in(self, path: Path) -> bool:
         try:
-            with open_finished(path) as file:
-                return bool(file.attrs["scenario"] == self.resolved)
+            with StoredRun(path) as stored:
+                return (stored.attributes["status"], stored.attributes["scenario"]) == ("complete", self.resolved)
         except InputError:
             return False
 

@@ -1,18 +1,20 @@
 """The `score` command."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
 
-from experiments.analysis.scores import Period, Score, score_samples
-from experiments.analysis.scoring.measurements import Measurement, Variables, Where, measurements
-from experiments.analysis.scoring.model_profiles import Run, open_finished, run_in_file, run_in_memory
+from experiments.analysis.scores import Score, score_samples
+from experiments.analysis.scoring.measurements import Measurement, Observations, measurements
+from experiments.analysis.scoring.model_profiles import ScoredRun, run_in_file, run_in_memory
 from experiments.analysis.scoring.observations import read_all
 from experiments.analysis.scoring.sampling import sample
+from experiments.analysis.stored_run import StoredRun
+from experiments.calibration.shared_options import with_keywords_of
 from experiments.calibration.targets import target_of
 from experiments.output.destinations import claim
 from experiments.output.notes import each_note_once
@@ -33,10 +35,6 @@ def is_scenario(given: Any) -> TypeGuard[ScenarioLike]:
     return Path(given).suffix.lower() == ".toml" or (given in BUILTIN and not os.path.isfile(given))
 
 
-def files_read(observations: str | os.PathLike[str], asked: Mapping[str, Measurement]) -> list[str | Path]:
-    return [Path(observations), *(own.table for own in asked.values())]
-
-
 def write_score(scored: Score, folder: Path) -> Score:
     """Write the tables and the figure into a folder whose files have been claimed."""
     from experiments.figures.score import draw_score
@@ -48,46 +46,60 @@ def write_score(scored: Score, folder: Path) -> Score:
     return replace(scored, files=files)
 
 
-def _score_run(run: Run, asked: Mapping[str, Measurement]) -> Score:
+def _score_run(run: ScoredRun, asked: Mapping[str, Measurement]) -> Score:
     if any(own.keys for own in asked.values()):
         raise InputError("--key asks for a run for each row's values. Score the scenario, and not one result of it.")
     seen = read_all(asked, run)
     return score_samples(seen, [sample(run, own, own.rows) for own in seen], run.extent)
 
 
+@with_keywords_of(Observations)
 def score(
     result: ScenarioLike | Mapping[str, np.ndarray],
-    observations: str | os.PathLike[str],
+    observations: Any,
     folder: str | os.PathLike[str] | None = None,
     *,
-    field: str | None = None,
-    variables: Variables | None = None,
-    log: bool | Sequence[str] = False,
-    taxon: str | None = None,
-    period: Period | None = None,
-    depths_m: tuple[float, float] | None = None,
-    months: Sequence[int] | None = None,
-    station: str | None = None,
-    where: Where | None = None,
-    keys: Mapping[str, str] | None = None,
-    start_day: float | None = None,
-    sampling: str | None = None,
-    options: Mapping[str, Any] | None = None,
     scenario: ScenarioLike | None = None,
     threads: int | None = None,
     overwrite: bool = False,
+    **reading: Any,
 ) -> Score:
-    """Score a run against a table, or a TOML file that describes several; in `folder`, write tables and a figure.
+    """Score a run against observations: the count, bias, RMSE and R2 of each variable.
 
-    `result` is a result file; or a scenario, which is run; or what `simulate(scenario)` returned, with that `scenario`.
-    `variables` pairs the model's with columns, as in `{"din": "nox_uM", "nitrogen/carbon": "n_to_c_mol"}`. `keys` pairs
-    scenario keys with columns, and makes a run for each set of their values. `options` say how to read the table, as in
-    `{"columns.value": "Temp", "units.value": "F"}`. docs/scoring.md has the rest.
+    Parameters
+    ----------
+    result : path, Scenario, str or mapping
+        A result file; or a scenario, which is run; or what `simulate` returned.
+    observations : Observations, path, pandas.DataFrame, xarray.Dataset, or list of tables
+        What was observed. The keywords from `field` to `options` say how to read it, and replace those of an
+        `Observations`.
+    folder : str or path, optional
+        Where to write score.csv, pairs.csv and score.png.
+    {keywords}
+    scenario : Scenario, path or str, optional
+        The scenario that was given to `simulate`, whose records hold no dates.
+    threads : int, optional
+        The cores to use; by default all. Results do not depend on it.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    Score
+        ``score[name]`` has a variable's ``count``, ``bias``, ``rmse`` and ``r2``. Where there is only one variable,
+        they are the score's own too. ``misfit`` joins them all.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> with open("bottles.csv", "w") as file:
+    ...     print("day,depth,chl", "0.25,1,3.4", "0.5,1,3.9", "0.5,9,2.1", sep="\\n", file=file)
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> phytowalk.score(bay, "bottles.csv", depths_m=(0, 2)).count
+    2
     """
-    rows = {"period": period, "depths_m": depths_m, "months": months, "station": station, "where": where}
-    reading = {"field": field, "taxon": taxon, "keys": keys, "start_day": start_day, "sampling": sampling}
-    asked = measurements(Path(observations), variables, log, options=options, **rows, **reading)
-    inputs, files = files_read(observations, asked), [Path(folder, name) for name in SCORE_FILES] if folder else []
+    asked, inputs = measurements(observations, reading)
+    files = [Path(folder, name) for name in SCORE_FILES] if folder else []
     if isinstance(result, Mapping) != (scenario is not None):
         raise InputError("Give `scenario` with the records of `simulate`, which hold no dates, and not with a file.")
     if is_scenario(result):
@@ -105,7 +117,7 @@ def score(
             scored = _score_run(run_in_memory(resolved.base, setup.layout, result), asked)
         else:
             inputs.append(path := Path(str(result)))
-            with open_finished(path) as file:
+            with StoredRun(path) as file:
                 scored = _score_run(run_in_file(file), asked)
         claim(files, overwrite, inputs)
     return write_score(scored, files[0].parent) if files else scored

@@ -18,7 +18,7 @@ _RESAMPLES = 1000
 _ROUND_OFF = 1e-6  # some totals are stored in single precision
 
 
-class Design(NamedTuple):
+class SamplingDesign(NamedTuple):
     method: str
     bounds: Bounds
     seed: int
@@ -51,10 +51,12 @@ def _problem(bounds: Bounds) -> dict[str, Any]:
     return {"num_vars": len(bounds), "names": list(bounds), "bounds": [list(ends) for ends in bounds.values()]}
 
 
-def sample(method: str, bounds: Bounds, samples: int | None, seed: int) -> Design:
+def sample(method: str, bounds: Bounds, samples: int | None, seed: int) -> SamplingDesign:
     """Each key is uniform in its range. Morris takes samples (keys + 1) points, and Sobol samples (keys + 2)."""
     count, seed = DEFAULT_SAMPLES[method] if samples is None else samples, seed + 1  # SALib takes 0 for no seed
     if not 2 <= count <= 2**16 or (method == "sobol" and count & (count - 1)):
         raise InputError(f"--samples is {count}; it must be from 2 to 65536, and for sobol a power of two.")
     options = {"calc_second_order": False} if method == "sobol" else {}
-    return Design(method, bounds, seed, _salib("sample", method).sample(_problem(bounds), count, seed=seed, **options))
+    return SamplingDesign(
+        method, bounds, seed, _salib("sample", method).sample(_problem(bounds), count, seed=seed, **options)
+    )

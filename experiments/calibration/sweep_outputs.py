@@ -5,30 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.analysis.scoring.model_profiles import open_finished
+from experiments.analysis.stored_run import StoredRun
+from experiments.setups.variables import RENAMED_TOTALS
 
 
-class Output(NamedTuple):
+class SweepOutput(NamedTuple):
     value: float
     unit: str
     meaning: str
+    is_shown: bool  # not if it is of a taxon that never has cells
 
 
-def read_outputs(path: Path) -> tuple[dict[str, Output], list[str]]:
+def read_outputs(path: Path) -> tuple[dict[str, SweepOutput], list[str]]:
     """Each total's last value and, unless it is cumulative, its mean through time; and the run's notes."""
     outputs = {}
-    with open_finished(path) as file:
-        days = file["time"][:]
-        for name, total in file.get("totals", {}).items():
-            series, meaning = total[:].astype(float).reshape(len(days), -1), str(total.attrs["long_name"])
-            suffixes = [""] if total.ndim == 1 else [f".{taxon}" for taxon in file["taxon"].asstr()[:]]
+    with StoredRun(path) as run:
+        for stored_path, total in run.variables.items():
+            group, _, name = stored_path.partition("/")
+            if group != "totals" or name in RENAMED_TOTALS:
+                continue
+            series, meaning = total[:].astype(float).reshape(len(run.days), -1), str(total.attrs["long_name"])
+            suffixes = {"": True} if total.ndim == 1 else {f".{taxon}": taxon in run.present_taxa for taxon in run.taxa}
             measures = {"final": (series[-1], "at the end")}
             if not meaning.startswith("cumulative"):
                 with np.errstate(invalid="ignore"):
-                    mean = np.trapezoid(series, days, axis=0) / (days[-1] - days[0])
+                    mean = np.trapezoid(series, run.days, axis=0) / np.ptp(run.days)
                 measures["mean"] = mean, "averaged over the records"
             for measure, (values, when) in measures.items():
-                for suffix, value in zip(suffixes, values, strict=True):
-                    output = Output(float(value), str(total.attrs["units"]), f"{meaning}; {when}")
+                for (suffix, is_shown), value in zip(suffixes.items(), values, strict=True):
+                    output = SweepOutput(float(value), str(total.attrs["units"]), f"{meaning}; {when}", is_shown)
                     outputs[f"{name}{suffix}.{measure}"] = output
-        return outputs, str(file.attrs.get("notes", "")).splitlines()
+        return outputs, run.notes

@@ -14,8 +14,8 @@ import numpy as np
 
 from experiments.calibration.executors import Executor, open_executor
 from experiments.calibration.members import Member, checked_bounds, described, most_memory_bytes, validated
-from experiments.calibration.sensitivity import DEFAULT_SAMPLES, INDICES, Design, sample
-from experiments.calibration.sweep_outputs import Output, read_outputs
+from experiments.calibration.sensitivity import DEFAULT_SAMPLES, INDICES, SamplingDesign, sample
+from experiments.calibration.sweep_outputs import SweepOutput, read_outputs
 from experiments.output.destinations import claim
 from experiments.output.notes import each_note_once
 from experiments.output.progress import progress_bar
@@ -68,7 +68,7 @@ class Sweep:
 
 def _points(
     vary: Mapping[str, Iterable[Any]], method: str, samples: int | None, seed: int
-) -> tuple[list[dict[str, Any]], Design | None]:
+) -> tuple[list[dict[str, Any]], SamplingDesign | None]:
     lists: dict[str, list[Any]] = {}
     for key, values in vary.items():
         lists[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
@@ -142,14 +142,16 @@ def _run_all(members: Mapping[Path, Member], executor: Executor, progress: bool)
     return failures
 
 
-def _summary(entries: list[_Entry], folder: Path, failures: Mapping[Path, str]) -> tuple[list[Row], dict[str, Output]]:
+def _summary(
+    entries: list[_Entry], folder: Path, failures: Mapping[Path, str]
+) -> tuple[list[Row], dict[str, SweepOutput]]:
     """A row for each entry, and an example of each output."""
-    found: dict[str, dict[str, Output]] = {}
+    found: dict[str, dict[str, SweepOutput]] = {}
     for file in dict.fromkeys(entry.file for entry in entries if folder / entry.file not in failures):
         found[file], notes = read_outputs(folder / file)
         for note in notes:
             LOG.warning(note)
-    outputs, rows = {name: output for own in found.values() for name, output in own.items()}, []
+    outputs, rows = {name: output for own in found.values() for name, output in own.items() if output.is_shown}, []
     for number, entry in enumerate(entries, 1):
         own, error = found.get(entry.file, {}), failures.get(folder / entry.file)
         row: Row = {"run": number, **entry.values, "replicate": entry.replicate, "seed": entry.member.scenario.seed}
@@ -159,7 +161,7 @@ def _summary(entries: list[_Entry], folder: Path, failures: Mapping[Path, str]) 
     return rows, outputs
 
 
-def _indices(design: Design, rows: list[Row], outputs: Iterable[str]) -> list[Row]:
+def _indices(design: SamplingDesign, rows: list[Row], outputs: Iterable[str]) -> list[Row]:
     """Replicates are averaged first."""
     means = {
         name: np.array([row[name] for row in rows], float).reshape(len(design.points), -1).mean(axis=1)
@@ -193,10 +195,47 @@ def sweep(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Sweep:
-    """Run every combination of the values in `vary`; or, for `morris` and `sobol`, samples of its (low, high) ranges.
+    """Run a scenario many times: at every combination of some values, or for a sensitivity analysis.
 
-    Runs already finished in `folder` are kept, unless `overwrite`. If any run fails, the others are still made and
-    summary.csv is written; then RunError is raised.
+    Parameters
+    ----------
+    scenario : Scenario, path or str
+        A scenario, its TOML file, or the name of a built-in one.
+    vary : mapping
+        Each key with its values; or, for morris and sobol, with its range as (low, high).
+    folder : str or path
+        Where the runs and the tables are written. Runs that are already finished there are kept.
+    method : {"grid", "morris", "sobol"}, default "grid"
+        Every combination, or one of the two sensitivity analyses.
+    samples : int, optional
+        The size of a sensitivity analysis. By default it is 20 for morris and 256 for sobol.
+    replicates : int, default 1
+        The seeds to run at each point.
+    scheduler : str, optional
+        The address of a Dask cluster, such as ``"tcp://HOST:8786"``. By default the runs are made on this machine.
+    threads : int, optional
+        The cores to use; by default all. Results do not depend on it.
+    overwrite : bool, default False
+        Whether to replace the tables, and make every run afresh.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Sweep
+        Its ``rows`` are those of summary.csv, and its ``indices`` those of sensitivity.csv.
+
+    Raises
+    ------
+    RunError
+        If any run fails. The others are still made, and summary.csv is written first.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> print(phytowalk.sweep(bay, {"biology.sinking_m_per_day": [0, 1]}, "sweep", threads=1))
+    2 rows: 2 runs made, and 0 kept from before.
     """
     base, home = load_scenario(scenario), Path(folder)
     summary, legend, table, figure = files = [home / name for name in _FILES]

@@ -8,8 +8,8 @@ import numpy as np
 
 from experiments.analysis.scores import Score, outside_counts, score_samples
 from experiments.analysis.scoring.measurements import Measurement
-from experiments.analysis.scoring.model_profiles import Run, run_in_memory
-from experiments.analysis.scoring.observations import Observations, read_all, subset
+from experiments.analysis.scoring.model_profiles import ScoredRun, run_in_memory
+from experiments.analysis.scoring.observations import ObservedVariable, read_all, subset
 from experiments.analysis.scoring.sampling import Sample, first_day_needed, placed, sample
 from experiments.calibration.members import described, prepared, provenance, require_provenance
 from experiments.output.notes import gathered_notes
@@ -24,7 +24,7 @@ class Case(NamedTuple):
     """One run: the keys that its rows set, and of each variable those rows and their places among all."""
 
     keys: dict[str, float]
-    seen: list[Observations]
+    seen: list[ObservedVariable]
     places: list[np.ndarray]
     provenance: dict[str, str]
 
@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
 
 class Target(NamedTuple):
-    seen: list[Observations]
+    seen: list[ObservedVariable]
     cases: list[Case]
     extent: str
 
@@ -69,12 +69,12 @@ class Target(NamedTuple):
         return score_samples(self.seen, self.joined(by_case), self.extent)
 
 
-def _unmade(scenario: Scenario, setup: Setup) -> Run:
+def _unmade(scenario: Scenario, setup: Setup) -> ScoredRun:
     days = np.array([0, setup.period.steps * setup.period.step_s / SECONDS_PER_DAY])
     return run_in_memory(scenario.base, setup.layout, {"time": days})
 
 
-def _settings(seen: Observations) -> list[tuple[tuple[str, Any], ...]]:
+def _settings(seen: ObservedVariable) -> list[tuple[tuple[str, Any], ...]]:
     """Each row's keys. A whole number is an int, which every key that is a number takes."""
     columns = {key: seen.rows[key].tolist() for key in sorted(seen.asked.keys)}
     return [
@@ -91,7 +91,7 @@ def quiet_if_keyed(asked: Mapping[str, Measurement]) -> AbstractContextManager[o
 def target_of(base: Scenario, asked: Mapping[str, Measurement]) -> Target:
     """Read the observations and check every run's keys, so that whatever is wrong shows before any run is made."""
 
-    def unmade(keys: Mapping[str, Any]) -> Run:
+    def unmade(keys: Mapping[str, Any]) -> ScoredRun:
         with quiet_if_keyed(asked):
             return _unmade(*prepared(base, keys))
 

@@ -4,36 +4,17 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 import experiments
-from experiments.cli.options import Overwrite, Settings, Source, Threads, scenario_of
+from experiments.calibration.shared_options import with_keywords_of
+from experiments.cli.options import Overwrite, ScenarioName, Settings, Threads, overrides_of, scenario_of
 from phytowalk_runtime.errors import InputError, RunError
 
-Observed = Annotated[Path, typer.Argument(help="A table, a GOTM profile file, or a TOML file that describes several.")]
-Field = Annotated[str | None, typer.Option(help="Such as temperature. Default: the one that the table names.")]
-Taxon = Annotated[str | None, typer.Option(help="For what is held by taxon: a name, or all.")]
-First = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Leave out earlier observations; or a day.")]
-Last = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Leave out later observations; or a day.")]
-Depths = Annotated[str | None, typer.Option(metavar="TOP:BOTTOM", help="Leave out other depths; in metres.")]
-Sampling = Annotated[
-    str | None, typer.Option(help="daily-mean, noon, instant, end or last-day. Default: as the table's times suit.")
-]
+Observed = Annotated[Path, Argument(help="A table, a GOTM profile file, or a TOML file that describes several.")]
 Repeated = list[str] | None
-Variables = Annotated[
-    Repeated,
-    typer.Option("--variable", metavar="NAME=COLUMN", help="Such as din=nox or nitrogen/carbon=NC; repeatable."),
-]
-Log = Annotated[Repeated, typer.Option(metavar="NAME", help="Compare this variable's log10, or all; repeatable.")]
-Months = Annotated[str | None, typer.Option(metavar="3,4,5", help="Leave out other months.")]
-Station = Annotated[str | None, typer.Option(help="Leave out other stations.")]
-Where = Annotated[Repeated, typer.Option(metavar="CONDITION", help="Such as qc=good or par<100; repeatable.")]
-Keys = Annotated[
-    Repeated, typer.Option("--key", metavar="KEY=COLUMN", help="Make a run for each row's value of it; repeatable.")
-]
-StartDay = Annotated[float | None, typer.Option(help="The day of an undated table on which the run starts.")]
-Folder = Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: one under results.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster. Default: this machine.")]
+Folder = Annotated[Path | None, Option("--output", "-o", help="A folder. Default: one under results.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster. Default: this machine.")]
 
 
 def _range(text: str, option: str) -> tuple[float, float]:
@@ -46,14 +27,12 @@ def _range(text: str, option: str) -> tuple[float, float]:
 
 def _values(text: str, option: str) -> list[Any]:
     """TOML values, or failing that bare texts, with commas between."""
-    from experiments.scenarios.reader import parse_settings
-
     try:
         return tomllib.loads(f"values = [{text}]")["values"]
     except tomllib.TOMLDecodeError:
         if not all(map(str.strip, text.split(","))):
             raise InputError(f"{option}: a value is empty.") from None
-        return [parse_settings([f"value={item}"])["value"] for item in text.split(",")]
+        return [overrides_of([f"value={item}"])["value"] for item in text.split(",")]
 
 
 def _varied(options: list[str] | None, settings: list[str] | None, as_ranges: bool) -> dict[str, Any]:
@@ -85,27 +64,49 @@ def _months(text: str | None) -> list[int] | None:
         raise InputError(f"--months {text}: write their numbers with commas between, as in 3,4,5.") from None
 
 
-def _reading(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """From the arguments that `score` and `fit` share: the keywords for the observations, and the other --set keys."""
+def _reading(
+    settings: list[str] | None,
+    *,
+    field: Annotated[str | None, Option(help="Such as temperature. Default: the one that the table names.")] = None,
+    variable: Annotated[
+        Repeated, Option(metavar="NAME=COLUMN", help="Such as din=nox or nitrogen/carbon=NC; repeatable.")
+    ] = None,
+    log: Annotated[Repeated, Option(metavar="NAME", help="Compare this variable's log10, or all; repeatable.")] = None,
+    taxon: Annotated[str | None, Option(help="For what is held by taxon: a name, or all.")] = None,
+    first: Annotated[str | None, Option("--from", metavar="DATE", help="Leave out earlier rows; or a day.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="DATE", help="Leave out later rows; or a day.")] = None,
+    depths: Annotated[str | None, Option(metavar="TOP:BOTTOM", help="Leave out other depths; in metres.")] = None,
+    months: Annotated[str | None, Option(metavar="3,4,5", help="Leave out other months.")] = None,
+    station: Annotated[str | None, Option(help="Leave out other stations.")] = None,
+    where: Annotated[Repeated, Option(metavar="CONDITION", help="Such as qc=good or par<100; repeatable.")] = None,
+    key: Annotated[Repeated, Option(metavar="KEY=COLUMN", help="Make a run for each row's value; repeatable.")] = None,
+    start_day: Annotated[float | None, Option(help="The day of an undated table on which the run starts.")] = None,
+    sampling: Annotated[
+        str | None, Option(help="daily-mean, noon, instant, end or last-day. Default: as the table's times suit.")
+    ] = None,
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """From the flags that `score` and `fit` share: the keywords of `Observations`, and the other --set keys."""
     from experiments.analysis.scoring.observed_tables import OPTIONS_PREFIX
-    from experiments.scenarios.reader import parse_settings
 
-    rest, depths = parse_settings(given["settings"] or []), given["depths"]
-    named = _paired(given["variables"], "--variable")
-    variables: dict[str, dict[str, Any]] = {name: {"column": column or None} for name, column in named.items()}
+    rest = overrides_of(settings)
+    variables: dict[str, dict[str, Any]] = {
+        name: {"column": column or None} for name, column in _paired(variable, "--variable").items()
+    }
     for setting in [setting for setting in rest if setting.startswith("variables.")]:
-        name, _, key = setting.removeprefix("variables.").partition(".")
-        key, dot, inner = key.partition(".")
+        name, _, option = setting.removeprefix("variables.").partition(".")
+        option, dot, inner = option.partition(".")
         own, value = variables.setdefault(name, {}), rest.pop(setting)
-        own[key] = own.get(key, {}) | {inner: value} if dot else value
-    return {name: given[name] for name in ("field", "taxon", "station", "where", "start_day", "sampling")} | {
+        own[option] = own.get(option, {}) | {inner: value} if dot else value
+    unchanged = {"field": field, "taxon": taxon, "station": station, "where": where, "start_day": start_day}
+    return unchanged | {
         "variables": variables,
-        "log": given["log"] or False,
-        "period": (given["first"], given["last"]),
+        "log": log or False,
+        "period": (first, last),
         "depths_m": None if depths is None else _range(depths, f"--depths {depths}"),
-        "months": _months(given["months"]),
-        "keys": _paired(given["keys"], "--key"),
-        "options": {key: rest.pop(key) for key in list(rest) if key.startswith(OPTIONS_PREFIX)},
+        "months": _months(months),
+        "keys": _paired(key, "--key"),
+        "sampling": sampling,
+        "options": {name: rest.pop(name) for name in list(rest) if name.startswith(OPTIONS_PREFIX)},
     }, rest
 
 
@@ -113,29 +114,19 @@ def _report(result: Any) -> None:
     print(result, *([f"Wrote {', '.join(map(str, result.files))}"] if result.files else []), sep="\n\n")
 
 
+@with_keywords_of(_reading)
 def score(
-    result: Annotated[str, typer.Argument(help="A result file; or a scenario, which is run.")],
+    result: Annotated[str, Argument(help="A result file; or a scenario, which is run.")],
     observations: Observed,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for tables and a figure.")] = None,
-    field: Field = None,
-    variables: Variables = None,
-    log: Log = None,
-    taxon: Taxon = None,
-    first: First = None,
-    last: Last = None,
-    depths: Depths = None,
-    months: Months = None,
-    station: Station = None,
-    where: Where = None,
-    keys: Keys = None,
-    start_day: StartDay = None,
-    sampling: Sampling = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="A folder for tables and a figure.")] = None,
+    *,
     settings: Settings = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    **flags: Any,
 ) -> None:
     """Give a run's bias and RMSE against observations. --set takes a scenario's keys, and the table's options."""
-    reading, rest = _reading(locals())
+    reading, rest = _reading(settings, **flags)
     from experiments.calibration.scoring import is_scenario
     from forcing.files.tables import TableOptions
 
@@ -148,20 +139,18 @@ def score(
 
 
 def sweep(
-    scenario: Source,
+    scenario: ScenarioName,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Repeatable. For morris and sobol: KEY=LOW:HIGH.")
+        list[str] | None, Option(metavar="KEY=A,B,C", help="Repeatable. For morris and sobol: KEY=LOW:HIGH.")
     ] = None,
     output: Folder = None,
-    method: Annotated[str, typer.Option(help="grid, or the sensitivity analysis morris or sobol.")] = "grid",
-    samples: Annotated[int | None, typer.Option(help="Default: 20 for morris, 256 for sobol.")] = None,
-    replicates: Annotated[int, typer.Option(help="Seeds to run at each point.")] = 1,
+    method: Annotated[str, Option(help="grid, or the sensitivity analysis morris or sobol.")] = "grid",
+    samples: Annotated[int | None, Option(help="Default: 20 for morris, 256 for sobol.")] = None,
+    replicates: Annotated[int, Option(help="Seeds to run at each point.")] = 1,
     scheduler: Scheduler = None,
     settings: Settings = None,
     threads: Threads = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the tables, and keep no finished run.")
-    ] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the tables, and keep no finished run.")] = False,
 ) -> None:
     """Run a scenario many times, varying keys. Runs already finished in the folder are kept."""
     swept = experiments.sweep(
@@ -179,34 +168,24 @@ def sweep(
     _report(swept)
 
 
+@with_keywords_of(_reading)
 def fit(
-    scenario: Source,
+    scenario: ScenarioName,
     observations: Observed,
-    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help="A key to fit; repeatable.")] = None,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=LOW:HIGH", help="A key to fit; repeatable.")] = None,
     output: Folder = None,
-    field: Field = None,
-    variables: Variables = None,
-    log: Log = None,
-    taxon: Taxon = None,
-    first: First = None,
-    last: Last = None,
-    depths: Depths = None,
-    months: Months = None,
-    station: Station = None,
-    where: Where = None,
-    keys: Keys = None,
-    start_day: StartDay = None,
-    sampling: Sampling = None,
-    replicates: Annotated[int, typer.Option(help="Seeds over which a particle run is averaged.")] = 1,
-    max_steps: Annotated[int, typer.Option(help="Each takes two runs a key, and a few more.")] = 30,
+    *,
+    replicates: Annotated[int, Option(help="Seeds over which a particle run is averaged.")] = 1,
+    max_steps: Annotated[int, Option(help="Each takes two runs a key, and a few more.")] = 30,
     scheduler: Scheduler = None,
     settings: Settings = None,
     threads: Threads = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the fit in the folder.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the fit in the folder.")] = False,
     overwrite: Overwrite = False,
+    **flags: Any,
 ) -> None:
     """Fit keys to observations by least squares. --set tables.observations.OPTION says how to read them."""
-    reading, rest = _reading(locals())
+    reading, rest = _reading(settings, **flags)
     fitted = experiments.fit(
         experiments.load_scenario(scenario, rest),
         observations,

@@ -6,19 +6,19 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option, Typer
 
 import experiments
 from experiments.cli.calibration import fit, score, sweep
 from experiments.cli.launching import launched_team
-from experiments.cli.options import Overwrite, Settings, Source, Threads, scenario_of
+from experiments.cli.options import Overwrite, ScenarioName, Settings, Threads, overrides_of, scenario_of
 from experiments.output.notes import OnlyOnce, ToStandardError
 from phytowalk_runtime.errors import InputError, RunError
 
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint, or extend a finished run.")]
-ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.")]
+Resume = Annotated[bool, Option("--resume", help="Go on from the checkpoint, or extend a finished run.")]
+ResultFile = Annotated[Path, Argument(metavar="FILE.h5", help="A result.")]
 
-app = typer.Typer(
+app = Typer(
     help="An individual-based phytoplankton model, run beside the same biology on a grid.",
     add_completion=False,
     no_args_is_help=True,
@@ -31,13 +31,13 @@ app = typer.Typer(
 def _show_version(is_asked: bool) -> None:
     if is_asked:
         print(f"phytowalk {experiments.__version__}")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
     pass
@@ -52,27 +52,25 @@ def list_scenarios() -> None:
 
 @app.command()
 def new(
-    name: Annotated[str, typer.Argument(help="A built-in scenario.")],
-    file: Annotated[Path | None, typer.Argument(help="Default: NAME.toml.")] = None,
+    name: Annotated[str, Argument(help="A built-in scenario.")],
+    file: Annotated[Path | None, Argument(help="Default: NAME.toml.")] = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a built-in scenario as a commented file to edit."""
-    from experiments.scenarios.reader import parse_settings
-
-    print(experiments.new_scenario(name, file, overrides=parse_settings(settings or []), overwrite=overwrite))
+    print(experiments.new_scenario(name, file, overrides=overrides_of(settings), overwrite=overwrite))
 
 
 @app.command()
-def check(scenario: Source, settings: Settings = None) -> None:
+def check(scenario: ScenarioName, settings: Settings = None) -> None:
     """Validate a scenario and its input files, and print its size. Runs nothing."""
     print(experiments.check(scenario_of(scenario, settings)))
 
 
 @app.command()
 def run(
-    scenario: Source,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: results/SCENARIO.h5.")] = None,
+    scenario: ScenarioName,
+    output: Annotated[Path | None, Option("--output", "-o", help="Default: results/SCENARIO.h5.")] = None,
     settings: Settings = None,
     threads: Threads = None,
     resume: Resume = False,
@@ -87,21 +85,21 @@ def run(
 
 @app.command()
 def compare(
-    sources: Annotated[list[str], typer.Argument(metavar="SCENARIO | A.h5 B.h5 ...")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: results/SCENARIO.")] = None,
+    sources: Annotated[list[str], Argument(metavar="SCENARIO | A.h5 B.h5 ...")],
+    output: Annotated[Path | None, Option("--output", "-o", help="A folder. Default: results/SCENARIO.")] = None,
     variants: Annotated[
         str | None,
-        typer.Option(
+        Option(
             help="Any of le, lae, bo-le, bo-lae, eulerian and extended-eulerian. Default: le,eulerian,lae; le,eulerian"
             " for an estuary."
         ),
     ] = None,
-    replicates: Annotated[int | None, typer.Option(help="Seeds to run. Default: 1.")] = None,
+    replicates: Annotated[int | None, Option(help="Seeds to run. Default: 1.")] = None,
     averaging_minutes: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Also run lae averaging at these intervals, on which it depends.")
+        str | None, Option(metavar="A,B", help="Also run lae averaging at these intervals, on which it depends.")
     ] = None,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Also find why the gridded model errs, and its cheapest mend.")
+        bool, Option("--explain", help="Also find why the gridded model errs, and its cheapest mend.")
     ] = False,
     settings: Settings = None,
     threads: Threads = None,
@@ -112,12 +110,7 @@ def compare(
     folder = output or Path("results", Path(sources[0]).stem)
     team = launched_team()
     if len(sources) > 1 or Path(sources[0]).suffix == ".h5":
-        if (
-            any(option is not None for option in (variants, replicates, averaging_minutes, threads))
-            or settings
-            or resume
-            or explain
-        ):
+        if settings or resume or explain or {variants, replicates, averaging_minutes, threads} != {None}:
             raise InputError(
                 f"{' '.join(sources)} are taken as finished runs, to which --variants, --replicates, --threads,"
                 " --averaging-minutes, --explain, --resume and --set do not apply. To run a scenario give only that,"
@@ -148,11 +141,11 @@ def compare(
 @app.command()
 def traits(
     file: ResultFile,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for figures and traits.csv.")] = None,
-    taxon: Annotated[str | None, typer.Option(help="Default: each of them.")] = None,
-    day: Annotated[float | None, typer.Option(help="The day of a snapshot. Default: the last.")] = None,
-    depths: Annotated[str | None, typer.Option(metavar="TOP:BOTTOM", help="In metres. Default: all.")] = None,
-    region: Annotated[str | None, typer.Option(metavar="W,E,S,N", help="In degrees. Default: all.")] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="A folder for figures and traits.csv.")] = None,
+    taxon: Annotated[str | None, Option(help="Default: each of them.")] = None,
+    day: Annotated[float | None, Option(help="The day of a snapshot. Default: the last.")] = None,
+    depths: Annotated[str | None, Option(metavar="TOP:BOTTOM", help="In metres. Default: all.")] = None,
+    region: Annotated[str | None, Option(metavar="W,E,S,N", help="In degrees. Default: all.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Show cell-weighted distributions of weight, N:C, Si:C and motion state."""
@@ -163,9 +156,9 @@ def traits(
 @app.command()
 def plot(
     file: ResultFile,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder. Default: FILE less its .h5.")] = None,
-    animate: Annotated[bool, typer.Option("--animate", help="Add a film: MP4 where ffmpeg exists, else GIF.")] = False,
-    gif: Annotated[bool, typer.Option("--gif", help="Add a film, as a GIF.")] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="A folder. Default: FILE less its .h5.")] = None,
+    animate: Annotated[bool, Option("--animate", help="Add a film: MP4 where ffmpeg exists, else GIF.")] = False,
+    gif: Annotated[bool, Option("--gif", help="Add a film, as a GIF.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw the standard figures of any run."""
@@ -177,28 +170,24 @@ def plot(
 
 @app.command()
 def inspect(
-    files: Annotated[list[Path], typer.Argument(help="Forcing files, tables or results.")], settings: Settings = None
+    files: Annotated[list[Path], Argument(help="Forcing files, tables or results.")], settings: Settings = None
 ) -> None:
     """Say how files are understood. --set takes the `forcing` keys, and for a table its options, such as date_order."""
-    from experiments.scenarios.reader import parse_settings
-
-    print(experiments.inspect(files, parse_settings(settings or [])))
+    print(experiments.inspect(files, overrides_of(settings)))
 
 
 @app.command()
 def reproduce(
-    study: Annotated[str | None, typer.Argument(help="Default: all of them.")] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("results/studies"),
-    data: Annotated[Path | None, typer.Option(help="For cloern: USGS San Francisco Bay profiles to score.")] = None,
+    study: Annotated[str | None, Argument(help="Default: all of them.")] = None,
+    output: Annotated[Path, Option("--output", "-o", help="A folder.")] = Path("results/studies"),
+    data: Annotated[Path | None, Option(help="For cloern: USGS San Francisco Bay profiles to score.")] = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="For shelf: override a key.")
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="For shelf: override a key.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a paper's figures, and print its values beside ours."""
-    from experiments.scenarios.reader import parse_settings
-
-    overrides = parse_settings(settings or [])
+    overrides = overrides_of(settings)
     print(*experiments.reproduce(study, output, data=data, overrides=overrides, overwrite=overwrite), sep="\n\n")
 
 

@@ -8,39 +8,33 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
 from experiments.analysis.results import Result
+from experiments.analysis.weighted import spread_out
 from experiments.figures import parts
-from experiments.figures.run import field_series, profiles
+from experiments.figures.run import field_series, frames
 
 _MOST_FRAMES = 120
 _FRAMES_PER_S = 8
 _SHOWN = ("carbon", "chlorophyll", "din", "temperature", "oxygen", "diffusivity")
 _MOST_PANELS = 4
+_Movers = list[tuple[Callable[[np.ndarray], object], np.ndarray]]
 
 
-def _stage(
-    result: Result, records: np.ndarray
-) -> tuple[Figure, list[tuple[Callable[[np.ndarray], object], np.ndarray]]]:
+def _stage(result: Result, records: np.ndarray) -> tuple[Figure, _Movers]:
     """The figure, and for each panel what shows a frame, and its frames. Scales are fixed for the whole film."""
     fields = sorted((field for field in field_series(result) if field[0] in _SHOWN), key=lambda f: _SHOWN.index(f[0]))
-    fields = fields[: _MOST_PANELS if parts.is_column(result) else len(result.taxa) + 1]
+    fields = fields[: _MOST_PANELS if parts.is_column(result) else len(result.present_taxa) + 1]
     figure, panels = parts.flowed(len(fields), _MOST_PANELS, (2.8, 3.8) if parts.is_column(result) else (3.8, 3.4))
-    if parts.is_column(result):
-        films = [profiles(result, variable, records) for _, _, variable in fields]
-    else:
-        films = [
-            np.array([parts.surface_mean(result, variable[n].values) for n in records]) for _, _, variable in fields
-        ]
-    movers: list[tuple[Callable[[np.ndarray], object], np.ndarray]] = []
+    films = [frames(result, variable, records) for _, _, variable in fields]
+    movers: _Movers = []
     for panel, (name, title, variable), film in zip(panels, fields, films, strict=True):
         alike = [other for field, other in zip(fields, films, strict=True) if field[0] == name]
         if parts.is_column(result):
             (line,) = panel.plot(film[0], result.fields["depth"].values, color="k")
-            panel.set(
-                xlabel=parts.unit_of(variable), xscale="log" if name == "diffusivity" and film.min() > 0 else "linear"
-            )
+            is_logarithmic = name == "diffusivity" and film.min() > 0
+            panel.set(xlabel=parts.unit_of(variable), xscale="log" if is_logarithmic else "linear")
             panel.update_datalim([(np.nanmin(alike), 0), (np.nanmax(alike), 0)])
             panel.autoscale_view()
-            parts.depth_axis(panel, result.depth_bounds_m[-1, 1])
+            parts.depth_axis(panel, result.interfaces_m[-1])
             movers.append((line.set_xdata, film))
         else:
             scale = parts.scale_for(name, alike, log=True)
@@ -57,7 +51,7 @@ def film_suffix() -> str:
 
 @parts.styled
 def animate(result: Result, path: Path) -> None:
-    records = parts.spread_out(len(result.days), _MOST_FRAMES)
+    records = spread_out(len(result.days), _MOST_FRAMES)
     figure, movers = _stage(result, records)
     clock = figure.suptitle("Day")
     figure.draw_without_rendering()

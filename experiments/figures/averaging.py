@@ -40,8 +40,8 @@ def _draw_where(panel: Axes, result: Result, taxon: int, records: np.ndarray) ->
     most = float(np.nanpercentile(np.abs(rate), 99)) or 1.0
     scale = parts.Scale(Normalize(-most, most), parts.ratio_scale().cmap)
     if parts.is_column(result):
-        image = parts.paint(panel, result.days[records], parts.depth_edges_m(result), rate.T, scale)
-        parts.depth_axis(panel, result.depth_bounds_m[-1, 1])
+        image = parts.paint(panel, result.days[records], result.interfaces_m, rate.T, scale)
+        parts.depth_axis(panel, result.interfaces_m[-1])
         panel.set_xlabel("time (days)")
     else:
         image = parts.paint_map(panel, result, rate, scale)
@@ -55,30 +55,19 @@ def draw_averaging(result: Result) -> Figure:
     # Whole days apart where the records allow, so that the cycle of light does not hide the trend.
     days = np.linspace(0, result.days[-1], min(max(round(result.days[-1]), 1) + 1, _MOST_TIMES))
     records = np.unique(np.abs(result.days[:, None] - days).argmin(axis=0))
-    figure, grid = parts.new_figure(len(result.taxa), 4, (3.4, 2.9))
-    for taxon, (name, (bars, when, deep, where)) in enumerate(zip(result.taxa, grid, strict=True)):
+    figure, grid = parts.new_figure(len(result.present_taxa), 4, (3.4, 2.9))
+    for (name, taxon), (bars, when, deep, where) in zip(result.present_taxa.items(), grid, strict=True):
         own = table[table["taxon"] == name].set_index("process")
-        for colour, process in zip(cycle(_COLOURS), own.index):
-            if (true := own.loc[process, "true"]) != 0:
-                percent = 100 * own.loc[process, "error"]
-                bars.bar_label(
-                    bars.barh(_NAMES.get(process, plain(process.replace("_", " "))), percent, color=colour),
-                    [f" {percent:+.2g} " if abs(percent) < 10 else f" {percent:+.0f} "],
-                )
-                shares = (
-                    100
-                    / true
-                    * np.array(
-                        [
-                            (_error_per_m3(result, process, taxon, record) * volume_m3).sum(axis=(1, 2))
-                            for record in records
-                        ]
-                    )
-                )
-                when.plot(result.days[records], shares.sum(axis=1), color=colour)
-                deep.stairs(
-                    shares[-1], parts.depth_edges_m(result), orientation="horizontal", baseline=None, color=colour
-                )
+        for colour, (process, row) in zip(cycle(_COLOURS), own.iterrows()):
+            if row["true"] == 0:
+                continue
+            label, percent = _NAMES.get(process, plain(process.replace("_", " "))), 100 * row["error"]
+            bar = bars.barh(label, percent, color=colour)
+            bars.bar_label(bar, [f" {percent:+.2g} " if abs(percent) < 10 else f" {percent:+.0f} "])
+            by_layer = [(_error_per_m3(result, process, taxon, n) * volume_m3).sum(axis=(1, 2)) for n in records]
+            shares = 100 / row["true"] * np.array(by_layer)
+            when.plot(result.days[records], shares.sum(axis=1), color=colour)
+            deep.stairs(shares[-1], result.interfaces_m, orientation="horizontal", baseline=None, color=colour)
         for axes, axis in ((bars, "x"), (when, "y"), (deep, "x")):
             getattr(axes, f"set_{axis}scale")("symlog", linthresh=1)
             getattr(axes, f"{axis}axis").set_major_formatter("{x:g}")
@@ -88,7 +77,7 @@ def draw_averaging(result: Result) -> Figure:
         bars.set(title=f"{plain(name)}: which process", xlabel="error over the run (%)")
         when.set(title="when", xlabel="time (days)", ylabel="error so far (% of the run's total)")
         deep.set(title="how deep", xlabel="each layer's error (% of the run's total)")
-        parts.depth_axis(deep, result.depth_bounds_m[-1, 1])
+        parts.depth_axis(deep, result.interfaces_m[-1])
         if result.is_flask:
             deep.remove()
             where.remove()

@@ -14,10 +14,10 @@ _MARKERS = "osD^v"
 @styled
 def draw_ladder(ladder: Ladder) -> Figure:
     """Each rung's carbon and divisions over LE's, with the bands that count as near enough, and its cost."""
-    figure, grid = parts.new_figure(1, 3, (3.5, 2.9), sharey=True)
+    figure, grid = parts.new_figure(1, 3, (3.5, 2.9), ladder.caption(), sharey=True)
     (carbon, divisions, cost), heights = grid[0], np.arange(len(ladder.rungs))
     ratios = np.array([trial.ratios(ladder.reference) for trial in ladder.rungs.values()])
-    ratios[[trial.design.variant == "eulerian" for trial in ladder.rungs.values()], DIVISIONS] = np.nan
+    ratios[[trial.model.variant == "eulerian" for trial in ladder.rungs.values()], DIVISIONS] = np.nan
     judged = ladder.reference.judged()
     for taxon, measure in judged.items():
         style = {"color": COLOURS[(taxon + 1) % len(COLOURS)], "marker": _MARKERS[taxon % len(_MARKERS)]}
@@ -35,5 +35,4 @@ def draw_ladder(ladder: Ladder) -> Figure:
     carbon.set_yticks(heights, [f"{'+ ' * bool(height)}{name}" for height, name in enumerate(ladder.rungs)])
     if judged:
         figure.legend(loc="outside lower center", ncols=6)
-    figure.suptitle(ladder.caption())
     return figure

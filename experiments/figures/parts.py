@@ -19,6 +19,7 @@ from lagrangian.store.state import BUILT_IN
 
 COLOURS = ["#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"]
 LAND, NO_VALUE = "#b8a88a", "#d4d4d4"
+_GROUND = ListedColormap([NO_VALUE, LAND])
 SURFACE_LAYER_M = 20.0
 MOST_RECORDS = 1500  # drawn against time; more would be finer than the pixels
 TRAIT_LABELS = {"weight": "cell weight (pg C)", "n_quota": "N:C (mg mg⁻¹)", "si_quota": "Si:C (mg mg⁻¹)"}
@@ -26,6 +27,7 @@ _STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "legen
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _COLOUR_MAPS = {"temperature": "inferno", "light": "magma", "din": "plasma", "drsi": "plasma", "dip": "plasma"}
 _LOG_SPAN = 300
+_Size = tuple[float, float]  # of a panel, in inches
 
 styled = rc_context(_STYLE)
 
@@ -36,7 +38,7 @@ def plain(name: str) -> str:
 
 
 def unit_of(variable: xr.DataArray) -> str:
-    return _typeset(variable.attrs["units"])
+    return typeset(variable.attrs["units"])
 
 
 class TraitAxis(NamedTuple):
@@ -60,7 +62,7 @@ def trait_axes(result: Result) -> dict[str, TraitAxis]:
     axes = {
         name: TraitAxis(
             plain(trait.meaning.replace("_", " ").replace(".", " ")),
-            "" if trait.units == "1" else _typeset(trait.units),
+            "" if trait.units == "1" else typeset(trait.units),
             absent=plain(f"no {elements.get(name, name)}"),
         )
         for name, trait in result.traits.items()
@@ -68,7 +70,7 @@ def trait_axes(result: Result) -> dict[str, TraitAxis]:
     return axes | {"weight": TraitAxis("cell weight", "pg C", 1e9)}
 
 
-def _typeset(units: str) -> str:
+def typeset(units: str) -> str:
     unit = plain(units).replace("degree_Celsius", "°C").replace("umol", "µmol")
     return "number" if unit == "1" else re.sub(r"(?<=[a-zA-Z])-?\d", lambda power: power[0].translate(_RAISED), unit)
 
@@ -77,12 +79,14 @@ def title_of(variable: xr.DataArray) -> str:
     return textwrap.fill(re.split("[;:]", variable.attrs["long_name"])[0], 36)
 
 
-def new_figure(rows: int, columns: int, size: tuple[float, float] = (3.3, 2.6), **sharing: Any) -> tuple[Figure, Any]:
+def new_figure(rows: int, columns: int, size: _Size = (3.3, 2.6), title: str = "", **shared: Any) -> tuple[Figure, Any]:
     figure = Figure((size[0] * columns + 0.3, size[1] * rows + 0.5), dpi=130, layout="compressed")
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+    if title:
+        figure.suptitle(title)
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def flowed(count: int, across: int = 3, size: tuple[float, float] = (3.8, 2.6)) -> tuple[Figure, list[Axes]]:
+def flowed(count: int, across: int = 3, size: _Size = (3.8, 2.6)) -> tuple[Figure, list[Axes]]:
     """A figure of `count` panels in rows."""
     figure, grid = new_figure(-(-count // across), min(count, across), size)
     for spare in grid.flat[count:]:
@@ -111,11 +115,8 @@ def scale_for(name: str, arrays: Iterable[np.ndarray], log: bool | None = None) 
     cmap = _COLOUR_MAPS.get(name, "viridis")
     if least < 0 < most and name != "temperature":
         return Scale(Normalize(-max(most, -least), max(most, -least)), "RdBu_r")
-    if (
-        least >= 0 < most
-        and (most > 30 * middle or name in ("diffusivity", "cells", "carbon") if log is None else log)
-        and most > 3 * least
-    ):
+    log = most > 30 * middle or name in ("diffusivity", "cells", "carbon") if log is None else log
+    if log and least >= 0 < most and most > 3 * least:
         return Scale(LogNorm(max(least, most / (1e5 if name == "diffusivity" else _LOG_SPAN)), most), cmap)
     margin = max(0.02 * max(abs(least), abs(most)) - (most - least), 0) / 2  # an even field stays even
     return Scale(Normalize(least - margin, (most + margin) or float(least == 0)), cmap)
@@ -154,10 +155,6 @@ def is_column(result: Result) -> bool:
     return result.fields.sizes["y"] == result.fields.sizes["x"] == 1
 
 
-def depth_edges_m(result: Result) -> np.ndarray:
-    return np.r_[0, result.depth_bounds_m[:, 1]]
-
-
 def depth_axis(panel: Axes, deepest_m: float, shallowest_m: float = 0.0) -> None:
     """Depth downward; over a deep sea on a square-root scale, to leave room for the lit layer."""
     if deepest_m > 200:
@@ -168,8 +165,8 @@ def depth_axis(panel: Axes, deepest_m: float, shallowest_m: float = 0.0) -> None
 
 def paint_history(panel: Axes, result: Result, days: np.ndarray, values: np.ndarray, scale: Scale) -> Any:
     """`values` is (time, depth)."""
-    image = paint(panel, edges_of(days), depth_edges_m(result), values.T, scale)
-    depth_axis(panel, result.depth_bounds_m[-1, 1])
+    image = paint(panel, edges_of(days), result.interfaces_m, values.T, scale)
+    depth_axis(panel, result.interfaces_m[-1])
     panel.set_xlabel("time (days)")
     return image
 
@@ -189,11 +186,8 @@ def paint_map(panel: Axes, result: Result, values: np.ndarray, scale: Scale) -> 
     longitude, latitude = result.fields["longitude"].values, result.fields["latitude"].values
     middle = longitude.flat[longitude.size // 2]
     corners = _corners((longitude - middle + 180) % 360 - 180 + middle), _corners(latitude)
-    is_land = result.fields["bed_depth"].values == 0
-    is_strip = result.fields["boundary_strip"].values == 1
-    panel.pcolormesh(
-        *corners, np.where(is_strip, np.nan, is_land), cmap=ListedColormap([NO_VALUE, LAND]), vmin=0, vmax=1
-    )
+    is_land, is_strip = result.fields["bed_depth"].values == 0, result.is_strip
+    panel.pcolormesh(*corners, np.where(is_strip, np.nan, is_land), cmap=_GROUND, vmin=0, vmax=1)
     image = paint(panel, *corners, np.where(is_land | is_strip, np.nan, values), scale)
     east, north = (degrees[_inside(is_strip), _inside(is_strip.T)] for degrees in corners)
     panel.set(xlim=(east.min(), east.max()), ylim=(north.min(), north.max()))
@@ -207,16 +201,14 @@ def paint_map(panel: Axes, result: Result, values: np.ndarray, scale: Scale) -> 
 
 def section_column(result: Result) -> int:
     """The line along y that crosses the most water, away from the open edges."""
-    return int(
-        np.argmax(((result.fields["bed_depth"] > 0) & (result.fields["boundary_strip"] == 0)).values.sum(axis=0))
-    )
+    return int(np.argmax(((result.fields["bed_depth"].values > 0) & ~result.is_strip).sum(axis=0)))
 
 
 def paint_section(panel: Axes, result: Result, values: np.ndarray, scale: Scale) -> Any:
     """`values` is (depth, y, x)."""
     column, y_m = section_column(result), result.fields["y"].values
     bed_m, edges_km = result.fields["bed_depth"].values[:, column], np.arange(len(y_m) + 1) * 2 * y_m[0] / 1000
-    image = paint(panel, edges_km, depth_edges_m(result), values[..., column], scale)
+    image = paint(panel, edges_km, result.interfaces_m, values[..., column], scale)
     panel.stairs(bed_m, edges_km, baseline=bed_m.max(), fill=True, color=LAND)
     depth_axis(panel, bed_m.max())
     panel.set_xlabel("y (km)")
@@ -226,13 +218,6 @@ def paint_section(panel: Axes, result: Result, values: np.ndarray, scale: Scale)
 def surface_mean(result: Result, values: np.ndarray) -> np.ndarray:
     """The mean of (..., depth, y, x) over the top 20 m, or down to the bed; NaN on land and in the strips."""
     top_m, bottom_m = result.depth_bounds_m.T[..., None, None]
-    counted_m = np.maximum(
-        np.minimum(np.minimum(bottom_m, SURFACE_LAYER_M), result.fields["bed_depth"].values) - top_m, 0
-    )
-    counted_m = counted_m * (result.fields["boundary_strip"].values == 0)
+    reach_m = np.minimum(result.fields["bed_depth"].values, SURFACE_LAYER_M)
+    counted_m = np.maximum(np.minimum(bottom_m, reach_m) - top_m, 0) * ~result.is_strip
     return divide(np.where(counted_m > 0, values * counted_m, 0).sum(axis=-3), counted_m.sum(axis=0))
-
-
-def spread_out(count: int, most: int) -> np.ndarray:
-    """Up to `most` evenly spaced indices, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

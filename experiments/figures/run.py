@@ -7,8 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from experiments.analysis.results import Result
+from experiments.analysis.weighted import spread_out
 from experiments.figures import parts
 from experiments.figures.parts import COLOURS, TraitAxis, plain, styled, title_of, unit_of
+from experiments.setups.variables import RENAMED_TOTALS
 
 _MOST_LIVES = 4
 _LEFT_TO_TRAITS = ("_mean", "_sd", "ensembles")
@@ -26,12 +28,14 @@ def field_series(result: Result) -> Iterator[tuple[str, str, xr.DataArray]]:
         if "taxon" not in variable.dims:
             yield str(name), title_of(variable), variable
         elif name in ("carbon", "cells", "net_carbon_production"):
-            for number, taxon in enumerate(result.taxa):
+            for taxon, number in result.present_taxa.items():
                 yield str(name), f"{plain(taxon)} {str(name).replace('_', ' ')}", variable.isel(taxon=number)
 
 
-def profiles(result: Result, variable: xr.DataArray, records: np.ndarray) -> np.ndarray:
-    """A column's field as (time, depth)."""
+def frames(result: Result, variable: xr.DataArray, records: np.ndarray) -> np.ndarray:
+    """A column's field as (time, depth), or the mean of a sea's surface layer as (time, y, x)."""
+    if not parts.is_column(result):
+        return np.array([parts.surface_mean(result, variable[record].values) for record in records])
     blocks = np.array_split(records, len(result.days) // 10_000 + 1)
     values = [variable[block[0] : block[-1] + 1].values[block - block[0]] for block in blocks]
     return np.concatenate(values).reshape(len(records), -1)
@@ -44,17 +48,17 @@ def _has_values(values: np.ndarray) -> bool:
 @styled
 def draw_series(result: Result) -> Figure:
     """Every total through time."""
-    variables = [variable for variable in result.totals.data_vars.values() if _has_values(variable.values)]
-    variables = [v for v in variables if v.name != "production" or "divisions" not in result.totals]  # its old name
-    variables = variables or list(result.totals.data_vars.values())
+    totals = result.totals.isel(taxon=list(result.present_taxa.values()), missing_dims="ignore")
+    totals = totals.drop_vars([old for old, today in RENAMED_TOTALS.items() if today in totals], errors="ignore")
+    variables = [v for v in totals.data_vars.values() if _has_values(v.values)] or list(totals.data_vars.values())
     figure, panels = parts.flowed(len(variables))
     for panel, variable in zip(panels, variables, strict=True):
         panel.set_prop_cycle(color=COLOURS)
         lines = panel.plot(result.days, variable.values, linewidth=1.2)
         panel.set(title=title_of(variable), ylabel=unit_of(variable), xlabel="time (days)")
         panel.grid(alpha=0.25)
-        if "taxon" in variable.dims and panel is panels[0]:
-            figure.legend(lines, map(plain, result.taxa), loc="outside upper center", ncols=6)
+        if "taxon" in variable.dims and lines and panel is panels[0]:
+            figure.legend(lines, map(plain, result.present_taxa), loc="outside upper center", ncols=6)
     return figure
 
 
@@ -86,8 +90,8 @@ def draw_budgets(result: Result) -> Figure:
 @styled
 def draw_profiles(result: Result) -> Figure:
     """A column's fields against depth and time, or a flask's against time."""
-    records = parts.spread_out(len(result.days), parts.MOST_RECORDS)
-    fields = [(*entry, profiles(result, entry[2], records)) for entry in field_series(result)]
+    records = spread_out(len(result.days), parts.MOST_RECORDS)
+    fields = [(*entry, frames(result, entry[2], records)) for entry in field_series(result)]
     fields = [field for field in fields if _has_values(field[3])] or fields[:1]
     figure, panels = parts.flowed(len(fields), size=(4.2, 2.6))
     for panel, (name, title, variable, values) in zip(panels, fields, strict=True):
@@ -108,9 +112,8 @@ def draw_last_state(result: Result, as_sections: bool) -> Figure:
     for name, title, variable in field_series(result):
         values = np.where(is_wet, variable[-1].values, np.nan)
         if _has_values(values):
-            fields.append(
-                (name, title, unit_of(variable), values if as_sections else parts.surface_mean(result, values))
-            )
+            values = values if as_sections else parts.surface_mean(result, values)
+            fields.append((name, title, unit_of(variable), values))
     figure, panels = parts.flowed(len(fields), 4, (3.7, 2.6 if as_sections else 3.1))
     column = parts.section_column(result)
     for panel, (name, title, unit, values) in zip(panels, fields, strict=True):
@@ -129,7 +132,7 @@ def draw_lives(result: Result) -> Figure:
     around = {"depth": TraitAxis("depth", "m"), "light": TraitAxis("PAR", "µmol m⁻² s⁻¹")}
     axes = around | parts.trait_axes(result) | {"motion": TraitAxis("motion")}
     labels = {name: axis.label for name, axis in axes.items()}
-    taxa = [taxon for taxon in result.taxa if (result.histories["taxon"] == taxon).any()]
+    taxa = [taxon for taxon in result.present_taxa if (result.histories["taxon"] == taxon).any()]
     figure, grid = parts.new_figure(len(labels), len(taxa), (6.0, 1.5), sharex=True, sharey="row")
     for taxon, panels in zip(taxa, grid.T, strict=True):
         ends = result.histories[result.histories["taxon"] == taxon].groupby("id")["time"].max()

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
@@ -12,7 +11,8 @@ from matplotlib.figure import Figure, SubFigure
 
 from experiments.analysis.scores import Score, VariableScore, transformed
 from experiments.analysis.scoring.model_profiles import ModelProfiles
-from experiments.figures.parts import COLOURS, unit_of
+from experiments.analysis.weighted import spread_out
+from experiments.figures.parts import COLOURS, typeset
 
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "savefig.dpi": 150, "date.converter": "concise"}
 _MOST_RECORDS_DRAWN = 3000
@@ -21,12 +21,8 @@ _USUAL = COLOURS[3]  # the climatology's
 _ABOVE: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False, "fontsize": 8}
 
 
-def pretty_unit(unit: str) -> str:
-    return unit_of(xr.DataArray(attrs={"units": unit}))
-
-
 def _unit(own: VariableScore) -> str:
-    return "log10 " * own.seen.asked.log + pretty_unit(own.unit.removeprefix("log10 "))
+    return "log10 " * own.seen.asked.log + typeset(own.unit.removeprefix("log10 "))
 
 
 def _dot_size(own: VariableScore) -> float:
@@ -103,7 +99,7 @@ def _series(panel: Axes, own: VariableScore) -> None:
 def _classes(figure: SubFigure, own: VariableScore) -> None:
     """The distributions of a few samples, evenly chosen."""
     groups = _groups(own, [name for name in (*own.seen.asked.keys, "time", "day", "depth_m") if name in own.scored])
-    chosen = np.unique(np.linspace(0, len(groups) - 1, _MOST_SAMPLES_DRAWN).round().astype(int))
+    chosen = spread_out(len(groups), _MOST_SAMPLES_DRAWN)
     grid = figure.subplots(-(-len(chosen) // 4), min(len(chosen), 4), sharex=True, sharey=True, squeeze=False)
     lower, upper = own.scored["lower"], own.scored["upper"]
     is_logarithmic = lower.min() > 0 and np.ptp(np.log(upper / lower)) < 0.1 * np.log(upper / lower).mean()
@@ -122,7 +118,7 @@ def _classes(figure: SubFigure, own: VariableScore) -> None:
     for spare in grid.flat[len(chosen) :]:
         spare.remove()
     grid[0, 0].legend(frameon=False, fontsize=7)
-    figure.supxlabel(f"{own.seen.quantity.label} ({pretty_unit(own.seen.quantity.unit.text)})", fontsize=9)
+    figure.supxlabel(f"{own.seen.quantity.label} ({typeset(own.seen.quantity.unit.text)})", fontsize=9)
     figure.supylabel(f"{_unit(own)} of cells", fontsize=9)
 
 

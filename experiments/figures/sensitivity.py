@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from experiments.figures.parts import COLOURS
-from experiments.figures.score import STYLE, pretty_unit
+from experiments.figures.parts import COLOURS, typeset
+from experiments.figures.score import STYLE
 
 
 def draw_indices(
@@ -27,7 +27,7 @@ def draw_indices(
             for shift, (column, label), colour in zip((-0.19, 0.19), shown.items(), COLOURS[1:], strict=False):
                 widths = [row[f"{column}_ci95"] for row in own] if f"{column}_ci95" in own[0] else None
                 panel.barh(places + shift, [row[column] for row in own], 0.36, xerr=widths, color=colour, label=label)
-            effect = f"effect over the key's range ({pretty_unit(units[output])})"
+            effect = f"effect over the key's range ({typeset(units[output])})"
             panel.set(title=output, xlabel=effect if method == "morris" else "share of the variance")
             panel.set(yticks=places, yticklabels=keys, ylim=(len(keys) - 0.5, -0.5))
             panel.tick_params(labelbottom=True)

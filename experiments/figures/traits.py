@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from experiments.analysis.results import Result
 from experiments.analysis.selection import Selection
-from experiments.analysis.weighted import Moments, divide, effective_size
+from experiments.analysis.weighted import Moments, divide, effective_size, spread_out
 from experiments.figures import parts
 from experiments.figures.parts import Scale, TraitAxis, plain, styled
 
@@ -46,6 +46,10 @@ def _say_none(panel: Axes, has_cells: bool | np.bool, axis: TraitAxis) -> None:
     parts.say_instead(panel, axis.absent if has_cells else "no cells")
 
 
+def _paint_shares(panel: Axes, across: np.ndarray, up: np.ndarray, shares: np.ndarray, norm: LogNorm) -> Any:
+    return parts.paint(panel, across, up, np.where(shares > 0, shares, np.nan), Scale(norm, "viridis"))
+
+
 def _size_scale(sizes: np.ndarray) -> Scale:
     return Scale(LogNorm(1, max(float(np.nanmax(sizes)), 10)), "plasma")
 
@@ -55,7 +59,7 @@ def draw_distributions(
     samples: dict[str, pd.DataFrame], taxa: list[str], traits: Traits, colours: Sequence[Any], title: str
 ) -> Figure:
     """Several snapshots on shared bins: the days of one run, or one day of several."""
-    figure, grid = parts.new_figure(len(taxa), len(traits) + 1, (3.2, 2.6))
+    figure, grid = parts.new_figure(len(taxa), len(traits) + 1, (3.2, 2.6), title=title)
     for taxon, panels in zip(taxa, grid, strict=True):
         own = [rows[rows["taxon"] == taxon] for rows in samples.values()]
         shares = [100 * divide(rows["cells"].to_numpy(), rows["cells"].to_numpy().sum()) for rows in own]
@@ -64,9 +68,8 @@ def draw_distributions(
                 _say_none(panel, len(own[-1]) > 0, traits[trait])
                 continue
             for rows, share, colour in zip(own, shares, colours, strict=False):
-                panel.stairs(
-                    np.histogram(rows[trait].to_numpy(), edges, weights=share)[0], edges, color=colour, linewidth=1.3
-                )
+                heights = np.histogram(rows[trait].to_numpy(), edges, weights=share)[0]
+                panel.stairs(heights, edges, color=colour, linewidth=1.3)
             panel.set(title=plain(taxon), xlabel=traits[trait].label, ylabel="share of cells in the bin (%)")
         width = 0.8 / len(own)
         for place, (label, rows, share, colour) in enumerate(zip(samples, own, shares, colours, strict=False)):
@@ -76,13 +79,12 @@ def draw_distributions(
         panels[-1].set(title=plain(taxon), xlabel="motion state", ylabel="share of cells (%)", ylim=(0, 100))
         panels[-1].set_xticks(range(3), _MOTIONS)
         panels[-1].legend(title=_SIZE_LABEL, title_fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    figure.suptitle(title)
     return figure
 
 
 @styled
 def draw_by_depth(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: str) -> Figure:
-    figure, grid = parts.new_figure(len(taxa), len(traits) + 2, (2.7, 2.9), sharey=True)
+    figure, grid = parts.new_figure(len(taxa), len(traits) + 2, (2.7, 2.9), sharey=True, title=title)
     top_m, bottom_m = float(rows["depth"].min()), float(rows["depth"].max()) + 1e-3
     depths_m = np.linspace(top_m**0.5, bottom_m**0.5, 26) ** 2 if bottom_m > 200 else np.linspace(top_m, bottom_m, 26)
     image = None
@@ -97,8 +99,7 @@ def draw_by_depth(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: st
                 _say_none(panel, len(own) > 0, traits[trait])
                 continue
             shares = np.histogram2d(level, own[trait].to_numpy(), (np.arange(26), edges), weights=share)[0]
-            scale = Scale(LogNorm(0.3, 100), "viridis")
-            image = parts.paint(panel, edges, depths_m, np.where(shares > 0, shares, np.nan), scale)
+            image = _paint_shares(panel, edges, depths_m, shares, LogNorm(0.3, 100))
             panel.set(title=plain(taxon), xlabel=traits[trait].label, facecolor="white")
         left = np.zeros(25)
         for motion, (label, colour) in enumerate(zip(_MOTIONS, parts.COLOURS[1:], strict=False), -1):
@@ -113,7 +114,6 @@ def draw_by_depth(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: st
         parts.depth_axis(panels[0], bottom_m, top_m)
     if image:
         parts.add_bar(image, grid[:, :-2], "share of that depth's cells in the bin (%)", extend="min", aspect=35)
-    figure.suptitle(title)
     return figure
 
 
@@ -121,7 +121,7 @@ def draw_by_depth(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: st
 def draw_joint(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: str) -> Figure:
     """Each pair of weight, N:C and Si:C; and each extra trait against N:C."""
     pairs = [*combinations(list(traits)[:3], 2), *(("n_quota", name) for name in list(traits)[3:])]
-    figure, grid = parts.new_figure(len(taxa), len(pairs), (3.5, 2.9))
+    figure, grid = parts.new_figure(len(taxa), len(pairs), (3.5, 2.9), title=title)
     image = None
     for taxon, panels in zip(taxa, grid, strict=True):
         own = rows[rows["taxon"] == taxon]
@@ -132,14 +132,11 @@ def draw_joint(rows: pd.DataFrame, taxa: list[str], traits: Traits, title: str) 
                 continue
             share = 100 * own["cells"] / own["cells"].sum()
             shares = np.histogram2d(own[pair[1]].to_numpy(), own[pair[0]].to_numpy(), (up, across), weights=share)[0]
-            image = parts.paint(
-                panel, across, up, np.where(shares > 0, shares, np.nan), Scale(LogNorm(0.003, 10), "viridis")
-            )
+            image = _paint_shares(panel, across, up, shares, LogNorm(0.003, 10))
             panel.set(xlabel=traits[pair[0]].label, ylabel=traits[pair[1]].label, facecolor="white")
             panel.set_title(f"{plain(taxon)}; {_sample_size(own)} {_SIZE_LABEL}")
     if image:
         parts.add_bar(image, grid, "share of cells in the bin (%)", aspect=35)
-    figure.suptitle(title)
     return figure
 
 
@@ -151,8 +148,10 @@ def cv_scale(trait: str) -> Scale:
 @styled
 def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
     """Each layer's mean and CV at every record, from the moments on the grid."""
-    records, traits = parts.spread_out(len(result.days), _MOST_RECORDS), parts.trait_axes(result)
-    figure, grid = parts.new_figure(2 * len(chosen.taxa), len(traits) + 1, (3.5, 2.2), sharex=True, sharey=True)
+    records, traits = spread_out(len(result.days), _MOST_RECORDS), parts.trait_axes(result)
+    figure, grid = parts.new_figure(
+        2 * len(chosen.taxa), len(traits) + 1, (3.5, 2.2), sharex=True, sharey=True, title=title
+    )
     wet = np.flatnonzero(chosen.of_cells().any(axis=(1, 2)))
 
     def show(panel: Axes, values: np.ndarray, scale: Scale, name: str, label: str) -> None:
@@ -180,7 +179,6 @@ def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
         show(spreads[-1], sizes, _size_scale(layers.effective_size), f"{plain(taxon)}, sample", _SIZE_LABEL)
         deepest = np.flatnonzero(layers.cells.any(axis=0)).max(initial=deepest)
     grid[0, 0].set_ylim(result.depth_bounds_m[deepest, 1], result.depth_bounds_m[wet[0], 0])
-    figure.suptitle(title)
     return figure
 
 
@@ -188,7 +186,7 @@ def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
 def draw_courses(result: Result, taxa: list[str], title: str) -> Figure:
     """Of a single volume, such as a flask: each trait's mean through time, within one standard deviation."""
     traits = parts.trait_axes(result)
-    figure, grid = parts.new_figure(len(taxa), len(traits))
+    figure, grid = parts.new_figure(len(taxa), len(traits), title=title)
     for taxon, panels in zip(taxa, grid, strict=True):
         for panel, (trait, axis) in zip(panels, traits.items(), strict=True):
             mean, sd = (
@@ -201,14 +199,13 @@ def draw_courses(result: Result, taxa: list[str], title: str) -> Figure:
             panel.fill_between(result.days, mean - sd, mean + sd, color=parts.COLOURS[6], alpha=0.5, linewidth=0)
             panel.plot(result.days, mean, color=parts.COLOURS[0], linewidth=1)
             panel.set(title=plain(taxon), xlabel="time (days)", ylabel=axis.label)
-    figure.suptitle(title)
     return figure
 
 
 @styled
 def draw_cv_maps(result: Result, chosen: Selection, record: int, title: str) -> Figure:
     traits = parts.trait_axes(result)
-    figure, grid = parts.new_figure(len(chosen.taxa), len(traits) + 1, (3.5, 3.1))
+    figure, grid = parts.new_figure(len(chosen.taxa), len(traits) + 1, (3.5, 3.1), title=title)
     for taxon, panels in zip(chosen.taxa, grid, strict=True):
         for panel, (trait, axis) in zip(panels, traits.items(), strict=False):
             columns = chosen.moments(taxon, trait, record).pooled(0)
@@ -223,5 +220,4 @@ def draw_cv_maps(result: Result, chosen: Selection, record: int, title: str) -> 
             parts.paint_map(panels[-1], result, sizes, _size_scale(columns.effective_size)), panels[-1], _SIZE_LABEL
         )
         panels[-1].set_title(plain(taxon))
-    figure.suptitle(title)
     return figure

@@ -7,15 +7,15 @@ from pathlib import Path
 from phytowalk_runtime.errors import InputError
 
 
-def claim(paths: Sequence[Path], overwrite: bool, inputs: Iterable[str | Path] = ()) -> None:
+def claim(paths: Sequence[Path], overwrite: bool, inputs: Iterable[object] = ()) -> None:
     """Refuse, before anything is written, unless every path can be; then make their folders."""
-    inputs = list(inputs)
+    files = [other for other in inputs if isinstance(other, str | Path)]  # and not a table in memory
     for path in paths:
         if os.path.isdir(path):
             raise InputError(f"{path} is a folder. Give the name of a file.")
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not an ordinary file. Choose another name.")
-        if os.path.exists(path) and any(path.samefile(other) for other in inputs):
+        if os.path.exists(path) and any(path.samefile(other) for other in files):
             raise InputError(f"{path} is an input of this run. Choose another name.")
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} already exists. Choose another name, or pass --overwrite to replace it.")

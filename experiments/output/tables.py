@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Mapping, Sequence
-from html import escape
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,21 @@ def aligned(lines: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def html_tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
+@cache
+def _templates() -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # here, since a run writes no HTML
+
+    loader = PackageLoader("experiments.output")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
 
 
 def html_table(lines: Sequence[Sequence[str]], *remarks: str) -> str:
     """The first line is the header. Each remark is a paragraph above the table."""
-    rows = ("".join(html_tag("td" if number else "th", cell) for cell in line) for number, line in enumerate(lines))
-    table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>" if lines else ""
-    return "".join(html_tag("p", remark) for remark in remarks) + table
+    return rendered("table.html", lines=lines, remarks=remarks)
 
 
 def html_rows(rows: Sequence[Mapping[str, Any]], *remarks: str) -> str:

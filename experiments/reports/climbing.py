@@ -15,7 +15,7 @@ from experiments.analysis.ladder import (
     CAUSES,
     MEASURES,
     OWN_MODEL,
-    Design,
+    Formulation,
     Ladder,
     Trial,
     largest_change,
@@ -28,7 +28,7 @@ from experiments.scenarios.reader import load_scenario
 from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
 
-_LE, _ORDINARY, _MIMICKED = Design("le"), Design("eulerian"), Design("extended-eulerian")
+_LE, _ORDINARY, _MIMICKED = Formulation("le"), Formulation("eulerian"), Formulation("extended-eulerian")
 _FEWEST_SEEDS = 3  # of a column or a flask, whose one sample is small
 _MOST_HALVINGS = 2
 _HALVED = "layers half as thick"
@@ -65,18 +65,18 @@ class Climber:
             if self._team.is_lead:
                 (draft := self._journal.with_suffix(".new")).write_text(json.dumps(self._done), encoding="utf-8")
                 draft.replace(self._journal)
-        return np.array(self._done[digest][0]), self._done[digest][1]
+        return np.array(self._done[digest][0])[:, self._places], self._done[digest][1]
 
-    def _trial(self, design: Design, layers: Layering, change: str = "", **keys: Any) -> Trial:
-        keys |= {"variant": design.variant, "classes": {"weight": design.weights, "quota": design.quotas}}
+    def _trial(self, model: Formulation, layers: Layering, change: str = "", **keys: Any) -> Trial:
+        keys |= {"variant": model.variant, "classes": {"weight": model.weights, "quota": model.quotas}}
         keys |= {} if layers.is_own else {"domain.layers_m": layers.thickness_m()}
-        label, first_seed = f"{design} on {layers}" + f", with {change}" * bool(change), self._scenario.seed
+        label, first_seed = f"{model} on {layers}" + f", with {change}" * bool(change), self._scenario.seed
         runs = [
-            self._run(keys | {"seed": seed}, label + f", seed {seed}" * (design == _LE))
-            for seed in range(first_seed, first_seed + (self._seeds if design == _LE else 1))
+            self._run(keys | {"seed": seed}, label + f", seed {seed}" * (model == _LE))
+            for seed in range(first_seed, first_seed + (self._seeds if model == _LE else 1))
         ]
         values, seconds = zip(*runs, strict=True)
-        return Trial(design, layers, np.array(values), float(np.median(seconds)))
+        return Trial(model, layers, np.array(values), float(np.median(seconds)))
 
     def _converged(self, own: Layering) -> tuple[Trial, dict[str, Trial]]:
         """LE on thin layers, and the checks on it. A flask has no layers to thin."""
@@ -104,31 +104,32 @@ class Climber:
             layers = best.layers._replace(
                 finest_m=finest_m if finest_m < best.layers.thickest_inhabited_m() else math.inf
             )
-            trial = next((t for t in tried if (t.design, t.layers) == (best.design, layers)), None)
+            trial = next((t for t in tried if (t.model, t.layers) == (best.model, layers)), None)
             if trial is None:
-                tried.append(trial := self._trial(best.design, layers))
+                tried.append(trial := self._trial(best.model, layers))
             if trial.carbon_error(reference) > CARBON_TOLERANCE:
                 break
             best = trial
         return best
 
-    def climb(self, taxa: list[str], own: Layering, compared: Mapping[str, np.ndarray]) -> Ladder:
+    def climb(self, taxa: Mapping[str, int], own: Layering, compared: Mapping[str, np.ndarray]) -> Ladder:
         """`compared` has the values (seed, measure, taxon) of le, and of any lae, on the scenario's `own` layers."""
+        self._places = list(taxa.values())
         reference, checks = self._converged(own)
         by_weight = _MIMICKED._replace(weights=self._scenario.classes.weight)
-        designs = _ORDINARY, _MIMICKED, by_weight, by_weight._replace(quotas=self._scenario.classes.quota)
+        models = _ORDINARY, _MIMICKED, by_weight, by_weight._replace(quotas=self._scenario.classes.quota)
         rungs = {OWN_MODEL: self._trial(_ORDINARY, own)}
-        for name, design in zip(CAUSES, designs, strict=True):
-            if (design, reference.layers) != (_ORDINARY, own):
-                rungs[name] = self._trial(design, reference.layers)
+        for name, model in zip(CAUSES, models, strict=True):
+            if (model, reference.layers) != (_ORDINARY, own):
+                rungs[name] = self._trial(model, reference.layers)
         tried, mimicked, mend = [*rungs.values()], None, None
         if "lae" in compared:
             tried.append(self._trial(_MIMICKED, own))
-            mimicked = Trial(Design("lae"), own, compared["lae"], math.nan), tried[-1]
+            mimicked = Trial(Formulation("lae"), own, compared["lae"], math.nan), tried[-1]
         for trial in (trial for trial in rungs.values() if trial.layers == reference.layers):
             could_be_cheaper = mend is None or trial._replace(layers=own).work < mend.work
             if could_be_cheaper and trial.carbon_error(reference) <= CARBON_TOLERANCE:
                 found = self._thickest_that_serves(trial, reference, tried)
                 mend = found if mend is None or found.work < mend.work else mend
         own_le = Trial(_LE, own, compared["le"], math.nan)
-        return Ladder(taxa, reference, rungs, checks, tried[len(rungs) :], mend, own_le, mimicked)
+        return Ladder(list(taxa), reference, rungs, checks, tried[len(rungs) :], mend, own_le, mimicked)

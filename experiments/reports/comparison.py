@@ -1,9 +1,10 @@
 """Runs variants side by side, or takes finished runs, and reports how they differ."""
 
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -14,9 +15,10 @@ from experiments.analysis.caveats import caveats
 from experiments.analysis.differences import false_transfer_of, setting_of
 from experiments.analysis.ladder import MEASURES, Ladder
 from experiments.analysis.layering import Layering, layering_of
-from experiments.analysis.ratios import Run, ratio_rows
+from experiments.analysis.ratios import ComparedRun, compared_taxa, ratio_rows
 from experiments.analysis.results import Result
 from experiments.analysis.selection import Selection
+from experiments.analysis.stored_run import require_finished
 from experiments.figures import traits as figure_traits
 from experiments.figures.averaging import draw_averaging
 from experiments.figures.comparison import draw_biomass, draw_totals
@@ -45,13 +47,15 @@ _LADDER_TABLES, _JOURNAL = ("ladder.csv", "ladder-checks.csv"), "ladder.json"
 _REPORTS = (*_TABLES, *_FIGURES, *_LADDER_TABLES)
 
 
-def _draw(replicates: list[list[Run]], ladder: Ladder | None, folder: Path) -> dict[str, Path]:
+def _draw(
+    replicates: list[list[ComparedRun]], taxa: dict[str, int], ladder: Ladder | None, folder: Path
+) -> dict[str, Path]:
     reference, *_ = runs = replicates[0]
     other = min(runs[1:] or runs, key=lambda run: (run.variant != "eulerian", run.variant != "lae"))
-    figures = {"totals": draw_totals(replicates), "biomass": draw_biomass(reference, other)}
+    figures = {"totals": draw_totals(replicates, taxa), "biomass": draw_biomass(reference, other, taxa)}
     if ladder:
         figures["ladder"] = draw_ladder(ladder)
-    if reference.result.has("averaging"):
+    if reference.result.has("averaging") and reference.result.present_taxa:
         figures["averaging-error"] = draw_averaging(reference.result)
     sampled = {run.label: run.result for run in runs if run.has_cells and run.result.totals["ensembles"][-1].any()}
     if sampled:
@@ -60,26 +64,30 @@ def _draw(replicates: list[list[Run]], ladder: Ladder | None, folder: Path) -> d
         samples = {label: figure_traits.drawn_columns(r.ensembles(strips=False), axes) for label, r in sampled.items()}
         colours = [COLOURS[place % len(COLOURS)] for place, run in enumerate(runs) if run.label in sampled]
         title = f"Day {reference.result.days[-1]:.4g}; {Selection(reference.result, strips=False)}"
-        figures["traits"] = figure_traits.draw_distributions(samples, reference.result.taxa, axes, colours, title)
+        figures["traits"] = figure_traits.draw_distributions(samples, list(taxa), axes, colours, title)
     for name, figure in figures.items():
         figure.savefig(folder / f"{name}.png")
     return {name: folder / f"{name}.png" for name in figures}
 
 
 def _report(
-    replicates: list[list[Run]], folder: Path, at_other_intervals: Sequence[str] = (), ladder: Ladder | None = None
+    replicates: list[list[ComparedRun]],
+    folder: Path,
+    at_other_intervals: Sequence[str] = (),
+    ladder: Ladder | None = None,
 ) -> Comparison:
     """Each replicate's reference is its first le run, or failing that its first run."""
     replicates = [sorted(runs, key=lambda run: run.variant != "le") for runs in replicates]
     first, recorded = replicates[0], [run.measures() for runs in replicates for run in runs]
     measures = [name for name in recorded[0] if all(name in own for own in recorded)]
+    taxa = compared_taxa(run for runs in replicates for run in runs)
     rows = [
-        row for n, runs in enumerate(replicates, 1) for run in runs for row in ratio_rows(run, runs[0], n, measures)
+        row for n, own in enumerate(replicates, 1) for run in own for row in ratio_rows(run, own[0], n, measures, taxa)
     ]
     doubts = {
         (run.label, name): caveats([(runs[place], runs[0]) for runs in replicates], taxon)
         for place, run in enumerate(first[1:], 1)
-        for taxon, name in enumerate(run.result.taxa)
+        for name, taxon in taxa.items()
     }
     minutes = {run.label: run.averaging_minutes for run in first if run.averaging_minutes}
     shown = [run for run in first if run.label not in at_other_intervals]
@@ -88,7 +96,7 @@ def _report(
         (folder / name).unlink(missing_ok=True)  # no figure of an earlier comparison may stay beside this one's
     summary, ratios, report = (folder / name for name in _TABLES)
     write_csv(rows, summary)
-    figures = _draw(replicates, ladder, folder)
+    figures = _draw(replicates, taxa, ladder, folder)
     files = [summary, ratios, report, *figures.values()]
     for name, own in zip(_LADDER_TABLES, (ladder.rows(), ladder.other_rows()), strict=True) if ladder else ():
         write_csv(own, folder / name)
@@ -139,11 +147,45 @@ def compare(
     progress: bool = False,
     mpi: bool = False,
 ) -> Comparison:
-    """Run each variant into `folder`, and write tables, figures and report.html. Replicate n adds n - 1 to the seed.
+    """Run variants of a scenario side by side, and write tables, figures and report.html.
 
-    The variants default to le, eulerian and lae, or for an estuary model to le and eulerian. lae is also run at each
-    of `averaging_minutes`, to show how it depends on how often it averages. `explain` also runs the ladder, which finds
-    the causes of the gridded model's error and its cheapest mend. `mpi` is as for `run`.
+    Parameters
+    ----------
+    scenario : Scenario, path or str
+        A scenario, its TOML file, or the name of a built-in one.
+    folder : str or path
+        Where the runs and the report are written.
+    variants : sequence of str, optional
+        By default le, eulerian and lae; or le and eulerian for a model that has no cells.
+    replicates : int, default 1
+        The seeds to run. Replicate n adds n - 1 to the scenario's seed.
+    averaging_minutes : sequence of float, optional
+        Other intervals at which to run lae too, to show how it depends on how often it averages.
+    explain : bool, default False
+        Whether to run the ladder too, which finds the causes of the gridded model's error and its cheapest mend.
+    threads : int, optional
+        The cores to use; by default all. Results do not depend on it.
+    resume : bool, default False
+        Whether to keep the runs that are finished, and go on with those that were stopped.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    mpi : bool, default False
+        Whether all the processes of an MPI launcher make this call, and share each run.
+
+    Returns
+    -------
+    Comparison
+        Printing it gives the answer. Its ``rows`` are those of summary.csv, its ``estimates`` those of ratios.csv, and
+        its ``files`` all that was written.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> print(phytowalk.compare(bay, "bay"))
+    phytoplankton: production in eulerian is ...
     """
     team = join() if mpi else ALONE
     with team.together():
@@ -207,9 +249,7 @@ def _compare(
     workers = start_workers(threads, team)
     served = [*variants, *["extended-eulerian"] * explain]
     scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), served, team)
-    if not {"production", "chlorophyll_photosynthesis"} & {
-        name for group in setup.layout.record.values() for name in group
-    }:
+    if not any("divisions" in group or "chlorophyll_photosynthesis" in group for group in setup.layout.record.values()):
         raise InputError(f"{scenario.base} has no phytoplankton to compare. Use `phytowalk run`, and then `plot`.")
     repeats = _other_intervals(scenario, setup, averaging_minutes)
     members = {variant: load_scenario(scenario, {"variant": variant}) for variant in variants}
@@ -241,31 +281,35 @@ def _compare(
         whole_steps = {"time.days": setup.period.steps * scenario.time.step_minutes / 1440}  # so that half steps agree
         climbed = cast(EnsembleScenario, load_scenario(scenario, whole_steps))
         climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
-        ladder = climber.climb(setup.layout.taxa, *team.from_lead(partial(_foot_of_ladder, plan)))
+        ladder = climber.climb(*team.from_lead(partial(_foot_of_ladder, plan)))
     return team.from_lead(partial(_report_files, plan, folder, list(repeats), ladder))
 
 
-def _foot_of_ladder(plan: list[dict[str, Path]]) -> tuple[Layering, dict[str, np.ndarray]]:
-    def values(path: Path) -> np.ndarray:
-        with Result(path) as result:
-            return result.measures()[list(MEASURES)].to_numpy().T
-
-    with Result(plan[0]["le"]) as le:
-        layers = layering_of(le)
-    return layers, {label: np.array([values(paths[label]) for paths in plan]) for label in {"le", "lae"} & {*plan[0]}}
-
-
-def _report_files(
-    plan: list[dict[str, Path]], folder: Path, at_other_intervals: list[str], ladder: Ladder | None
-) -> Comparison:
+@contextmanager
+def _opened(plan: list[dict[str, Path]]) -> Iterator[list[list[ComparedRun]]]:
     with ExitStack() as files:
-        runs = [[Run(label, files.enter_context(Result(path))) for label, path in paths.items()] for paths in plan]
-        return _report(runs, folder, at_other_intervals, ladder)
+        yield [[ComparedRun(name, files.enter_context(Result(path))) for name, path in own.items()] for own in plan]
+
+
+def _foot_of_ladder(plan: list[dict[str, Path]]) -> tuple[dict[str, int], Layering, dict[str, np.ndarray]]:
+    with _opened(plan) as replicates:
+        taxa = compared_taxa(run for runs in replicates for run in runs)
+        by_label = {runs[0].label: runs for runs in zip(*replicates, strict=True)}
+        values = {
+            label: np.array([itemgetter(*MEASURES)(run.measures()) for run in by_label[label]])[..., [*taxa.values()]]
+            for label in {"le", "lae"} & {*by_label}
+        }
+        return taxa, layering_of(by_label["le"][0].result), values
+
+
+def _report_files(plan: list[dict[str, Path]], *others: Any) -> Comparison:
+    with _opened(plan) as replicates:
+        return _report(replicates, *others)
 
 
 def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:
     """What two runs must share: in words, and in numbers."""
-    fields, start = result.fields, result.totals["time"].attrs["units"].removeprefix("days since ")
+    fields, start = result.fields, result.time_units.removeprefix("days since ")
     places = [fields[name].values for name in ("cell_volume", "longitude", "latitude") if name in fields]
     grid = "{} layers to {:g} m on {} by {} columns".format(
         fields.sizes["depth"], result.depth_bounds_m.max(), fields.sizes["x"], fields.sizes["y"]
@@ -283,8 +327,7 @@ def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:
 
 def _require_comparable(results: list[Result]) -> None:
     for result in results:
-        if (status := result.attributes["status"]) != "complete":
-            raise InputError(f"{result.path} is not a finished run: its status is {status}.")
+        require_finished(result)
         if result.model != "ensemble" and "chlorophyll_photosynthesis" not in result.budget:
             raise InputError(f"{result.path} has no phytoplankton production to compare. `phytowalk plot` draws it.")
         for (aspect, first), own in zip(_described(results[0]).items(), _described(result).values(), strict=True):
@@ -297,7 +340,7 @@ def _require_comparable(results: list[Result]) -> None:
                 )
 
 
-def _as_replicates(results: list[Result]) -> list[list[Run]]:
+def _as_replicates(results: list[Result]) -> list[list[ComparedRun]]:
     """Paired by seed, if every seed has a run of each of the same scenarios; otherwise one group, named by file."""
     seeds: dict[int, list[Result]] = {}
     for result in results:
@@ -314,20 +357,45 @@ def _as_replicates(results: list[Result]) -> list[list[Run]]:
     recipes = [recipe(result) for result in first]
     if len(set(recipes)) == len(first) > 1 and all(sorted(map(recipe, group)) == sorted(recipes) for group in groups):
         paired = (sorted(group, key=lambda result: recipes.index(recipe(result))) for group in seeds.values())
-        return [list(map(Run, labels(first), group)) for group in paired]
+        return [list(map(ComparedRun, labels(first), group)) for group in paired]
     if groups:
         LOG.warning("These runs cannot be paired by seed, so each stands alone, and their differences include noise.")
-    return [list(map(Run, labels(results), results))]
+    return [list(map(ComparedRun, labels(results), results))]
 
 
 def compare_results(
     paths: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> Comparison:
-    """Write the tables, figures and report.html for finished runs of one grid and period. Seeds pair the replicates."""
+    """Write the tables, figures and report.html for finished runs of one grid and period.
+
+    Parameters
+    ----------
+    paths : sequence of str or path
+        Two or more result files. They are paired as replicates by their seeds.
+    folder : str or path
+        Where the report is written.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    Comparison
+        Printing it gives the answer. Its ``rows`` are those of summary.csv, its ``estimates`` those of ratios.csv, and
+        its ``files`` all that was written.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> clear = phytowalk.load_scenario(bay, {"light.attenuation_per_m": 0.5})
+    >>> paths = [phytowalk.run(bay, "bay.h5").path, phytowalk.run(clear, "clear.h5").path]
+    >>> print(phytowalk.compare_results(paths, "report"))
+    phytoplankton: production in clear is ...% higher than in bay...
+    """
     if len({os.path.abspath(path) for path in paths}) < max(len(paths), 2):
         raise InputError("Comparing finished runs takes two or more different result files.")
     with ExitStack() as files:
-        results = [files.enter_context(Result(Path(path))) for path in paths]
+        results = [files.enter_context(Result(path)) for path in paths]
         _require_comparable(results)
         claim([Path(folder) / name for name in _REPORTS], overwrite, [result.path for result in results])
         return _report(_as_replicates(results), Path(folder))

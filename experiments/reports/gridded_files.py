@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from experiments.reports.descriptions import Lines, noted, value_range
 from experiments.reports.products import describe_products
 from experiments.scenarios.reader import load_scenario
 from forcing.files.cf_axes import is_unstructured, timeless_sizes
@@ -24,17 +25,7 @@ from forcing.ocean.roles import find_fields
 from forcing.ocean.structured.reader import StructuredReader
 from phytowalk_runtime.errors import InputError
 
-Lines = list[tuple[str, str]]
 _UNITS = {"u": "m/s", "v": "m/s", "temperature": "C", "salinity": "", "diffusivity": "m2/s"}
-
-
-def value_range(values: Any, unit: str = "") -> str:
-    known = np.asarray(values)[np.isfinite(values)]
-    return f"{known.min():.6g} to {known.max():.6g} {unit}".strip() if known.size else "no values"
-
-
-def _noted(notes: list[str]) -> Lines:
-    return [("note", note) for note in notes]
 
 
 def _gotm(path: Path) -> Lines:
@@ -45,7 +36,7 @@ def _gotm(path: Path) -> Lines:
         ("period", f"{gotm.dates[0]} to {gotm.dates[-1]}; {len(gotm.dates)} records"),
         ("grid", f"{gotm.depth_m:g} m deep at longitude {gotm.longitude_deg:.5g}, latitude {gotm.latitude_deg:.5g}"),
         *((name, value_range([record.value for record in records], _UNITS[name])) for name, records in fields.items()),
-        *_noted(gap_notes(gotm.dates)),
+        *noted(gap_notes(gotm.dates)),
     ]
 
 
@@ -53,7 +44,7 @@ def _bathymetry(path: Path) -> Lines:
     longitude, latitude, depth_m = inventory = read_survey(TableFile(path), [])
     place = f"{len(longitude)} by {len(latitude)}; longitude {value_range(longitude)}, latitude {value_range(latitude)}"
     water = value_range(depth_m[depth_m > 0], "m deep")
-    return [("kind", "bathymetry"), ("grid", place), ("water", water), *_noted(survey_notes(inventory))]
+    return [("kind", "bathymetry"), ("grid", place), ("water", water), *noted(survey_notes(inventory))]
 
 
 def _geometry(reader: MeshReader) -> Lines:
@@ -116,7 +107,7 @@ def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
         lines.append(("missing", "nothing" if "diffusivity" in inventory.fields else derived))
         if len(dates) < 2 and not scenario.forcing.steady:
             reader.files.note("There is only one record, so a run needs forcing.steady = true.")
-    return lines + _noted(gap_notes(dates) + reader.files.notes)
+    return lines + noted(gap_notes(dates) + reader.files.notes)
 
 
 def _is_flat(header: Header) -> bool:
@@ -143,7 +134,7 @@ def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[lis
                 group = [header.path for header in together]
                 reports.append((group, _ocean(group, overrides)))
             except MixedGridsError as error:
-                apart = _noted([f"These files cannot drive one run. {error}"])
+                apart = noted([f"These files cannot drive one run. {error}"])
             else:
                 rest, apart = [header for header in rest if header not in together], []
                 break

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from experiments.analysis.results import Result
-from experiments.reports.gridded_files import Lines, describe_gridded, value_range
+from experiments.reports.descriptions import Lines, noted, value_range
+from experiments.reports.gridded_files import describe_gridded
 from experiments.reports.table_inspection import describe_table
 from forcing.files.netcdf import is_netcdf, is_zarr, read_header
 from phytowalk_runtime.errors import InputError
@@ -17,20 +18,39 @@ def _result(path: Path) -> Lines:
         attributes, sizes = result.attributes, result.fields.sizes
         return [
             ("kind", f"a phytowalk result: {result.model} model, {attributes['variant']}, {attributes['status']}"),
-            ("period", f"{len(result.days)} records, {value_range(result.days, result.totals['time'].attrs['units'])}"),
+            ("period", f"{len(result.days)} records, {value_range(result.days, result.time_units)}"),
             ("grid", f"{sizes['depth']} layers, {sizes['y']} by {sizes['x']} columns"),
-            ("taxa", ", ".join(result.taxa) or "none"),
+            ("taxa", ", ".join(result.present_taxa) or "none"),
             ("snapshots", f"{len(result.snapshot_days)}, on days {value_range(result.snapshot_days)}"),
-            *(("note", note) for note in str(attributes.get("notes", "")).splitlines()),
+            *noted(result.notes),
         ]
 
 
 def inspect(
     paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], overrides: Mapping[str, Any] | None = None
 ) -> str:
-    """What was recognised in files: their grid, period and ranges, and what is missing.
+    """Say what is recognised in files: their grid, period and ranges, and what is missing.
 
-    Ocean files that share a grid are taken together. `overrides` has `forcing` keys, or bare table options.
+    Parameters
+    ----------
+    paths : path or sequence of paths
+        Forcing files, tables or results. Ocean files that share a grid are taken together.
+    overrides : mapping, optional
+        ``forcing`` keys, or a table's options, such as ``date_order``.
+
+    Returns
+    -------
+    str
+        A paragraph for each file, or group of files.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> with open("bottles.csv", "w") as file:
+    ...     print("day,depth,chl", "0.25,1,3.4", "0.5,1,3.9", "0.5,9,2.1", sep="\\n", file=file)
+    >>> print(phytowalk.inspect("bottles.csv"))
+    bottles.csv
+      kind         a table of 3 rows...
     """
     reports: list[tuple[list[Path], Lines]] = []
     gridded: list[Path] = []

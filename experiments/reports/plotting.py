@@ -27,9 +27,9 @@ def _drawers(result: Result) -> dict[str, Callable[[Result], Figure]]:
     else:
         drawers["maps"] = partial(figure_run.draw_last_state, as_sections=False)
         drawers["sections"] = partial(figure_run.draw_last_state, as_sections=True)
-    if result.has("averaging"):
+    if result.has("averaging") and result.present_taxa:
         drawers["averaging-error"] = draw_averaging
-    if result.has("histories") and len(result.histories):
+    if result.has("histories") and result.histories["taxon"].isin(result.present_taxa).any():
         drawers["lives"] = figure_run.draw_lives
     return drawers
 
@@ -41,9 +41,30 @@ def plot(
     animate: bool | str = False,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Draw the standard figures of any run into `folder`, and return their paths.
+    """Draw the standard figures of any run.
 
-    `animate` adds a film: "gif", "mp4", or True for an MP4 where ffmpeg is installed and a GIF where it is not.
+    Parameters
+    ----------
+    path : str or path
+        A result file of any model.
+    folder : str or path
+        Where the figures are written.
+    animate : bool or {"gif", "mp4"}, default False
+        Adds a film. True gives an MP4 where ffmpeg is installed, and otherwise a GIF.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> bay = phytowalk.load_scenario("cloern", {"time.days": 0.5, "domain.layer_count": 10})
+    >>> [file.name for file in phytowalk.plot(phytowalk.run(bay, "bay.h5").path, "figures")]
+    ['series.png', 'budgets.png', 'profiles.png']
     """
     suffix = film_suffix() if animate is True else f".{animate}"
     if animate and suffix not in (".gif", film_suffix()):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.reports.descriptions import Lines, noted
 from experiments.setups.gridded_weather import LIGHT_AND_WIND, SURFACE
 from forcing.atmosphere.gridded.places import extent, positions_of
 from forcing.atmosphere.gridded.quantities import variables_of
@@ -18,7 +19,6 @@ from forcing.ocean.gotm import is_gotm
 from forcing.ocean.keys import Variables
 from forcing.ocean.roles import find_fields
 
-Lines = list[tuple[str, str]]
 _POOLS = {"din_mg_per_m3": ("nitrate", "mg N/m3"), "drsi_mg_per_m3": ("silicate", "mg Si/m3")}
 _FOR_SOME_TAXA = {"dip_mg_per_m3": ("phosphate", "mg P/m3")}
 
@@ -39,7 +39,7 @@ def _weather(headers: Sequence[Header]) -> Lines:
         _place(first.first),
         *(("variable", text) for text in files.taken()),
         ("missing", ", ".join(lacking) or "nothing"),
-        *(("note", note) for note in notes + files.gaps()),
+        *noted(notes + files.gaps()),
     ]
 
 
@@ -68,7 +68,7 @@ def _nutrients(headers: Sequence[Header]) -> Lines:
         _place(first) if axes_of(first) else ("grid", "one profile"),
         *(_nutrient(name, *part, notes) for name, parts in found.items() for part in parts.items()),
         ("missing", ", ".join(kind for name, (kind, _) in _POOLS.items() if name not in found) or "nothing"),
-        *(("note", note) for note in notes),
+        *noted(notes),
     ]
 
 

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analysis.scoring.observed_tables import observed_column, table_options
+from experiments.analysis.scoring.observed_tables import observed_column, table_options, with_gotm_header
+from experiments.reports.descriptions import Lines, value_range
 from forcing.atmosphere.surface_tables import SURFACE_COLUMNS
 from forcing.files.casts import casts
 from forcing.files.columns import TableColumn, are_numbered, depth_columns, stacked
 from forcing.files.series import breaks_in
-from forcing.files.table_layout import is_gotm_profiles
 from forcing.files.tables import Table, TableFile, any_layout
 from forcing.water.initial_water import PROFILE_COLUMNS
 from forcing.water.profile_tables import MIXING_COLUMNS
 from forcing.water.sources import SOURCE_COLUMNS
 from phytowalk_runtime.errors import InputError
 
-Lines = list[tuple[str, str]]
 _BY_DEPTH = MIXING_COLUMNS | dict(PROFILE_COLUMNS.values()) | {"area_m2": TableColumn("m2", 0)}
 _BY_DEPTH |= {"chlorophyll": observed_column("chlorophyll", "mg m-3")}
 
@@ -43,10 +42,7 @@ def _column(table: Table, name: str) -> str:
     gaps, suspects = f"{int(np.isnan(values).sum()):,} gaps", table.suspects.get(name, [])
     if count := int(np.isin(values, suspects).sum()):
         gaps += f", and {count:,} of {' or '.join(f'{code:g}' for code in suspects)}, which may be a code"
-    known = values[np.isfinite(values) & ~np.isin(values, suspects)]
-    return (
-        f"{f'{known.min():.6g} to {known.max():.6g} {table.unit(name)}'.strip() if known.size else 'no values'}; {gaps}"
-    )
+    return f"{value_range(values[~np.isin(values, suspects)], table.unit(name))}; {gaps}"
 
 
 def _ours(table: Table, name: str) -> str:
@@ -54,9 +50,7 @@ def _ours(table: Table, name: str) -> str:
         values, unit = table.numbers(name), table.wanted[name].unit
     except InputError as error:
         return f"would be {name}, but: {str(error).removeprefix(str(table.path)).strip(',:. ')}"
-    span = (
-        "no values" if np.isnan(values).all() else f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g} {unit}".strip()
-    )
+    span = value_range(values, unit)
     return f"{span}; {int(np.isnan(values).sum()):,} gaps" + f"; read as {name}" * (table.heading(name) != name)
 
 
@@ -105,10 +99,7 @@ def _times(table: Table) -> Lines:
 def describe_table(path: Path, overrides: Mapping[str, Any]) -> Lines:
     """`overrides` has bare table options, among keys that are for other files."""
     keys = {key: value for key, value in overrides.items() if "." not in key or key.startswith(("columns.", "units."))}
-    options = table_options(keys, "--set ")
-    if not options.header and is_gotm_profiles(path, options.sheet):
-        options = options.model_copy(update={"header": ["time", "depth_m", "value"]})
-    table = _recognised(TableFile(path, options=options))
+    table = _recognised(with_gotm_header(TableFile(path, options=table_options(keys, "--set "))))
     lines = [("kind", f"a table of {len(set(table.lines)):,} rows")]
     try:
         lines += _times(table)

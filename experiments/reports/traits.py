@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from experiments.analysis.results import Result, open_result
 from experiments.analysis.selection import Selection
+from experiments.analysis.weighted import spread_out
 from experiments.figures import parts
 from experiments.figures import traits as figures
 from experiments.output.destinations import claim
@@ -21,7 +22,8 @@ from phytowalk_runtime.errors import InputError
 
 _MOST_DAYS = 5
 _UNITS = {"weight": "mg C per cell", "n_quota": "mg N per mg C", "si_quota": "mg Si per mg C"}
-_UNITS |= {"p_quota": "mg P per mg C", "chl_quota": "mg Chl per mg C", "motion": "-1 up, 0 holding, 1 down"}
+_UNITS |= {"p_quota": "mg P per mg C", "chl_quota": "mg Chl per mg C"}
+_MOTION = {"motion": "-1 up, 0 holding, 1 down"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def _figures(result: Result, day: float, keys: dict[str, Any]) -> dict[str, Call
     def distributions() -> Figure:
         days = result.snapshot_days[result.snapshot_days <= day]
         days = days[min(1, len(days) - 1) :]  # at the start all cells are alike
-        samples = {f"day {d:.4g}": sample(d) for d in days[parts.spread_out(len(days), _MOST_DAYS)]}
+        samples = {f"day {d:.4g}": sample(d) for d in days[spread_out(len(days), _MOST_DAYS)]}
         colours = colormaps["viridis"](np.linspace(0, 0.9, len(samples)))[::-1]
         return figures.draw_distributions(samples, chosen.taxa, axes, list(colours), f"Traits through time; {chosen}")
 
@@ -90,9 +92,38 @@ def traits(
     region: Sequence[float] | None = None,
     overwrite: bool = False,
 ) -> TraitReport:
-    """Trait statistics of every snapshot; with a `folder`, also traits.csv and figures of `day`, by default the last.
+    """Give the cell-weighted statistics of every snapshot, and draw the distributions of one.
 
     Open boundary strips are left out, since their cells are prescribed.
+
+    Parameters
+    ----------
+    path : str or path
+        A result file that has ensembles of cells.
+    folder : str or path, optional
+        Where to write traits.csv and the figures.
+    taxon : str, optional
+        By default each taxon that ever has cells.
+    day : float, optional
+        The day of the snapshot to print and draw. By default it is the last.
+    depth_m : (top, bottom), optional
+        By default all depths.
+    region : (west, east, south, north), optional
+        In degrees; by default the whole domain.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    TraitReport
+        Its ``table`` has a row for each snapshot, taxon and trait. Printing it gives the rows of `day`.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> scenario = phytowalk.load_scenario("column", {"time.days": 0.25})
+    >>> print(phytowalk.traits(phytowalk.run(scenario, "column.h5").path, depth_m=(0, 20)))
+    Cell-weighted traits on day 0.25; 0 to 20 m...
     """
     keys: dict[str, Any] = {"taxon": taxon, "depth_m": depth_m, "region": region, "strips": False}
     with open_result(path) as result:
@@ -101,13 +132,10 @@ def traits(
         if result.ensembles(day, **keys).empty:
             raise InputError(f"{path} has no such ensembles on day {day:g} ({chosen}). Widen the choice.")
         drawers = {} if folder is None else _figures(result, day, keys)
-        files = (
-            [] if folder is None else [Path(folder, "traits.csv"), *(Path(folder, f"traits-{n}.png") for n in drawers)]
-        )
+        names = "traits.csv", *(f"traits-{name}.png" for name in drawers)
+        files = [] if folder is None else [Path(folder, name) for name in names]
         claim(files, overwrite, [result.path])
-        units = {name: _UNITS.get(name, trait.units) for name, trait in result.traits.items()} | {
-            "motion": _UNITS["motion"]
-        }
+        units = {name: _UNITS.get(name, trait.units) for name, trait in result.traits.items()} | _MOTION
         tables = {when: result.statistics(list(units), when, **keys) for when in result.snapshot_days}
         table = pd.concat(tables, names=["day"]).reset_index()
         table.insert(3, "unit", table["trait"].map(units))

@@ -194,8 +194,8 @@ class Recorder:
             if pause.record:
                 for group, variables in layout.narrowed(pause.record).logs.items():
                     self._writer.write_rows(group, _only(variables, pause.record[group]))
-                names = [name for name in pause.arranged if name not in self._left_out]
-                self._writer.write_record(*as_written(layout, pause.arranged, names, self._packed, self._workers))
+                arranged = layout.narrowed(pause.record).arranged(pause.days, pause.record)  # in the run's own format
+                self._writer.write_record(*as_written(layout, arranged, list(arranged), self._packed, self._workers))
         self.step = pause.step
 
     def save_checkpoint(self) -> None:

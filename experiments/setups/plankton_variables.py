@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from experiments.setups.lake_variables import ICE_THICKNESS
-from experiments.setups.variables import ROW, ROW_DEPTH, Variable, diagnostic
+from experiments.setups.variables import RENAMED_TOTALS, ROW, ROW_DEPTH, Variable, diagnostic
 from lagrangian.cells.own_rates import Cell
 from lagrangian.store.state import BUILT_IN, CHLOROPHYLL, PHOSPHORUS, CellState, CellVariable
 from phytowalk_runtime.errors import InputError
@@ -61,7 +61,6 @@ _RECORD = {
         "gross_carbon_production": Variable(_TAXON, "mg", "cumulative carbon fixed by photosynthesis", since_format=2),
         "net_carbon_production": Variable(_TAXON, "mg", "cumulative carbon fixed, less that respired", since_format=2),
         "divisions": Variable(_TAXON, "1", "cumulative cell divisions", since_format=2),
-        "production": Variable(_TAXON, "1", "cumulative cells born; the same as divisions, and not carbon"),
         "starvation": Variable(_TAXON, "1", "cumulative cells lost to starvation"),
         "benthic_grazing": Variable(_TAXON, "1", "cumulative cells filtered out by the bed"),
     },
@@ -173,7 +172,7 @@ def require_free_names(own_names: Iterable[str], parameters: Iterable[str]) -> N
         for group in (plankton_record(fullest, True, True, ["any"], True) | plankton_logs(fullest)).values()
         for name in group
     }
-    taken |= {*_OTHER_NAMES.split(), *Cell._fields, *(variable.trait.name for variable in BUILT_IN)}
+    taken |= {*_OTHER_NAMES.split(), *RENAMED_TOTALS, *Cell._fields, *(variable.trait.name for variable in BUILT_IN)}
     taken |= {key.replace(".", "_") for key in parameters}
     for name in own_names:
         if name in taken or name.startswith("grazer_") or name.endswith(("_mean", "_sd", "_cv")):

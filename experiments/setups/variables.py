@@ -10,6 +10,8 @@ import numpy as np
 from forcing.geometry.grid import Grid
 from phytowalk_runtime.lazy import Lazy
 
+RENAMED_TOTALS = {"production": "divisions"}  # today's names for those of formats 1 and 2
+
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
@@ -41,7 +43,7 @@ class ResultLayout(NamedTuple):
         )
 
     def in_format(self, version: int) -> "ResultLayout":
-        """Without the variables that came later."""
+        """Without the variables that came later, and with those that have since been renamed."""
 
         def older(variables: Mapping[str, Variable]) -> dict[str, Variable]:
             return {name: variable for name, variable in variables.items() if variable.since_format <= version}
@@ -49,10 +51,12 @@ class ResultLayout(NamedTuple):
         record, logs = (
             {group: older(variables) for group, variables in part.items()} for part in (self.record, self.logs)
         )
+        totals = self.record["totals"]
+        record["totals"] |= {old: totals[new] for old, new in RENAMED_TOTALS.items() if new in totals and version < 3}
         return self._replace(record=record, snapshot=older(self.snapshot), logs=logs)
 
     def _arranged(self, variable: Variable, values: Mapping[str, np.ndarray], name: str) -> np.ndarray:
-        value = np.array(values[name], variable.dtype)
+        value = np.array(values[RENAMED_TOTALS.get(name, name)], variable.dtype)
         if "x" not in variable.dimensions:
             return value
         grid, land, has_layers = self.grid, value.dtype.type(variable.land), "depth" in variable.dimensions

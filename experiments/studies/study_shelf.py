@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phytowalk import Findings, Result, load_scenario, open_result, run, shelf_figures
+from phytowalk import Findings, InputError, Result, load_scenario, open_result, run, shelf_figures
 
 READINGS = ("limits", "midway")
 VARIANTS = ("le", "lae", "bo-le", "bo-lae", "eulerian")
@@ -57,10 +57,6 @@ def plan(per_metre: float, step_minutes: float, seed: int) -> dict[str, dict[str
     return runs | {"grid": GRID} | dict(zip(("sparse", "half-step", "other-seed"), checks, strict=True))
 
 
-def ratio(top: Result, bottom: Result, measure: str) -> np.ndarray:
-    return (top.measures()[measure] / bottom.measures()[measure]).to_numpy()
-
-
 def surface_cv(result: Result, taxon: str, trait: str, day: float) -> float:
     """The CV in each column's top 20 m, averaged over the columns that have a sample of at least 5."""
     columns = result.trait_map(trait, min(day, result.days[-1]), depth_m=(0, 20), strips=False).sel(taxon=taxon)
@@ -95,12 +91,12 @@ def low_local_ratio(runs: Runs) -> float:
 
 
 def between_taxa(result: Result, measure: str) -> float:
-    diatoms, dinoflagellates = result.measures()[measure].iloc[:2]
+    diatoms, dinoflagellates = result.measures()[measure][list(TAXA)]
     return dinoflagellates / (diatoms or np.nan)
 
 
 def of_runs(top: str, bottom: str, measure: str, taxon: str) -> Callable[[Runs], float]:
-    return lambda runs: ratio(runs(top), runs(bottom), measure)[TAXA.index(taxon)]
+    return lambda runs: (runs(top).measures() / runs(bottom).measures()).loc[taxon, measure]
 
 
 def percent_from_le(top: str, measure: str, taxon: str) -> Callable[[Runs], float]:
@@ -231,7 +227,8 @@ def study(folder: Path, overrides: Mapping[str, Any] | None = None, overwrite: b
 
     with files:
         for name in members:
-            result(name, "")
+            if absent := set(TAXA) - set(result(name, "").present_taxa):
+                raise InputError(f"The paper's claims are of both taxa, and this shelf has no {min(absent)} cells.")
         for reading in READINGS:
             for claim in (*variant_claims(), *le_claims()):
                 judge(claim, reading, f"{reading}: ")

@@ -64,8 +64,26 @@ STATIONS = {
 
 
 class Survey(NamedTuple):
+    """Where and when Lake Washington was sampled in the spring of 2004.
+
+    Parameters
+    ----------
+    stations : tuple of str
+        The names of the stations.
+    first_day : float
+        The day of 2004 on which a run starts.
+    visit_days : tuple of float
+        The days of 2004 on which the stations were visited.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> "noa" in phytowalk.WASHINGTON_SURVEY.stations
+    True
+    """
+
     stations: tuple[str, ...]
-    first_day: float  # of 2004, on which a run starts
+    first_day: float
     visit_days: tuple[float, ...]
 
 

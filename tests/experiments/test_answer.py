@@ -12,7 +12,7 @@ from support import PAPER_LAYERS
 
 import phytowalk
 from experiments.analysis.caveats import caveats
-from experiments.analysis.ratios import Run
+from experiments.analysis.ratios import ComparedRun
 
 SMALL = {"ensembles.per_metre": 5}
 DAYS = np.linspace(0, 40, 161)
@@ -21,7 +21,7 @@ DAYS = np.linspace(0, 40, 161)
 def made_up(variant, divisions, days=DAYS, net_mg=1.0):
     """A run with a steady stock of one cell."""
     series = {
-        "production": divisions,
+        "divisions": divisions,
         "cells": days * 0 + 1,
         "starvation": days,
         "net_carbon_production": days * net_mg,
@@ -30,7 +30,7 @@ def made_up(variant, divisions, days=DAYS, net_mg=1.0):
         model="ensemble", days=days, totals=series, scenario={"variant": variant}, series=lambda n: series[n][:, None]
     )
     measures = {"divisions": divisions[-1:], "mean_cells": np.ones(1)}
-    return type("MadeUp", (Run,), {"measures": lambda _: measures})(variant, result)
+    return type("MadeUp", (ComparedRun,), {"measures": lambda _: measures})(variant, result)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def made_up(variant, divisions, days=DAYS, net_mg=1.0):
 )
 def test_divisions_are_a_finding_only_if_many_and_settled(own, reference, words):
     found = caveats([(made_up("lae", own), made_up("le", reference))], 0)
-    assert found["divisions"] == found["production"] and found["divisions"].withholds == bool(words)
+    assert found["divisions"].withholds == bool(words)
     assert (words or "") in found["divisions"].text
 
 
@@ -78,9 +78,9 @@ def test_a_short_run_leads_with_carbon_and_withholds_its_divisions(tmp_path):
     with (tmp_path / "ratios.csv").open() as file:
         rows = {(row["run"], row["measure"]): row for row in csv.DictReader(file) if row["taxon"] == "diatom"}
     for label in ("lae", "eulerian", "lae-every-60min"):
-        for name in ("net_carbon_production", "gross_carbon_production", "production"):
+        for name in ("net_carbon_production", "gross_carbon_production", "divisions"):
             assert float(rows[label, name]["ratio"]) == total(label, name) / total("le", name)
-    assert (rows["lae", "production"]["is_finding"], rows["lae", "production"]["exceeds_noise"]) == ("False", "")
+    assert (rows["lae", "divisions"]["is_finding"], rows["lae", "divisions"]["exceeds_noise"]) == ("False", "")
 
     hourly = phytowalk.load_scenario(scenario, {"variant": "lae", "biology.equilibrate_every_steps": 4})
     net = "net_carbon_production"

@@ -9,7 +9,7 @@ import pytest
 from support import PAPER_LAYERS
 
 import phytowalk
-from experiments.analysis.ladder import Design, Ladder, Trial
+from experiments.analysis.ladder import Formulation, Ladder, Trial
 from experiments.analysis.layering import Layering
 from experiments.reports import climbing
 from phytowalk import load_scenario, simulate
@@ -65,28 +65,28 @@ class MadeUp(climbing.Climber):
     def __init__(self, le_error, errors):
         self._scenario, self._le_error, self._errors = load_scenario("column"), le_error, errors
 
-    def _trial(self, design, layers, change="", **keys):
+    def _trial(self, model, layers, change="", **keys):
         layer_m = min(layers.finest_m, 10)
-        error = self._le_error(layer_m, change) if design.variant == "le" else self._errors(design, layer_m)
-        return Trial(design, layers, np.full((1, 4, 1), 1.0 + error), design.work / layer_m)
+        error = self._le_error(layer_m, change) if model.variant == "le" else self._errors(model, layer_m)
+        return Trial(model, layers, np.full((1, 4, 1), 1.0 + error), model.work / layer_m)
 
 
 def advice_for(errors, le_error=lambda layer_m, change: 0.0):
-    ladder = MadeUp(le_error, errors).climb(["alga"], OWN, {"le": np.ones((1, 4, 1))})
+    ladder = MadeUp(le_error, errors).climb({"alga": 0}, OWN, {"le": np.ones((1, 4, 1))})
     return ladder, " ".join(ladder.convergence() + ladder.advice())
 
 
 @pytest.mark.parametrize(
     ("errors", "words"),
     [
-        (lambda design, layer_m: 0.01, "needs no mend"),
-        (lambda design, layer_m: 0.02 * layer_m, "is eulerian on layers of at most 1.2 m"),
+        (lambda model, layer_m: 0.01, "needs no mend"),
+        (lambda model, layer_m: 0.02 * layer_m, "is eulerian on layers of at most 1.2 m"),
         (
-            lambda design, layer_m: 0.1 * (design.weights == 1),
+            lambda model, layer_m: 0.1 * (model.weights == 1),
             "weight = 8 and classes.quota = 1 on the scenario's 2 layers",
         ),
-        (lambda design, layer_m: 0.1 * (design.quotas == 1 and layer_m < 10), "only because its errors cancel"),
-        (lambda design, layer_m: 0.05, "No rung comes within 3%"),
+        (lambda model, layer_m: 0.1 * (model.quotas == 1 and layer_m < 10), "only because its errors cancel"),
+        (lambda model, layer_m: 0.05, "No rung comes within 3%"),
     ],
     ids=["none", "layers", "classes", "cancelling", "hopeless"],
 )
@@ -104,7 +104,7 @@ def test_layers_are_halved_until_le_converges_and_what_has_not_is_named():
 
 def test_a_change_within_the_noise_is_not_called_real_and_a_net_loss_is_judged_by_its_stock():
     def le(net):
-        return Trial(Design("le"), THIN, np.array([[[n, -1], [1, 2], [1, 1], [1, 1]] for n in net], float), 1.0)
+        return Trial(Formulation("le"), THIN, np.array([[[n, -1], [1, 2], [1, 1], [1, 1]] for n in net], float), 1.0)
 
     rungs = {"your model": le([1, 1, 1])}
     ladder = Ladder(["a", "b"], le([1, 1, 1]), rungs, {"x": le([0.95, 1.05, 1.1])}, [], None, le([1]), None)

@@ -125,7 +125,7 @@ def test_the_shelf_study_reports_its_runs_ratios_and_keeps_the_runs(tmp_path):
     keys = {"domain.column_width_m": 25_000, "time.days": 0.5}
     (findings,) = phytowalk.reproduce("shelf", tmp_path, overrides=keys)
     with h5py.File(tmp_path / "shelf-runs/limits-lae.h5") as lae, h5py.File(tmp_path / "shelf-runs/limits-le.h5") as le:
-        expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
+        expected = lae["totals/divisions"][-1, 0] / le["totals/divisions"][-1, 0]
     assert {row[0]: row[2] for row in findings.rows}["limits: LAE / LE production, diatoms"] == f"{expected:.3f}"
     assert len(list(tmp_path.glob("shelf-figure-*.png"))) == 4 and len(list(tmp_path.glob("shelf-runs/*"))) == 16
 

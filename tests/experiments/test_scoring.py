@@ -1,11 +1,13 @@
 """Scores against fields whose interpolants and daily means are known exactly."""
 
 import csv
+import pydoc
 import shutil
 from datetime import datetime, timedelta
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 import phytowalk
@@ -153,3 +155,47 @@ def test_a_taxon_scores_alike_from_a_file_and_from_memory(tmp_path):
     assert phytowalk.score(records, seen, taxon="dinoflagellate", scenario=scenario).bias == pytest.approx(expected)
     with pytest.raises(InputError, match="--taxon"):
         phytowalk.score(tmp_path / "run.h5", seen)
+
+
+def test_one_object_holds_the_options_and_a_keyword_replaces_one(result, tmp_path):
+    errors = {(0.125, 2): 1.0, (1.625, 2): -3.0, (2.375, 7): 2.0}
+    seen = table(tmp_path, "time,depth,mine", [(*at, chlorophyll(*at) - error) for at, error in errors.items()])
+    shallow = phytowalk.Observations(seen, variables={"chlorophyll": "mine"}, depths_m=(0, 5))
+    assert phytowalk.score(result, shallow).errors == pytest.approx([1, -3])
+    assert phytowalk.score(result, shallow, depths_m=(5, 9)).errors == pytest.approx([2])
+    with pytest.raises(TypeError, match="depth_m"):
+        phytowalk.score(result, seen, depth_m=(0, 5))
+
+
+@pytest.mark.parametrize("name", ["score", "fit"])
+def test_help_shows_each_shared_option(cli, name):
+    text, flags = pydoc.render_doc(getattr(phytowalk, name)), cli(name, "--help")[1]
+    options = "field variables log taxon period depths_m months station where keys start_day sampling options"
+    for option in options.split():
+        assert f" {option}: " in text and f" {option} : " in text  # in the signature, and among the parameters
+    for flag in "field variable log taxon from to depths months station where key start-day sampling".split():  # noqa: SIM905
+        assert f"--{flag} " in flags
+
+
+def test_tables_in_a_list_are_each_read_in_their_own_unit(result, tmp_path):
+    def written(name, header, days, value):
+        return table(tmp_path, header, [(days, 2, value)]).rename(tmp_path / name)
+
+    celsius = written("c.csv", "time,depth,temp (C)", 0.125, chlorophyll(0.125, 2) + 5 - 1)
+    kelvin = written("k.csv", "time,depth,temp (K)", 1.625, chlorophyll(1.625, 2) + 5 + 273.15 + 3)
+    assert phytowalk.score(result, [celsius, kelvin]).errors == pytest.approx([1, -3])
+    later = phytowalk.score(result, [celsius, kelvin], period=("2000-03-16", None))
+    assert later.errors == pytest.approx([-3]) and later.left_out["outside the chosen period"] == 1
+    for other in (written("chl.csv", "time,depth,chl", 0.125, 1), written("daily.csv", "date,depth,temp (C)", 1, 9)):
+        with pytest.raises(InputError, match="differ in their field"):
+            phytowalk.score(result, [celsius, other])
+    with pytest.raises(InputError, match="is empty"):
+        phytowalk.score(result, [])
+
+
+def test_observations_in_memory_are_scored_as_a_file_is(result, tmp_path):
+    days, errors = np.array([0.125, 1.625]), [1, -3]
+    times = [START + timedelta(days=day) for day in days]
+    frame = pd.DataFrame({"time": times, "depth": 2.0, "chl": chlorophyll(days, 2) - errors})
+    for given in (frame, frame.set_index(["time", "depth"]).to_xarray(), [frame[:1], frame[1:]]):
+        assert phytowalk.score(result, given, tmp_path, overwrite=True).errors == pytest.approx(errors)

@@ -157,9 +157,9 @@ def test_an_edited_input_file_is_never_mistaken_for_the_old_one(cli, tmp_path, m
 
 
 def test_outputs_come_from_whatever_totals_a_model_has(tmp_path):
-    with h5py.File(tmp_path / "run.h5", "w") as file:
-        file.attrs.update(phytowalk_version="0", status="complete")
-        file["time"], file["taxon"] = [0.0, 1.0, 4.0], ["a", "b"]
+    with h5py.File(phytowalk.run(tiny(), tmp_path / "run.h5").path, "r+") as file:
+        del file["totals"], file["taxon"]
+        file["time"][:], file["taxon"] = [0.0, 1.0, 4.0], ["a", "b"]
         for name, values, meaning in (("heat", [0, 2, 6], "heat"), ("born", [[0, 0], [1, 2], [3, 5]], "cumulative")):
             file[f"totals/{name}"] = values
             file[f"totals/{name}"].attrs.update(units="1", long_name=meaning)

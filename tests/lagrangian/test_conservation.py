@@ -44,7 +44,7 @@ def test_a_closed_domain_keeps_its_matter(run, variant, base, keys):
     file = run(base, keys | {"variant": variant})
     for element in ELEMENTS:
         assert total_mg(file, element, -1) == pytest.approx(total_mg(file, element, 0), rel=1e-10)
-    assert file["totals/production"][-1].sum() > 0 or keys["time.days"] == 2
+    assert file["totals/divisions"][-1].sum() > 0 or keys["time.days"] == 2
     assert_non_negative(file)
 
 
@@ -83,7 +83,7 @@ def test_cells_change_by_births_less_starvation_when_nothing_else_kills(run, var
     immortal = {f"taxa.{name}.mortality_per_day": 0 for name in ("diatom", "dinoflagellate")}
     totals = run("column", immortal | {"variant": variant, "time.days": 10, "ensembles.per_metre": 10})["totals"]
     np.testing.assert_allclose(
-        totals["cells"][0] + totals["production"][:] - totals["starvation"][:], totals["cells"], 1e-11
+        totals["cells"][0] + totals["divisions"][:] - totals["starvation"][:], totals["cells"], 1e-11
     )
 
 

@@ -62,7 +62,7 @@ def test_without_quota_dependence_bo_le_converges_to_the_eulerian_twin(run):
     for layer_m, per_metre in ((16, 20), (4, 200), (1, 2000)):
         level = keys | {"domain.layers_m": [layer_m], "ensembles.per_metre": per_metre}
         particles, grid = (run("column", level | {"variant": variant}) for variant in ("bo-le", "eulerian"))
-        totals = [particles[f"totals/{name}"][-1] / grid[f"totals/{name}"][-1] - 1 for name in ("carbon", "production")]
+        totals = [particles[f"totals/{name}"][-1] / grid[f"totals/{name}"][-1] - 1 for name in ("carbon", "divisions")]
         own, theirs = (file["fields/carbon"][-1].reshape(2, 5, -1).mean(axis=2) for file in (particles, grid))
         gaps.append([np.abs(totals).max(), (np.abs(own - theirs).sum(axis=1) / theirs.sum(axis=1)).max()])
     assert np.all(np.diff(gaps, axis=0) < 0)
@@ -79,7 +79,7 @@ def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run)
             rows = snapshot(file)
             traits = rows["carbon"], rows["nitrogen"] / rows["carbon"]
             variances = [np.cov(t, aweights=rows["cells"] * (rows["taxon"] == k)) for t in traits for k in (0, 1)]
-            rows_of_measures.append([len(rows["id"]), *file["totals/production"][-1], *variances])
+            rows_of_measures.append([len(rows["id"]), *file["totals/divisions"][-1], *variances])
         return np.array(rows_of_measures)
 
     plain, merged = measures(False), measures(True)

@@ -40,7 +40,7 @@ def test_the_averaging_error_of_two_ensembles_is_as_worked_by_hand():
 def test_the_true_rates_are_the_runs_own_and_lae_has_no_error(tmp_path, variant):
     with result_of(tmp_path / "a.h5", "column", SMALL | {"variant": variant}) as result:
         table = result.averaging_error().set_index(["process", "taxon"])
-        for process, total in (("division", "production"), ("starvation", "starvation")):
+        for process, total in (("division", "divisions"), ("starvation", "starvation")):
             np.testing.assert_allclose(table.loc[process, "true"], result.totals[total][-1], rtol=1e-6)
         are_equal = [result.averaging[name].equals(result.averaging[f"{name}_at_mean"]) for name in PROCESSES]
         assert all(are_equal) if variant.endswith("lae") else not any(are_equal)

@@ -19,7 +19,6 @@ def test_net_production_is_the_fall_in_dic_and_the_field_sums_to_it(run, base, v
     rate_mg_per_day = (file["fields/net_carbon_production"][:] * volume_m3).sum(axis=(2, 3, 4))
     by_field_mg = np.cumsum(rate_mg_per_day * np.diff(file["time"][:], prepend=0)[:, None], axis=0)
     assert np.abs(by_field_mg - net_mg).max() < 1e-12 * scale_mg
-    assert np.array_equal(file["totals/divisions"], file["totals/production"])
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

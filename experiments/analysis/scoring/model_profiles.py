@@ -1,17 +1,15 @@
 """A run's variables by time and depth, from a result file or from memory."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from experiments.scenarios.versions import require_known_format
+from experiments.analysis.stored_run import GROUPS, StoredRun, require_finished
 from experiments.setups.variables import ResultLayout, Variable
 from phytowalk_runtime.errors import InputError
 
-GROUPS = ("fields", "totals", "budget", "ensembles")
 _ROUND_OFF_DAYS = 1e-9
 
 
@@ -61,7 +59,7 @@ class ModelProfiles(NamedTuple):
         return area(days + 0.5) - area(days - 0.5)
 
 
-class Run(NamedTuple):
+class ScoredRun(NamedTuple):
     """What a result file and a run in memory have in common."""
 
     name: str
@@ -101,7 +99,7 @@ def _changing(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return {p: v for p, v in variables.items() if needs.get(p.partition("/")[0], {"time"}) <= set(v.dimensions)}
 
 
-def run_in_memory(name: str, layout: ResultLayout, records: Mapping[str, np.ndarray]) -> Run:
+def run_in_memory(name: str, layout: ResultLayout, records: Mapping[str, np.ndarray]) -> ScoredRun:
     """`records` are what `simulate` returns."""
     grid, groups = layout.grid, layout.record | {"ensembles": layout.snapshot}
     variables = {f"{group}/{name}": v for group in GROUPS for name, v in groups.get(group, {}).items()}
@@ -111,27 +109,7 @@ def run_in_memory(name: str, layout: ResultLayout, records: Mapping[str, np.ndar
         grid.geometry.interface_m,
         float(grid.geometry.bed_m.max()),
     )
-    return Run(name, layout.time_units, *place, layout.taxa, _changing(variables), records)
-
-
-def open_finished(path: Path) -> h5py.File:
-    """A complete result file."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file.")
-    try:
-        file = h5py.File(path)
-    except OSError as error:
-        raise InputError(f"{path} is no result file, or is still being written ({error}).") from None
-    status = file.attrs.get("status") if "phytowalk_version" in file.attrs else None
-    try:
-        require_known_format(int(file.attrs.get("format_version", 0)), path)
-    except InputError:
-        file.close()
-        raise
-    if status != "complete":
-        file.close()
-        raise InputError(f"{path} is no phytowalk result." if status is None else f"{path} is {status}, not complete.")
-    return file
+    return ScoredRun(name, layout.time_units, *place, layout.taxa, _changing(variables), records)
 
 
 def _declared(stored: h5py.Dataset) -> Variable:
@@ -139,10 +117,8 @@ def _declared(stored: h5py.Dataset) -> Variable:
     return Variable(axes, str(stored.attrs.get("units", "")), str(stored.attrs.get("long_name", "")))
 
 
-def run_in_file(file: h5py.File) -> Run:
-    variables = {f"{group}/{name}": _declared(v) for group in GROUPS for name, v in file.get(group, {}).items()}
-    fields, bounds_m = file["fields"], file["depth_bounds"][:]
-    interfaces_m = np.r_[bounds_m[:, 0], bounds_m[-1, 1]]
-    place = file["depth"][:], fields["cell_volume"][:], interfaces_m, float(fields["bed_depth"][:].max())
-    taxa = list(file["taxon"].asstr()[:]) if "taxon" in file else []
-    return Run(file.filename, str(file["time"].attrs["units"]), *place, taxa, _changing(variables), file)
+def run_in_file(run: StoredRun) -> ScoredRun:
+    require_finished(run)
+    records, variables = run.variables, _changing({path: _declared(stored) for path, stored in run.variables.items()})
+    place = run.depth_m, records["fields/cell_volume"][:], run.interfaces_m, float(records["fields/bed_depth"][:].max())
+    return ScoredRun(str(run.path), run.time_units, *place, run.taxa, variables, records | {"time": run.days})

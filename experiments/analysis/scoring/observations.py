@@ -1,17 +1,17 @@
 """Reads the observations of one variable, in the model's unit, and chooses among them."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from datetime import date
 from numbers import Real
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.analysis.scoring.filters import cells_of, chosen_rows, numbers_of, place_titles
 from experiments.analysis.scoring.measurements import Measurement
-from experiments.analysis.scoring.model_profiles import Run
+from experiments.analysis.scoring.model_profiles import ScoredRun
 from experiments.analysis.scoring.observed_tables import (
     OPTIONS_PREFIX,
     depths_m,
@@ -23,12 +23,13 @@ from experiments.analysis.scoring.observed_tables import (
     with_column,
     with_elapsed_time,
 )
-from experiments.analysis.scoring.quantities import Quantity, quantity
+from experiments.analysis.scoring.quantities import Counterpart, quantity
 from experiments.analysis.scoring.units import Unit, model_unit, unit_in_title, without_logarithm
 from experiments.scenarios.writer import flattened
 from forcing.files.columns import as_mapped
 from forcing.files.dates import parse_time
 from forcing.files.headings import heading, name_and_unit
+from forcing.files.inputs import Input, inputs_of
 from forcing.files.tables import Table, TableFile, any_layout
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.unused import gathering_unused
@@ -41,7 +42,7 @@ _SLACK_DAYS = 1e-9
 _MOST_IN_SHARES = 1.05  # rounded shares may sum to a little over 1
 
 
-class Observations(NamedTuple):
+class ObservedVariable(NamedTuple):
     """`rows` has `value`, and where they apply `depth_m`, `error`, `lower`, `upper` and each of the scenario's `keys`.
 
     It has `time` (UTC; the middle of the day for a daily mean) and `date` (local); or `day` of the table; or neither.
@@ -49,7 +50,7 @@ class Observations(NamedTuple):
 
     name: str
     asked: Measurement
-    quantity: Quantity
+    quantity: Counterpart
     sampling: str
     rows: Rows
     every_year: Rows  # before the period was chosen
@@ -79,7 +80,7 @@ def _stated_unit(table: Table) -> str:
     return next((unit for ending, unit in _UNIT_ENDINGS.items() if table.heading("value").endswith(ending)), "")
 
 
-def _conversion(table: Table, title: str, stated: str, what: Quantity, units: Mapping[Unit, float], key: str) -> Any:
+def _conversion(table: Table, title: str, stated: str, what: Counterpart, units: Mapping[Unit, float], key: str) -> Any:
     """The factor and offset to the first of `units`; the others also serve, each with a factor of its own."""
     ours, named = next(iter(units)), [stated or unit_in_title(title, unit) for unit in units]
     for given, (unit, more) in zip(named, units.items(), strict=True):
@@ -97,7 +98,9 @@ def _conversion(table: Table, title: str, stated: str, what: Quantity, units: Ma
     return 1.0, 0.0
 
 
-def _values(table: Table, name: str, asked: Measurement, what: Quantity, is_share: bool) -> tuple[Rows, float | None]:
+def _values(
+    table: Table, name: str, asked: Measurement, what: Counterpart, is_share: bool
+) -> tuple[Rows, float | None]:
     """The values with their errors, and their floor."""
     file, column, title = table.file, table.wanted["value"], table.title("value")
     key = f"variables.{name}.unit or variables.{name}.factor" if name else file.key("units.value")
@@ -129,7 +132,7 @@ def _values(table: Table, name: str, asked: Measurement, what: Quantity, is_shar
     return rows, asked.floor and asked.floor * scale + offset
 
 
-def _class_titles(file: TableFile, asked: Measurement, what: Quantity) -> list[str]:
+def _class_titles(file: TableFile, asked: Measurement, what: Counterpart) -> list[str]:
     if what.group != "ensembles":
         if asked.classes or asked.class_unit:
             raise InputError(f"Classes are of a trait, such as ensembles/carbon, which {what.field} is not.")
@@ -139,7 +142,7 @@ def _class_titles(file: TableFile, asked: Measurement, what: Quantity) -> list[s
     return asked.classes or [title for found in edges for title in found] * all(len(found) == 1 for found in edges)
 
 
-def _classes(table: Table, name: str, titles: list[str], asked: Measurement, what: Quantity) -> Rows:
+def _classes(table: Table, name: str, titles: list[str], asked: Measurement, what: Counterpart) -> Rows:
     rows, key = {}, f"variables.{name or 'NAME'}.class_unit"
     for edge, title in zip(("lower", "upper"), titles, strict=True):
         numbers, place = numbers_of(table, title), as_mapped(table.layout.titles, title)[0]
@@ -194,7 +197,7 @@ def _times(table: Table, asked: Measurement) -> tuple[Rows, str]:
     return {"time": times, "date": days}, sampling
 
 
-def _depths(table: Table, what: Quantity, rows: Rows) -> Rows:
+def _depths(table: Table, what: Counterpart, rows: Rows) -> Rows:
     if what.group == "fields" or what.is_by_depth:
         is_profiled = what.is_by_depth and what.group == "fields"
         found = depths_m(table, rows.get("time", rows.get("day")) if is_profiled else None)
@@ -209,7 +212,7 @@ def _depths(table: Table, what: Quantity, rows: Rows) -> Rows:
     return {}
 
 
-def _moment(given: Any, is_end: bool, rows: Rows, path: Path) -> Any:
+def _moment(given: Any, is_end: bool, rows: Rows, path: Input) -> Any:
     if "day" in rows:
         if not (isinstance(given, Real) or re.fullmatch(r"-?[\d.]+", str(given))) or str(given).count(".") > 1:
             raise InputError(f"{path} has no dates, so a period is in its days, such as 6 or 1.5, and not {given}.")
@@ -222,9 +225,9 @@ def _moment(given: Any, is_end: bool, rows: Rows, path: Path) -> Any:
     return moment + np.timedelta64(86_399 * is_whole_day, "s")
 
 
-def _unchosen(rows: Rows, asked: Measurement) -> dict[str, np.ndarray]:
+def _unchosen(rows: Rows, asked: Measurement, path: Input) -> dict[str, np.ndarray]:
     """The rows to leave out, by reason. The ends of a range are included."""
-    path, times = Path(asked.table), rows.get("time", rows.get("day"))
+    times = rows.get("time", rows.get("day"))
     reasons = {"with no value or depth": np.isnan(rows["value"] + rows.get("depth_m", 0))}
     for given, has, option in (
         (asked.period, times is not None, "times, so --from and --to do"),
@@ -252,8 +255,8 @@ def _unchosen(rows: Rows, asked: Measurement) -> dict[str, np.ndarray]:
     return reasons
 
 
-def _opened(name: str, asked: Measurement, run: Run) -> tuple[Table, Quantity, list[str]]:
-    file = observations_file(Path(asked.table), asked.options)
+def _opened(name: str, asked: Measurement, path: Input, run: ScoredRun) -> tuple[Table, Counterpart, list[str]]:
+    file = observations_file(path, asked.options)
     if file.options.repeated:
         raise InputError(f"{file.key('repeated')} does not apply: every row of observations is scored.")
     file = with_column(file, "value", asked.column) if asked.column else file
@@ -265,10 +268,9 @@ def _opened(name: str, asked: Measurement, run: Run) -> tuple[Table, Quantity, l
     return open_table(file, column._replace(other_names=(*names, *[heading(name)] * bool(name)))), what, classes
 
 
-def read_observations(name: str, asked: Measurement, run: Run) -> Observations:
-    """Of the run, only its variables and its grid are needed."""
+def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) -> ObservedVariable:
     with gathering_unused() as unused:
-        whole, what, classes = _opened(name, asked, run)
+        whole, what, classes = _opened(name, asked, path, run)
     table, left_out = chosen_rows(whole, asked.where, asked.station)
     table = with_elapsed_time(table)
     rows, floor = _values(table, name, asked, what, bool(classes))
@@ -281,24 +283,41 @@ def read_observations(name: str, asked: Measurement, run: Run) -> Observations:
         if (count := len(set(cells_of(table, title)))) > 1:
             table.note(f"{title} has {count} values, and the rows of all are scored together; --station chooses.")
     kept, in_any_year = np.ones((2, len(table.lines)), bool)
-    for reason, applies in _unchosen(rows, asked).items():
+    for reason, applies in _unchosen(rows, asked, table.path).items():
         left_out[reason] = int((kept & applies).sum())
         kept &= ~applies
         in_any_year &= ~applies | (reason == "outside the chosen period")
-    if not kept.any():
-        raise InputError(f"Nothing in {table.path} can be scored as {what.field}: {counted(left_out)}.")
     if "error" in rows and (bad := kept & ~(rows["error"] > 0)).any():
         raise InputError(f"{table.path}, line {table.lines[np.argmax(bad)]}: {asked.error} must be above 0.")
     options = flattened(whole.file.options.model_dump(exclude_defaults=True), OPTIONS_PREFIX)
     if "day" in rows:
         options.pop(f"{OPTIONS_PREFIX}units.time", None)
     notes = list(dict.fromkeys(whole.notes + table.notes + unused.notes(unused.reasons_for(options))))
-    return Observations(
+    return ObservedVariable(
         name or what.field, asked, what, sampling, subset(rows, kept), subset(rows, in_any_year), floor, left_out, notes
     )
 
 
-def read_all(asked: Mapping[str, Measurement], run: Run) -> list[Observations]:
+def read_observations(name: str, asked: Measurement, run: ScoredRun) -> ObservedVariable:
+    """Of the run, only its variables and its grid are needed. Each table is read by its own titles and units."""
+    first, *_ = parts = [_of_one_table(name, asked, path, run) for path in inputs_of(asked.table)]
+    if len({(own.quantity.field, own.sampling, own.floor, *own.rows) for own in parts}) > 1:
+        raise InputError(
+            f"{asked.table_names} differ in their field, in their kind of times or depths, or in the unit of the floor."
+            " Give --field and --sampling, or make each table a variable of its own."
+        )
+    left_out, notes = Counter[str](), list(dict.fromkeys(note for own in parts for note in own.notes))
+    for own in parts:
+        left_out.update(own.left_out)
+    rows = {column: np.concatenate([own.rows[column] for own in parts]) for column in first.rows}
+    every_year = {column: np.concatenate([own.every_year[column] for own in parts]) for column in first.rows}
+    if not len(rows["value"]):
+        field = first.quantity.field
+        raise InputError(f"Nothing in {asked.table_names} can be scored as {field}: {counted(left_out)}.")
+    return first._replace(rows=rows, every_year=every_year, left_out=dict(left_out), notes=notes)
+
+
+def read_all(asked: Mapping[str, Measurement], run: ScoredRun) -> list[ObservedVariable]:
     found = [read_observations(name, own, run) for name, own in asked.items()]
     for taxon in {own.taxon for own in asked.values()} - {None}:
         if not any(seen.quantity.is_by_taxon for seen in found if seen.asked.taxon == taxon):

@@ -51,14 +51,23 @@ def table_options(options: Mapping[str, Any], prefix: str = OPTIONS_PREFIX) -> T
         raise InputError(f"{key}: {fault['msg'].removeprefix('Value error, ')}.") from None
 
 
-def observations_file(path: Path, options: Mapping[str, Any]) -> TableFile:
+def observations_file(path: Any, options: Mapping[str, Any]) -> TableFile:
     file = TableFile(path, "observations", table_options(options))
-    if not path.is_file():
+    if isinstance(path, Path) and not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     file.require_known(["time", "depth_m", "value"])
-    if not file.options.header and is_gotm_profiles(path, file.options.sheet):
-        file = file._replace(options=file.options.model_copy(update={"header": ["time", "depth_m", "value"]}))
-    return file
+    return with_gotm_header(file)
+
+
+def with_gotm_header(file: TableFile) -> TableFile:
+    """A file of GOTM's profiles has no header of its own."""
+    if file.options.header or not (isinstance(file.path, Path) and is_gotm_profiles(file.path, file.options.sheet)):
+        return file
+    return _with_options(file, header=["time", "depth_m", "value"])
+
+
+def _with_options(file: TableFile, **options: Any) -> TableFile:
+    return file._replace(options=file.options.model_copy(update=options))
 
 
 def observed_column(field: str, unit: str) -> TableColumn:
@@ -73,7 +82,7 @@ def observed_field(file: TableFile, fields: Mapping[str, str]) -> str:
     if "value" not in file.options.columns:
         wanted = {name: observed_column(name, unit)._replace(required=False) for name, unit in fields.items()}
         depth = {name: text for name, text in file.options.columns.items() if name == "depth_m"}
-        bare = file._replace(options=file.options.model_copy(update={"columns": depth, "units": {}}))
+        bare = _with_options(file, columns=depth, units={})
         try:
             table = read_table(bare, wanted | {"depth_m": _DEPTH})
             named = [name for name in table.names if name in fields]
@@ -86,7 +95,7 @@ def observed_field(file: TableFile, fields: Mapping[str, str]) -> str:
 
 
 def with_column(file: TableFile, name: str, title: str) -> TableFile:
-    return file._replace(options=file.options.model_copy(update={"columns": file.options.columns | {name: title}}))
+    return _with_options(file, columns=file.options.columns | {name: title})
 
 
 def open_table(file: TableFile, value: TableColumn) -> Table:

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from experiments.analysis.scoring.model_profiles import GROUPS, Run
+from experiments.analysis.scoring.model_profiles import ScoredRun
 from experiments.analysis.scoring.units import Unit, element_of, model_unit, ratio_unit
-from experiments.scenarios.reader import suggestion
+from experiments.analysis.stored_run import GROUPS, instead_of, taxa_with_cells
 from phytowalk_runtime.errors import InputError
 
 ALL_TAXA = "all"
@@ -13,7 +13,7 @@ _DIVIDED = re.compile("".join(rf"(?<!\b{group})" for group in GROUPS) + "/")
 _NOT_AMOUNTS = ("_mean", "_sd", "effective_ensembles")
 
 
-class Quantity(NamedTuple):
+class Counterpart(NamedTuple):
     """The sum of `top` over that of `bottom`, which may be empty. Both hold paths in the result file."""
 
     field: str
@@ -37,16 +37,16 @@ class Quantity(NamedTuple):
         return [*self.top, *self.bottom, *weighing]
 
 
-def _path(run: Run, name: str) -> str:
+def _path(run: ScoredRun, name: str) -> str:
     """A bare name is a field's, or failing that a total's."""
     for path in (name, f"fields/{name}", f"totals/{name}"):
         if path in run.variables:
             return path
     known = [path.removeprefix("fields/") for path in run.variables if not path.startswith("budget/")]
-    raise InputError(f"{run.name} has no field {name}; it has {', '.join(known)}.{suggestion(name, known)}")
+    raise InputError(f"{run.name} has no field {name}; it has {', '.join(known)}.{instead_of(name, known)}")
 
 
-def _sum(run: Run, text: str, is_divided: bool) -> tuple[tuple[str, ...], str, str]:
+def _sum(run: ScoredRun, text: str, is_divided: bool) -> tuple[tuple[str, ...], str, str]:
     """Its paths, unit and element."""
     if "+" in text and is_divided and not re.fullmatch(r"\(.*\)", text):
         raise InputError(f"Put {text} in brackets, to show what is divided by what.")
@@ -59,22 +59,24 @@ def _sum(run: Run, text: str, is_divided: bool) -> tuple[tuple[str, ...], str, s
     return paths, *kinds.pop()
 
 
-def _taxon(run: Run, field: str, held: dict[str, bool], taxon: str | None) -> int | None:
+def _taxon(run: ScoredRun, field: str, held: dict[str, bool], taxon: str | None) -> int | None:
     if not any(held.values()):
         return None
-    if taxon in run.taxa or (taxon is None and len(run.taxa) == 1):
-        if len(run.taxa) > 1 and not all(held.values()):
+    present = list(taxa_with_cells(run.taxa, run.records) or run.taxa)
+    taxon = present[0] if taxon is None and len(present) == 1 else taxon
+    if taxon in run.taxa:
+        if set(present) - {taxon} and not all(held.values()):
             mixed = next(path for path, is_held in held.items() if not is_held)
             raise InputError(f"{mixed} is not held by taxon, so {field} can be scored only with --taxon {ALL_TAXA}.")
-        return run.taxa.index(taxon) if taxon else 0
+        return run.taxa.index(str(taxon))
     if taxon != ALL_TAXA:
-        raise InputError(f"{field} is held by taxon. Choose with --taxon from {', '.join([*run.taxa, ALL_TAXA])}.")
+        raise InputError(f"{field} is held by taxon. Choose with --taxon from {', '.join([*present, ALL_TAXA])}.")
     if len(run.taxa) > 1 and any(path.endswith(_NOT_AMOUNTS) for path in held):
         raise InputError(f"{field} is no amount, so it cannot be summed over taxa. Choose one with --taxon.")
     return None
 
 
-def quantity(run: Run, field: str, taxon: str | None) -> Quantity:
+def quantity(run: ScoredRun, field: str, taxon: str | None) -> Counterpart:
     """From a text such as `din`, `totals/carbon`, `nitrogen+detritus_n` or `chlorophyll/carbon`."""
     parts = _DIVIDED.split(re.sub(r"(^|(?<=[/(+]))/|\s", "", re.sub(r"\s", "", field)))
     if len(parts) > 2:
@@ -93,7 +95,7 @@ def quantity(run: Run, field: str, taxon: str | None) -> Quantity:
     unit = ratio_unit(*above, *below) if bottom else model_unit(first.units, f"{top[0]} {first.long_name}")
     is_column = run.volume_m3[0].size == 1
     is_whole = group == "totals" and is_column and not bottom and first.units in ("mg", "1") and held[top[0]]
-    return Quantity(
+    return Counterpart(
         field,
         top,
         bottom,

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.analysis.scoring.model_profiles import ModelProfiles, Run
-from experiments.analysis.scoring.observations import AT_THE_END, Observations, Rows, subset
-from experiments.analysis.scoring.quantities import Quantity
+from experiments.analysis.scoring.model_profiles import ModelProfiles, ScoredRun
+from experiments.analysis.scoring.observations import AT_THE_END, ObservedVariable, Rows, subset
+from experiments.analysis.scoring.quantities import Counterpart
 from experiments.analysis.weighted import divide
 from phytowalk_runtime.errors import InputError
 
@@ -26,11 +26,11 @@ class Sample(NamedTuple):
     model: ModelProfiles | None = None  # to draw
 
 
-def _is_mean(seen: Observations) -> bool:
+def _is_mean(seen: ObservedVariable) -> bool:
     return seen.sampling in ("daily-mean", "last-day")
 
 
-def placed(run: Run, seen: Observations, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def placed(run: ScoredRun, seen: ObservedVariable, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Each row's day of the run, and whether it lies outside."""
     first, last = run.records["time"][0], run.records["time"][-1]
     if seen.sampling in AT_THE_END:
@@ -44,13 +44,13 @@ def placed(run: Run, seen: Observations, rows: Rows) -> tuple[np.ndarray, np.nda
     return days, np.select(reasons, [1, 2, 3], 0).astype(np.int8)
 
 
-def first_day_needed(run: Run, seen: Observations) -> float:
+def first_day_needed(run: ScoredRun, seen: ObservedVariable) -> float:
     """Of the run's records. A steady state is checked against the day before."""
     earliest = placed(run, seen, seen.rows)[0].min(initial=run.records["time"][-1])
     return float(earliest - 0.5 * _is_mean(seen) - (seen.sampling in AT_THE_END))
 
 
-def _gridded(run: Run, what: Quantity, paths: tuple[str, ...]) -> ModelProfiles:
+def _gridded(run: ScoredRun, what: Counterpart, paths: tuple[str, ...]) -> ModelProfiles:
     days, total = np.asarray(run.records["time"], float), np.zeros(())
     for path in paths:
         values = np.asarray(run.records[path], float)
@@ -62,7 +62,7 @@ def _gridded(run: Run, what: Quantity, paths: tuple[str, ...]) -> ModelProfiles:
     return ModelProfiles(what.label, what.unit.text, run.start, days, depth_m, run.bed_m, total, are_means)
 
 
-def _traits(run: Run, what: Quantity, rows: Rows) -> tuple[ModelProfiles, np.ndarray, list[str]]:
+def _traits(run: ScoredRun, what: Counterpart, rows: Rows) -> tuple[ModelProfiles, np.ndarray, list[str]]:
     """At each snapshot, the cells' mean or a class's share of them, for each kind of row; and each row's kind."""
     if "ensembles/count" not in run.records:
         raise InputError("The records of `simulate` hold no ensembles. Score the scenario itself, or a result file.")
@@ -93,7 +93,7 @@ def _traits(run: Run, what: Quantity, rows: Rows) -> tuple[ModelProfiles, np.nda
     return model, which.ravel(), notes * bool(strays.max() > _STRAY_SHARE)
 
 
-def _spacing_notes(seen: Observations, records: np.ndarray, days: np.ndarray) -> list[str]:
+def _spacing_notes(seen: ObservedVariable, records: np.ndarray, days: np.ndarray) -> list[str]:
     apart_hours, nearest = 24 * np.diff(records).max(), np.round(np.interp(days, records, np.arange(len(records))))
     is_on_records = not _is_mean(seen) and np.abs(records[nearest.astype(int)] - days).max() < 1e-4
     if apart_hours <= _COARSEST_RECORDS_HOURS + 1e-6 or is_on_records:
@@ -109,7 +109,7 @@ def _spacing_notes(seen: Observations, records: np.ndarray, days: np.ndarray) ->
     ]
 
 
-def sample(run: Run, seen: Observations, rows: Rows) -> Sample:
+def sample(run: ScoredRun, seen: ObservedVariable, rows: Rows) -> Sample:
     """A ratio is that of its parts' own values or means, as in a pooled sample."""
     what, is_mean, (days, outside) = seen.quantity, _is_mean(seen), placed(run, seen, rows)
     values, inside = np.full(len(days), np.nan), outside == 0
