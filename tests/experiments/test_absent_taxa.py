@@ -90,7 +90,8 @@ def test_it_is_shown_as_zero_beside_a_run_that_has_it(path, tmp_path, drawn):
 
     swept = phytowalk.sweep(without_diatoms(), {SEEDING: [0, 1e6]}, tmp_path / "sweep", threads=1)
     assert [row["cells.diatom.final"] for row in swept.rows] == [0, total(seeded, "cells")[0]]
-    (tmp_path / "sweep/summary.csv").unlink()
+    for table in swept.files:
+        table.unlink()
     phytowalk.sweep(without_diatoms(), {SEEDING: [0]}, tmp_path / "sweep", threads=1)
     with (tmp_path / "sweep/outputs.csv").open() as file:
         taxa = {row["column"].split(".")[1] for row in csv.DictReader(file)}

@@ -135,7 +135,7 @@ def test_compare_writes_replicates_and_ratios_that_match_the_files(cli):
         rows = {(row["run"], row["seed"], row["taxon"]): row for row in csv.DictReader(file)}
     with h5py.File("out/lae-2.h5") as lae, h5py.File("out/le-2.h5") as le:
         expected = lae["totals/divisions"][-1, 0] / le["totals/divisions"][-1, 0]
-    assert float(rows["lae", "2", "diatom"]["production_ratio"]) == expected
+    assert float(rows["lae", "2", "diatom"]["divisions_ratio"]) == expected
 
     status, out, _ = cli("compare", "out/lae-2.h5", "out/le-2.h5", "-o", "again")
     assert status == 0 and f"{expected:.3f}" in out
