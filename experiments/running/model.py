@@ -114,12 +114,9 @@ class Model:
         with stop_requests() as stops:
             for pause in simulation.pauses(last):
                 if pause.record or pause.snapshot is not None:
-                    logs = simulation.setup.layout.logs
-                    record = pause.record and {
-                        g: _copied(rows) if g in logs else {} for g, rows in pause.record.items()
-                    }
+                    record = pause.record and {group: _copied(values) for group, values in pause.record.items()}
                     snapshot = None if pause.snapshot is None else list(map(_copied, pause.snapshot))
-                    self._kept.append(pause._replace(record=record, arranged=dict(pause.arranged), snapshot=snapshot))
+                    self._kept.append(pause._replace(record=record, arranged={}, snapshot=snapshot))
                 if stops:
                     raise KeyboardInterrupt
 
@@ -178,11 +175,11 @@ class Model:
     def _dataset(self, group: str) -> xr.Dataset:
         simulation, layout = self._simulation, self._simulation.setup.layout
         if not self._present:
-            is_recorded = self._kept[-1].step == simulation.step and self._kept[-1].record
             with simulation.undisturbed():
                 self._present = dict(simulation.pause(True, False).arranged)
-            if is_recorded and (rate := "fields/net_carbon_production") in self._present:
-                self._present[rate] = self._kept[-1].arranged[rate]  # its mean since the record before
+            last, rate = self._kept[-1], "fields/net_carbon_production"
+            if last.step == simulation.step and last.record and rate in self._present:  # a mean since the record before
+                self._present[rate] = layout.narrowed(last.record).arranged(self.day, last.record)[rate]
         variables = {
             name: (
                 v.dimensions[1:],
