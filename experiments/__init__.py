@@ -50,7 +50,7 @@ _HOMES = {
     "scenarios.ready_taxa": "ready_taxa",
     "scenarios.writer": "new_scenario",
     "parts": """Bed Biology Boundary Broekhuizen BroekhuizenNutrient CellClasses Change Checkpoints Column
-        ConstantMixing Currents Detritus Diagnostics Diatoms EnsembleScenario EstuaryBiology
+        ConstantMixing Currents Detritus Diagnostics Diatoms Scenario EstuaryBiology
         EstuaryDomain EstuaryInitial EstuaryLight EstuaryScenario Flask GatedDivision Geider
         GeiderNutrient GotmColumn Grazer Heritable Initial InitialWater Koseff LakeBiology LakeDomain
         LakeInitial LakeLight LakeScenario Light LightAndWind Loads Medium MixingFromProfiles

@@ -14,7 +14,7 @@ from eulerian_fields.physics.lengths import mixing_lengths
 from eulerian_fields.physics.turbulence import Turbulence
 from eulerian_fields.washington.column import Diatoms
 from experiments.scenarios.domains import Boundary, Column, Flask, GotmColumn, Medium, Ocean, Shelf, WeatherColumn
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.estuary import EstuaryDomain, EstuaryInitial, EstuaryScenario, Particles
 from experiments.scenarios.lake import LakeDomain, LakeInitial, LakeLight, LakeScenario
 from experiments.scenarios.mixing import ConstantMixing, MixingFromProfiles, MixingTable

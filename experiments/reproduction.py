@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from experiments.output.destinations import claim
-from experiments.scenarios.reader import suggestion
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 if TYPE_CHECKING:
     from experiments.reports.findings import Findings

@@ -90,13 +90,8 @@ def _parameter(name: str, field: FieldInfo, meaning: str) -> str:
     return "\n".join([f"{name} : {' or '.join(kinds)}{usual if len(usual) < 80 else ', optional'}", *lines])
 
 
-class KeyHelp:
+def documented(part: Any) -> str:
     """A part's docstring, with a Parameters section that is written from its keys only when someone reads it."""
-
-    def __init__(self, text: str | None) -> None:
-        self._text = inspect.cleandoc(text or "")
-
-    def __get__(self, _: object, part: Any) -> str:
-        summary, heading, examples = self._text.partition("\n\nExamples\n")
-        keys = [_parameter(name, field, meanings(part).get(name, "")) for name, field in part.model_fields.items()]
-        return "\n".join([summary, *["", "Parameters", "----------"] * bool(keys), *keys]) + heading + examples
+    summary, heading, examples = inspect.cleandoc(part.__summary__).partition("\n\nExamples\n")
+    keys = [_parameter(name, field, meanings(part).get(name, "")) for name, field in part.model_fields.items()]
+    return "\n".join([summary, *["", "Parameters", "----------"] * bool(keys), *keys]) + heading + examples

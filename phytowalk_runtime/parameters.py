@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic._internal._model_construction import ModelMetaclass
 
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.key_help import KeyHelp, default_of, kinds_in, suggestion
+from phytowalk_runtime.key_help import default_of, documented, kinds_in, suggestion
 
 SECONDS_PER_DAY = 86400.0
 
@@ -39,7 +40,22 @@ def explained(error: ValidationError, names: Mapping[str, str], table: str) -> s
     return f"{key} is {fault['input']!r}; {problem[0].lower()}{problem[1:]}."
 
 
-class Parameters(BaseModel):
+class _ShowsItsKeys(ModelMetaclass):
+    """help() and tab completion show a part's keys, and none of pydantic's hundred names."""
+
+    def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any], **options: Any) -> type:
+        texts = {"__summary__": namespace.get("__doc__", ""), "__doc__": property(lambda part: type(part).__doc__)}
+        return super().__new__(cls, name, bases, namespace | texts, **options)
+
+    @property
+    def __doc__(cls) -> str:  # type: ignore[override]
+        return documented(cls)
+
+    def __dir__(cls) -> list[str]:
+        return [*cls.model_fields, *(name for name in ("replace", "value_of") if hasattr(cls, name))]  # type: ignore[attr-defined]
+
+
+class Parameters(BaseModel, metaclass=_ShowsItsKeys):
     """A frozen table of keys, each documented by the string under it."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -56,7 +72,6 @@ class Parameters(BaseModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        cls.__doc__ = KeyHelp(cls.__doc__)  # type: ignore[assignment]
         cls.__signature__ = inspect.Signature(
             [
                 inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default_of(field))
@@ -107,6 +122,9 @@ class Parameters(BaseModel):
         >>> phytowalk.Column(depth_m=40).replace(latitude_deg=55)
         Column(latitude_deg=55.0, depth_m=40.0)
         """
+        return self._replaced(keys)
+
+    def _replaced(self, keys: dict[str, Any]) -> Self:
         return type(self)(**self._given() | keys)
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
@@ -116,5 +134,4 @@ class Parameters(BaseModel):
         return repr(self)
 
     def __dir__(self) -> list[str]:
-        """Without pydantic's own names, so that tab completion shows the keys."""
-        return [name for name in super().__dir__() if not hasattr(Parameters, name)] + ["replace"]
+        return dir(type(self))

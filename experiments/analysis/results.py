@@ -14,9 +14,9 @@ from experiments.analysis.selection import Selection
 from experiments.analysis.stored_run import StoredRun, instead_of
 from experiments.analysis.weighted import effective_size, weighted_summary
 from experiments.output.tables import html_rows, html_table
-from experiments.scenarios.reader import suggestion
-from lagrangian.store.state import BUILT_IN, Trait
+from lagrangian.store.state import BUILT_IN, Trait, with_traits
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 _ROWS_AT_ONCE = 500_000
 _COORDINATES = ("time", "taxon", "depth", "y", "x")
@@ -403,12 +403,7 @@ class Result(StoredRun):
     def _table(self, group: str, rows: slice) -> pd.DataFrame:
         stored = self._file[group]
         names = [name for name in stored if stored[name].dims[0] and stored[name].dims[0][0].name.endswith("/row")]
-        table = pd.DataFrame({name: stored[name][rows] for name in names}, copy=False)
-        if "carbon" in table:
-            table["taxon"] = pd.Categorical.from_codes(table["taxon"], self.taxa)
-            for name, trait in ((variable.name, variable.trait) for variable in BUILT_IN if variable.name in table):
-                table[trait.name] = table[name] / table["carbon"] if trait.is_per_carbon else table[name]
-        return table
+        return with_traits(pd.DataFrame({name: stored[name][rows] for name in names}, copy=False), self.taxa)
 
     def snapshot_index(self, day: float | None) -> int:
         """The place of a day's snapshot among `snapshot_days`.

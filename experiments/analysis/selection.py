@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from experiments.analysis.weighted import Moments
-from experiments.scenarios.reader import suggestion
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 
 class GriddedResult(Protocol):

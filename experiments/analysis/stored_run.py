@@ -9,11 +9,11 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from experiments.scenarios.reader import suggestion
 from experiments.scenarios.versions import require_known_format
 from experiments.setups.variables import RENAMED_TOTALS
 from experiments.storage.checkpoint import has_checkpoint
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 GROUPS = ("fields", "totals", "budget", "ensembles")
 # The cumulative ones show cells that came and went between two records.

@@ -22,7 +22,7 @@ from experiments.output.destinations import claim
 from experiments.output.notes import each_note_once
 from experiments.output.tables import aligned, html_rows, write_csv
 from experiments.scenarios.reader import ScenarioLike, load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.writer import resolved_toml
 from phytowalk_runtime.errors import InputError, RunError
 
@@ -62,7 +62,7 @@ class Fit:
     """`rows` are those of fit.csv. `warnings` say why the values may not be trusted."""
 
     values: dict[str, float]
-    scenario: Scenario
+    scenario: BaseScenario
     converged: bool
     warnings: list[str]
     score: Score
@@ -119,7 +119,7 @@ def _warnings(keys: list[str], solution: Solution, noise: Noise | None, failures
 
 
 def _search(
-    trials: Trials, base: Scenario, ranges: Mapping[str, _Range], start: np.ndarray, replicates: int, max_steps: int
+    trials: Trials, base: BaseScenario, ranges: Mapping[str, _Range], start: np.ndarray, replicates: int, max_steps: int
 ) -> tuple[Solution, Noise | None]:
     def draws(points: list[tuple[np.ndarray, int]]) -> list[np.ndarray]:
         seeded = [
@@ -263,7 +263,7 @@ def _rows(
     return rows
 
 
-def _value_in(scenario: Scenario, key: str) -> Any:
+def _value_in(scenario: BaseScenario, key: str) -> Any:
     try:
         return scenario.value_of(key)
     except (AttributeError, KeyError):  # within a table that is unset

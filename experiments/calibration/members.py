@@ -15,7 +15,7 @@ from experiments.analysis.stored_run import StoredRun
 from experiments.output.notes import gathered_notes
 from experiments.running.runner import run
 from experiments.scenarios.reader import load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.writer import resolved_toml
 from experiments.setups.assembly import prepare
 from experiments.setups.protocols import Setup
@@ -33,7 +33,7 @@ def _file_digest(path: str, size: int, modified_ns: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def provenance(scenario: Scenario) -> dict[str, str]:
+def provenance(scenario: BaseScenario) -> dict[str, str]:
     """What decides a result besides its keys: the version, and the contents of the input files."""
     found = {"the version of phytowalk": _version("phytowalk")}
     for path in scenario.input_files():
@@ -44,7 +44,7 @@ def provenance(scenario: Scenario) -> dict[str, str]:
     return found
 
 
-def require_provenance(scenario: Scenario, expected: Mapping[str, str]) -> None:
+def require_provenance(scenario: BaseScenario, expected: Mapping[str, str]) -> None:
     for name, found in provenance(scenario).items():
         if found != expected[name]:
             raise RunError(f"Where the run is made, {name} is not the same as where it was asked for.")
@@ -57,7 +57,7 @@ def described(values: Mapping[str, Any]) -> str:
 
 
 class Member(NamedTuple):
-    scenario: Scenario
+    scenario: BaseScenario
     resolved: str  # as its result file will hold it
     provenance: dict[str, str]
     extent: tuple[int, int]  # its ensembles, and the cells of its grid
@@ -88,7 +88,7 @@ class Member(NamedTuple):
             return Path(folder, "run.h5").read_bytes()
 
 
-def prepared(base: Scenario, values: Mapping[str, Any]) -> tuple[Scenario, Setup]:
+def prepared(base: BaseScenario, values: Mapping[str, Any]) -> tuple[BaseScenario, Setup]:
     if "base" in values:
         raise InputError("base cannot be varied, since it sets every other key. Sweep each scenario by itself.")
     try:
@@ -97,7 +97,7 @@ def prepared(base: Scenario, values: Mapping[str, Any]) -> tuple[Scenario, Setup
         raise InputError(f"With {described(values)}: {error}" if values else str(error)) from None
 
 
-def validated(base: Scenario, values: Mapping[str, Any]) -> Member:
+def validated(base: BaseScenario, values: Mapping[str, Any]) -> Member:
     resolved, setup = prepared(base, values)
     scenario, extent = load_scenario(base, values), (setup.ensembles(resolved), setup.layout.grid.volume_m3.size)
     return Member(scenario, resolved_toml(resolved), provenance(scenario), extent)

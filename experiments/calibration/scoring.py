@@ -21,7 +21,7 @@ from experiments.output.notes import each_note_once
 from experiments.output.tables import write_csv
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.reader import ScenarioLike, load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import prepare
 from phytowalk_runtime.errors import InputError
 
@@ -30,8 +30,8 @@ SCORE_FILES = ("score.csv", "score.png", "pairs.csv")
 
 def is_scenario(given: Any) -> TypeGuard[ScenarioLike]:
     """Rather than a result."""
-    if isinstance(given, Scenario | Mapping):
-        return isinstance(given, Scenario)
+    if isinstance(given, BaseScenario | Mapping):
+        return isinstance(given, BaseScenario)
     return Path(given).suffix.lower() == ".toml" or (given in BUILTIN and not os.path.isfile(given))
 
 

@@ -21,7 +21,7 @@ from experiments.output.notes import each_note_once
 from experiments.output.progress import progress_bar
 from experiments.output.tables import aligned, html_rows, write_csv
 from experiments.scenarios.reader import ScenarioLike, load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import LOG
 from experiments.storage.checkpoint import remove_run
 from phytowalk_runtime.errors import InputError, RunError
@@ -86,7 +86,7 @@ def _points(
     return [dict(zip(lists, point, strict=True)) for point in itertools.product(*lists.values())], None
 
 
-def _entries(base: Scenario, points: list[dict[str, Any]], replicates: int) -> list[_Entry]:
+def _entries(base: BaseScenario, points: list[dict[str, Any]], replicates: int) -> list[_Entry]:
     if not 1 <= replicates * len(points) <= _MOST_RUNS:
         raise InputError(f"--replicates is {replicates}; it must be at least 1, and give at most {_MOST_RUNS:,} runs.")
     if replicates > 1 and "seed" in points[0]:

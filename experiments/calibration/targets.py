@@ -14,7 +14,7 @@ from experiments.analysis.scoring.sampling import Sample, first_day_needed, plac
 from experiments.calibration.members import described, prepared, provenance, require_provenance
 from experiments.output.notes import gathered_notes
 from experiments.running.runner import records_of
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import prepare
 from experiments.setups.protocols import Setup
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -28,7 +28,7 @@ class Case(NamedTuple):
     places: list[np.ndarray]
     provenance: dict[str, str]
 
-    def samples(self, scenario: Scenario, threads: int | None = 1, are_drawn: bool = True) -> list[Sample]:
+    def samples(self, scenario: BaseScenario, threads: int | None = 1, are_drawn: bool = True) -> list[Sample]:
         """`scenario` has this case's keys. It may be called in another process."""
         require_provenance(scenario, self.provenance)
         paths = {path for own in self.seen for path in own.quantity.paths}
@@ -69,7 +69,7 @@ class Target(NamedTuple):
         return score_samples(self.seen, self.joined(by_case), self.extent)
 
 
-def _unmade(scenario: Scenario, setup: Setup) -> ScoredRun:
+def _unmade(scenario: BaseScenario, setup: Setup) -> ScoredRun:
     days = np.array([0, setup.period.steps * setup.period.step_s / SECONDS_PER_DAY])
     return run_in_memory(scenario.base, setup.layout, {"time": days})
 
@@ -88,7 +88,7 @@ def quiet_if_keyed(asked: Mapping[str, Measurement]) -> AbstractContextManager[o
     return gathered_notes() if any(own.keys for own in asked.values()) else nullcontext()
 
 
-def target_of(base: Scenario, asked: Mapping[str, Measurement]) -> Target:
+def target_of(base: BaseScenario, asked: Mapping[str, Measurement]) -> Target:
     """Read the observations and check every run's keys, so that whatever is wrong shows before any run is made."""
 
     def unmade(keys: Mapping[str, Any]) -> ScoredRun:

@@ -15,7 +15,7 @@ from experiments.calibration.journal import Journal
 from experiments.calibration.members import described, provenance
 from experiments.calibration.targets import Target
 from experiments.scenarios.reader import load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.writer import resolved_toml
 from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.processes import Failure
@@ -28,7 +28,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def open_journal(path: Path, base: Scenario, target: Target, resume: bool) -> Journal:
+def open_journal(path: Path, base: BaseScenario, target: Target, resume: bool) -> Journal:
     """Where the tables lie is no part of its subject, but all that was read from them is."""
     seen = [
         (own.asked.model_dump(exclude={"table"}), {name: column.tolist() for name, column in own.rows.items()})
@@ -40,7 +40,7 @@ def open_journal(path: Path, base: Scenario, target: Target, resume: bool) -> Jo
 class Trials:
     """A trial takes a run for each of the target's cases. One that is in the journal is not made again."""
 
-    def __init__(self, base: Scenario, target: Target, executor: Executor, journal: Journal, shown: bool) -> None:
+    def __init__(self, base: BaseScenario, target: Target, executor: Executor, journal: Journal, shown: bool) -> None:
         self._base, self._target, self._executor, self._journal, self._shown = base, target, executor, journal, shown
         self._earlier = set(journal.errors)
         self.runs, self.kept, self.failures, self.best = 0, 0, list[str](), (np.inf, "none")

@@ -23,7 +23,7 @@ from experiments.analysis.ladder import (
 from experiments.analysis.layering import THINNEST_M, Layering, first_thin_layers
 from experiments.reports.measuring import measure
 from experiments.running.resuming import identity
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.reader import load_scenario
 from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
@@ -39,7 +39,7 @@ class Climber:
 
     def __init__(
         self,
-        scenario: EnsembleScenario,
+        scenario: Scenario,
         replicates: int,
         journal: Path,
         resume: bool,

@@ -31,13 +31,14 @@ from experiments.reports.html_page import write_report
 from experiments.running.limits import require_disk
 from experiments.running.recorder import resumable_facts
 from experiments.running.runner import by_lead_alone, claim_runs, execute
-from experiments.scenarios.ensemble import EnsembleScenario
-from experiments.scenarios.reader import ScenarioLike, load_scenario, suggestion
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.ensemble import Scenario
+from experiments.scenarios.reader import ScenarioLike, load_scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
 from experiments.setups.protocols import Setup
 from experiments.storage.checkpoint import Checkpoint
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.mpi.launcher import join
 from phytowalk_runtime.mpi.team import ALONE, Team
 
@@ -107,7 +108,7 @@ def _report(
     return comparison
 
 
-def _other_intervals(scenario: Scenario, setup: Setup, given: Sequence[float] | str) -> dict[str, dict[str, Any]]:
+def _other_intervals(scenario: BaseScenario, setup: Setup, given: Sequence[float] | str) -> dict[str, dict[str, Any]]:
     """The label and the keys of lae at each. An interval shorter than the step takes a shorter step."""
     try:
         intervals = [float(minutes) for minutes in (given.split(",") if isinstance(given, str) else given)]
@@ -197,7 +198,7 @@ def compare(
         return by_lead_alone(team, partial(compare_among, ALONE))
 
 
-def _chosen_variants(scenario: Scenario, variants: Sequence[str] | None) -> Sequence[str]:
+def _chosen_variants(scenario: BaseScenario, variants: Sequence[str] | None) -> Sequence[str]:
     if variants is None:
         for variant in filter(scenario.why_refused, scenario.compared_variants):
             LOG.warning(f"{variant} is left out: {scenario.why_refused(variant)}.")
@@ -215,8 +216,8 @@ def _chosen_variants(scenario: Scenario, variants: Sequence[str] | None) -> Sequ
     return variants
 
 
-def _require_ladder(scenario: Scenario, variants: Sequence[str]) -> None:
-    if not isinstance(scenario, EnsembleScenario):
+def _require_ladder(scenario: BaseScenario, variants: Sequence[str]) -> None:
+    if not isinstance(scenario, Scenario):
         raise InputError(f"--explain is for cells with quotas, and {scenario.base} has none.")
     if reason := scenario.why_refused("extended-eulerian"):
         raise InputError(f"--explain runs gridded models, and {reason}.")
@@ -227,7 +228,7 @@ def _require_ladder(scenario: Scenario, variants: Sequence[str]) -> None:
 
 
 def _compare(
-    scenario: Scenario,
+    scenario: BaseScenario,
     folder: Path,
     variants: Sequence[str] | None,
     replicates: int,
@@ -279,7 +280,7 @@ def _compare(
     ladder = None
     if explain:
         whole_steps = {"time.days": setup.period.steps * scenario.step_minutes / 1440}  # so that half steps agree
-        climbed = cast(EnsembleScenario, load_scenario(scenario, whole_steps))
+        climbed = cast(Scenario, load_scenario(scenario, whole_steps))
         climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
         ladder = climber.climb(*team.from_lead(partial(_foot_of_ladder, plan)))
     return team.from_lead(partial(_report_files, plan, folder, list(repeats), ladder))

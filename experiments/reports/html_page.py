@@ -10,7 +10,7 @@ from experiments.analysis.answer import Comparison
 from experiments.analysis.differences import differences
 from experiments.analysis.ratios import CONFIDENCE, ComparedRun
 from experiments.output.tables import rendered
-from experiments.scenarios.writer import flattened
+from experiments.scenarios.dotted import flattened
 
 
 def _budgets(runs: Iterable[ComparedRun]) -> list[list[str]]:

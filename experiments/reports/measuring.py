@@ -9,14 +9,14 @@ from experiments.analysis.results import measure_of
 from experiments.output.notes import gathered_notes
 from experiments.output.progress import progress_bar
 from experiments.running.marching import Simulation
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import prepare
 from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
 
 
 def measure(
-    scenario: Scenario, names: Sequence[str], workers: Workers, team: Team, label: str | None
+    scenario: BaseScenario, names: Sequence[str], workers: Workers, team: Team, label: str | None
 ) -> tuple[np.ndarray, float]:
     """The ensemble model's measures (name, taxon), and its seconds. A `label` shows its progress.
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.scenarios.ensemble import EnsembleScenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.ensemble import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
 from phytowalk_runtime.errors import InputError
@@ -16,7 +16,7 @@ from phytowalk_runtime.errors import InputError
 _STATE_BYTES_PER_ENSEMBLE = 57
 
 
-def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
+def result_bytes(scenario: BaseScenario, setup: Setup, ensembles: int) -> float:
     """An estimate. Land is taken to compress to nothing, and water not at all."""
     layout, period, output = setup.layout, setup.period, scenario.output
     sizes = {"taxon": len(layout.taxa), "depth": layout.grid.wet_cells}
@@ -35,12 +35,12 @@ def result_bytes(scenario: Scenario, setup: Setup, ensembles: int) -> float:
         followed = min(len(ids) + per_taxon * len(layout.taxa), ensembles)
     rows = ensembles * count(output.ensembles_every_hours) + followed * period.steps
     state = _STATE_BYTES_PER_ENSEMBLE * ensembles
-    if isinstance(setup, EnsembleSetup) and isinstance(scenario, EnsembleScenario):
+    if isinstance(setup, EnsembleSetup) and isinstance(scenario, Scenario):
         state += setup.class_bytes(scenario) * layout.grid.whole.columns * layout.grid.shape[0]
     return float(record * count(output.every_hours) + row * rows + state)
 
 
-def require_disk(runs: Mapping[Path, Scenario], setup: Setup, resume: bool) -> None:
+def require_disk(runs: Mapping[Path, BaseScenario], setup: Setup, resume: bool) -> None:
     """For runs into one folder. The checkpoint of the one in hand holds as much again."""
     sizes = [result_bytes(scenario, setup, setup.ensembles(scenario)) for scenario in runs.values()]
     if not setup.layout.grid.part.team.is_lead:

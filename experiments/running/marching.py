@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.running.faults import require_finite
 from experiments.scenarios.changes import described, in_order
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Change
 from experiments.scenarios.versions import FORMAT_VERSION
 from experiments.setups.assembly import set_up_change
@@ -52,7 +52,7 @@ class Simulation:
     A change of keys builds another engine, and hands it the state. A resumed run says how many it has `changes_made`.
     """
 
-    def __init__(self, scenario: Scenario, setup: Setup, workers: Workers, changes_made: int = 0) -> None:
+    def __init__(self, scenario: BaseScenario, setup: Setup, workers: Workers, changes_made: int = 0) -> None:
         self.scenario, self.setup, self.workers, self.step = scenario, setup, workers, -1
         self.first_notes, self.format, self.changes_made = list(setup.notes), FORMAT_VERSION, changes_made
         self.in_force, self._earlier = scenario, None
@@ -87,7 +87,7 @@ class Simulation:
     def _step_of(self, change: Change) -> int:
         return round(change.day * SECONDS_PER_DAY / self.setup.period.step_s)
 
-    def _set_up(self, change: Change, days: float | None = None) -> tuple[Scenario, Setup, Any]:
+    def _set_up(self, change: Change, days: float | None = None) -> tuple[BaseScenario, Setup, Any]:
         earlier, state_at = self._earlier, getattr(self.setup, "state_at", None)
         if change.set and state_at:
             earlier = Earlier(self._step_of(change) * self.setup.period.step_s, state_at)
@@ -101,7 +101,7 @@ class Simulation:
         state = InTransit(self.state(), grid).dealt_out(setup.layout.grid) if grid.part.is_divided else self.state()
         try:
             restore_state(engine, state, state_after(self.format))
-            if setup.layout.record != self.setup.layout.record or next(state, None):
+            if next(state, None):
                 raise DamagedError
         except DamagedError:
             raise InputError(f"{', '.join(change.set)} would change what the model holds. Start a new one.") from None

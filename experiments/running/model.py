@@ -15,11 +15,11 @@ from experiments.running.marching import Pause, Simulation
 from experiments.running.recorder import Recorder
 from experiments.running.runner import claim_runs
 from experiments.scenarios.reader import ScenarioLike
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Change
 from experiments.setups.assembly import LOG, prepare, require_addable, start_workers
-from experiments.setups.plankton_variables import with_traits
 from experiments.storage.checkpoint import sole_writer
+from lagrangian.store.state import with_traits
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.interrupts import stop_requests
 from phytowalk_runtime.mpi.team import ALONE
@@ -65,12 +65,16 @@ class Model:
     @property
     def day(self) -> float:
         """The days since the start."""
-        return self._simulation.days
+        return self._days_in(self._simulation.step)
 
     @property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> BaseScenario:
         """The scenario that it began with, and its ``changes``. Running that makes this run again."""
         return self._simulation.scenario
+
+    def _days_in(self, steps: int) -> float:
+        """As a user would type them, without the rounding error of the step."""
+        return float(f"{steps * self.scenario.step_minutes / 1440:.14g}")
 
     def _steps(self, days: float | None, steps: int | None) -> int:
         period = self._simulation.setup.period
@@ -109,7 +113,7 @@ class Model:
         simulation, self._present = self._simulation, {}
         last, period = max(simulation.step, 0) + self._steps(days, steps), simulation.setup.period
         if last > period.steps:
-            simulation.rebuild(Change(day=0), days := last * period.step_s / SECONDS_PER_DAY)
+            simulation.rebuild(Change(day=0), days := self._days_in(last))
             simulation.scenario = self.scenario.replace(days=days)
         with stop_requests() as stops:
             for pause in simulation.pauses(last):
@@ -251,7 +255,7 @@ class Model:
         if not simulation.step:
             raise InputError("The model has taken no step, so there is no result yet. Advance it first.")
         is_at_end = simulation.step == simulation.setup.period.steps
-        scenario = self.scenario if is_at_end else self.scenario.replace(days=self.day)
+        scenario = self.scenario if is_at_end else self.scenario.replace(days=self._days_in(simulation.step))
         require_disk({file: scenario}, simulation.setup, False)
         claim_runs([file], scenario, overwrite, False)
         last = self._kept[-1] if self._kept[-1].step == simulation.step else simulation.pause(False, False)

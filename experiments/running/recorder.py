@@ -12,7 +12,7 @@ import numpy as np
 
 from experiments.running.marching import Pause, Simulation
 from experiments.running.resuming import identity, require_same_run
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from experiments.setups.assembly import LOG
 from experiments.setups.protocols import Setup
@@ -43,7 +43,7 @@ def _finished_facts(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def resumable_facts(path: Path, checkpoint: Checkpoint, scenario: Scenario) -> dict[str, Any] | None:
+def resumable_facts(path: Path, checkpoint: Checkpoint, scenario: BaseScenario) -> dict[str, Any] | None:
     """What a stopped or finished run says of itself, if there is one; refused unless it is of this scenario."""
     if not (has_checkpoint(path) or path.exists()):
         return None
@@ -84,7 +84,7 @@ class Recorder:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: BaseScenario,
         begin: Callable[[int], Simulation],
         path: Path,
         checkpoint: Checkpoint | NoFile,

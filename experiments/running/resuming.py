@@ -8,7 +8,7 @@ from typing import Any
 
 from experiments.scenarios.dotted import flattened
 from experiments.scenarios.reader import stored_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
 from experiments.scenarios.writer import resolved_toml
 from forcing.files.netcdf import stored_files
@@ -34,12 +34,12 @@ def _fingerprint(path: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def identity(scenario: Scenario) -> dict[str, Any]:
+def identity(scenario: BaseScenario) -> dict[str, Any]:
     inputs = scenario.input_files()
     return {"scenario": resolved_toml(scenario), "inputs": [[key, _fingerprint(path)] for path, key in inputs.items()]}
 
 
-def require_same_run(result: Path, stored: dict[str, Any], scenario: Scenario) -> None:
+def require_same_run(result: Path, stored: dict[str, Any], scenario: BaseScenario) -> None:
     """The run may be longer, checkpoint otherwise, and find the same input files in another place."""
     now, remedy = identity(scenario), "Resume with the scenario that it began with, or start a new file."
     before, after = (

@@ -21,7 +21,7 @@ from experiments.running.limits import require_disk, result_bytes
 from experiments.running.marching import Simulation
 from experiments.running.recorder import Recorder
 from experiments.scenarios.reader import ScenarioLike, load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import LOG, can_be_divided, prepare, start_workers
 from experiments.setups.ensemble import EnsembleSetup
 from experiments.setups.protocols import Setup
@@ -71,7 +71,7 @@ class RunSummary:
         return "\n  ".join(lines)
 
 
-def claim_runs(paths: Sequence[Path], scenario: Scenario, overwrite: bool, resume: bool) -> None:
+def claim_runs(paths: Sequence[Path], scenario: BaseScenario, overwrite: bool, resume: bool) -> None:
     """Refuse, before anything is written, unless each path may take a run."""
     if overwrite and resume:
         raise InputError("--resume keeps what there is, and --overwrite discards it. Give one.")
@@ -115,7 +115,7 @@ def _take_steps(recorder: Recorder, report: Callable[[int], None], stops: list[i
 
 
 def execute(
-    scenario: Scenario, setup: Setup, path: Path, workers: Workers, progress: bool, overwrite: bool, resume: bool
+    scenario: BaseScenario, setup: Setup, path: Path, workers: Workers, progress: bool, overwrite: bool, resume: bool
 ) -> RunSummary:
     """Run a prepared scenario into a path."""
     began, team = time.perf_counter(), setup.layout.grid.part.team
@@ -153,7 +153,11 @@ def execute(
 
 
 def records_of(
-    scenario: Scenario, setup: Setup, threads: int | None, paths: Collection[str] | None = None, from_day: float = 0.0
+    scenario: BaseScenario,
+    setup: Setup,
+    threads: int | None,
+    paths: Collection[str] | None = None,
+    from_day: float = 0.0,
 ) -> dict[str, np.ndarray]:
     """Run a prepared scenario in memory. It keeps every record; or only `paths`, which may be of ensembles too.
 

@@ -6,7 +6,7 @@ from typing import Any
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.dotted import Place, looked_up, nested, parted
 from experiments.scenarios.former_defaults import FORMER_DEFAULTS
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
 from experiments.scenarios.versions import FORMAT_VERSION
 
@@ -17,7 +17,7 @@ _ALGA |= {"night_respiration_fraction": 0.065, "nitrogen.max_excretion_per_day":
 _IN_RESERVE = {"culture": {f"taxa.alga.{key}": value for key, value in _ALGA.items()}}
 
 
-def _differing(scenario: Scenario, usual: dict[str, Any]) -> dict[Place, Any]:
+def _differing(scenario: BaseScenario, usual: dict[str, Any]) -> dict[Place, Any]:
     """The keys that differ from these or from their defaults, and all those of each taxon and the like."""
     return {
         key.place: key.value
@@ -44,12 +44,12 @@ def base_keys(base: str, format_version: int, weather: Any = None) -> dict[str, 
     return _base_keys(base, format_version, has_own_wind)
 
 
-def usual_keys(scenario: Scenario) -> dict[str, Any]:
+def usual_keys(scenario: BaseScenario) -> dict[str, Any]:
     weather = {key.place[1]: key.value for key in keys_of(scenario) if key.place[0] == "weather"}
     return base_keys(scenario.base, scenario.format_version, weather)
 
 
-def removed(scenario: Scenario) -> dict[Place, None]:
+def removed(scenario: BaseScenario) -> dict[Place, None]:
     """The taxa, grazers and sources that its base has, and it has not."""
     usual, present = base_keys(scenario.base, scenario.format_version), {key.place[:2] for key in keys_of(scenario)}
     return dict.fromkeys(
@@ -57,7 +57,7 @@ def removed(scenario: Scenario) -> dict[Place, None]:
     )
 
 
-def own_keys(scenario: Scenario) -> dict[str, Any]:
+def own_keys(scenario: BaseScenario) -> dict[str, Any]:
     """What a file would need to say, to be read as this scenario."""
     keys = {("base",): scenario.base} | _differing(scenario, usual_keys(scenario)) | removed(scenario)
     return nested(keys | {stray.place: stray.value for stray in scenario._strays})

@@ -11,12 +11,12 @@ from eulerian_fields.grazers import Grazer
 from eulerian_fields.lake.reactions import LakeBiology
 from eulerian_fields.light import Light
 from experiments.scenarios.domains import Column, Flask, Shelf
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.estuary import EstuaryDomain, EstuaryInitial, EstuaryScenario, Particles
 from experiments.scenarios.lake import LakeDomain, LakeLight, LakeScenario
 from experiments.scenarios.mixing import MixingFromProfiles
 from experiments.scenarios.ready_taxa import ready_taxa
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Output
 from experiments.scenarios.washington import WashingtonScenario
 from forcing.atmosphere.keys import LightAndWind, SurfaceWeather
@@ -39,7 +39,7 @@ def _grazed(like: str, **own: Any) -> Taxon:
 _WINTER = {"din_mg_per_m3": 112.0, "drsi_mg_per_m3": 126.0}  # 8 and 4.5 uM
 _WINTER |= {f"deep_{key}": value for key, value in _WINTER.items()}
 _WINTER |= {"detritus_c_mg_per_m3": 20.0, "detritus_n_mg_per_m3": 3.0, "detritus_si_mg_per_m3": 3.0}
-_STATION = EnsembleScenario(
+_STATION = Scenario(
     base="station",
     step_minutes=60.0,
     output=Output(every_hours=24.0, ensembles_every_hours=720.0),
@@ -116,7 +116,7 @@ _ENTRAINMENT = LakeScenario(
 
 
 class BuiltIn(NamedTuple):
-    scenario: Scenario
+    scenario: BaseScenario
     summary: str
     days: float
     start: datetime = datetime(2000, 10, 1)
@@ -131,12 +131,12 @@ BUILTIN = {
     entry.scenario.base: entry
     for entry in (
         BuiltIn(
-            EnsembleScenario(domain=Column()),
+            Scenario(domain=Column()),
             "Diatom and dinoflagellate ensembles in a closed 120 m column with a weakly mixed 60 m layer",
             30,
         ),
         BuiltIn(
-            EnsembleScenario(domain=Shelf()),
+            Scenario(domain=Shelf()),
             "The same on an idealised north-east New Zealand shelf (Broekhuizen et al. 2003)",
             60,
         ),
@@ -144,7 +144,7 @@ BUILTIN = {
             _STATION, "A year in a temperate sea, with chlorophyll, grazers and a sediment", 365, datetime(2001, 1, 1)
         ),
         BuiltIn(
-            EnsembleScenario(domain=Flask()),
+            Scenario(domain=Flask()),
             "A well-mixed batch or chemostat of one alga, with Geider's physiology",
             14,
         ),

@@ -3,7 +3,7 @@
 import re
 
 from experiments.scenarios.reader import load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
 from experiments.scenarios.timing import Change
 from experiments.scenarios.writer import toml_value
@@ -19,12 +19,12 @@ _FIXED = {
 _NUTRIENT_HINT = " To add nutrients, use Model.add, or the `add` of a change."
 
 
-def in_order(scenario: Scenario) -> list[tuple[str, Change]]:
+def in_order(scenario: BaseScenario) -> list[tuple[str, Change]]:
     """By their steps. Those of one step keep their order."""
     return sorted(scenario.changes.items(), key=lambda item: round(item[1].day * 1440 / scenario.step_minutes))
 
 
-def changed(scenario: Scenario, change: Change) -> Scenario:
+def changed(scenario: BaseScenario, change: Change) -> BaseScenario:
     """The keys that hold after a change, without the list of changes."""
     before = scenario.replace(changes={})
     after = load_scenario(before, change.set)

@@ -144,7 +144,7 @@ class OpenWater(Domain):
     longitude_deg: float | None = Field(default=None, ge=-180, le=360, examples=[175.5])
     """Places a column, or a mesh in metres. Off a sea's map, it gives all columns that place's sun and weather."""
     latitude_deg: float | None = Field(default=None, ge=-90, le=90, examples=[-36.35])
-    """Likewise, and for the Ekman transport. Unset: the forcing file's, or the middle of the map."""
+    """Places it likewise, and sets the Ekman transport. Unset: the forcing file's, or the middle of the map."""
     repeat: bool = False
     """Start the files and tables again when they run out."""
     mixing: GivenMixing = None

@@ -21,7 +21,7 @@ from experiments.scenarios.domains import (
     Shelf,
     WeatherColumn,
 )
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from forcing.idealised.stratification import Pycnocline
 from forcing.water.initial_water import PROFILE_COLUMNS
 from lagrangian.cells.biology_keys import Biology
@@ -33,7 +33,7 @@ from lagrangian.population import Sampling
 from phytowalk_runtime.parameters import needing
 
 
-class EnsembleScenario(Scenario):
+class Scenario(BaseScenario):
     """Everything that decides a run of cells with quotas: in a flask, in a column or on a map.
 
     A part that is left out, or a key that is left out of a part, takes the default that suits the domain.
@@ -77,10 +77,13 @@ class EnsembleScenario(Scenario):
         domain = given["domain"] if isinstance(given.get("domain"), Domain) else Column
         return {"base": domain.bases[0], **domain.usual}
 
+    def _given(self) -> dict[str, Any]:
+        """Without what only its domain gave it, so that another domain brings its own."""
+        usual = self._usual({"domain": self.domain})
+        return {name: value for name, value in super()._given().items() if value != usual.get(name, ...)}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.base not in self.domain.bases:
-            raise ValueError(f"base is {self.base}, whose domain cannot be a {type(self.domain).__name__}")
         if not all(re.fullmatch(r"[\w-]+", name) for name in self.grazers):
             raise ValueError("the names of grazers may have only letters, digits, - and _")
         if shared := set(self.water.sources) & {*getattr(self.water.weather, "more_tables", ()), *PROFILE_COLUMNS}:

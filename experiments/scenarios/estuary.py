@@ -1,13 +1,13 @@
 """The keys of the estuary scenarios: BLEST, Cloern and Koseff are one equation with different coefficients."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from eulerian_fields.estuary.coefficients import EstuaryBiology, EstuaryLight
 from eulerian_fields.estuary.solver import Solver
 from experiments.scenarios.mixing import OR_NUMBER_OR_TABLE, ConstantMixing, MixingTable
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Output
 from forcing.idealised.season import Season
 from forcing.idealised.tidal_mixing import Koseff, SpringNeap, TideCycle
@@ -23,6 +23,8 @@ class EstuaryDomain(Parameters):
     >>> import phytowalk
     >>> scenario = phytowalk.EstuaryScenario(domain=phytowalk.EstuaryDomain(depth_m=5))
     """
+
+    bases: ClassVar = ("manukau", "cloern", *(f"koseff-{case}" for case in ("uniform", "tidal", "windy", "calm")))
 
     depth_m: float = Field(default=10.0, ge=0.1, le=11_000)
     """The column's depth."""
@@ -60,7 +62,7 @@ class Particles(Parameters):
     """Particles per metre of the seeded layer."""
 
 
-class EstuaryScenario(Scenario):
+class EstuaryScenario(BaseScenario):
     """Chlorophyll in a shallow column over a benthic filter. The defaults are those of `koseff-tidal`.
 
     Examples

@@ -6,7 +6,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from experiments.scenarios.domains import Domain
 from experiments.scenarios.dotted import Place, looked_up, parted
 from experiments.scenarios.spelling import CHOSEN_BY, Kind, Slot, slots_of
 from forcing.files.text_files import PLAIN_CHARACTERS
@@ -47,7 +46,7 @@ class PartBuilder:
 
     def _kind(self, slot: Slot, top: Place) -> Kind | None:
         base = self._known.get("base")
-        kinds = [kind for kind in slot.kinds if not issubclass(kind, Domain) or base in kind.bases]
+        kinds = [kind for kind in slot.kinds if base in getattr(kind, "bases", [base])]
         by = {kind: (top + parted(CHOSEN_BY[kind][0]), CHOSEN_BY[kind][1]) for kind in kinds if kind in CHOSEN_BY}
         values = {kind: looked_up(self._left, place) for kind, (place, _) in by.items()}
         given = [kind for kind, (_, choice) in by.items() if choice is None and values[kind] is not None]
@@ -65,7 +64,9 @@ class PartBuilder:
         if slot.is_named and not top:
             if not isinstance(items := looked_up(self._left, place, {}), dict):
                 return self._take(place)
-            if len(items) > (most := min([getattr(end, "max_length", inf) for end in slot.field.metadata], default=inf)):
+            if len(items) > (
+                most := min([getattr(end, "max_length", inf) for end in slot.field.metadata], default=inf)
+            ):
                 raise InputError(f"there are {len(items)} {slot.attribute}, and may be at most {most}.")
             present = [label for label in list(items) if items[label] is not None or items.pop(label)]
             return {label: self.named(slot.kinds[0], (*place, label)) for label in present}

@@ -3,7 +3,7 @@
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.key_table import Declared, choices_for, declared, declared_keys
 from experiments.scenarios.ready_taxa import ready_taxa
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import possible_keys
 from experiments.scenarios.writer import toml_value
 
@@ -50,7 +50,7 @@ def _keys(bases: tuple[str, ...]) -> list[Declared]:
 
 
 def reference_page() -> str:
-    shared = {*Scenario.model_fields, "time"} - {"variant"}
+    shared = {*BaseScenario.model_fields, "time"} - {"variant"}
     lines = [_INTRODUCTION, *_table("Every scenario", [key for key in _keys(("column",)) if key.place[0] in shared])]
     for title, bases in _SECTIONS.items():
         lines += _table(title, [key for key in _keys(bases) if key.place[0] not in shared])

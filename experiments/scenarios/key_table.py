@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from experiments.scenarios.base_keys import usual_keys
 from experiments.scenarios.dotted import Place, looked_up
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import Key, keys_of, possible_keys
 from experiments.scenarios.strays import suits
 from phytowalk_runtime.key_help import NO_DEFAULT, choices_of, ends_of, kinds_in, meanings, range_of
@@ -54,7 +54,7 @@ def choices_for(key: Key, possible: list[Key]) -> list[Any]:
     return list(dict.fromkeys(other.value for other in alike)) if key.picks else []
 
 
-def declared_keys(scenario: Scenario) -> list[Declared]:
+def declared_keys(scenario: BaseScenario) -> list[Declared]:
     """Its own keys, and those of the other domains and mixings of its base. Each table's are together."""
     usual, strays = usual_keys(scenario), {stray.place: stray.value for stray in scenario._strays}
     possible = [key for key in possible_keys(type(scenario)) if suits(key, scenario.base)]

@@ -1,6 +1,6 @@
 """The keys of `lake` and `entrainment`."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,7 +9,7 @@ from eulerian_fields.lake.species import Loads
 from eulerian_fields.physics.turbulence import Turbulence
 from experiments.scenarios.estuary import Particles
 from experiments.scenarios.mixing import GivenMixing
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Output
 from forcing.atmosphere.keys import SurfaceWeather
 from forcing.files.inputs import File
@@ -25,6 +25,8 @@ class LakeDomain(Parameters):
     >>> import phytowalk
     >>> scenario = phytowalk.LakeScenario(domain=phytowalk.LakeDomain(depth_m=30, latitude_deg=54))
     """
+
+    bases: ClassVar = ("lake", "entrainment")
 
     depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[100.0])
     """At the deepest point. Unset: the hypsography's, or 100."""
@@ -92,7 +94,7 @@ class LakeInitial(Parameters):
     """Phytoplankton are seeded evenly to this depth. Unset: to the bed."""
 
 
-class LakeScenario(Scenario):
+class LakeScenario(BaseScenario):
     """A column that computes its temperature and mixing, and nine species that react in it.
 
     Examples

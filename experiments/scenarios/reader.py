@@ -14,7 +14,7 @@ from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.dotted import nested, parted, plain_value
 from experiments.scenarios.from_keys import PartBuilder, choice_meant
 from experiments.scenarios.ready_taxa import ready_taxa
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
 from experiments.scenarios.strays import strays_of
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
@@ -24,7 +24,7 @@ from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.parameters import Parameters
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+ScenarioLike = BaseScenario | str | os.PathLike[str]
 _MOST_BYTES = 1e6
 _QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
 
@@ -87,7 +87,7 @@ def _require_known_removals(usual: dict[str, Any], layers: list[dict[str, Any]])
             known |= set(items)
 
 
-def from_layers(layers: list[dict[str, Any]], is_typed: bool = False) -> Scenario:
+def from_layers(layers: list[dict[str, Any]], is_typed: bool = False) -> BaseScenario:
     """From tables of keys, each of which overrules those before it and its base. No file is looked at."""
     given: dict[str, Any] = reduce(_merged, layers, {})
     base, version = choice_meant(str(given.get("base", "column")), BUILTIN), given.get("format_version")
@@ -101,13 +101,13 @@ def from_layers(layers: list[dict[str, Any]], is_typed: bool = False) -> Scenari
     return scenario
 
 
-def stored_scenario(text: str) -> Scenario:
+def stored_scenario(text: str) -> BaseScenario:
     """As a result or a checkpoint records it."""
     return from_layers([_layer(tomllib.loads(text), Path())])
 
 
 def _read(source: ScenarioLike) -> dict[str, Any]:
-    if isinstance(source, Scenario):
+    if isinstance(source, BaseScenario):
         return own_keys(source)
     if isinstance(source, str) and source in BUILTIN:
         return {"base": source}
@@ -127,7 +127,7 @@ def _read(source: ScenarioLike) -> dict[str, Any]:
     return keys
 
 
-def _require_inputs(scenario: Scenario) -> None:
+def _require_inputs(scenario: BaseScenario) -> None:
     for file, key in scenario.input_files().items():
         if kind := re.fullmatch(r"(Data\w+|Series) [0-9a-f]+", Path(file).name):
             raise InputError(f"{key} was a {kind[1]}, which a file only names. Give it again from Python.")
@@ -138,7 +138,7 @@ def _require_inputs(scenario: Scenario) -> None:
         raise InputError(f"tables.{role} is for no table; those in use are: {', '.join(in_use) or 'none'}.")
 
 
-def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> BaseScenario:
     """A checked scenario from a built-in name, a TOML file or another scenario.
 
     Parameters
@@ -161,7 +161,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     >>> scenario.days, list(scenario.taxa)
     (10.0, ['dinoflagellate'])
     """
-    is_whole = isinstance(source, Scenario)
+    is_whole = isinstance(source, BaseScenario)
     name, keys = getattr(source, "base", str(source)), None if is_whole and not overrides else _read(source)
     require_known_format((overrides or {}).get("format_version"), name)
     try:
@@ -170,7 +170,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
             layers = [keys if is_whole else _layer(keys, Path(name).parent)]
             layers += [_layer(nested({parted(key) or ("",): value}), Path()) for key, value in in_order]
             source = from_layers(layers, name not in BUILTIN)
-        assert isinstance(source, Scenario)
+        assert isinstance(source, BaseScenario)
         _require_inputs(source)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from experiments.scenarios.spelling import Stray, keys_of
 from experiments.scenarios.timing import Change, Checkpoints, Output, Time
@@ -13,7 +13,7 @@ from forcing.files.tables import TableFile, TableOptions
 from phytowalk_runtime.parameters import needing
 
 
-class Scenario(Time):
+class BaseScenario(Time):
     """Everything that decides a run."""
 
     compared_variants: ClassVar[tuple[str, ...]] = ("le", "eulerian")
@@ -25,6 +25,7 @@ class Scenario(Time):
     seed: int = needing("particles", default=1, ge=0, le=2**62)
     """Fixes every random number."""
     variant: str
+    domain: Any
     output: Output = Output()
     """How often to write."""
     checkpoint: Checkpoints = Checkpoints()
@@ -36,14 +37,21 @@ class Scenario(Time):
 
     _strays: list[Stray] = PrivateAttr(default_factory=list)  # dotted keys that it was given, and no part of it has
 
+    @model_validator(mode="after")
+    def _of_its_own_model(self) -> Self:
+        if self.base not in (bases := self.domain.bases):
+            kind = type(self.domain).__name__
+            raise ValueError(f"base is {self.base}, which cannot be a {kind}; these can: {', '.join(bases)}")
+        return self
+
     @property
     def is_gridded(self) -> bool:
         """Whether its variant has no particles, and so draws no random numbers."""
         return self.variant.endswith("eulerian")
 
-    def replace(self, **keys: Any) -> Self:
-        changed: Any = super().replace(**keys)
-        if self._strays and type(changed.domain) is type(getattr(self, "domain", None)):
+    def _replaced(self, keys: dict[str, Any]) -> Self:
+        changed: Any = super()._replaced(keys)
+        if self._strays and type(changed.domain) is type(self.domain):
             own = {key.place for key in keys_of(changed)}
             tops = {place[:2] for place in own}
             changed._strays = [

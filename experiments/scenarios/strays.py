@@ -6,8 +6,8 @@ from experiments.scenarios.base_keys import base_keys
 from experiments.scenarios.domains import Domain
 from experiments.scenarios.dotted import Place, looked_up
 from experiments.scenarios.from_keys import PartBuilder, choice_meant
-from experiments.scenarios.scenario import Scenario
-from experiments.scenarios.spelling import CHOSEN_BY, Key, Kind, Stray, keys_of, possible_keys
+from experiments.scenarios.scenario import BaseScenario
+from experiments.scenarios.spelling import CHOSEN_BY, Key, Stray, keys_of, possible_keys
 from experiments.scenarios.versions import FORMAT_VERSION
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.key_help import suggestion
@@ -42,7 +42,7 @@ def _condition(kind: Any) -> str:
     return f'{key} = "{choice}"' if choice else key
 
 
-def _unknown(place: Place, scenario: Scenario) -> str:
+def _unknown(place: Place, scenario: BaseScenario) -> str:
     name, general = ".".join(place), [key.name for key in possible_keys(type(scenario)) if "NAME" not in key.place]
     known = list(dict.fromkeys([key.name for key in keys_of(scenario)] + general))
     if any(other.startswith(f"{name}.") for other in known):
@@ -58,12 +58,14 @@ def _refusal(place: Place, owners: list[Key], base: str, built: PartBuilder) -> 
     if not (ours := [key for key in owners if suits(key, base)]):
         bases = dict.fromkeys(domain.bases[0] for key in owners if (domain := _domain_of(key)))
         return "to a column or the shelf" if len(bases) > 1 else 'to the {0} scenario (base = "{0}")'.format(*bases)
-    kind, domain = _kind_of(ours[0]), built.chosen.get(("domain",))
+    kind, chosen = _kind_of(ours[0]), built.chosen.get(("domain",))
     if place[0] not in ("mixing", "taxa"):
-        return f"without {_condition(domain)}" if domain in CHOSEN_BY else f"with {_condition(kind)}"
+        return f"without {_condition(chosen)}" if chosen in CHOSEN_BY else f"with {_condition(kind)}"
     if place[0] == "taxa" or place[:-1] in built.tables_read or len(place) < 3:
         return ""
-    return "" if dict(built.leftovers()).get(("mixing", "profile")) == CHOSEN_BY[kind][1] else f"with {_condition(kind)}"
+    return (
+        "" if dict(built.leftovers()).get(("mixing", "profile")) == CHOSEN_BY[kind][1] else f"with {_condition(kind)}"
+    )
 
 
 def _rival(place: Place, owner: Key, built: PartBuilder) -> str:
@@ -74,7 +76,7 @@ def _rival(place: Place, owner: Key, built: PartBuilder) -> str:
     return f"{'.'.join((*top, key))} is {choice or 'given'}"
 
 
-def strays_of(scenario: Scenario, built: PartBuilder, usual: dict[str, Any]) -> list[Stray]:
+def strays_of(scenario: BaseScenario, built: PartBuilder, usual: dict[str, Any]) -> list[Stray]:
     strays = []
     for place, value in built.leftovers():
         if value == (in_base := looked_up(usual, place, ...)):
@@ -90,6 +92,8 @@ def strays_of(scenario: Scenario, built: PartBuilder, usual: dict[str, Any]) -> 
             continue
         former = [looked_up(base_keys(scenario.base, n + 1), place) for n in range(FORMAT_VERSION)]
         if (where := _refusal(place, owners, scenario.base, built)) and value not in former + defaults:
-            raise InputError(f"{'.'.join(place if place[:-1] in built.tables_read else place[:-1])} applies only {where}.")
+            raise InputError(
+                f"{'.'.join(place if place[:-1] in built.tables_read else place[:-1])} applies only {where}."
+            )
         strays.append(Stray(place, value, f"that applies only {where}" if where else _rival(place, owners[0], built)))
     return strays

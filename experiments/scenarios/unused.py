@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.scenarios.base_keys import usual_keys
 from experiments.scenarios.dotted import flattened, looked_up
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import Key, Scope, keys_of, slots_of
 from phytowalk_runtime.parameters import Parameters
 from phytowalk_runtime.unused import Unused
@@ -27,13 +27,13 @@ def _unmet(condition: str, scopes: tuple[Scope, ...], features: dict[str, tuple[
     return f"{'.'.join([*slot.place(scope.table, scope.top), *rest])} is {text}"
 
 
-def _unneeded(scenario: Scenario, keys: list[Key]) -> dict[str, str]:
+def _unneeded(scenario: BaseScenario, keys: list[Key]) -> dict[str, str]:
     features = scenario.features()
     unmet = {key.name: [_unmet(need, key.scopes[:depth], features) for need, depth in key.needs] for key in keys}
     return {name: next(filter(None, reasons)) for name, reasons in unmet.items() if any(reasons)}
 
 
-def notes_on_unused_keys(scenario: Scenario, by_setup: Unused, variants: Sequence[str] = ()) -> list[str]:
+def notes_on_unused_keys(scenario: BaseScenario, by_setup: Unused, variants: Sequence[str] = ()) -> list[str]:
     """Of the keys that none of the variants uses. A key that is as its base has it counts as not set."""
     usual, by_variant = usual_keys(scenario), []
     for variant in variants or [scenario.variant]:

@@ -1,13 +1,13 @@
 """The keys of `washington`."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from eulerian_fields.washington.column import Diatoms
 from experiments.scenarios.estuary import EstuaryInitial, Particles
 from experiments.scenarios.mixing import GivenMixing
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from forcing.atmosphere.keys import Sky
 from forcing.idealised.washington_water import WashingtonSeason
 from lagrangian.motion.vertical_walk import Transport
@@ -23,6 +23,8 @@ class WashingtonDomain(Parameters):
     >>> scenario = phytowalk.WashingtonScenario(domain=phytowalk.WashingtonDomain(station="swa"))
     """
 
+    bases: ClassVar = ("washington",)
+
     station: Literal["noa", "mwy", "swa"] = "mwy"
     """North, middle or south."""
     depth_m: float | None = Field(default=None, ge=5, le=200, examples=[50.0])
@@ -31,7 +33,7 @@ class WashingtonDomain(Parameters):
     """Equal layers. Unset: one to the metre."""
 
 
-class WashingtonScenario(Scenario):
+class WashingtonScenario(BaseScenario):
     """Sinking diatoms under observed mixing.
 
     Examples

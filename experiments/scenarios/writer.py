@@ -14,10 +14,9 @@ from experiments.output.destinations import claim
 from experiments.scenarios.base_keys import base_keys, removed
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.dotted import UNSET, Place, looked_up, nested
-from experiments.scenarios.dotted import flattened as flattened
 from experiments.scenarios.key_table import Declared, declared_keys
 from experiments.scenarios.reader import load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
 from forcing.files.inputs import InMemory
 from phytowalk_runtime.errors import InputError
@@ -45,7 +44,7 @@ def _as_text(value: Any) -> Any:
     return UNSET if value is None else _signature(value) if callable(value) else value
 
 
-def resolved_toml(scenario: Scenario) -> str:
+def resolved_toml(scenario: BaseScenario) -> str:
     """Every key that has a value, or has had its base's cleared."""
     usual = base_keys(scenario.base, scenario.format_version)
     values = {

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from experiments.scenarios.changes import changed, in_order
 from experiments.scenarios.domains import Sea
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.estuary import EstuaryScenario
 from experiments.scenarios.lake import LakeScenario
 from experiments.scenarios.reader import ScenarioLike, load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Change
 from experiments.scenarios.unused import notes_on_unused_keys
 from experiments.scenarios.washington import WashingtonScenario
@@ -26,7 +26,7 @@ from phytowalk_runtime.unused import gathering_unused, not_used
 from phytowalk_runtime.workers import Workers
 
 LOG = logging.getLogger("phytowalk")
-_SETUPS: dict[type[Scenario], type] = {
+_SETUPS: dict[type[BaseScenario], type] = {
     EstuaryScenario: EstuarySetup,
     WashingtonScenario: WashingtonSetup,
     LakeScenario: LakeSetup,
@@ -34,20 +34,20 @@ _SETUPS: dict[type[Scenario], type] = {
 _NO_REPEATS = ("bathymetry", "hypsography", "initial", "boundary")
 
 
-def can_be_divided(scenario: Scenario, team: Team) -> bool:
+def can_be_divided(scenario: BaseScenario, team: Team) -> bool:
     """Only a map can be. Of anything else it says so."""
-    if isinstance(getattr(scenario, "domain", None), Sea):
+    if isinstance(scenario.domain, Sea):
         return True
     if team.size > 1:
         LOG.warning(f"A single column is not divided among processes, so one of the {team.size} runs it.")
     return False
 
 
-def _set_up(scenario: Scenario, variants: Sequence[str], team: Team, earlier: Earlier | None) -> Setup:
+def _set_up(scenario: BaseScenario, variants: Sequence[str], team: Team, earlier: Earlier | None) -> Setup:
     with gathering_unused() as unused:
         setup: Setup = (
             EnsembleSetup(scenario, team, earlier)
-            if isinstance(scenario, EnsembleScenario)
+            if isinstance(scenario, Scenario)
             else _SETUPS[type(scenario)](scenario)
         )
         not_used("no row of that table may come twice", *(f"tables.{role}.repeated" for role in _NO_REPEATS))
@@ -65,8 +65,8 @@ def require_addable(change: Change, setup: Setup) -> None:
 
 
 def set_up_change(
-    scenario: Scenario, change: Change, team: Team, earlier: Earlier | None = None
-) -> tuple[Scenario, Setup]:
+    scenario: BaseScenario, change: Change, team: Team, earlier: Earlier | None = None
+) -> tuple[BaseScenario, Setup]:
     """The keys that hold after a change, and their set-up. It logs no notes."""
     after = changed(scenario, change)
     setup = _set_up(after, (), team, earlier)
@@ -74,7 +74,7 @@ def set_up_change(
     return after, setup
 
 
-def prepare(source: ScenarioLike, variants: Sequence[str] = (), team: Team = ALONE) -> tuple[Scenario, Setup]:
+def prepare(source: ScenarioLike, variants: Sequence[str] = (), team: Team = ALONE) -> tuple[BaseScenario, Setup]:
     """Validate a scenario, its input files and its changes. The scenario returned has its period and depth filled in.
 
     `variants` are those that the set-up will serve, if not only the scenario's own.

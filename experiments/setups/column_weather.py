@@ -7,7 +7,7 @@ import numpy as np
 from eulerian_fields.physics.column import ColumnPhysics
 from experiments.scenarios.domains import WeatherColumn
 from experiments.scenarios.lake import LakeScenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.period import Period
 from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.surface import SurfaceForcing
@@ -25,7 +25,7 @@ LONGEST_ACCURATE_STEP_S = 600.0
 _THINNEST_M_PER_S = 2.5e-5  # surface fluxes lag a step, and change by up to 100 W/m2 a degree
 
 
-def weather_files(scenario: Scenario, weather: Sky) -> list[TableFile]:
+def weather_files(scenario: BaseScenario, weather: Sky) -> list[TableFile]:
     tables = scenario.table_files()
     return [file for role in ("weather", *weather.more_tables) for file in tables.get(role, ())]
 
@@ -39,7 +39,7 @@ def covering(tables: SurfaceTables, period: Period) -> Observed:
 
 
 def _initial_water(
-    scenario: Scenario, keys: InitialWater, basin: Basin, start: datetime, notes: list[str]
+    scenario: BaseScenario, keys: InitialWater, basin: Basin, start: datetime, notes: list[str]
 ) -> list[np.ndarray]:
     """Temperature and salinity at the centres."""
     centre_m = basin.centre_m
@@ -58,7 +58,7 @@ def _initial_water(
 
 
 def column_physics(
-    scenario: Scenario,
+    scenario: BaseScenario,
     parts: WeatherColumn | LakeScenario,
     basin: Basin,
     latitude_deg: float,

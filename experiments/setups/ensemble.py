@@ -12,7 +12,7 @@ import numpy as np
 from eulerian_fields.chemistry import Chemistry
 from eulerian_fields.transport import horizontal_substeps
 from experiments.scenarios.domains import Column, Flask, Ocean, WeatherColumn
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.setups.ensemble_environment import build_environment
 from experiments.setups.initial_state import initial_state
 from experiments.setups.plankton_variables import plankton_logs, plankton_record, plankton_snapshot, require_free_names
@@ -54,17 +54,17 @@ _IDLE_IN_A_FLASK: dict[str, Any] = {"attenuation_m2_per_mg_c": 0.0, "motion": Qu
 _LONGEST_STEP_MINUTES = 180  # longer ones no longer resolve the day
 
 
-def _taxa(scenario: EnsembleScenario) -> list[Taxon]:
+def _taxa(scenario: Scenario) -> list[Taxon]:
     """In a flask, cells neither shade nor swim."""
     is_flask = isinstance(scenario.domain, Flask)
     return [taxon.replace(**_IDLE_IN_A_FLASK) if is_flask else taxon for taxon in scenario.taxa.values()]
 
 
-def _class_counts(scenario: EnsembleScenario) -> ClassCounts:
+def _class_counts(scenario: Scenario) -> ClassCounts:
     return class_counts(scenario.variant, scenario.classes)
 
 
-def _has_exact_inflow(scenario: EnsembleScenario) -> bool:
+def _has_exact_inflow(scenario: Scenario) -> bool:
     asked = scenario.boundary.exact_inflow
     return isinstance(scenario.domain, Ocean) if asked is None else asked
 
@@ -72,7 +72,7 @@ def _has_exact_inflow(scenario: EnsembleScenario) -> bool:
 class EnsembleSetup:
     def __init__(
         self,
-        scenario: EnsembleScenario,
+        scenario: Scenario,
         team: Team = ALONE,
         earlier: Earlier | None = None,
         ensembles: np.ndarray | None = None,
@@ -131,11 +131,11 @@ class EnsembleSetup:
         self.__init__(scenario, team, None, ensembles)  # type: ignore[misc]
         self.notes = notes
 
-    def _bounds(self, scenario: EnsembleScenario) -> Bounds:
+    def _bounds(self, scenario: Scenario) -> Bounds:
         limits = scenario.biology, self.environment.warmest_celsius, self.period.step_s / SECONDS_PER_DAY
         return [{key: heritable_bounds(t, key, *limits) for key in t.heritable} for t in scenario.taxa.values()]
 
-    def _notes_on_clipping(self, scenario: EnsembleScenario) -> Iterator[str]:
+    def _notes_on_clipping(self, scenario: Scenario) -> Iterator[str]:
         for (name, taxon), bounds in zip(scenario.taxa.items(), self._bounds(scenario), strict=True):
             for key, (least, most) in bounds.items():
                 if (share := share_outside(taxon.value_of(key), taxon.heritable[key].cv, least, most)) > 1e-3:
@@ -152,12 +152,12 @@ class EnsembleSetup:
         grid = self.environment.grid.under_surface(tide.floor_m, tide.stretch(0.0))
         return replace(self.environment, grid=grid, flow=tide)
 
-    def _seeding(self, scenario: EnsembleScenario) -> Seeding:
+    def _seeding(self, scenario: Scenario) -> Seeding:
         return plan_seeding(
             self._grid, scenario.ensembles.per_metre, scenario.water.initial.seeded_depth_m, self._cells_per_m3
         )
 
-    def _walk(self, scenario: EnsembleScenario, grid: Grid, workers: Workers) -> VerticalWalk:
+    def _walk(self, scenario: Scenario, grid: Grid, workers: Workers) -> VerticalWalk:
         speeds = [
             max(t.motion.upward_m_per_day, t.motion.downward_m_per_day) * scenario.biology.enabled
             for t in _taxa(scenario)
@@ -166,21 +166,21 @@ class EnsembleSetup:
             grid, speeds, scenario.water.transport, self.period.step_s, workers, len(self._state.elements)
         )
 
-    def _courant(self, scenario: EnsembleScenario) -> float:
+    def _courant(self, scenario: Scenario) -> float:
         """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
         has_stocked_strips = not scenario.is_gridded and self._grid.whole.geometry.is_strip.any()
         return 0.25 if has_stocked_strips and not _has_exact_inflow(scenario) else 0.5
 
-    def _first_substeps(self, scenario: EnsembleScenario) -> int:
+    def _first_substeps(self, scenario: Scenario) -> int:
         return horizontal_substeps(self.environment, 0.0, self.period.step_s, self._courant(scenario))
 
-    def ensembles(self, scenario: EnsembleScenario) -> int:
+    def ensembles(self, scenario: Scenario) -> int:
         return self._grid.part.team.sum(self._own_ensembles(scenario))
 
-    def _own_ensembles(self, scenario: EnsembleScenario) -> int:
+    def _own_ensembles(self, scenario: Scenario) -> int:
         return 0 if scenario.is_gridded else int(self._seeding(scenario).counts().sum())
 
-    def class_bytes(self, scenario: EnsembleScenario) -> int:
+    def class_bytes(self, scenario: Scenario) -> int:
         """Of a gridded variant's state, in each cell of the grid."""
         counts = _class_counts(scenario)
         return (
@@ -191,7 +191,7 @@ class EnsembleSetup:
             * counts.row_length(len(self._state.extra_state))
         )
 
-    def _memory_bytes(self, scenario: EnsembleScenario) -> float:
+    def _memory_bytes(self, scenario: Scenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
         grid = self._grid
         most = self._own_ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
@@ -207,7 +207,7 @@ class EnsembleSetup:
         )
         return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN + classes
 
-    def require_runnable(self, scenario: EnsembleScenario) -> None:
+    def require_runnable(self, scenario: Scenario) -> None:
         """Refuse a run that cannot fit in memory, or whose step is too long for its rates."""
         require_memory(self._memory_bytes(scenario), self.ensembles(scenario), self._grid.part.team)
         self._first_substeps(scenario)
@@ -238,7 +238,7 @@ class EnsembleSetup:
                     " Raise its initial_cells_per_m3, or lower ensembles.per_metre."
                 )
 
-    def size(self, scenario: EnsembleScenario) -> Size:
+    def size(self, scenario: Scenario) -> Size:
         environment, walk = self.environment, self._walk(scenario, self._grid, Workers())
         bed = BenthicFilter(scenario.biology.enabled * scenario.water.bed.benthic_grazing_m_per_day / SECONDS_PER_DAY)
         times_s = sampled_times_s(self.period, environment.mixing.is_steady)
@@ -255,7 +255,7 @@ class EnsembleSetup:
             walk_substeps=np.concatenate([walk.prepare(environment.mixing.at(time_s), bed) for time_s in times_s]),
         )
 
-    def build(self, scenario: EnsembleScenario, workers: Workers) -> PlanktonModel:
+    def build(self, scenario: Scenario, workers: Workers) -> PlanktonModel:
         environment = self._begun()
         grid, step_s, biology = environment.grid, self.period.step_s, scenario.biology
         taxa, state, step_days = _taxa(scenario), self._state, step_s / SECONDS_PER_DAY

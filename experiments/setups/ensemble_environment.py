@@ -1,7 +1,7 @@
 """Adds weather and sources to a run's physics, and checks that they fit together."""
 
 from experiments.scenarios.domains import Column, Flask, GotmColumn, Ocean, OpenWater, Sea, Shelf, WeatherColumn
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.paper_sources import PAPER_SOURCES
 from experiments.setups.column_weather import covering
 from experiments.setups.ensemble_physics import Physics, from_gotm, from_ocean, idealised, middle_deg, sun_place
@@ -35,7 +35,7 @@ from phytowalk_runtime.unused import not_used
 _DIP = "dip_mg_per_m3"
 
 
-def _source_curves(scenario: EnsembleScenario, name: str, period: Period, notes: list[str]) -> dict[str, Curve]:
+def _source_curves(scenario: Scenario, name: str, period: Period, notes: list[str]) -> dict[str, Curve]:
     source, curves = scenario.water.sources[name], {}
     wanted = {key: column for key, column in SOURCE_COLUMNS.items() if key != _DIP or scenario.has_phosphorus}
     given = [key for key in wanted if getattr(source, key) not in (None, getattr(PAPER_SOURCES.get(name), key, None))]
@@ -57,7 +57,7 @@ def _pass_over_idle(name: str, source: Source, water: OpenWater) -> None:
 
 
 def _placed_sources(
-    scenario: EnsembleScenario, grid: Grid, period: Period, notes: list[str]
+    scenario: Scenario, grid: Grid, period: Period, notes: list[str]
 ) -> list[tuple[int, Source, dict[str, Curve]]]:
     placed, elsewhere, without = [], [], []
     for name, source in scenario.water.sources.items():
@@ -84,7 +84,7 @@ def _placed_sources(
 
 
 def _physics_and_weather(
-    scenario: EnsembleScenario, notes: list[str], division: Division, earlier: Earlier | None
+    scenario: Scenario, notes: list[str], division: Division, earlier: Earlier | None
 ) -> tuple[Physics, Weather]:
     if isinstance(water := scenario.water, WeatherColumn):
         return from_weather(scenario, water, notes, earlier)
@@ -117,7 +117,7 @@ def _own_suns(sea: Sea, grid: Grid, notes: list[str]) -> Suns | None:
 
 
 def build_environment(
-    scenario: EnsembleScenario, notes: list[str], division: Division = UNDIVIDED, earlier: Earlier | None = None
+    scenario: Scenario, notes: list[str], division: Division = UNDIVIDED, earlier: Earlier | None = None
 ) -> tuple[Environment, Period]:
     physics, weather = _physics_and_weather(scenario, notes, division, earlier)
     water, grid, period, flow = scenario.water, physics.grid, physics.period, physics.flow

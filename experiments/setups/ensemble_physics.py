@@ -18,7 +18,7 @@ from experiments.scenarios.domains import (
     Shelf,
     WeatherColumn,
 )
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.mixing import MixingFromProfiles
 from experiments.setups.ocean_flow import chosen_sea_level, ocean_flow
 from experiments.setups.period import Period, choose_period
@@ -75,13 +75,13 @@ def _lifted(water: OpenWater, bed_m: float | np.ndarray) -> np.ndarray:
     return np.minimum(bed_m, deepest_m)
 
 
-def _likely_ensembles(scenario: EnsembleScenario, whole: Grid) -> np.ndarray:
+def _likely_ensembles(scenario: Scenario, whole: Grid) -> np.ndarray:
     taxa = sum(bool(taxon.initial_cells_per_m3 or scenario.water.initial.profiles) for taxon in scenario.taxa.values())
     return taxa * scenario.ensembles.per_metre * np.minimum(whole.geometry.bed_m, scenario.water.initial.seeded_depth_m)
 
 
 def _sea_grid(
-    scenario: EnsembleScenario, domain: Sea, plan: Plan, notes: list[str], division: Division, others: int = 0
+    scenario: Scenario, domain: Sea, plan: Plan, notes: list[str], division: Division, others: int = 0
 ) -> Grid:
     bed_m, most = _lifted(domain, plan.bed_m), _MOST_CELLS * division.team.size
     if bed_m.size * (bed_m.max() / domain.layers_m[-1] + len(domain.layers_m)) > most:
@@ -108,7 +108,7 @@ def column_grid(column: Column | WeatherColumn, usual_depth_m: float = DEFAULT_D
     return single_column(depth_m, column.layers_m, *sun_place(column, *_COLUMN_PLACE_DEG))
 
 
-def _shelf_grid(scenario: EnsembleScenario, domain: Shelf, notes: list[str], division: Division) -> Grid:
+def _shelf_grid(scenario: Scenario, domain: Shelf, notes: list[str], division: Division) -> Grid:
     width_m, others = domain.column_width_m, 0
     if file := scenario.table_file("bathymetry"):
         bed_m, frame, others = read_bathymetry(file, width_m, domain.region, notes)
@@ -130,12 +130,12 @@ def middle_deg(chart: Chart) -> tuple[float, float]:
     return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
-def _water_tables(scenario: EnsembleScenario, start: datetime, notes: list[str]) -> dict[str, ProfileSeries]:
+def _water_tables(scenario: Scenario, start: datetime, notes: list[str]) -> dict[str, ProfileSeries]:
     files = {role: file for role in PROFILE_COLUMNS if (file := scenario.table_file(role))}
     return {role: read_water_table(file, start, scenario.water.repeat, notes) for role, file in files.items()}
 
 
-def _own_period(scenario: EnsembleScenario, span: _Span, notes: list[str]) -> tuple[Period, dict[str, ProfileSeries]]:
+def _own_period(scenario: Scenario, span: _Span, notes: list[str]) -> tuple[Period, dict[str, ProfileSeries]]:
     """With the tables of temperature and salinity. Where they have dates, the period lies within them."""
     origin = scenario.start or (span[0] if span else BUILTIN[scenario.base].start)
     tables = _water_tables(scenario, origin, notes)
@@ -150,7 +150,7 @@ def _own_period(scenario: EnsembleScenario, span: _Span, notes: list[str]) -> tu
 
 
 def idealised(
-    scenario: EnsembleScenario,
+    scenario: Scenario,
     domain: Column | Shelf,
     span: _Span,
     weather_over: WeatherOver,
@@ -184,7 +184,7 @@ def idealised(
 
 
 def _timed(
-    scenario: EnsembleScenario, dates: list[Any], label: str, notes: list[str], is_steady: bool = False
+    scenario: Scenario, dates: list[Any], label: str, notes: list[str], is_steady: bool = False
 ) -> tuple[Period, Calendar, dict[Any, float]]:
     """The period within a file's records, its calendar, and the seconds from the start to each record."""
     calendar, repeats = Calendar(dates[0].calendar) if dates[0] else Calendar(), scenario.water.repeat
@@ -202,7 +202,7 @@ def _timed(
     return period, calendar, times_s
 
 
-def from_gotm(scenario: EnsembleScenario, domain: GotmColumn, notes: list[str]) -> Physics:
+def from_gotm(scenario: Scenario, domain: GotmColumn, notes: list[str]) -> Physics:
     path, *more = inputs_of(domain.path)
     if more:
         raise InputError("For a column, forcing.path takes one GOTM file. Join them first.")
@@ -220,7 +220,7 @@ def from_gotm(scenario: EnsembleScenario, domain: GotmColumn, notes: list[str]) 
 
 @files_kept_open()
 def from_ocean(
-    scenario: EnsembleScenario, forcing: Ocean, weather_over: WeatherOver, notes: list[str], division: Division
+    scenario: Scenario, forcing: Ocean, weather_over: WeatherOver, notes: list[str], division: Division
 ) -> tuple[Physics, Weather]:
     reader = open_ocean(forcing)
     label = reader.files.label

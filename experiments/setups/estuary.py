@@ -12,7 +12,6 @@ from eulerian_fields.estuary.numbers import estuary_numbers
 from eulerian_fields.estuary.solver import GriddedChlorophyll
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.estuary import EstuaryScenario
-from experiments.scenarios.reader import suggestion
 from experiments.setups.period import choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
 from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, ResultLayout, days_since
@@ -24,6 +23,7 @@ from lagrangian.motion.vertical_walk import BenthicFilter
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.estuary import ParticleChlorophyll, particle_walk
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers

@@ -8,7 +8,7 @@ import numpy as np
 
 from eulerian_fields.chemistry import default_pools
 from eulerian_fields.pools import pool_names
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.spelling import keys_of
 from experiments.setups.period import Period
 from forcing.environment import Environment
@@ -32,11 +32,11 @@ _POOL_UNITS = {
 }
 
 
-def _pools_by_key(scenario: EnsembleScenario) -> dict[str, str]:
+def _pools_by_key(scenario: Scenario) -> dict[str, str]:
     return {f"{pool}_mg_per_m3": pool for pool in pool_names(scenario.has_phosphorus) if pool in _POOL_UNITS}
 
 
-def _pass_over_replaced(scenario: EnsembleScenario, given: Collection[str]) -> None:
+def _pass_over_replaced(scenario: Scenario, given: Collection[str]) -> None:
     keys = [f"initial.{level}{name}" for name in given for level in ("", "deep_")]
     keys += [f"taxa.{name}.initial_cells_per_m3" for name in scenario.taxa if f"{name}_cells_per_m3" in given]
     keys += ["initial.nutricline_depth_m"] * all(
@@ -64,9 +64,7 @@ def _said_once(by_process: list[list[str]]) -> list[str]:
     return list(kinds.values())
 
 
-def _given(
-    scenario: EnsembleScenario, role: str, grid: Grid, run: RunTime, notes: list[str]
-) -> dict[str, list[Concentration]]:
+def _given(scenario: Scenario, role: str, grid: Grid, run: RunTime, notes: list[str]) -> dict[str, list[Concentration]]:
     """What `initial.profiles` gives every column, or `boundary.profiles` the strips."""
     whole, part = grid.whole, grid.part
     is_wanted = whole.geometry.is_strip if role == "boundary" else np.ones(whole.columns, bool)
@@ -111,9 +109,7 @@ def _changing(given: dict[str, list[Concentration]]) -> dict[str, list[Concentra
     return {name: parts for name, parts in given.items() if not all(part.timeline.is_steady for part in parts)}
 
 
-def initial_state(
-    scenario: EnsembleScenario, environment: Environment, period: Period, notes: list[str]
-) -> InitialState:
+def initial_state(scenario: Scenario, environment: Environment, period: Period, notes: list[str]) -> InitialState:
     grid, is_strip = environment.grid, environment.grid.geometry.is_strip
     names = pool_names(scenario.has_phosphorus)
     pools = default_pools(grid, scenario.water.initial, names)

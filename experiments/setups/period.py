@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.mixing import ConstantMixing, MixingTable
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from forcing.idealised.tidal_mixing import Koseff, SpringNeap, koseff_mixing, spring_neap_mixing
 from forcing.water.profile_tables import read_mixing_table
 from forcing.water.profiles import ColumnMixingSeries, ProfileSeries, single_profile
@@ -43,7 +43,7 @@ class Period:
 
 
 def choose_period(
-    scenario: Scenario, file_span: tuple[datetime, datetime] | None, notes: list[str], repeats: bool | None = None
+    scenario: BaseScenario, file_span: tuple[datetime, datetime] | None, notes: list[str], repeats: bool | None = None
 ) -> Period:
     """What the scenario leaves unset comes from the span of its forcing file, or else from its base."""
     base, step_s = BUILTIN[scenario.base], scenario.step_minutes * 60
@@ -77,7 +77,7 @@ def _tidal_mixing(mixing: Koseff | SpringNeap, bed_m: float, step_s: float) -> C
 
 
 def chosen_mixing(
-    scenario: Scenario, mixing: Parameters | None, bed_m: float, period: Period, notes: list[str]
+    scenario: BaseScenario, mixing: Parameters | None, bed_m: float, period: Period, notes: list[str]
 ) -> ColumnMixingSeries | None:
     """A constant, a table or a tidal profile; None for a mixing that needs the rest of its domain."""
     if isinstance(mixing, ConstantMixing):

@@ -1,7 +1,6 @@
 """The variables of the ensemble model's result file. Those of the cell follow from the table of its state."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from experiments.setups.lake_variables import ICE_THICKNESS
 from experiments.setups.variables import RENAMED_TOTALS, ROW, ROW_DEPTH, Variable, diagnostic
@@ -180,14 +179,3 @@ def require_free_names(own_names: Iterable[str], parameters: Iterable[str]) -> N
             raise InputError(
                 f"own_state.{name} has a name that results already use, or ends in _mean, _sd or _cv. Choose another."
             )
-
-
-def with_traits(table: Any, taxa: list[str]) -> Any:
-    """A DataFrame of ensembles gains its taxa's names, and the weight and quotas of its cells."""
-    if "carbon" in table:
-        table["taxon"] = (
-            table["taxon"].astype("category").cat.set_categories(range(len(taxa))).cat.rename_categories(taxa)
-        )
-        for name, trait in ((variable.name, variable.trait) for variable in BUILT_IN if variable.name in table):
-            table[trait.name] = table[name] / table["carbon"] if trait.is_per_carbon else table[name]
-    return table

@@ -9,7 +9,7 @@ import numpy as np
 from eulerian_fields.light import Light
 from eulerian_fields.physics.column import PhysicalColumn
 from experiments.scenarios.domains import DEFAULT_DEPTH_M, WeatherColumn
-from experiments.scenarios.ensemble import EnsembleScenario
+from experiments.scenarios.ensemble import Scenario
 from experiments.setups.column_weather import column_physics, covering, longest_step_s, weather_files
 from experiments.setups.ensemble_physics import Physics, column_grid
 from experiments.setups.gridded_weather import SURFACE, common_span, covering_fields, open_weather, surface_curves
@@ -50,7 +50,7 @@ def _optics(light: Light) -> Optics:
     return Optics(max(light.green_attenuation_per_m, 0.005), infrared + red, depth_m)
 
 
-def _grid_and_basin(scenario: EnsembleScenario, domain: WeatherColumn, notes: list[str]) -> tuple[Grid, Basin]:
+def _grid_and_basin(scenario: Scenario, domain: WeatherColumn, notes: list[str]) -> tuple[Grid, Basin]:
     file = scenario.table_file("hypsography")
     hypsography = read_hypsography(file) if file else None
     grid = column_grid(domain, hypsography[0][-1] if hypsography else DEFAULT_DEPTH_M)
@@ -69,7 +69,7 @@ def _grid_and_basin(scenario: EnsembleScenario, domain: WeatherColumn, notes: li
 
 
 def from_weather(
-    scenario: EnsembleScenario, domain: WeatherColumn, notes: list[str], earlier: Earlier | None
+    scenario: Scenario, domain: WeatherColumn, notes: list[str], earlier: Earlier | None
 ) -> tuple[Physics, Weather]:
     """The plankton do not shade the heating, so every variant and seed meets the same water."""
     files, (grid, basin) = weather_files(scenario, domain.weather), _grid_and_basin(scenario, domain, notes)

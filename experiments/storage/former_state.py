@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.storage.frames import DamagedError, Frame, Stored, stored_frames, write_frames
 from forcing.geometry.grid import Grid
 from lagrangian.cells.steering import UP
@@ -41,7 +41,7 @@ def _gridded_population(state: np.ndarray, frames: Iterator[Stored], scenario: A
     return found
 
 
-def in_todays_shape(frames: Iterator[Stored], scenario: Scenario, grid: Grid) -> Iterator[Stored]:
+def in_todays_shape(frames: Iterator[Stored], scenario: BaseScenario, grid: Grid) -> Iterator[Stored]:
     for frame in frames:
         if frame.name in _RETIRED:
             frame.whole()

@@ -84,6 +84,7 @@ class Tide:
 
     def restore(self, saved: Callable[[str], np.ndarray]) -> None:
         self._begin(int(saved("interval")), saved("depth_m").copy(), saved("tally").copy())
+        self._interval(self._oldest)  # it is not in that tally yet, and may never be asked for again
 
     def _start_s(self, number: int) -> float:
         cycle, index = divmod(number, len(self._times_s))

@@ -1,6 +1,6 @@
 """The table of a cell's variables. Storage, division, merging, LAE, checkpoints, results and `traits` follow it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Trait(NamedTuple):
@@ -62,3 +62,14 @@ class CellState(NamedTuple):
     def row_of(self, name: str) -> int:
         """Among the extra variables, or -1."""
         return next((row for row, variable in enumerate(self.extra_state) if variable.name == name), -1)
+
+
+def with_traits(table: Any, taxa: list[str]) -> Any:
+    """A DataFrame of ensembles gains its taxa's names, and the weight and quotas of its cells."""
+    if "carbon" in table:
+        table["taxon"] = (
+            table["taxon"].astype("category").cat.set_categories(range(len(taxa))).cat.rename_categories(taxa)
+        )
+        for name, trait in ((variable.name, variable.trait) for variable in BUILT_IN if variable.name in table):
+            table[trait.name] = table[name] / table["carbon"] if trait.is_per_carbon else table[name]
+    return table

@@ -57,7 +57,9 @@ def scenario_of(name, **keys):
     base, own = RUNS[name]
     if name == "tide" and not Path("sea.nc").exists():
         as_roms(Estuary(1000, 12), periods=2.5, left_m=0.1).to_netcdf("sea.nc")
-    return load_scenario(base, own | {"time.days": 1, "output.every_hours": 9, "output.ensembles_every_hours": 18} | keys)
+    return load_scenario(
+        base, own | {"time.days": 1, "output.every_hours": 9, "output.ensembles_every_hours": 18} | keys
+    )
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -66,7 +68,7 @@ def test_any_steps_and_any_looking_give_the_file_of_run(name):
     model = Model(scenario.replace(days=0.5))  # it goes past its end
     for steps in (1, 0, 7, 3):
         model.advance(steps=steps)
-        model.fields, model.totals, model.ensembles
+        assert model.fields and model.totals and len(model.ensembles) >= (not scenario.is_gridded)
     model.save("early.h5")
     model.advance(days=1 - model.day)
     assert contents(model.save("stepped.h5")) == contents(phytowalk.run(scenario, "whole.h5").path)
@@ -119,7 +121,9 @@ def test_a_change_at_the_start_is_another_scenario_and_one_undone_is_none(name):
 
 def test_mortality_that_changes_follows_two_exponentials():
     idle = dict.fromkeys(("max_photosynthesis_per_day", "basal_respiration_per_day", "nitrogen.max_uptake_per_day"), 0)
-    model = Model(load_scenario("culture", FEW | {f"taxa.alga.{key}": 0 for key in idle} | {"taxa.alga.initial_weight_cv": 0}))
+    model = Model(
+        load_scenario("culture", FEW | {f"taxa.alga.{key}": 0 for key in idle} | {"taxa.alga.initial_weight_cv": 0})
+    )
     first = model.totals["cells"].item()
     for rate_per_day, days in ((0.2, 1), (1.5, 0.5)):
         model.set({"taxa.alga.mortality_per_day": rate_per_day})
@@ -217,7 +221,9 @@ def test_ctrl_c_stops_between_steps_and_the_model_goes_on(monkeypatch):
     scenario, step = scenario_of("le"), PlanktonModel._step
     model = Model(scenario)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(PlanktonModel, "_step", lambda e: (e.steps_done == 5 and signal.raise_signal(signal.SIGINT), step(e)))
+        patch.setattr(
+            PlanktonModel, "_step", lambda e: (e.steps_done == 5 and signal.raise_signal(signal.SIGINT), step(e))
+        )
         model.advance()
     assert 0 < model.day < 1
     model.advance()

@@ -22,7 +22,9 @@ ALIKE = {
     "column": (lambda: Scenario(), "column", {}),
     "flask": (lambda: Scenario(domain=Flask(celsius=15), days=3), "culture", {"culture.celsius": 15, "time.days": 3}),
     "part of a part": (
-        lambda: Scenario(domain=Shelf(transport=phytowalk.Transport(bin_m=2)), ensembles=phytowalk.Sampling(per_metre=1)),
+        lambda: Scenario(
+            domain=Shelf(transport=phytowalk.Transport(bin_m=2)), ensembles=phytowalk.Sampling(per_metre=1)
+        ),
         "shelf",
         {"transport.bin_m": 2, "ensembles.per_metre": 1},
     ),
@@ -33,7 +35,9 @@ ALIKE = {
     ),
     "table": (lambda: Scenario(domain=Column(mixing=Path("kz.csv"))), "column", {"mixing.table": "kz.csv"}),
     "tides": (
-        lambda: Scenario(domain=Column(mixing=phytowalk.Koseff(shape="calm"), bed=phytowalk.Bed(benthic_grazing_m_per_day=2))),
+        lambda: Scenario(
+            domain=Column(mixing=phytowalk.Koseff(shape="calm"), bed=phytowalk.Bed(benthic_grazing_m_per_day=2))
+        ),
         "column",
         {"mixing.profile": "koseff", "mixing.koseff.shape": "calm", "biology.benthic_grazing_m_per_day": 2},
     ),
@@ -43,7 +47,9 @@ ALIKE = {
         {"mixing.profile": "weather", "initial_water.salinity": 0, "mixing.constant_m2_per_s": 0.01},
     ),
     "own taxa": (
-        lambda: Scenario(taxa={"mine": phytowalk.ready_taxa()["flagellate"].replace(division=phytowalk.GatedDivision())}),
+        lambda: Scenario(
+            taxa={"mine": phytowalk.ready_taxa()["flagellate"].replace(division=phytowalk.GatedDivision())}
+        ),
         "column",
         {"taxa.mine.like": "flagellate", "taxa.mine.division": "gated"}
         | {"taxa.diatom": "unset", "taxa.dinoflagellate": "unset"},
@@ -92,7 +98,9 @@ def test_a_part_has_only_its_own_keys():
     ):
         with pytest.raises(InputError, match=f"unknown key {foreign}"):
             make(**{foreign: 1})
-    assert not {"currents", "culture", "forcing", "turbulence"} & {key.place[0] for key in keys_of(Scenario())} - {"forcing"}
+    assert not {"currents", "culture", "forcing", "turbulence"} & {key.place[0] for key in keys_of(Scenario())} - {
+        "forcing"
+    }
 
 
 @pytest.mark.parametrize(
@@ -128,7 +136,11 @@ def test_another_domain_brings_its_own_defaults():
 
 
 def test_a_key_of_another_part_is_named_kept_and_used_once_that_part_is_chosen():
-    keys = {"mixing.constant_m2_per_s": 1e-3, "mixing.deep_m2_per_s": 3e-5, "taxa.diatom.chlorophyll_decay_per_day": 0.1}
+    keys = {
+        "mixing.constant_m2_per_s": 1e-3,
+        "mixing.deep_m2_per_s": 3e-5,
+        "taxa.diatom.chlorophyll_decay_per_day": 0.1,
+    }
     scenario = load_scenario("column", keys)
     Path("stored.toml").write_text(resolved_toml(scenario))
     for source in (scenario, scenario.replace(days=1), "stored.toml"):
@@ -167,15 +179,15 @@ def test_every_part_is_exported_and_help_and_completion_show_each_key(model):
     parts |= {key.picks for key in possible_keys(model) if key.picks}
     for part in parts:
         assert getattr(phytowalk, part.__name__) is part
-        shown, blank = " ".join(pydoc.render_doc(part, renderer=pydoc.plaintext).split()), part.model_construct()
+        shown = " ".join(pydoc.render_doc(part, renderer=pydoc.plaintext).split())
         assert list(inspect.signature(part).parameters) == list(part.model_fields)
         assert all(f"| {name} : " in shown for name in part.model_fields)
-        assert not [name for name in dir(blank) if name.startswith("model_")]
+        assert set(dir(part)) - {"replace", "value_of"} == set(part.model_fields) and "pydantic_" not in shown
 
 
 def test_help_gives_units_meanings_and_ranges():
     assert {"depth_m", "mixing", "replace"} <= set(dir(Column()))
-    text = " ".join((Column.__doc__ + Geider().__doc__ + Flask.__doc__).split())
+    text = " ".join((Column.__doc__ + Geider.__doc__ + Flask.__doc__).split())
     assert "depth_m : float, optional The column's depth. Unset: 120. Unit: m. Range: [0.1, 11000]." in text
     for unit in ("mg C m² per mg Chl mol", "°C", "µmol per m² per s", "per day", "hours", "degrees", "mg per m³"):
         assert f"Unit: {unit}." in text

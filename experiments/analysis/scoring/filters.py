@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from experiments.scenarios.reader import suggestion
 from forcing.files.columns import as_mapped
 from forcing.files.headings import heading
 from forcing.files.table_numbers import CellError, is_number, parse_numbers
 from forcing.files.tables import Table
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 _PLACES = ("station", "stn", "site", "station_id", "site_id", "station_name", "location", "lake")
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")

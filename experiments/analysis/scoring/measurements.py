@@ -11,11 +11,12 @@ from typing import Any, Self
 from pydantic import Field, InstanceOf, ValidationError, model_validator
 
 from experiments.analysis.scoring.filters import conditions
-from experiments.scenarios.reader import parsed_toml, suggestion
-from experiments.scenarios.writer import flattened
+from experiments.scenarios.dotted import flattened
+from experiments.scenarios.reader import parsed_toml
 from forcing.files.inputs import InMemory, Input, inputs_of, located
 from forcing.files.text_files import read_text
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.parameters import Parameters
 
 SAMPLINGS = ("daily-mean", "noon", "instant", "end", "last-day")

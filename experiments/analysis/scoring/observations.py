@@ -25,7 +25,7 @@ from experiments.analysis.scoring.observed_tables import (
 )
 from experiments.analysis.scoring.quantities import Counterpart, quantity
 from experiments.analysis.scoring.units import Unit, model_unit, unit_in_title, without_logarithm
-from experiments.scenarios.writer import flattened
+from experiments.scenarios.dotted import flattened
 from forcing.files.columns import as_mapped
 from forcing.files.dates import parse_time
 from forcing.files.headings import heading, name_and_unit

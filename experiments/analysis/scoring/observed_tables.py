@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from experiments.scenarios.reader import suggestion
 from forcing.files.casts import CAST_DEPTH
 from forcing.files.columns import as_mapped
 from forcing.files.headings import heading, name_and_unit
 from forcing.files.table_layout import is_gotm_profiles
 from forcing.files.tables import NoHeaderError, Table, TableColumn, TableFile, TableOptions, any_layout, read_table
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.key_help import suggestion
 
 OPTIONS_PREFIX = "tables.observations."
 _DEPTH = CAST_DEPTH._replace(other_names=("depth", "depth_meter", "depth_metre"), required=False)
