@@ -3,19 +3,37 @@
 import glob
 import hashlib
 import os
-import pickle
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, InstanceOf
 
+from forcing.files.datasets import StoredDataset
+from forcing.files.frames import columns_of
+
+_KINDS = ("DataFrame", "Series", "Dataset", "DataArray")
+
+
+def _kind(given: Any) -> str | None:
+    """By its class's name, so that neither library need be imported."""
+    known = (base.__name__ for base in type(given).__mro__ if base.__module__.startswith(("pandas", "xarray")))
+    return next((name for name in known if name in _KINDS), None)
+
 
 class InMemory:
-    """A DataFrame or a Dataset in place of a file. Its name changes with its contents."""
+    """A copy of a DataFrame or a Dataset, in place of a file. Its name changes with its contents.
+
+    A Series is kept as a DataFrame, and a DataArray as a Dataset. A lazy Dataset stays lazy.
+    """
 
     def __init__(self, data: Any) -> None:
-        self.data = data.copy()
-        self.name = f"{type(data).__name__} {hashlib.sha256(pickle.dumps(self.data)).hexdigest()[:16]}"
+        if (kind := _kind(data)) in ("Series", "DataArray"):
+            name = "value" if data.name is None else data.name
+            data = data.to_frame(name) if kind == "Series" else data.to_dataset(name=name)
+        self.data = data.copy(deep=True)
+        self.gridded = StoredDataset(self.data) if kind in ("Dataset", "DataArray") else None
+        contents = self.gridded.contents if self.gridded else columns_of(self.data)
+        self.name = f"{kind} {hashlib.sha256(ascii(contents).encode()).hexdigest()[:16]}"
 
     def __repr__(self) -> str:
         return self.name
@@ -29,7 +47,7 @@ class InMemory:
 
 def located(given: Any, folder: Path = Path()) -> Any:
     """An absolute path; for a glob, the list of those that it matches."""
-    if type(given).__module__.startswith(("pandas", "xarray")):
+    if _kind(given):
         return InMemory(given)
     if isinstance(given, list | tuple):
         found = [located(item, folder) for item in given]

@@ -1,4 +1,4 @@
-"""Variables of netCDF files and Zarr folders, unpacked, with errors that a user can act on."""
+"""Variables of netCDF files, Zarr folders and Datasets, unpacked, with errors that a user can act on."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,20 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from forcing.files.inputs import InMemory, Input
 from forcing.files.packing import Packing, codes_outside, packing_of, unpacked, unpacked_columns
 from phytowalk_runtime.errors import InputError
 
 Picks = Mapping[str, int | np.ndarray]  # by dimension: one index, or several
 _MOST_OPEN = 16
-_KEPT: ContextVar[dict[Path, Any] | None] = ContextVar("kept", default=None)
+_KEPT: ContextVar[dict[Input, Any] | None] = ContextVar("kept", default=None)
 
 
 def is_zarr(path: str | Path) -> bool:
     return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zgroup", ".zmetadata"))
 
 
-def is_netcdf(path: Path) -> bool:
-    """Or a Zarr folder, which is read the same way."""
+def is_netcdf(path: Input) -> bool:
+    """Or a Zarr folder or a Dataset, which are read the same way."""
+    if isinstance(path, InMemory):
+        return path.gridded is not None
     if path.is_dir():
         return is_zarr(path)
     with path.open("rb") as file:
@@ -41,7 +44,7 @@ def stored_files(path: str) -> list[str]:
 @contextmanager
 def files_kept_open() -> Iterator[None]:
     """Within it the latest files stay open: opening one costs more than reading a small record."""
-    kept: dict[Path, Any] = {}
+    kept: dict[Input, Any] = {}
     token = _KEPT.set(kept)
     try:
         yield
@@ -70,7 +73,11 @@ def _classic_bytes(dataset: Any) -> int:
     return size
 
 
-def _open(path: Path) -> Any:
+def _open(path: Input) -> Any:
+    if isinstance(path, InMemory):
+        if path.gridded is None:
+            raise InputError(f"{path} is a table, and this key takes gridded data. Give an xarray Dataset, or files.")
+        return path.gridded
     if path.is_dir():
         import xarray
 
@@ -91,7 +98,7 @@ def _open(path: Path) -> Any:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Input) -> Iterator[Any]:
     try:
         with files_kept_open() if _KEPT.get() is None else nullcontext():
             kept: Any = _KEPT.get()
@@ -102,7 +109,7 @@ def _opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, KeyError) as error:
-        kind = "Zarr" if path.is_dir() else "netCDF"
+        kind = "a Dataset" if isinstance(path, InMemory) else "Zarr" if path.is_dir() else "netCDF"
         raise InputError(f"{path} cannot be read as {kind} ({error}). Check that it is whole.") from error
 
 
@@ -110,7 +117,7 @@ def _opened(path: Path) -> Iterator[Any]:
 class Header:
     """What a file says of itself."""
 
-    path: Path
+    path: Input
     attributes: dict[str, Any]
     variables: dict[str, "Variable"] = field(default_factory=dict)
     texts: dict[str, dict[str, Any]] = field(default_factory=dict)  # the attributes of the variables that hold text
@@ -205,18 +212,18 @@ class Variable:
         return packed
 
 
-def read_header(path: Path, like: Header | None = None) -> Header:
+def read_header(path: Input, like: Header | None = None) -> Header:
     """Only numeric variables are listed. Attributes equal to those in `like` are shared, so a long series is small."""
 
     def attributes(owner: Any) -> dict[str, Any]:
-        return dict(owner.attrs) if is_folder else {name: owner.getncattr(name) for name in owner.ncattrs()}
+        return dict(owner.attrs) if is_xarray else {name: owner.getncattr(name) for name in owner.ncattrs()}
 
-    is_folder = path.is_dir()
+    is_xarray = isinstance(path, InMemory) or path.is_dir()
     with _opened(path) as dataset:
         header = Header(path, attributes(dataset))
         for name, stored in dataset.variables.items():
             if isinstance(stored.dtype, np.dtype) and stored.dtype.kind in "fiub":
-                sizes = dict(zip(stored.dims if is_folder else stored.dimensions, stored.shape, strict=True))
+                sizes = dict(zip(stored.dims if is_xarray else stored.dimensions, stored.shape, strict=True))
                 own, known = attributes(stored), like.variables.get(name) if like else None
                 own = known.attributes if known and _are_equal(own, known.attributes) else own
                 packed = np.asarray(stored[...]) if len(sizes) < 2 and "since" in str(own.get("units")) else None

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forcing.files.dates import is_date
+from forcing.files.frames import columns_of
+from forcing.files.inputs import InMemory, Input
 from forcing.files.table_numbers import GAP_WORDS, is_number
 from forcing.files.text_files import read_lines, split
 from phytowalk_runtime.errors import InputError
@@ -149,6 +151,20 @@ def find_layout(path: Path, sheet: str | None, merit: Callable[[list[str]], int]
     return TableLayout(titles, units, rows, numbers, "\n".join(lines[:index]), tuple(notes))
 
 
+def layout_in_memory(table: InMemory, names: list[str] | None) -> TableLayout:
+    """Its `lines` are positions, as for `iloc`. `names` take the place of its own."""
+    columns = columns_of(table.data)
+    titles, units = [title for title, _, _ in columns], [unit for _, unit, _ in columns]
+    rows = {n: list(row) for n, row in enumerate(zip(*(cells for *_, cells in columns), strict=True)) if any(row)}
+    if 0 in rows and _is_units(rows[0], len(titles)):  # pandas leaves a file's row of units among the data
+        units = [cell.strip("-") or unit for cell, unit in zip(rows.pop(0), units, strict=True)]
+    if not rows:
+        raise InputError(f"{table} has no rows.")
+    if names and len(names) != len(titles):
+        raise InputError(f"{table} has the columns {', '.join(titles)}, but its header has {len(names)} names.")
+    return TableLayout(names or titles, units, list(rows.values()), list(rows))
+
+
 def _gotm_rows(path: Path, lines: list[tuple[int, str]]) -> list[tuple[int, list[str]]]:
     """GOTM's profiles: a line of time, count and direction, then that many of height and values. Height is negated."""
     rows, first = [], 0
@@ -175,8 +191,8 @@ def _begins_a_profile(lines: list[tuple[int, str]]) -> bool:
     return len(lines) > 1 and bool(_GOTM_BLOCK.fullmatch(lines[0][1])) and is_number(lines[1][1].split()[0])
 
 
-def is_gotm_profiles(path: Path, sheet: str | None) -> bool:
-    return _begins_a_profile(_data_lines(read_lines(path, sheet)[0][:_LONGEST_PREAMBLE]))
+def is_gotm_profiles(path: Input, sheet: str | None) -> bool:
+    return isinstance(path, Path) and _begins_a_profile(_data_lines(read_lines(path, sheet)[0][:_LONGEST_PREAMBLE]))
 
 
 def given_layout(path: Path, sheet: str | None, names: list[str]) -> TableLayout:

@@ -23,6 +23,10 @@ class CellError(Exception):
         self.row, self.problem, self.option = row, problem, option
 
 
+class TypedNumber(str):
+    """A cell that was a number in memory. No decimal mark applies to it, and it says nothing of the text's."""
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
@@ -44,7 +48,7 @@ def _decimal_mark(cells: list[str], rows: list[list[str]]) -> str:
         return "."
     if not any("," in cell or _GROUPED["."].fullmatch(cell) for cell in cells):
         return "."
-    numbers = [cell for row in (cells, *rows) for cell in row if is_number(cell)]
+    numbers = [cell for row in (cells, *rows) for cell in row if is_number(cell) and type(cell) is str]
     telling = [cell for cell in numbers if not any(grouped.fullmatch(cell) for grouped in _GROUPED.values())]
     marks = {mark for cell in telling if cell.count(mark := max(".,", key=cell.rfind)) == 1}
     doubtful = [row for row, cell in enumerate(cells) if "," in cell]
@@ -68,7 +72,9 @@ def parse_numbers(cells: list[str], rows: list[list[str]], decimal: str | None, 
             continue
         whole, _, fraction = cell.partition(decimal)
         is_grouped_well = grouping not in cell or (_GROUPED[grouping].fullmatch(whole) and grouping not in fraction)
-        if is_number(cell) and decimal not in fraction and is_grouped_well:
+        if isinstance(cell, TypedNumber):
+            values[row] = float(cell)
+        elif is_number(cell) and decimal not in fraction and is_grouped_well:
             values[row] = float(cell.replace(grouping, "").replace(decimal, ".").lower().replace("d", "e"))
         if not math.isfinite(values[row]):
             raise CellError(row, "which is not a number")

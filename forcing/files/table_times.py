@@ -152,7 +152,9 @@ class TimeColumns:
             parts = (self._cells(part) for part in ("hour", "minute", "second") if part in self.places)
             clocks = [":".join(cell.zfill(2) for cell in cells) for cells in zip(*parts, strict=True)]
         else:
-            clocks = _clocks(self._cells("hour"), self._headings[self.places["hour"]] in ("hour", "hh", "hr", "stunde"))
+            place = self.places["hour"]
+            is_hour = self._headings[place] in ("hour", "hh", "hr", "stunde") and self._layout.units[place] != "days"
+            clocks = _clocks(self._cells("hour"), is_hour)
         days = self._days()
         if is_number(days[0]) and not is_date(days[0]) and self._counted_from():
             days = [f"{day:%Y-%m-%d}" for day in self._counted(days, None)]

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property
-from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -23,7 +22,8 @@ from forcing.files.columns import (
     usual_match,
 )
 from forcing.files.headings import heading, name_and_unit, usual
-from forcing.files.table_layout import TableLayout, find_layout, given_layout
+from forcing.files.inputs import InMemory, Input
+from forcing.files.table_layout import TableLayout, find_layout, given_layout, layout_in_memory
 from forcing.files.table_numbers import CellError, missing_codes, parse_numbers, unit_in_cells
 from forcing.files.table_times import TimeColumns, Times
 from forcing.files.text_files import is_spreadsheet
@@ -41,7 +41,19 @@ class NoHeaderError(InputError):
 
 
 class TableOptions(Parameters):
-    """How to read one table or gridded file. Most need none of this."""
+    """How to read one table or gridded file. Most need none of this.
+
+    Examples
+    --------
+    A gauge whose flow is in cubic feet per second, under a name of its own, with dates such as 03/04/2020:
+
+    >>> import phytowalk
+    >>> options = phytowalk.TableOptions(
+    ...     columns={"flow_m3_per_s": "Gauge 2"}, units={"flow_m3_per_s": "ft3/s"}, date_order="day-first"
+    ... )
+    >>> options.units
+    {'flow_m3_per_s': 'ft3/s'}
+    """
 
     columns: dict[str, str] = Field(default_factory=dict)
     """Our name for a column or variable, or `time`, and the file's."""
@@ -81,7 +93,7 @@ class TableOptions(Parameters):
 class TableFile(NamedTuple):
     """A file, and the scenario's `tables.ROLE` keys for it."""
 
-    path: Path
+    path: Input
     role: str = "ROLE"
     options: TableOptions = TableOptions()
 
@@ -96,6 +108,11 @@ class TableFile(NamedTuple):
             known = f"Set {self.key('units.' + name)} to {known_units(ours)}." if ours else "It takes no other."
             raise InputError(f"{self.path}: the unit {unit!r} of {name} is not known. {known}")
         return found
+
+    def check_as_gridded(self, names: list[str]) -> None:
+        """Check the options of a gridded file, in which these names may be mapped."""
+        self.require_known(names)
+        self.not_used(f"{self.path.name} is netCDF", *(TableOptions.model_fields.keys() - {"columns", "units"}))
 
     def not_used(self, because: str, *names: str) -> None:
         not_used(because, *map(self.key, names))
@@ -174,10 +191,15 @@ class Table:
         place = self._place(name)
         return [row[place] for row in self.layout.rows]
 
+    def where(self, row: int) -> str:
+        """As a user can find it."""
+        line = self.lines[row]
+        return f"{self.path}, row .iloc[{line}]" if isinstance(self.path, InMemory) else f"{self.path}, line {line}"
+
     def fault(self, row: int, name: str, problem: str) -> InputError:
         places = self._time.places.values() if name == "time" else [self._place(name)]
         cell = " ".join(self.layout.rows[row][place] for place in places).strip()
-        return InputError(f"{self.path}, line {self.lines[row]}: {self.heading(name)} is {cell!r}, {problem}.")
+        return InputError(f"{self.where(row)}: {self.heading(name)} is {cell!r}, {problem}.")
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[None]:
@@ -297,6 +319,9 @@ def _fitting_unit(match: Match, column: TableColumn, values: np.ndarray) -> str:
 
 def _layout(file: TableFile, merit: Callable[[list[str]], int] | None) -> TableLayout | None:
     header = file.options.header
+    if isinstance(file.path, InMemory):
+        layout = layout_in_memory(file.path, header)
+        return layout if merit is None or merit(layout.titles) else None
     if header is None:
         return find_layout(file.path, file.options.sheet, merit)
     return given_layout(file.path, file.options.sheet, header) if merit is None or merit(header) else None
@@ -305,7 +330,7 @@ def _layout(file: TableFile, merit: Callable[[list[str]], int] | None) -> TableL
 def _pass_over_options(table: Table) -> None:
     file, name = table.file, table.path.name
     file.not_used(f"{name} has no such column", *(f"units.{n}" for n in table.wanted if n not in table.names))
-    if not is_spreadsheet(file.path):
+    if isinstance(file.path, InMemory) or not is_spreadsheet(file.path):
         file.not_used(f"{name} is not a spreadsheet", "sheet")
     if not (table.has_time and table.is_dated()):
         file.not_used(f"{name} has no dates", "date_order", "utc_offset_hours", "time_zone")
@@ -340,10 +365,12 @@ def read_table(file: TableFile, wanted: Mapping[str, TableColumn]) -> Table:
     if table is None or not table.names or not set(needed) <= set(table.names):
         listed = [mapped.get(name, name) for name in (*needed, *["time"] * ("time" in mapped))]
         lack = f"no header line naming these columns: {', '.join(listed)}"
+        advice = f"A file with no header line is given one in {file.key('header')}."
+        if isinstance(file.path, InMemory):
+            advice = f"Its columns are {', '.join(any_layout(file).titles)}."
         raise NoHeaderError(
             f"{file.path} has {lack if listed else 'none of these columns: ' + ', '.join(wanted)}."
-            f" Other names are mapped in {file.key('columns')}."
-            f" A file with no header line is given one in {file.key('header')}."
+            f" Other names are mapped in {file.key('columns')}. {advice}"
         )
     _pass_over_options(table)
     return table

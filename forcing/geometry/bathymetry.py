@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable, is_netcdf, read_header
-from forcing.files.tables import TableColumn, TableFile, TableOptions, read_table
+from forcing.files.tables import TableColumn, TableFile, read_table
 from forcing.geometry.grid import MapFrame
 from phytowalk_runtime.errors import InputError
 
@@ -60,8 +60,7 @@ def _is_depth(height: Variable, file: TableFile) -> bool:
 
 
 def _from_netcdf(file: TableFile) -> Soundings:
-    file.require_known(["lon", "lat", "elevation_m", "depth_m"])
-    file.not_used(f"{file.path.name} is netCDF", *(TableOptions.model_fields.keys() - {"columns", "units"}))
+    file.check_as_gridded(["lon", "lat", "elevation_m", "depth_m"])
     header, columns = read_header(file.path), {k: v for k, v in file.options.columns.items() if k.endswith("_m")}
     flat = {name: v for name, v in header.variables.items() if sum(n > 1 for n in timeless_sizes(v).values()) == 2}
     if columns:

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 
 from forcing.files.cf_axes import is_unstructured
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, Variable, read_header
 from phytowalk_runtime.errors import InputError
 
@@ -23,7 +23,7 @@ def plain_meaning(variable: Variable) -> str:
 class OceanFiles:
     """The output, then the grid files; and the notes of whatever reads them."""
 
-    def __init__(self, paths: Sequence[Path], grid_paths: Sequence[Path] = (), takes_meshes: bool = False) -> None:
+    def __init__(self, paths: Sequence[Input], grid_paths: Sequence[Input] = (), takes_meshes: bool = False) -> None:
         self.label = str(paths[0]) + (f" (and {len(paths) - 1} more)" if len(paths) > 1 else "")
         self.headers: list[Header] = []
         self.notes: list[str] = []

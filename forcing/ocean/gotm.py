@@ -1,13 +1,13 @@
 """A water column from GOTM output, in the layout of version 4 or of later versions."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from forcing.files.cf_axes import clock_of, in_metres
 from forcing.files.cf_time import is_dated, read_times
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, Variable, read_header
 from forcing.files.units import conversion
 from forcing.water.profiles import Profiles, single_profile
@@ -65,7 +65,7 @@ def _heights_m(axis: Variable, clock: Variable) -> np.ndarray:
     return -value if axis.text("positive").lower() == "down" and value.mean() > 0 else value
 
 
-def read_gotm(path: Path) -> GotmColumn:
+def read_gotm(path: Input) -> GotmColumn:
     """Read heat diffusivity, temperature and salinity. Depths are below the moving surface; the bed is at its mean."""
     header = read_header(path)
     variables = header.variables

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from forcing.files.casts import CAST_DEPTH, casts
+from forcing.files.inputs import InMemory
 from forcing.files.series import breaks_in, one_for_each
 from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from forcing.water.initial_water import PROFILE_COLUMNS
@@ -120,8 +121,8 @@ def read_water_table(file: TableFile, start: datetime, repeats: bool, notes: lis
 
     Years of casts take seconds to read, and a fit asks for them in every run, so the last few tables are kept.
     """
-    digest = hashlib.sha256(file.path.read_bytes()).digest()
-    if (key := (file.path, digest, file.role, file.options.model_dump_json(), start, repeats)) not in _RECENT:
+    digest = None if isinstance(file.path, InMemory) else hashlib.sha256(file.path.read_bytes()).digest()
+    if (key := (str(file.path), digest, file.role, file.options.model_dump_json(), start, repeats)) not in _RECENT:
         (name, column), own_notes = PROFILE_COLUMNS[file.role], list[str]()
         with gathering_unused() as unused:
             series = _series(_open(file, {"depth_m": CAST_DEPTH, name: column}), name, start, repeats, own_notes)

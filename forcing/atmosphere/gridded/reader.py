@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from pathlib import Path
 
 from forcing.atmosphere.gridded.intervals import intervals_of
 from forcing.atmosphere.gridded.places import Places
 from forcing.atmosphere.gridded.quantities import Quantity, variables_of
 from forcing.atmosphere.gridded.weather_series import Field
 from forcing.files.cf_time import gap_notes
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, files_kept_open, is_netcdf, read_header
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -20,7 +20,7 @@ EAST_WIND, NORTH_WIND = "wind_east_m_per_s", "wind_north_m_per_s"
 
 
 @files_kept_open()
-def read_headers(paths: Sequence[Path]) -> list[Header]:
+def read_headers(paths: Sequence[Input]) -> list[Header]:
     headers: list[Header] = []
     for path in paths:
         if not is_netcdf(path):

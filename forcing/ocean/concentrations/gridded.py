@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from forcing.files.cf_axes import clock_of
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Variable, files_kept_open
-from forcing.files.tables import TableFile, TableOptions
+from forcing.files.tables import TableFile
 from forcing.ocean.concentrations.profiles import LoneProfile, NearestProfiles, profiles_of
 from forcing.ocean.concentrations.request import MOST, Request
 from forcing.ocean.concentrations.variables import Parts, Record, named_fields, records_of, timeline_of, usual_nutrients
@@ -25,7 +25,7 @@ class _Reader:
     """One variable's records, in our unit and on our layers."""
 
     def __init__(
-        self, file: TableFile, name: str, records: list[Record], sets: dict[Path, OceanFiles], request: Request
+        self, file: TableFile, name: str, records: list[Record], sets: dict[Input, OceanFiles], request: Request
     ) -> None:
         self._file, self._name, self._records, self._sets, self._request = file, name, records, sets, request
         self._latest: dict[Variable, LoneProfile | NearestProfiles] = {}
@@ -58,7 +58,7 @@ class _Reader:
         self.remarks = found | self.remarks
 
 
-def _chosen(file: TableFile, sets: dict[Path, OceanFiles], request: Request, notes: list[str]) -> dict[str, Parts]:
+def _chosen(file: TableFile, sets: dict[Input, OceanFiles], request: Request, notes: list[str]) -> dict[str, Parts]:
     """As in a table, a usual name adds nothing to a mapping."""
     headers, mapped = [files.headers[0] for files in sets.values()], file.options.columns
     found = named_fields(headers, {name: mapped.get(name, name) for name in request.units})
@@ -83,7 +83,7 @@ def _concentration(
     file: TableFile,
     name: str,
     variables: list[Variable],
-    sets: dict[Path, OceanFiles],
+    sets: dict[Input, OceanFiles],
     request: Request,
     notes: list[str],
 ) -> Concentration:
@@ -119,8 +119,7 @@ def _merged(notes: list[str], names: set[str]) -> list[str]:
 def from_grids(files: Sequence[TableFile], request: Request, notes: list[str]) -> dict[str, list[Concentration]]:
     """The files may be split by variable and by time, and each may have its own grid."""
     file, own = files[0], list[str]()
-    file.require_known(list(request.units))
-    file.not_used(f"{file.path.name} is netCDF", *(TableOptions.model_fields.keys() - {"columns", "units"}))
+    file.check_as_gridded(list(request.units))
     sets = {each.path: OceanFiles([each.path]) for each in files}
     chosen = _chosen(file, sets, request, own)
     file.not_used(f"{file.path.name} has no such variable", *(f"units.{n}" for n in request.units if n not in chosen))

@@ -98,7 +98,7 @@ class StructuredReader:
 
     def _require_one_grid(self) -> None:
         by_file = [(name, v) for name in self.inventory.fields for v in self._records.variables(name)]
-        for name, variable in sorted(by_file, key=lambda pair: pair[1].header.path):
+        for name, variable in sorted(by_file, key=lambda pair: str(pair[1].header.path)):
             if name in ("u", "v"):
                 self.components.require_alike(name, variable)
             else:
