@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from forcing.atmosphere.lamp import Lamp
-from forcing.atmosphere.sunlight import Suns, sun_height, surface_par_umol_per_m2_per_s
+from forcing.atmosphere.sunlight import (
+    LocalDays,
+    Suns,
+    seconds_into_day,
+    spread_by_sun,
+    sun_height,
+    surface_par_umol_per_m2_per_s,
+)
 from forcing.atmosphere.weather import Weather, WeatherSeries
 from forcing.files.calendars import Calendar
 from forcing.files.series import Curve
@@ -17,6 +24,8 @@ from forcing.water.seawater import mixed_layer_depth_m
 from forcing.water.sources import Loads
 from forcing.water.transports import Flow
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
+
+_SAMPLES_A_DAY = 48
 
 
 class Water(NamedTuple):
@@ -64,18 +73,15 @@ class Environment:
     suns: Suns | None = None  # of the columns, unless all have that of `longitude_deg` and `latitude_deg`
     lamp: Lamp | None = None  # in place of any sun
     ice_m: Curve | None = None  # where the mixing is computed; `weather` is already shaded by it
-    _mean_heights: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)  # of the latest days
+    _mean_heights: dict[int, Any] = field(default_factory=dict, init=False, repr=False)  # of the latest days
 
     def moment(self, time_s: float) -> datetime:
         return self.calendar.real(self.start, time_s)
 
     def solar_days_at_start(self) -> np.ndarray:
         """Each column's local mean solar time, as a share of the day."""
-        utc_days = (
-            self.start - self.start.replace(hour=0, minute=0, second=0, microsecond=0)
-        ).total_seconds() / SECONDS_PER_DAY
         longitude_deg = self.suns.longitude_deg if self.suns else np.full(self.grid.columns, self.longitude_deg)
-        return utc_days + longitude_deg / 360
+        return seconds_into_day(self.start) / SECONDS_PER_DAY + longitude_deg / 360
 
     def sun_height(self, time_s: float) -> float | np.ndarray:
         """One for all columns, or one for each."""
@@ -95,41 +101,29 @@ class Environment:
             return surface_par_umol_per_m2_per_s(self.sun_height(time_s), cloud)
         if not weather.par_is_daily_mean:
             return self._held(weather.par_umol, time_s)
-        if self.suns:
-            return self._under_each_sun(weather.par_umol, self.suns, time_s)
-        return self._under_one_sun(weather.par_umol, time_s)
+        return self._through_the_day(weather.par_umol, time_s)
 
     def _held(self, course: WeatherSeries, time_s: float) -> float | np.ndarray:
         return self.grid.part.of_whole(course.at(time_s))
 
-    def _under_one_sun(self, daily_mean: WeatherSeries, time_s: float) -> float:
-        def height_at(time_s: float) -> float:
-            return sun_height(self.moment(time_s), self.longitude_deg, self.latitude_deg)
+    def _mean_height(self, day: int, noon_s: float) -> Any:
+        if day not in self._mean_heights:
+            self._mean_heights.pop(day - 3, None)
+            if self.suns:
+                mean = self.suns.mean_heights(self.moment(noon_s - SECONDS_PER_DAY / 2), SECONDS_PER_DAY)
+            else:
+                times_s = noon_s + (np.arange(_SAMPLES_A_DAY) / _SAMPLES_A_DAY - 0.5) * SECONDS_PER_DAY
+                mean = np.array([self.sun_height(time_s) for time_s in times_s]).clip(0).mean()
+            self._mean_heights[day] = mean
+        return self._mean_heights[day]
 
-        if (height := height_at(time_s)) <= 0:
-            return 0.0
-        # A row's date is the local day, whose noon is the nearest one to this time.
-        moment = self.moment(time_s)
-        solar_days = (
-            moment - moment.replace(hour=0, minute=0, second=0)
-        ).total_seconds() / SECONDS_PER_DAY + self.longitude_deg / 360
-        noon_s = time_s - (solar_days % 1 - 0.5) * SECONDS_PER_DAY
-        mean = np.mean([max(height_at(noon_s + share * SECONDS_PER_DAY), 0) for share in np.arange(-24, 24) / 48])
-        east_deg = (self.longitude_deg + 180) % 360 - 180
-        return daily_mean.at(noon_s + east_deg / 360 * SECONDS_PER_DAY) * height / max(float(mean), height / 48)
-
-    def _under_each_sun(self, daily_mean: WeatherSeries, suns: Suns, time_s: float) -> np.ndarray:
+    def _through_the_day(self, daily_mean: WeatherSeries, time_s: float) -> float | np.ndarray:
         """Each column's day begins at its own midnight. A map across the date line keeps the date of its middle."""
         middle_deg = (self.longitude_deg + 180) % 360 - 180
-        east_deg = middle_deg + (suns.longitude_deg - middle_deg + 180) % 360 - 180
-        midnight_s = (self.start.replace(hour=0, minute=0, second=0, microsecond=0) - self.start).total_seconds()
-        days = np.floor((time_s - midnight_s) / SECONDS_PER_DAY + east_deg / 360)
-        height, par = suns.heights(self.moment(time_s)).clip(0), np.zeros(len(days))
-        for day in range(int(days.min()), int(days.max()) + 1):
-            if day not in self._mean_heights:
-                self._mean_heights.pop(day - 3, None)
-                begins = self.moment(midnight_s + (day - middle_deg / 360) * SECONDS_PER_DAY)
-                self._mean_heights[day] = suns.mean_heights(begins, SECONDS_PER_DAY)
-            shape = height / np.maximum(self._mean_heights[day], height / 48).clip(1e-300)
-            par = np.where(days == day, self._held(daily_mean, midnight_s + (day + 0.5) * SECONDS_PER_DAY) * shape, par)
+        apart_deg = (self.suns.longitude_deg - middle_deg + 180) % 360 - 180 if self.suns else 0.0
+        middle, days = LocalDays(self.start, middle_deg), LocalDays(self.start, middle_deg + apart_deg).of(time_s)
+        height, par = np.maximum(self.sun_height(time_s), 0), 0.0
+        for day in range(int(np.min(days)), int(np.max(days)) + 1):
+            mean, mean_height = self._held(daily_mean, middle.row_s(day)), self._mean_height(day, middle.noon_s(day))
+            par += (days == day) * spread_by_sun(mean, height, mean_height, _SAMPLES_A_DAY)
         return par

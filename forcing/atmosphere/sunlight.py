@@ -80,6 +80,33 @@ class Suns:
         return np.sum([self._along(*part.T[..., None]).clip(0).sum(axis=0) for part in parts], axis=0) / count
 
 
+def seconds_into_day(moment: datetime) -> float:
+    return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+
+
+class LocalDays:
+    """Days that begin at a place's own midnight, numbered from the date of `start`. Times are seconds since that."""
+
+    def __init__(self, start: datetime, east_deg: Any) -> None:
+        self._clock_s = seconds_into_day(start)
+        self._lead_s = self._clock_s + east_deg / 360 * SECONDS_PER_DAY
+
+    def of(self, times_s: Any) -> Any:
+        return (times_s + self._lead_s) // SECONDS_PER_DAY
+
+    def noon_s(self, day: Any) -> Any:
+        return (day + 0.5) * SECONDS_PER_DAY - self._lead_s
+
+    def row_s(self, day: Any) -> Any:
+        """The time of a table's row for that day, which is noon in Greenwich."""
+        return (day + 0.5) * SECONDS_PER_DAY - self._clock_s
+
+
+def spread_by_sun(daily_mean: Any, height: Any, mean_height: Any, samples: int) -> Any:
+    """Light at a sun's height. If the sun was up between the `samples` of `mean_height`, that is one sample's share."""
+    return daily_mean * height / np.maximum(mean_height, height / samples).clip(1e-300)
+
+
 def cloud_transmission(cloud: Any) -> Any:
     return 1 - 0.75 * cloud**3.4
 

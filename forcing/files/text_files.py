@@ -1,10 +1,11 @@
 """Text and spreadsheet files, as rows of text."""
 
-import codecs
 import csv
+import json
 import re
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,6 @@ _AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for
 # Full-width forms, the typographic minus and no-break spaces.
 PLAIN_CHARACTERS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: 0x2D}
 PLAIN_CHARACTERS |= dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000, 0xFEFF), 0x20)
-_OPEN_QUOTE = re.compile(r'(?:[^"]|"(?:[^"]|"")*+")*?(?:^|(?P<separator>[\t;|,]) *)"(?:[^"]|"")*+')
-_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[\t;|,]|$)')
 
 
 def _require_size(path: Path, size_bytes: int, most_bytes: float) -> None:
@@ -34,17 +33,7 @@ def read_text(path: Path, most_bytes: float = _MOST_TABLE_BYTES) -> str:
     try:
         _require_size(path, path.stat().st_size, most_bytes)
         raw = path.read_bytes()
-        if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            text = raw.decode("utf-32")
-        elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            text = raw.decode("utf-16")
-        elif b"\0" in raw[:2]:
-            text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-        else:
-            try:
-                text = raw.decode("utf-8-sig")
-            except UnicodeDecodeError:
-                text = raw.decode("utf-8-sig", "surrogateescape").translate(_AS_WINDOWS_1252)
+        text = raw.decode(json.detect_encoding(raw), "surrogateescape").translate(_AS_WINDOWS_1252)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     except UnicodeDecodeError:
@@ -56,25 +45,29 @@ def read_text(path: Path, most_bytes: float = _MOST_TABLE_BYTES) -> str:
 
 def split(line: str, separator: str) -> list[str]:
     line = line[:100_000].strip() if separator == " " else line[:100_000]
-    if separator != " " and '"' not in line:
+    if separator != " " and '"' not in line:  # which is several times faster
         return [cell.strip() for cell in line.split(separator)]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"))]
+
+
+def _lines_in_row(lines: list[str]) -> int:
+    """How many the first row runs over. A ditto mark or a stray quote must not swallow the rows under it."""
+    for mark in SEPARATORS.strip(" "):
+        unpadded = (re.sub('" +', '"', line) for line in lines)
+        reader = csv.reader(unpadded, delimiter=mark, skipinitialspace=True, strict=True)
+        with suppress(csv.Error):
+            if next(reader) and reader.line_num > 1:
+                is_next_row = lines[1][:1].isdigit() and lines[1].count(mark) == lines[0].count(mark) > 0
+                return 1 if is_next_row else reader.line_num
+    return 1
 
 
 def _with_cells_joined(lines: list[str]) -> list[str]:
     """A quoted cell that runs over several lines joins the first of them. The rest stay, empty, to keep the count."""
     for first, line in enumerate(lines):
-        last = first
-        while line.count('"') % 2 and len(line) < 10_000 and (opened := _OPEN_QUOTE.fullmatch(line)):
-            following = lines[last + 1 : last + _LONGEST_CELL_LINES]
-            count = next((n for n, text in enumerate(following, 1) if '"' in text.replace('""', "")), 0)
-            closing = _CLOSING_QUOTE.match(following[count - 1]) if count else None
-            mark = opened["separator"] or ","
-            # A ditto mark or a stray quote must not swallow the rows under it.
-            if not closing or (following[0][:1].isdigit() and following[0].count(mark) == line.count(mark) > 0):
-                break
-            line, last = " ".join([line, *following[:count]]), last + count
-        lines[first : last + 1] = [line, *[""] * (last - first)]
+        if line.count('"') % 2:
+            end = first + _lines_in_row(lines[first : first + _LONGEST_CELL_LINES])
+            lines[first:end] = [" ".join(lines[first:end]), *[""] * (end - first - 1)]
     return lines
 
 

@@ -235,7 +235,7 @@ def test_a_subset_gives_what_it_would_once_written(tmp_path):
     packed(z_levels(), ["uo", "thetao"]).to_netcdf(tmp_path / "sea.nc")
     with xr.open_dataset(tmp_path / "sea.nc") as sea:
         y, x = sea.uo.dims[2:]
-        for n, part in enumerate([sea.isel({x: slice(1, 7), y: slice(None, None, -1)}), sea.isel(time=1, depth=0)]):
+        for n, part in enumerate([sea.isel({x: slice(1, 7), y: slice(None, None, -1)}), sea.isel(time=1, depth=2)]):
             part.to_netcdf(tmp_path / f"{n}.nc")
             np.testing.assert_equal(ocean([InMemory(part)]), ocean([tmp_path / f"{n}.nc"]))
 

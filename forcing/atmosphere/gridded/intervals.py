@@ -82,10 +82,11 @@ def accumulation_of(light: Quantity) -> Accumulation:
 
 
 def _stated(quantity: Quantity) -> Intervals | None:
-    bounds = [record.bounds for record in quantity.records if record.bounds]
+    stated = (quantity.bounds[record.variable] for record in quantity.records)
+    bounds = [own[quantity.place(index)] for index, own in enumerate(stated) if own]
     if len(bounds) < len(quantity.records):
         return None
-    starts_s, ends_s = np.sort([[quantity.seconds(date) for date in pair] for pair in bounds]).T
+    starts_s, ends_s = np.transpose([[quantity.seconds(date) for date in pair] for pair in bounds])
     if np.any(starts_s[1:] < ends_s[:-1]):
         raise InputError(f"{quantity.first}: the bounds of its times overlap. Give each record its own interval.")
     said = f"{'totals' if quantity.is_total else 'means'} over the bounds of its times"
@@ -97,7 +98,7 @@ def _whole_days(quantity: Quantity) -> Intervals:
     starts_s = quantity.stamps_s // SECONDS_PER_DAY * SECONDS_PER_DAY
     if quantity.spacing_s < 27 * SECONDS_PER_DAY:
         return Intervals(starts_s, starts_s + SECONDS_PER_DAY, "means of the days in UTC")
-    dates = [record.date for record in quantity.records]
+    dates = quantity.dates
     starts_s -= SECONDS_PER_DAY * np.array([date.day - 1 for date in dates])
     return Intervals(starts_s, starts_s + SECONDS_PER_DAY * np.array([d.daysinmonth for d in dates]), "monthly means")
 

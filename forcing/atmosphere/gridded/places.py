@@ -1,17 +1,17 @@
 """Takes a gridded variable's values at given places."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from forcing.atmosphere.gridded.quantities import VERSIONS, Quantity
 from forcing.files.cf_axes import axes_of, clock_of, positions_on
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, on_sphere
+from forcing.geometry.sphere import Places, nearest_points, widest_step
 from phytowalk_runtime.errors import InputError
 
-Places = tuple[np.ndarray, np.ndarray]  # longitudes and latitudes
 _REACH_M = 50_000.0  # how far weather is carried from a lone point, or over a product's mask
 _LONE_STEP_DEG = 0.5
 _VALUES_AT_ONCE, _BLOCKS_KEPT = 200_000, 3
@@ -88,7 +88,7 @@ def stencil_of(variable: Variable, places: Places, notes: list[str]) -> Stencil:
     longitude, latitude, are_axes = positions_of(variable)
     is_known, count = has_values(variable, longitude.shape) & np.isfinite(longitude), len(places[0])
     j, i, weight = np.zeros((4, count), int), np.zeros((4, count), int), np.zeros((4, count))
-    is_inside, spacing_m = np.ones(count, bool), 0.0
+    is_inside = np.ones(count, bool)
     if are_axes and longitude.size > 1:
         order = np.argsort(latitude[:, 0])
         rows, by_y, in_y = _between(latitude[order, 0], order, places[1])
@@ -97,9 +97,8 @@ def stencil_of(variable: Variable, places: Places, notes: list[str]) -> Stencil:
         weight = by_y.T[[0, 0, 1, 1]] * by_x.T[[0, 1, 0, 1]] * is_known[j, i]
     if (is_lost := weight.sum(axis=0) == 0).any() and is_inside.all():
         points = on_sphere(longitude, latitude) * EARTH_RADIUS_M
-        away_m, nearest = scipy.spatial.cKDTree(points[is_known]).query(on_sphere(*places)[is_lost] * EARTH_RADIUS_M)
-        j[:, is_lost], i[:, is_lost] = (axis[nearest] for axis in np.nonzero(is_known))
-        weight[0, is_lost] = 1
+        away_m, row, col = nearest_points(points, is_known, on_sphere(*places)[is_lost] * EARTH_RADIUS_M)
+        j[:, is_lost], i[:, is_lost], weight[0, is_lost] = row.T, col.T, 1
         if longitude.size == 1:
             is_inside &= away_m.min() < _REACH_M
             said = f"weather.path has one point, at {extent((longitude, latitude))}; its weather holds everywhere."
@@ -111,8 +110,7 @@ def stencil_of(variable: Variable, places: Places, notes: list[str]) -> Stencil:
                 )
             said = f"weather.path has no values over {is_lost.sum()} columns, which take the nearest that it has."
         else:
-            spacing_m = max(np.nanmax(np.linalg.norm(np.diff(points, axis=a), axis=2), initial=0) for a in (0, 1))
-            is_inside &= away_m <= spacing_m
+            is_inside &= away_m[:, 0] <= widest_step(points)
             said = "weather.path is on a curved grid: each column takes the nearest point, and wind as east and north."
         notes += [said] * (said not in notes)
     if not is_inside.all():
@@ -128,25 +126,22 @@ class AtPlaces:
     """A quantity's records at some places. They are read in fixed blocks, of which a few are kept."""
 
     def __init__(self, quantity: Quantity, places: Places, notes: list[str]) -> None:
-        self._quantity, self._places, self._notes = quantity, places, notes
-        self._stencils: dict[Variable, Stencil] = {}
-        self._blocks: dict[tuple[Variable, int], np.ndarray] = {}
+        self._quantity, self._block = quantity, lru_cache(_BLOCKS_KEPT)(self._read)
+        self._stencil = lru_cache(2)(lambda variable: stencil_of(variable, places, notes))
+
+    def _read(self, variable: Variable, first: int, size: int) -> np.ndarray:
+        stencil, clock = self._stencil(variable), clock_of(variable)
+        records = np.arange(first, min(first + size, max(clock.sizes.values(), default=1) if clock else 1))
+        read = read_block(variable, records, stencil.rows, stencil.cols).reshape(len(records), -1)
+        corners = np.where(stencil.weight > 0, self._quantity.in_our_unit(variable, read)[:, stencil.corners], 0)
+        return (corners * stencil.weight).sum(axis=1) / stencil.weight.sum(axis=0)
 
     def __getitem__(self, index: int) -> np.ndarray:
-        variable, place, date, _ = self._quantity.records[index]
-        if variable not in self._stencils:
-            latest = dict(list(self._stencils.items())[-1:])
-            self._stencils = latest | {variable: stencil_of(variable, self._places, self._notes)}
-        stencil, clock = self._stencils[variable], clock_of(variable)
+        variable, place = self._quantity.records[index].variable, self._quantity.place(index)
+        stencil = self._stencil(variable)
         each = max((np.ptp(stencil.rows) + 1) * (np.ptp(stencil.cols) + 1), stencil.weight.size)
         size = max(_VALUES_AT_ONCE // int(each), 1)
-        first = place - place % size
-        if (block := self._blocks.get((variable, first))) is None:
-            records = np.arange(first, min(first + size, max(clock.sizes.values(), default=1) if clock else 1))
-            read = read_block(variable, records, stencil.rows, stencil.cols).reshape(len(records), -1)
-            corners = np.where(stencil.weight > 0, self._quantity.in_our_unit(variable, read)[:, stencil.corners], 0)
-            block = (corners * stencil.weight).sum(axis=1) / stencil.weight.sum(axis=0)
-            self._blocks = dict(list(self._blocks.items())[1 - _BLOCKS_KEPT :]) | {(variable, first): block}
-        if np.isnan(block[place - first]).any():
+        if np.isnan(values := self._block(variable, place - place % size, size)[place % size]).any():
+            date = self._quantity.dates[index]
             raise InputError(f"{variable} has missing values over the water at {date}. Fill or drop that record.")
-        return block[place - first]
+        return values

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,12 @@ from forcing.atmosphere.surface_tables import SURFACE_COLUMNS
 from forcing.files.calendars import Calendar
 from forcing.files.cf_axes import axes_of, clock_of, timeless_sizes
 from forcing.files.cf_time import is_dated, read_times
+from forcing.files.gridded_series import (
+    in_calendar,
+    one_series,
+    read_bounds,
+    stands_for_interval,
+)
 from forcing.files.netcdf import Header, Variable
 from forcing.files.units import conversion, factor, known_units
 from forcing.files.usual_names import gridded_names
@@ -20,16 +25,6 @@ from phytowalk_runtime.errors import InputError
 FLUXES = ("shortwave_w_per_m2", "net_shortwave_w_per_m2", "longwave_w_per_m2", "precipitation_mm_per_day")
 VERSIONS = "expver"  # ERA5's final and provisional values, of which each time has one
 _EPOCH = datetime(2000, 1, 1)
-
-
-def read_bounds(clock: Variable) -> list[tuple[Any, Any]] | None:
-    """When each record's interval begins and ends, if the file says."""
-    bounds = clock.header.variables.get(clock.text("bounds"))
-    if bounds is None or list(bounds.sizes.values()) != [*clock.sizes.values(), 2]:
-        return None
-    inherited = {name: clock.attributes[name] for name in ("units", "calendar") if name in clock.attributes}
-    dates = read_times(replace(bounds, attributes=inherited | bounds.attributes))
-    return list(zip(dates[::2], dates[1::2], strict=True))
 
 
 def _is_aloft(variable: Variable) -> bool:
@@ -47,33 +42,39 @@ def variables_of(name: str, headers: Sequence[Header]) -> list[Variable]:
     return [variable for variable in timed if variable.name in found]
 
 
-class Record(NamedTuple):
-    variable: Variable
-    place: int  # along its time dimension
-    date: Any
-    bounds: tuple[Any, Any] | None
-
-
 class Quantity:
     """One variable through all its files. Times are seconds since 2000 began, in the files' calendar."""
 
     def __init__(self, name: str, variables: Sequence[Variable], notes: list[str]) -> None:
         self.name, self.first, self.column = name, variables[0], SURFACE_COLUMNS[name]
         self.is_total = self._is_total(self.first)
-        listed = [record for variable in variables for record in self._records(variable)]
-        calendars = {record.date.calendar.replace("standard", Calendar().name) for record in listed}
-        if len(calendars) > 1 or any(self._is_total(variable) != self.is_total for variable in variables):
-            raise InputError(f"The files of weather.path differ in the calendar or the kind of {self.first.name}.")
-        by_time = {self.seconds(record.date): record for record in listed}
-        if len(by_time) < 2:
+        if any(self._is_total(variable) != self.is_total for variable in variables):
+            raise InputError(f"The files of weather.path differ in the kind of {self.first.name}.")
+
+        def note(text: str) -> None:
+            notes.extend({f"weather.path: {text}"} - {*notes})
+
+        parts, calendar = [], ""
+        self.bounds: dict[Variable, list[list[Any]] | None] = {}
+        for variable in variables:
+            dates = read_times(clock := self._clock(variable))
+            is_interval = stands_for_interval(variable, name in FLUXES)
+            self.bounds[variable] = read_bounds(clock, dates, note) if is_interval else None
+            calendar = calendar or next((date.calendar for date in dates), "")
+            parts.append((variable, clock, in_calendar(clock, dates, calendar)))
+        series = one_series(parts, note)
+        if len(series) < 2:
             raise InputError(f"{self.first} has fewer than two records. Give weather for the whole run.")
-        if twice := len(listed) - len(by_time):
-            notes.append(f"weather.path has {twice} times of {self.first.name} twice; the last listed is used.")
-        self.calendar, self.stamps_s = Calendar(calendars.pop()), np.array(sorted(by_time))
-        self.records = [by_time[stamp_s] for stamp_s in self.stamps_s]
+        self.dates, self.records = list(series), list(series.values())
+        self.calendar = Calendar(calendar.replace("standard", Calendar().name))
+        self.stamps_s = np.array([self.seconds(date) for date in self.dates])
         self.spacing_s = float(np.median(np.diff(self.stamps_s)))
 
-    def _records(self, variable: Variable) -> list[Record]:
+    def place(self, index: int) -> int:
+        """Of a record, along the time dimension of its file."""
+        return max(self.records[index].at.values(), default=0)
+
+    def _clock(self, variable: Variable) -> Variable:
         clock, axes = clock_of(variable), axes_of(variable)
         assert clock
         for name, size in timeless_sizes(variable).items():
@@ -84,10 +85,7 @@ class Quantity:
                 )
         if not is_dated(clock):
             raise InputError(f"{clock} has the units {clock.units!r}. Give it some such as 'hours since 2001-02-27'.")
-        dates, method = read_times(clock), re.search(r"time: (\w+)", variable.text("cell_methods"))
-        is_spread = method[1] != "point" if method else self.name in FLUXES
-        bounds = read_bounds(clock) if is_spread else None
-        return [Record(variable, place, date, bounds[place] if bounds else None) for place, date in enumerate(dates)]
+        return clock
 
     def _is_total(self, variable: Variable) -> bool:
         """Whether it is an amount, as J/m2 is, and not a rate."""

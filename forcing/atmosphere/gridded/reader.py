@@ -68,8 +68,7 @@ class WeatherFiles:
         return max(firsts), min(lasts)
 
     def gaps(self) -> list[str]:
-        dates = ([record.date for record in quantity.records] for quantity in self.quantities.values())
-        notes = dict.fromkeys(note for own in dates for note in gap_notes(own))
+        notes = dict.fromkeys(note for quantity in self.quantities.values() for note in gap_notes(quantity.dates))
         return [note.replace("The forcing's", "The weather's") for note in notes]
 
     @files_kept_open()

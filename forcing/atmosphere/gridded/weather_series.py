@@ -1,6 +1,7 @@
 """Gridded weather at a run's places and times. Each course is a pure function of the time."""
 
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Field:
             values = values / (self.ends_s[index] - self.starts_s[index])
         slack = 1e-3 * (column.most - column.least)
         if values.min() < column.least - column.noise - slack or values.max() > column.most + slack:
-            variable, _, date, _ = quantity.records[own]
+            variable, date = quantity.records[own].variable, quantity.dates[own]
             raise InputError(
                 f"{variable} comes to {values.min():.4g} to {values.max():.4g} {column.unit} at {date}, but it must lie"
                 f" between {column.least:g} and {column.most:g}. Check its units, its sign and its fill value."
@@ -92,7 +93,7 @@ class Daylight:
     def __init__(self, field: Field, scale: float, notes: list[str]) -> None:
         self._field, self._suns, variable = field, Suns(*field.places), field.quantity.first
         self._scale = scale * (1.0 if field.quantity.name.startswith("net_") else TRANSMITTED)
-        self._kept: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._parts = lru_cache(3)(self._split)
         blind_s = field.starts_s[1:] - field.ends_s[:-1]
         if len(blind_s) and np.median(blind_s) > _LONGEST_BLIND_S:
             raise InputError(
@@ -110,15 +111,13 @@ class Daylight:
         elif field.quantity.is_total and 0 < beam.sum() < 0.05 * SOLAR_CONSTANT_W_PER_M2 * height.sum():
             notes.append(f"{variable.name} is under 5% of the light above the air. Check what it is a total of.")
 
-    def _parts(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _split(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The flux that follows the sun, the sun's mean height, and the rest of the flux."""
-        if index not in self._kept:
-            field, start_s = self._field, self._field.starts_s[index]
-            flux = field.record(index)
-            height = self._suns.mean_heights(field.moment(start_s), field.ends_s[index] - start_s)
-            beam = np.minimum(flux, SOLAR_CONSTANT_W_PER_M2 * height)
-            self._kept = dict(list(self._kept.items())[-2:]) | {index: (beam, height, flux - beam)}
-        return self._kept[index]
+        field, start_s = self._field, self._field.starts_s[index]
+        flux = field.record(index)
+        height = self._suns.mean_heights(field.moment(start_s), field.ends_s[index] - start_s)
+        beam = np.minimum(flux, SOLAR_CONSTANT_W_PER_M2 * height)
+        return beam, height, flux - beam
 
     def _in_files(self, time_s: float) -> float:
         field = self._field

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
-import scipy  # its parts load when first used, and most runs need none of them here
 
 from forcing.files.cf_axes import in_metres
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, on_sphere
+from forcing.geometry.sphere import nearest_points, span, widest_step
 from forcing.ocean.concentrations.variables import lone_depths, without_time
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
@@ -51,11 +51,7 @@ class NearestProfiles:
             raise InputError(f"{files.label} lacks longitude and latitude on the dimensions of {variable.name}.")
         longitude, latitude = centres.map()
         points = on_sphere(longitude, latitude) * EARTH_RADIUS_M
-        spacing_m = max(np.nanmax(np.linalg.norm(np.diff(points, axis=a), axis=2), initial=0) for a in (0, 1))
-        self._reach_m = _REACH_CELLS * spacing_m + _REACH_M
-        self._place = "longitudes {:g} to {:g} and latitudes {:g} to {:g}".format(
-            *(end(p) for p in (longitude, latitude) for end in (np.nanmin, np.nanmax))
-        )
+        self._reach_m, self._place = _REACH_CELLS * widest_step(points) + _REACH_M, span(longitude, latitude)
         if longitude.size == 1:
             self._reach_m, away_km = np.inf, np.linalg.norm(wanted - points[0], axis=1).max()
             away_km = 2 * EARTH_RADIUS_M * np.arcsin(min(away_km / (2 * EARTH_RADIUS_M), 1)) / 1000
@@ -67,8 +63,7 @@ class NearestProfiles:
         is_near = (
             np.linalg.norm(points - middle, axis=2) <= np.linalg.norm(wanted - middle, axis=1).max() + self._reach_m
         )
-        away_m = scipy.spatial.cKDTree(wanted).query(points[is_near], distance_upper_bound=self._reach_m)[0]
-        is_near[is_near] = np.isfinite(away_m)
+        is_near[is_near] = nearest_points(wanted[None], True, points[is_near]).away[:, 0] < self._reach_m
         if not is_near.any():
             raise self._too_far()
         rows, cols = (np.arange(index.min(), index.max() + 1) for index in np.nonzero(is_near))
@@ -97,11 +92,13 @@ class NearestProfiles:
         values = np.where(self._is_sea, np.atleast_3d(values)[..., self._depths.order], np.nan)
         if not (has_values := np.isfinite(values).any(axis=2)).any():
             raise self._too_far()
-        away_m, nearest = scipy.spatial.cKDTree(self._points[has_values]).query(self._wanted, _MOST_TIED)
+        away_m, row, col = nearest_points(self._points, has_values, self._wanted, _MOST_TIED)
         if away_m[:, 0].max() > self._reach_m:
             raise self._too_far()
-        nearest = np.where(away_m == away_m[:, :1], nearest, has_values.size).min(axis=1)  # whatever else was read
-        return self._depths.centre_m[has_values][nearest], values[has_values][nearest]
+        # Of equally near points the first is taken, whatever else was read.
+        first = np.where(away_m == away_m[:, :1], row * has_values.shape[1] + col, has_values.size).min(axis=1)
+        nearest = np.divmod(first, has_values.shape[1])
+        return self._depths.centre_m[nearest], values[nearest]
 
 
 def profiles_of(

@@ -8,9 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcing.atmosphere.gridded.quantities import read_bounds
 from forcing.files.cf_axes import axes_of, clock_of, is_marked, timeless_sizes
 from forcing.files.cf_time import is_dated, read_times
+from forcing.files.gridded_series import (
+    checked_clock,
+    one_series,
+    record_dates,
+    stands_for_interval,
+)
 from forcing.files.netcdf import Header, Variable
 from forcing.files.units import factor
 from forcing.files.usual_names import gridded_names
@@ -89,55 +94,54 @@ def _months_in_year(clock: Variable) -> np.ndarray | None:
     return months + 0.5 * np.all(months % 1 == 0)
 
 
-def _own_records(variable: Variable, origin: datetime | None, notes: list[str]) -> list[Record]:
-    clock = clock_of(variable)
-    if clock is None and (cycled := [n for n in variable.sizes if "cycle_length" in _attributes(variable, n)]):
-        clock = variable.header.variables[cycled[0]]
-    if clock is None and _MONTH in variable.sizes and _MONTH in variable.header.variables:
-        months = variable.header.variables[_MONTH].read()
-        return [Record(variable, {_MONTH: n}, month=month - 0.5) for n, month in enumerate(months)]
+def _clock(variable: Variable) -> Variable | None:
+    """ROMS's climatologies give each variable a clock of its own name, which only its cycle marks."""
+    along = filter(None, map(variable.header.variables.get, variable.sizes))
+    cycled = next((axis for axis in along if "cycle_length" in axis.attributes), None)
+    return clock_of(variable) or cycled or checked_clock(variable)
+
+
+def _undated_records(
+    variable: Variable, clock: Variable | None, origin: datetime | None, notes: list[str]
+) -> list[Record] | None:
+    """Those of a climatology, or the one record that has no time. None if they have dates."""
+    beside = variable.header.variables
+    if clock is None and _MONTH in variable.sizes and _MONTH in beside:
+        return [Record(variable, {_MONTH: n}, month=month - 0.5) for n, month in enumerate(beside[_MONTH].read())]
     if clock is None:
-        if any(variable.sizes[name] > 1 for name in variable.sizes.keys() - timeless_sizes(variable).keys()):
-            raise InputError(f"{variable} has no variable that gives the times of its records.")
         return [Record(variable, {})]
     places = [dict.fromkeys(clock.sizes, n) for n in range(max(clock.sizes.values(), default=1))]
     if (in_year := _months_in_year(clock)) is not None:
         return [Record(variable, at, month=month) for at, month in zip(places, in_year, strict=True)]
-    if not (is_dated(clock) or (origin and clock.units)):
-        said = f"{variable.name} has times that give no date, so only the first of its {len(places)} records is used."
-        notes += [said] * (len(places) > 1)
-        return [Record(variable, at) for at in places[:1]]
-    if clock.units.startswith("month"):  # records are placed by their months, whatever the calendar
-        clock = replace(clock, attributes=clock.attributes | {"calendar": "360_day"})
-    # CESM stamps a mean with the end of its interval, and Copernicus with the start.
-    bounds = read_bounds(clock) if is_dated(clock) and "time: point" not in variable.text("cell_methods") else None
-    dates = [first + (last - first) / 2 for first, last in bounds] if bounds else read_times(clock, origin)
-    return [Record(variable, at, date) for at, date in zip(places, dates, strict=True)]
-
-
-def _attributes(variable: Variable, dimension: str) -> dict[str, Any]:
-    return getattr(variable.header.variables.get(dimension), "attributes", {})
+    if is_dated(clock) or (origin and clock.units):
+        return None
+    said = f"{variable.name} has times that give no date, so only the first of its {len(places)} records is used."
+    notes += [said] * (len(places) > 1)
+    return [Record(variable, at) for at in places[:1]]
 
 
 def records_of(variables: Sequence[Variable], notes: list[str], origin: datetime | None = None) -> list[Record]:
-    """In order of time. Of two at one date, the later listed is kept."""
-    records = [record for variable in variables for record in _own_records(variable, origin, notes)]
-    name = variables[0].name
-    if not records:
-        raise InputError(f"{variables[0]} has no records.")
-    if all(record.date for record in records):
-        by_date = {months_of(record.date): record for record in records}
-        if twice := len(records) - len(by_date):
-            notes.append(f"{name} has {twice} times twice; the last listed is used.")
-        return [by_date[months] for months in sorted(by_date)]
+    """In order of time."""
+    records, parts = [], []
+    for variable in variables:
+        clock = _clock(variable)
+        if (undated := _undated_records(variable, clock, origin, notes)) is not None:
+            records += undated
+        elif clock:
+            if clock.units.startswith("month"):  # records are placed by their months, whatever the calendar
+                clock = replace(clock, attributes=clock.attributes | {"calendar": "360_day"})
+            dates = record_dates(clock, origin, stands_for_interval(variable, True), notes.append)
+            parts.append((variable, clock, dates))
+    if parts and not records:
+        return [Record(*record, date) for date, record in one_series(parts, notes.append).items()]
     months = np.array([record.month for record in records], float)
     order = np.argsort(months)
     apart = np.diff(months[order])
     is_mixed = len(variables) > 1 and np.any(np.abs(apart % 1 - 0.5) < 0.1)  # a year's mean lies between two months
-    if is_mixed or not np.all(apart > 0):
+    if parts or not records or is_mixed or not np.all(apart > 0):
         raise InputError(
-            f"{variables[0].header.path} and the files beside it do not make one series of {name}. Give dated records,"
-            " or one climatology: the months, the seasons or the year, and no mixture."
+            f"{variables[0].header.path} and the files beside it do not make one series of {variables[0].name}. Give"
+            " dated records, or one climatology: the months, the seasons or the year, and no mixture."
         )
     return [records[index] for index in order]
 

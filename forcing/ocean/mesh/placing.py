@@ -8,6 +8,7 @@ import numpy as np
 from forcing.files.cf_axes import in_metres, is_marked
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, MapFrame, on_sphere
+from forcing.geometry.sphere import in_region, span
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.mesh.topology import Pair, Topology
 from phytowalk_runtime.errors import InputError
@@ -215,13 +216,7 @@ def _x_axis(own_m: np.ndarray, node_m: np.ndarray) -> np.ndarray:
 
 
 def _within(region: list[float] | None, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    if not region:
-        return np.ones(len(longitude), bool)
-    west, east, south, north = region
-    is_inside = ((longitude - west) % 360 <= ((east - west) % 360 or 360)) & (latitude >= south) & (latitude <= north)
+    is_inside = in_region(region, longitude, latitude) if region else np.ones(len(longitude), bool)
     if not is_inside.any():
-        raise InputError(
-            f"The mesh has no node in domain.region. It spans longitudes {longitude.min():g} to {longitude.max():g}"
-            f" and latitudes {latitude.min():g} to {latitude.max():g}."
-        )
+        raise InputError(f"The mesh has no node in domain.region. It spans {span(longitude, latitude)}.")
     return is_inside

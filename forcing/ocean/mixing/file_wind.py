@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable
 from forcing.files.units import conversion
 from forcing.geometry.grid import EARTH_RADIUS_M, Grid, on_sphere
+from forcing.geometry.sphere import nearest_points
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.records import Records
@@ -105,9 +105,7 @@ def _nearest(files: OceanFiles, variable: Variable, columns: np.ndarray, reach: 
     positions = [found for header in headers for found in positions_on(header, plan, variable.text("coordinates"))]
     if not positions:
         raise InputError(f"{variable} has no longitudes and latitudes.")
-    points = on_sphere(*positions[0].read())
-    index = np.nonzero(np.isfinite(points[..., 0]))
-    apart, nearest = scipy.spatial.KDTree(points[index]).query(columns, min(_NEIGHBOURS, len(index[0])))
-    if np.any(apart[:, 0] > reach):
+    away, *indices = nearest_points(on_sphere(*positions[0].read()), True, columns, _NEIGHBOURS)
+    if np.any(away[:, 0] > reach):
         raise InputError(f"{variable} does not cover the grid of the currents.")
-    return {name: along[nearest] for name, along in zip(plan, index, strict=True)}
+    return dict(zip(plan, indices, strict=True))

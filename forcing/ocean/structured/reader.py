@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from forcing.files.gridded_series import (
+    FileRecord,
+)
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import Grid
 from forcing.ocean.coverage import Holes, shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent, Inventory, Plan, Section
-from forcing.ocean.records import OceanRecord, Records
+from forcing.ocean.records import Records
 from forcing.ocean.regrid import Levels, face_mean
 from forcing.ocean.roles import candidates, find_fields, take_constants
 from forcing.ocean.structured.bed import BedFinder
@@ -185,7 +188,7 @@ class StructuredReader:
             return np.array_equal(one, other)
         return _level_count(first) == _level_count(second)
 
-    def _depths(self, name: str, record: OceanRecord, date: Any) -> tuple[Depths, np.ndarray, bool]:
+    def _depths(self, name: str, record: FileRecord, date: Any) -> tuple[Depths, np.ndarray, bool]:
         """And which of the levels over each centre are in the water, and whether they move."""
         band, bed_m = self._window.band, self._bed_m[self._window.band]
         depths = self._vertical.depths(record.variable, date, bed_m, self._floor_m[band])
@@ -200,9 +203,9 @@ class StructuredReader:
             is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
         return depths, is_wet, isinstance(self._vertical.scheme(record.variable), Moving)
 
-    def _level_sets(self, dates: list[Any]) -> list[tuple[str, OceanRecord, Any]]:
+    def _level_sets(self, dates: list[Any]) -> list[tuple[str, FileRecord, Any]]:
         """Each field's first record on each set of levels that its files have."""
-        firsts: dict[tuple[str, Any], tuple[str, OceanRecord, Any]] = {}
+        firsts: dict[tuple[str, Any], tuple[str, FileRecord, Any]] = {}
         for name, date in product(self.inventory.fields, dates):
             record = self._records.at(name, date)
             scheme = self._vertical.scheme(record.variable)

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forcing.files.gridded_series import (
+    FileRecord,
+)
 from forcing.files.netcdf import Variable
 from forcing.ocean.coverage import Holes
 from forcing.ocean.files import OceanFiles
-from forcing.ocean.records import OceanRecord, Records
+from forcing.ocean.records import Records
 from forcing.ocean.regrid import Levels, face_mean, kept_once
 from forcing.ocean.roles import in_our_units
 from forcing.ocean.structured.levels import Depths
@@ -60,7 +63,7 @@ class SeaColumns:
         holes: Holes,
         records: Records,
         window: Window,
-        depths_of: Callable[[str, OceanRecord, Any], tuple[Depths, np.ndarray, bool]],
+        depths_of: Callable[[str, FileRecord, Any], tuple[Depths, np.ndarray, bool]],
         places: tuple[np.ndarray, np.ndarray],
         own: slice,
         bed_m: np.ndarray,

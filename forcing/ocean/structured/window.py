@@ -7,6 +7,7 @@ import numpy as np
 
 from forcing.files.netcdf import Picks, Variable
 from forcing.geometry.grid import on_sphere
+from forcing.geometry.sphere import in_region, span
 from forcing.ocean.regrid import nearest_known
 from forcing.ocean.structured.points import Map, Offset, field_axes
 from phytowalk_runtime.errors import InputError
@@ -116,11 +117,6 @@ def _period(positions: Map, row: int) -> int:
     return len(points) - repeated[0] if repeated else len(points) * bool(apart[-1] < 1.5 * step)
 
 
-def _span(positions: Map) -> str:
-    longitude, latitude = (f"{np.nanmin(p):g} to {np.nanmax(p):g}" for p in positions)
-    return f"longitudes {longitude} and latitudes {latitude}"
-
-
 def require_three_columns(rows: int, cols: int, where: str = "") -> None:
     if min(rows, cols) < 3:
         raise InputError(f"The forcing has {cols} by {rows} columns{where}. It needs at least 3 each way.")
@@ -132,10 +128,9 @@ def choose_window(positions: Map, region: list[float] | None, notes: list[str]) 
     if not region:
         return Window(np.arange(longitude.shape[0]), np.arange(longitude.shape[1]))
     west, east, south, north = region
-    width = (east - west) % 360 or 360
-    inside = ((longitude - west) % 360 <= width) & (latitude >= south) & (latitude <= north)
+    width, inside = (east - west) % 360 or 360, in_region(region, longitude, latitude)
     rows, cols = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
-    require_three_columns(len(rows), len(cols), f" in domain.region; it spans {_span(positions)}")
+    require_three_columns(len(rows), len(cols), f" in domain.region; it spans {span(*positions)}")
     window = Window(np.arange(rows[0], rows[-1] + 1), np.arange(cols[0], cols[-1] + 1))
     if np.diff(cols).max() > 1 and (period := _period(positions, rows[len(rows) // 2])):
         cols = np.unique(cols % period)
@@ -143,10 +138,10 @@ def choose_window(positions: Map, region: list[float] | None, notes: list[str]) 
         first = cols[(after + 1) % len(cols)]
         window = Window(window.rows, first + np.arange((cols[after] - first) % period + 1), period)
     elif np.diff(cols).max() > longitude.shape[1] / 2:
-        raise InputError(f"domain.region takes in both ends of the forcing's grid, which spans {_span(positions)}.")
+        raise InputError(f"domain.region takes in both ends of the forcing's grid, which spans {span(*positions)}.")
     along, across = window.of((longitude - west) % 360 * np.where(inside, 1, np.nan)), window.of(latitude)
     short = np.nanmin(along), width - np.nanmax(along), np.nanmin(across) - south, north - np.nanmax(across)
     steps = [max(np.nanmax(np.abs(np.diff(p, axis=a)), initial=0) for a in (0, 1)) for p in (along, across)]
     if np.any(np.array(short) > 2 * np.repeat(steps, 2)):
-        notes.append(f"domain.region reaches beyond the forcing, which spans {_span(positions)}.")
+        notes.append(f"domain.region reaches beyond the forcing, which spans {span(*positions)}.")
     return window
