@@ -32,9 +32,12 @@ def _flattened(dataset: Any) -> tuple[Any, dict[str, str]]:
 
     if not dataset.sizes or math.prod(dataset.sizes.values()) > _MOST_ROWS:
         raise InputError(f"A Dataset of the shape {dict(dataset.sizes)} is no table. Select one place's series.")
-    dataset = xarray.decode_cf(dataset)
-    # A dimension with no coordinate only counts its elements, and those are no depths or times.
-    frame = dataset.to_dataframe().rename_axis([name if name in dataset.coords else None for name in dataset.sizes])
+    try:
+        dataset = xarray.decode_cf(dataset)
+        # A dimension with no coordinate only counts its elements, and those are no depths or times.
+        frame = dataset.to_dataframe().rename_axis([name if name in dataset.coords else None for name in dataset.sizes])
+    except ValueError as error:
+        raise InputError(f"This Dataset cannot be made into a table ({error}). Give a DataFrame.") from error
     return frame, {name: str(variable.attrs.get("units", "")) for name, variable in dataset.variables.items()}
 
 

@@ -87,8 +87,8 @@ def one_series(parts: Sequence[tuple[Variable, Variable, list[Any]]], note: Note
     together, the first that was listed is used.
     """
     records: dict[tuple[int, ...], tuple[Any, FileRecord]] = {}
-    spans = []
-    for variable, clock, dates in sorted(parts[::-1], key=lambda part: min(map(_as_written, part[2]), default=())):
+    spans, last_first = [], parts[::-1]
+    for variable, clock, dates in sorted(last_first, key=lambda part: min(map(_as_written, part[2]), default=())):
         name = variable.header.path.name
         for index, date in enumerate(dates):
             records[_as_written(date)] = date, FileRecord(variable, dict.fromkeys(clock.sizes, index))

@@ -64,6 +64,11 @@ File = Annotated[str | InstanceOf[InMemory], BeforeValidator(located)]
 Files = Annotated[str | InstanceOf[InMemory] | list[str | InstanceOf[InMemory]], BeforeValidator(located)]
 
 
+def label_of(first: object, count: int) -> str:
+    """For several inputs at once."""
+    return f"{first}" + f" (and {count - 1} more)" * (count > 1)
+
+
 def inputs_of(given: Any) -> list[Any]:
     """Each different input that a key holds."""
     items = given if isinstance(given, list) else [] if given is None else [given]

@@ -30,7 +30,7 @@ from forcing.files.text_files import is_spreadsheet
 from forcing.files.units import conversion, factor, known_units
 from forcing.files.zones import zone
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import Parameters
+from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.unused import not_used
 
 _RATES = ("mm/d", "W/m2")  # which loggers also give as the total since the last row
@@ -295,6 +295,14 @@ class Table:
         for note in self._time.notes:
             self.note(note)
         return times
+
+    def seconds_since(self, start: datetime) -> np.ndarray:
+        """Of each row, from dates or from days; 0 if it has no times."""
+        if not self.has_time:
+            return np.zeros(len(self.lines))
+        if self.is_dated():
+            return (self.clock.utc - np.datetime64(start)) / np.timedelta64(1, "s")
+        return self.numbers("time") * SECONDS_PER_DAY
 
     def times(self) -> list[datetime]:
         """Each row's time, in UTC."""

@@ -198,10 +198,5 @@ def factor(unit: str, ours: str) -> float | None:
     return found and found[0]
 
 
-def offset(unit: str, ours: str) -> float:
-    """What is added after the `factor`."""
-    return (conversion(unit, ours) or (1.0, 0.0))[1]
-
-
 def known_units(ours: str) -> str:
     return f"{_EXAMPLES.get(ours, ours)}, or another unit of that kind as UDUNITS spells it"

@@ -12,8 +12,10 @@ from forcing.files.tables import TableColumn, TableFile, read_table
 from forcing.geometry.grid import MapFrame
 from phytowalk_runtime.errors import InputError
 
-_LONGITUDE = ["lon", "longitude", "lon_deg", "longitude_deg"]
-_LATITUDE = ["lat", "latitude", "lat_deg", "latitude_deg"]
+_POSITIONS = {
+    "lon": TableColumn("degrees", other_names=("longitude", "lon_deg", "longitude_deg")),
+    "lat": TableColumn("degrees", other_names=("latitude", "lat_deg", "latitude_deg")),
+}
 _ELEVATION = ["elevation_m", "elevation", "z", "altitude", "topo"]
 _DEPTH = ["depth_m", "depth", "deptho"]
 _HEIGHTS = r"(surface_|bedrock_)?altitude|height(_above_.*)?"  # standard names
@@ -28,12 +30,11 @@ class Soundings(NamedTuple):
 
 
 def _from_table(file: TableFile, notes: list[str]) -> Soundings:
-    wanted = {
-        name: TableColumn("degrees", other_names=tuple(names))
-        for name, names in (("lon", _LONGITUDE), ("lat", _LATITUDE))
-    }
     height = "depth_m" if "depth_m" in file.options.columns else "elevation_m"
-    path, table = file.path, read_table(file, wanted | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))})
+    path, table = (
+        file.path,
+        read_table(file, _POSITIONS | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))}),
+    )
     longitude, col = np.unique(table.numbers("lon"), return_inverse=True)
     latitude, row = np.unique(table.numbers("lat"), return_inverse=True)
     points = len(longitude) * len(latitude)

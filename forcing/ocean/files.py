@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from forcing.files.cf_axes import is_unstructured
-from forcing.files.inputs import Input
+from forcing.files.inputs import Input, label_of
 from forcing.files.netcdf import Header, Variable, read_header
 from phytowalk_runtime.errors import InputError
 
@@ -24,7 +24,7 @@ class OceanFiles:
     """The output, then the grid files; and the notes of whatever reads them."""
 
     def __init__(self, paths: Sequence[Input], grid_paths: Sequence[Input] = (), takes_meshes: bool = False) -> None:
-        self.label = str(paths[0]) + (f" (and {len(paths) - 1} more)" if len(paths) > 1 else "")
+        self.label = label_of(paths[0], len(paths))
         self.headers: list[Header] = []
         self.notes: list[str] = []
         self.used: set[Header] = set()
@@ -45,6 +45,19 @@ class OceanFiles:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def note_unread(self) -> list[Header]:
+        """Say which files nothing has been read from, and return them."""
+        if unread := [header for header in self.headers if header not in self.used]:
+            names = ", ".join(h.path.name + " (forcing.grid)" * (h in self.grids) for h in unread[:3])
+            self.note(f"Nothing is read from {names}{f' and {len(unread) - 3} more' * (len(unread) > 3)}.")
+        return unread
+
+    def note_alike(self, lacks: Sequence[tuple[str, str]]) -> None:
+        """One note for all the variables that have the same thing. Each is given with the text that follows "has"."""
+        for text in dict.fromkeys(text for _, text in lacks):
+            names = dict.fromkeys(name for name, own in lacks if own == text)
+            self.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'}{text}.")
 
     def matching(self, names: Sequence[str], meanings: Sequence[str] = ()) -> list[Variable]:
         """Those with these standard names, then those with these names in any case. The output's precede the grid's."""

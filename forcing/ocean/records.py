@@ -1,5 +1,6 @@
 """Which file and index hold each field at each time."""
 
+from functools import cache
 from typing import Any
 
 from forcing.files.cf_axes import clock_of
@@ -25,8 +26,7 @@ class Records:
         self, files: OceanFiles, keys: Forcing, fields: dict[str, Variable], helpers: dict[str, Variable]
     ) -> None:
         self._files, self._fields, self._keys = files, helpers | fields, keys
-        self._times: dict[Variable, list[Any]] = {}
-        self._calendar = ""
+        self._calendar, self._dates = "", cache(self._read_dates)
         self._records = {name: self._gather(first, name in fields) for name, first in self._fields.items()}
         self.dates = sorted({date for records in self._records.values() for date in records})
         for name, records in self._records.items():
@@ -48,15 +48,13 @@ class Records:
         """One for each file that a field is read from."""
         return list(dict.fromkeys(record.variable for record in self._records[name].values())) or [self._fields[name]]
 
-    def _dates(self, clock: Variable) -> list[Any]:
+    def _read_dates(self, clock: Variable) -> list[Any]:
         """Fields that share a clock keep the same times, so one that is a mean speaks for all."""
-        if clock not in self._times:
-            fields = clock.header.variables.values()
-            are_means = any(stands_for_interval(field, False) and clock_of(field) is clock for field in fields)
-            dates = record_dates(clock, self._keys.time_origin, are_means, self._files.note)
-            self._calendar = self._calendar or next((date.calendar for date in dates), "")
-            self._times[clock] = in_calendar(clock, dates, self._calendar)
-        return self._times[clock]
+        fields = clock.header.variables.values()
+        are_means = any(stands_for_interval(field, False) and clock_of(field) is clock for field in fields)
+        dates = record_dates(clock, self._keys.time_origin, are_means, self._files.note)
+        self._calendar = self._calendar or next((date.calendar for date in dates), "")
+        return in_calendar(clock, dates, self._calendar)
 
     def _gather(self, first: Variable, is_field: bool) -> dict[Any, FileRecord]:
         alike = [

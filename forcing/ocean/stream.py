@@ -1,6 +1,7 @@
 """Currents, sea level, temperature and mixing from ocean-model output, streamed a few records at a time."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,7 +56,7 @@ class Ocean:
         self._dates, self.times_s, self.repeats = list(times_s), np.array(list(times_s.values())), forcing.repeat
         self._notes_told, self._sea_level, self._face_maker = 0, sea_level, FaceMaker(grid)
         self._records: dict[int, _Record] = {}
-        self._aligned: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
+        self._aligned = lru_cache(1)(self._on_same_levels)
         self.has_negative_diffusivity = False
         self.mixing = _Staged(self, self._mixing)
         self.water = _Staged(self, self._water)
@@ -129,16 +130,16 @@ class Ocean:
         part = self._grid.part
         return part.team.any(depth_m is not later_m and np.abs(depth_m - later_m)[part.own].max() > _SAME_LEVEL_M)
 
+    def _on_same_levels(self, before: int, after: int) -> tuple[np.ndarray, ...]:
+        """Depths, and the mixing of two records at those. Levels may move, or differ between files."""
+        first, second = (Levels(*self._record(index).mixing) for index in (before, after))
+        if first.depth_m.shape == second.depth_m.shape and not self._have_moved(first.depth_m, second.depth_m):
+            return first.depth_m, first.value, second.value
+        depth_m = np.sort(np.hstack([first.depth_m, second.depth_m]))
+        return depth_m, first.on(depth_m), second.on(depth_m)
+
     def _mixing(self, before: int, after: int, weight: float) -> Profiles:
-        if (before, after) not in self._aligned:
-            pair = [Levels(*self._record(index).mixing) for index in (before, after)]
-            depth_m, values = pair[0].depth_m, [levels.value for levels in pair]
-            later_m = pair[1].depth_m
-            if depth_m.shape != later_m.shape or self._have_moved(depth_m, later_m):
-                depth_m = np.sort(np.hstack([depth_m, later_m]))  # levels move, or differ between files
-                values = [levels.on(depth_m) for levels in pair]
-            self._aligned = {(before, after): (depth_m, *values)}
-        depth_m, first, second = self._aligned[before, after]
+        depth_m, first, second = self._aligned(before, after)
         return Profiles(depth_m, blended(first, second, weight))
 
     def _water(self, before: int, after: int, weight: float) -> Water:
@@ -152,12 +153,8 @@ class _Staged(Generic[_Held]):
     """A blend of two records that stays the same object until its weight has moved on by a stage."""
 
     def __init__(self, ocean: Ocean, blend: Callable[[int, int, float], _Held]) -> None:
-        self._bracket, self._blend, self.is_steady = ocean.bracket, blend, len(ocean.times_s) == 1
-        self._held: dict[tuple[int, int, float], _Held] = {}
+        self._bracket, self._blend, self.is_steady = ocean.bracket, lru_cache(1)(blend), len(ocean.times_s) == 1
 
     def at(self, time_s: float) -> _Held:
         before, after, weight = self._bracket(time_s)
-        stage = before, after, round(weight * _HOLDS_BETWEEN_RECORDS) / _HOLDS_BETWEEN_RECORDS
-        if stage not in self._held:
-            self._held = {stage: self._blend(*stage)}
-        return self._held[stage]
+        return self._blend(before, after, round(weight * _HOLDS_BETWEEN_RECORDS) / _HOLDS_BETWEEN_RECORDS)

@@ -27,14 +27,6 @@ _JUMP_M = 1e-9
 _TIMELIKE = re.compile(r"(time|date|datetime|timestamp|days?|hours?)(_|$)")
 
 
-def _times_s(table: Table, start: datetime) -> np.ndarray:
-    if not table.has_time:
-        return np.zeros(len(table.lines))
-    if table.is_dated():
-        return (table.clock.utc - np.datetime64(start)) / np.timedelta64(1, "s")
-    return table.numbers("time") * SECONDS_PER_DAY
-
-
 def _season_s(table: Table) -> np.ndarray | None:
     """Since 1 January, where a table gives a year that repeats. A whole day or month stands for its middle."""
     if table.has_time or not (name := next((name for name in _SEASON_COLUMNS if name in table.names), None)):
@@ -84,7 +76,7 @@ def _series(table: Table, name: str, start: datetime, repeats: bool, notes: list
         raise InputError(f"{file.path}: the column {name} is empty.")
     if len(known) < len(values):
         table.note(f"{name} has {len(values) - len(known)} gaps; they are bridged.")
-    row_times_s = _times_s(table, start) if season_s is None else season_s
+    row_times_s = table.seconds_since(start) if season_s is None else season_s
     profiles = [known[rows] for rows in casts(row_times_s[known], depth_m[known])]
     firsts_s, lasts_s = np.array([row_times_s[rows[[0, -1]]] for rows in profiles]).T
     if np.any(firsts_s < lasts_s):

@@ -156,6 +156,7 @@ KZ = pd.DataFrame({"depth_m": [0, 5, 10], "kz_m2_per_s": [0.01, -1.5, 0.001]}, [
         (KZ.kz_m2_per_s.abs(), "depth_m.*Its columns are kz_m2_per_s"),
         (xr.Dataset({"kz_m2_per_s": ("depth_m", [0.1, 0.2])}), "Its columns are kz_m2_per_s"),  # not at 0 and 1 m
         (xr.Dataset(), "is no table"),
+        (xr.Dataset({"time": ("time", [1], {"units": "days since then"})}), "cannot be made into a table"),
     ],
 )
 def test_a_faulty_table_is_named(data, said):

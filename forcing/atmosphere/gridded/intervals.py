@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.atmosphere.gridded.places import AtPlaces, has_values, positions_of
-from forcing.atmosphere.gridded.quantities import FLUXES, Quantity
+from forcing.atmosphere.gridded.quantities import FLUXES, WeatherQuantity
 from forcing.atmosphere.sunlight import SOLAR_CONSTANT_W_PER_M2, Suns, sun_heights
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -43,7 +43,7 @@ def _since_restart(stamps_s: np.ndarray, restart_s: float) -> Intervals:
     return Intervals(np.maximum(before_s, restarts_s), stamps_s, said, before_s > restarts_s)
 
 
-def accumulation_of(light: Quantity) -> Accumulation:
+def accumulation_of(light: WeatherQuantity) -> Accumulation:
     """ERA5's hour, unless the sun at one point cannot have given that much, and another reading fits it."""
     longitude, latitude, _ = positions_of(light.first)
     known = np.flatnonzero(has_values(light.first, longitude.shape))
@@ -81,7 +81,7 @@ def accumulation_of(light: Quantity) -> Accumulation:
     return usual
 
 
-def _stated(quantity: Quantity) -> Intervals | None:
+def _stated(quantity: WeatherQuantity) -> Intervals | None:
     stated = (quantity.bounds[record.variable] for record in quantity.records)
     bounds = [own[quantity.place(index)] for index, own in enumerate(stated) if own]
     if len(bounds) < len(quantity.records):
@@ -93,7 +93,7 @@ def _stated(quantity: Quantity) -> Intervals | None:
     return Intervals(starts_s, ends_s, said) if np.all(ends_s > starts_s) else None
 
 
-def _whole_days(quantity: Quantity) -> Intervals:
+def _whole_days(quantity: WeatherQuantity) -> Intervals:
     """The day or the month that holds each stamp."""
     starts_s = quantity.stamps_s // SECONDS_PER_DAY * SECONDS_PER_DAY
     if quantity.spacing_s < 27 * SECONDS_PER_DAY:
@@ -103,7 +103,7 @@ def _whole_days(quantity: Quantity) -> Intervals:
     return Intervals(starts_s, starts_s + SECONDS_PER_DAY * np.array([d.daysinmonth for d in dates]), "monthly means")
 
 
-def intervals_of(quantity: Quantity, light: Quantity | None) -> Intervals:
+def intervals_of(quantity: WeatherQuantity, light: WeatherQuantity | None) -> Intervals:
     """Only sunlight shows how totals were summed, so the other totals follow `light`."""
     stamps_s, variable, spacing_s = quantity.stamps_s, quantity.first, quantity.spacing_s
     if stated := _stated(quantity):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.atmosphere.gridded.quantities import VERSIONS, Quantity
+from forcing.atmosphere.gridded.quantities import VERSIONS, WeatherQuantity
 from forcing.files.cf_axes import axes_of, clock_of, positions_on
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, on_sphere
@@ -125,7 +125,7 @@ def stencil_of(variable: Variable, places: Places, notes: list[str]) -> Stencil:
 class AtPlaces:
     """A quantity's records at some places. They are read in fixed blocks, of which a few are kept."""
 
-    def __init__(self, quantity: Quantity, places: Places, notes: list[str]) -> None:
+    def __init__(self, quantity: WeatherQuantity, places: Places, notes: list[str]) -> None:
         self._quantity, self._block = quantity, lru_cache(_BLOCKS_KEPT)(self._read)
         self._stencil = lru_cache(2)(lambda variable: stencil_of(variable, places, notes))
 

@@ -42,7 +42,7 @@ def variables_of(name: str, headers: Sequence[Header]) -> list[Variable]:
     return [variable for variable in timed if variable.name in found]
 
 
-class Quantity:
+class WeatherQuantity:
     """One variable through all its files. Times are seconds since 2000 began, in the files' calendar."""
 
     def __init__(self, name: str, variables: Sequence[Variable], notes: list[str]) -> None:

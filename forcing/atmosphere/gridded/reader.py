@@ -5,10 +5,10 @@ from datetime import datetime
 
 from forcing.atmosphere.gridded.intervals import intervals_of
 from forcing.atmosphere.gridded.places import Places
-from forcing.atmosphere.gridded.quantities import Quantity, variables_of
+from forcing.atmosphere.gridded.quantities import WeatherQuantity, variables_of
 from forcing.atmosphere.gridded.weather_series import Field
 from forcing.files.cf_time import gap_notes
-from forcing.files.inputs import Input
+from forcing.files.inputs import Input, label_of
 from forcing.files.netcdf import Header, files_kept_open, is_netcdf, read_header
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -37,12 +37,12 @@ class WeatherFiles:
 
     @files_kept_open()
     def __init__(self, headers: Sequence[Header], groups: Collection[Sequence[str]], notes: list[str]) -> None:
-        self.label = headers[0].path.name + f" (and {len(headers) - 1} more)" * (len(headers) > 1)
-        self.quantities: dict[str, Quantity] = {}
+        self.label = label_of(headers[0].path.name, len(headers))
+        self.quantities: dict[str, WeatherQuantity] = {}
         self._notes = notes
         for group in groups:
             if name := next((name for name in group if variables_of(name, headers)), None):
-                self.quantities[name] = Quantity(name, variables_of(name, headers), notes)
+                self.quantities[name] = WeatherQuantity(name, variables_of(name, headers), notes)
         if (EAST_WIND in self.quantities) != (NORTH_WIND in self.quantities):
             raise InputError(f"{self.label} has only one of the wind's two parts. Give both, such as u10 and v10.")
         light = next((self.quantities[name] for name in SHORTWAVES if name in self.quantities), None)

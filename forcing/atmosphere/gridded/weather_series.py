@@ -8,7 +8,7 @@ import numpy as np
 
 from forcing.atmosphere.gridded.intervals import HOUR_S, Intervals
 from forcing.atmosphere.gridded.places import AtPlaces, Places
-from forcing.atmosphere.gridded.quantities import Quantity
+from forcing.atmosphere.gridded.quantities import WeatherQuantity
 from forcing.atmosphere.sunlight import SOLAR_CONSTANT_W_PER_M2, TRANSMITTED, Suns
 from forcing.files.netcdf import files_kept_open
 from forcing.files.series import Curve, bracket
@@ -27,7 +27,13 @@ class Field:
     """One quantity, linear in time between the middles of its records. Times are seconds since `start`."""
 
     def __init__(
-        self, quantity: Quantity, intervals: Intervals, places: Places, start: datetime, repeats: bool, notes: list[str]
+        self,
+        quantity: WeatherQuantity,
+        intervals: Intervals,
+        places: Places,
+        start: datetime,
+        repeats: bool,
+        notes: list[str],
     ) -> None:
         self.quantity, self.places, self.repeats = quantity, places, repeats
         self._values, self._is_running = AtPlaces(quantity, places, notes), intervals.is_running

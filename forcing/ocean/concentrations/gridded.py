@@ -6,12 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from forcing.files.cf_axes import clock_of
-from forcing.files.inputs import Input
+from forcing.files.inputs import Input, label_of
 from forcing.files.netcdf import Variable, files_kept_open
 from forcing.files.tables import TableFile
 from forcing.ocean.concentrations.profiles import LoneProfile, NearestProfiles, profiles_of
 from forcing.ocean.concentrations.request import MOST, Request
-from forcing.ocean.concentrations.variables import Parts, Record, named_fields, records_of, timeline_of, usual_nutrients
+from forcing.ocean.concentrations.variables import (
+    ConcentrationRecord,
+    Parts,
+    named_fields,
+    records_of,
+    timeline_of,
+    usual_nutrients,
+)
 from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.water.boundary import Concentration
@@ -25,7 +32,12 @@ class _Reader:
     """One variable's records, in our unit and on our layers."""
 
     def __init__(
-        self, file: TableFile, name: str, records: list[Record], sets: dict[Input, OceanFiles], request: Request
+        self,
+        file: TableFile,
+        name: str,
+        records: list[ConcentrationRecord],
+        sets: dict[Input, OceanFiles],
+        request: Request,
     ) -> None:
         self._file, self._name, self._records, self._sets, self._request = file, name, records, sets, request
         self._latest: dict[Variable, LoneProfile | NearestProfiles] = {}
@@ -89,7 +101,7 @@ def _concentration(
 ) -> Concentration:
     first, timeline, said = variables[0], Timeline(), list[str]()
     if request.is_format_1:
-        records, clock = [Record(first, {})], clock_of(first)
+        records, clock = [ConcentrationRecord(first, {})], clock_of(first)
         if (count := len(variables) * max(clock.sizes.values() if clock else (), default=1)) > 1:
             notes.append(f"only the first of the {count} records of {first.name} is used.")
     else:
@@ -136,6 +148,6 @@ def from_grids(files: Sequence[TableFile], request: Request, notes: list[str]) -
     every = [v for parts in chosen.values() for variables in parts.values() for v in variables]
     if idle := [path.name for path in sets if found and path not in {v.header.path for v in every}]:
         own.append(f"nothing is taken from {', '.join(idle)}.")
-    label = file.path.name + f" (and {len(files) - 1} more)" * (len(files) > 1)
+    label = label_of(file.path.name, len(files))
     notes += [f"{label}: {note}" for note in _merged(own, {variable.name for variable in every})]
     return found

@@ -13,7 +13,7 @@ from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.records import Records
 from forcing.ocean.roles import candidates
-from forcing.ocean.structured.levels import Vertical
+from forcing.ocean.structured.levels import VerticalGrid
 from forcing.ocean.structured.points import Centres, field_axes, points_of
 from forcing.ocean.structured.window import Window
 from phytowalk_runtime.errors import InputError
@@ -69,7 +69,7 @@ class NearestProfiles:
         rows, cols = (np.arange(index.min(), index.max() + 1) for index in np.nonzero(is_near))
         self._window = window = Window(rows, cols)
         self._points = window.of(points)
-        vertical = Vertical(files, centres, Forcing())
+        vertical = VerticalGrid(files, centres, Forcing())
         vertical.select(window, Records(files, Forcing(), {}, vertical.moving_sources({"": shape})), shape)
         bed = centres.among(candidates(files, "bed", None), has_levels=False)
         self._depths = vertical.depths(shape, None, np.abs(window.read(bed)[..., 0]) * in_metres(bed) if bed else None)

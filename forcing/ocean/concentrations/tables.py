@@ -9,20 +9,11 @@ from forcing.ocean.concentrations.request import MOST, Request
 from forcing.water.boundary import Concentration
 from forcing.water.timeline import Timeline, dated, since_start
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
 
-def _times_s(table: Table, request: Request) -> np.ndarray:
-    """Since the start, from dates or from days."""
-    if not table.has_time or len(set(table.text("time"))) == 1:
-        return np.zeros(len(table.lines))
-    if table.is_dated():
-        return (table.clock.utc - np.datetime64(request.run.start)) / np.timedelta64(1, "s")
-    return table.numbers("time") * SECONDS_PER_DAY
-
-
-def _concentration(table: Table, name: str, visits: list[np.ndarray], request: Request) -> Concentration:
-    depth_m, values, times_s = table.numbers("depth_m"), table.numbers(name), _times_s(table, request)
+def _concentration(table: Table, name: str, times_s: np.ndarray, request: Request) -> Concentration:
+    depth_m, values = table.numbers("depth_m"), table.numbers(name)
+    visits = casts(times_s, depth_m)
     profiles = [known for rows in visits if len(known := np.sort(rows[~np.isnan(values[rows])]))]
     if not profiles:
         raise InputError(f"{table.path}: the column {name} is empty. Fill it or remove it.")
@@ -51,8 +42,9 @@ def _concentration(table: Table, name: str, visits: list[np.ndarray], request: R
 def from_table(file: TableFile, request: Request, notes: list[str]) -> dict[str, list[Concentration]]:
     wanted = {name: TableColumn(unit, 0, MOST, required=False, gaps=True) for name, unit in request.units.items()}
     table = read_table(file, {"depth_m": TableColumn("m", 0, 11_000)} | wanted)
-    visits = casts(_times_s(table, request), table.numbers("depth_m"))
+    is_timed = table.has_time and len(set(table.text("time"))) > 1
+    times_s = table.seconds_since(request.run.start) if is_timed else np.zeros(len(table.lines))
     notes += [f"{file.path.name}: the column {name} is not used." for name in table.others]
-    found = {name: [_concentration(table, name, visits, request)] for name in table.names if name in wanted}
+    found = {name: [_concentration(table, name, times_s, request)] for name in table.names if name in wanted}
     notes += table.notes
     return found

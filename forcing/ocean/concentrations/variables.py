@@ -72,7 +72,7 @@ def named_fields(headers: Sequence[Header], names: Mapping[str, str]) -> dict[st
     return {ours: {"": variables} for ours, variables in found.items() if variables}
 
 
-class Record(NamedTuple):
+class ConcentrationRecord(NamedTuple):
     variable: Variable
     at: dict[str, int]  # the index along its time dimension, if it has one
     date: Any = None
@@ -103,24 +103,29 @@ def _clock(variable: Variable) -> Variable | None:
 
 def _undated_records(
     variable: Variable, clock: Variable | None, origin: datetime | None, notes: list[str]
-) -> list[Record] | None:
+) -> list[ConcentrationRecord] | None:
     """Those of a climatology, or the one record that has no time. None if they have dates."""
     beside = variable.header.variables
     if clock is None and _MONTH in variable.sizes and _MONTH in beside:
-        return [Record(variable, {_MONTH: n}, month=month - 0.5) for n, month in enumerate(beside[_MONTH].read())]
+        return [
+            ConcentrationRecord(variable, {_MONTH: n}, month=month - 0.5)
+            for n, month in enumerate(beside[_MONTH].read())
+        ]
     if clock is None:
-        return [Record(variable, {})]
+        return [ConcentrationRecord(variable, {})]
     places = [dict.fromkeys(clock.sizes, n) for n in range(max(clock.sizes.values(), default=1))]
     if (in_year := _months_in_year(clock)) is not None:
-        return [Record(variable, at, month=month) for at, month in zip(places, in_year, strict=True)]
+        return [ConcentrationRecord(variable, at, month=month) for at, month in zip(places, in_year, strict=True)]
     if is_dated(clock) or (origin and clock.units):
         return None
     said = f"{variable.name} has times that give no date, so only the first of its {len(places)} records is used."
     notes += [said] * (len(places) > 1)
-    return [Record(variable, at) for at in places[:1]]
+    return [ConcentrationRecord(variable, at) for at in places[:1]]
 
 
-def records_of(variables: Sequence[Variable], notes: list[str], origin: datetime | None = None) -> list[Record]:
+def records_of(
+    variables: Sequence[Variable], notes: list[str], origin: datetime | None = None
+) -> list[ConcentrationRecord]:
     """In order of time."""
     records, parts = [], []
     for variable in variables:
@@ -133,7 +138,7 @@ def records_of(variables: Sequence[Variable], notes: list[str], origin: datetime
             dates = record_dates(clock, origin, stands_for_interval(variable, True), notes.append)
             parts.append((variable, clock, dates))
     if parts and not records:
-        return [Record(*record, date) for date, record in one_series(parts, notes.append).items()]
+        return [ConcentrationRecord(*record, date) for date, record in one_series(parts, notes.append).items()]
     months = np.array([record.month for record in records], float)
     order = np.argsort(months)
     apart = np.diff(months[order])
@@ -146,7 +151,7 @@ def records_of(variables: Sequence[Variable], notes: list[str], origin: datetime
     return [records[index] for index in order]
 
 
-def timeline_of(records: Sequence[Record], run: RunTime) -> tuple[Timeline, list[str]]:
+def timeline_of(records: Sequence[ConcentrationRecord], run: RunTime) -> tuple[Timeline, list[str]]:
     if records[0].date:
         return dated([record.date for record in records], run)
     if records[0].month is None:

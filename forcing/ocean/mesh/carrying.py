@@ -1,13 +1,14 @@
 """Carries a record's volumes, transports and profiles from the mesh's points to the columns."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcing.ocean.mesh.columns import Columns
+from forcing.ocean.mesh.columns import MeshColumns
 from forcing.ocean.mesh.elements import Elements, Matrix, nearest
 from forcing.ocean.mesh.levels import in_order
-from forcing.ocean.mesh.points import Points, Profiles
+from forcing.ocean.mesh.points import MeshPoints, PointProfiles
 from forcing.ocean.protocol import Extent, Section, thickness_at_rest_m
 from forcing.ocean.regrid import Levels, face_mean, filled, layer_means
 from phytowalk_runtime.errors import InputError
@@ -15,7 +16,7 @@ from phytowalk_runtime.errors import InputError
 _APART = 1e-7  # of the depth: levels that have vanished keep their order
 
 
-class Flow(NamedTuple):
+class FaceFlow(NamedTuple):
     currents: tuple[Levels, Levels]
     sections: tuple[Section, Section]
     level_depths_m: np.ndarray
@@ -25,7 +26,7 @@ def _over(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return total / np.where(weight > 0, weight, np.nan)
 
 
-def _mean_levels(summing: Matrix, profiles: Profiles, water_m: np.ndarray) -> np.ndarray:
+def _mean_levels(summing: Matrix, profiles: PointProfiles, water_m: np.ndarray) -> np.ndarray:
     """As rising shares of the water's depth. Weighted as the values are, they keep a linear profile exact."""
     level_m = _over(summing @ (profiles.depth_m * profiles.thickness_m), summing @ profiles.thickness_m)
     share, index = level_m / water_m[:, None], np.arange(level_m.shape[1])
@@ -39,7 +40,9 @@ def _with_mean(share: np.ndarray, value: np.ndarray, mean: np.ndarray) -> np.nda
 
 
 class ColumnFlow:
-    def __init__(self, elements: Elements, points: Points, columns: Columns, turn: np.ndarray, extent: Extent) -> None:
+    def __init__(
+        self, elements: Elements, points: MeshPoints, columns: MeshColumns, turn: np.ndarray, extent: Extent
+    ) -> None:
         """`turn` is, at the currents' points, the direction on the plane of their first component."""
         self._elements, self._points, self._columns, self._turn, self._extent = elements, points, columns, turn, extent
         floor_m = self._mean_m(points.floor_m if extent.surface_moves else points.floor_m.clip(0))
@@ -47,7 +50,7 @@ class ColumnFlow:
             floor_m[np.isclose(floor_m, extent.deepest_m, rtol=1e-9)] = extent.deepest_m
         self.floor_m = columns.to_map(floor_m, 0.0)
         self.rest_m = thickness_at_rest_m(self.floor_m, columns.is_wet, extent.surface_moves)
-        self._flows: dict[Any, Flow] = {}
+        self.flow = lru_cache(1)(self._read_flow)
 
     def _mean_m(self, depth_m: np.ndarray) -> np.ndarray:
         return self._columns.integral(self._points.location) @ depth_m / self._columns.water_m2
@@ -76,7 +79,7 @@ class ColumnFlow:
         water_m = self._columns.to_map(self._mean_m(self._points.held_m(date)))
         return np.where(water_m > 0, water_m - self.floor_m, np.nan)
 
-    def _transports(self, date: Any) -> tuple[Profiles, np.ndarray]:
+    def _transports(self, date: Any) -> tuple[PointProfiles, np.ndarray]:
         """The first component's layers, and each layer's transport in m2/s, as x + i y on the plane."""
         u, v = (self._points.profiles(name, date) for name in "uv")
         return u, (u.value + 1j * v.value) * self._turn[:, None] * u.thickness_m
@@ -86,7 +89,7 @@ class ColumnFlow:
         u, transport = self._transports(date)
         return transport.sum(axis=1), u.thickness_m.sum(axis=1)
 
-    def _column_depths_m(self, profiles: Profiles) -> np.ndarray:
+    def _column_depths_m(self, profiles: PointProfiles) -> np.ndarray:
         integral, water_m = self._columns.integral(profiles.location), profiles.thickness_m.sum(axis=1)
         share = _mean_levels(integral, profiles, _over(integral @ water_m, integral @ (water_m > 0)))
         return self._columns.to_map(share) * self.rest_m[..., None]
@@ -102,7 +105,7 @@ class ColumnFlow:
             value[is_empty] = value[~is_empty][nearest(columns.middle_m[~is_empty], columns.middle_m[is_empty])]
         return Levels(self._column_depths_m(profiles), columns.to_map(value))
 
-    def _read_flow(self, date: Any) -> Flow:
+    def _read_flow(self, date: Any) -> FaceFlow:
         columns, (u, transport) = self._columns, self._transports(date)
         section, along_x, along_y = columns.to_faces(u.location)
         water_m = u.thickness_m.sum(axis=1)
@@ -120,9 +123,4 @@ class ColumnFlow:
             value = np.where(is_passed[..., None], columns.to_map(speed), np.nan)
             currents.append(Levels(columns.to_map(share) * rest_m[..., None], value))
             sections.append(Section(rest_m, columns.to_map(area_m2, 0.0) * is_passed / width_m))
-        return Flow((currents[0], currents[1]), (sections[0], sections[1]), self._column_depths_m(u))
-
-    def flow(self, date: Any) -> Flow:
-        if date not in self._flows:
-            self._flows = {date: self._read_flow(date)}
-        return self._flows[date]
+        return FaceFlow((currents[0], currents[1]), (sections[0], sections[1]), self._column_depths_m(u))

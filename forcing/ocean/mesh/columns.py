@@ -4,6 +4,7 @@ A column at the shore has the area, the middle and the proportions of the water 
 prisms and the time that water takes to pass are the mesh's own.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def usual_width_m(elements: Elements, is_used: np.ndarray) -> float:
     return float(f"{np.sqrt(max(square_m2, size_m.real * size_m.imag / _MOST_USUAL_SQUARES)):.2g}")
 
 
-class Columns:
+class MeshColumns:
     """Those of the largest sea, numbered row by row."""
 
     def __init__(self, elements: Elements, is_used: np.ndarray, plane: Stereographic | Flat, width_m: float) -> None:
@@ -78,14 +79,13 @@ class Columns:
         held = np.flatnonzero(self._column >= 0)
         self._summing = matrix(self._piece_m2[held], self._column[held], held, (len(self.squares), len(owner)))
         self.water_m2, self.mesh_m2 = self._summing.sum(axis=1), float(self._piece_m2.sum())
-        self._integrals: dict[Location, Matrix] = {}
+        self.integral, self.to_faces = cache(self._integral), cache(self._to_faces)
 
         self._crossed, self._axis = pieces.triangle[crossings.piece], crossings.axis
         self._crossing_m = self._origin_m + pieces.upper_middle[crossings.piece, self._axis] * width_m
         length_m = pieces.upper_length[crossings.piece, self._axis] * width_m * plane.shrinking(self._crossing_m)
         faces = np.concatenate([self.squares, squares + self.squares])
         self._lengths_m = sparse.csr_array(crossings.to_faces[faces] @ sparse.diags_array(length_m))
-        self._to_faces: dict[Location, ToFaces] = {}
         self.chart, self.middle_m = self._charted()
 
     def _charted(self) -> tuple[Chart, np.ndarray]:
@@ -129,12 +129,9 @@ class Columns:
         mapped[self.is_wet] = value
         return mapped
 
-    def integral(self, location: Location) -> Matrix:
+    def _integral(self, location: Location) -> Matrix:
         """From a field to its integral over each column's water, in m2."""
-        if location not in self._integrals:
-            at_pieces = self._elements.bounded(location, self._pieces.triangle, self._piece_m)
-            self._integrals[location] = self._summing @ at_pieces
-        return self._integrals[location]
+        return self._summing @ self._elements.bounded(location, self._pieces.triangle, self._piece_m)
 
     def whole(self, value: np.ndarray, location: Location) -> float:
         """A field's integral over the mesh, with the water that no column holds."""
@@ -145,10 +142,8 @@ class Columns:
         is_on = (self._pieces.side_share * sides[self._pieces.triangle]).any(axis=1)
         return self.to_map(np.isin(np.arange(len(self.squares)), self._column[is_on]), False)
 
-    def to_faces(self, location: Location) -> ToFaces:
-        if location not in self._to_faces:
-            where = location, self._crossed, self._crossing_m
-            linear = self._elements.linear(*where)
-            x, y = (self._lengths_m @ sparse.diags_array(1.0 * (self._axis == axis)) @ linear for axis in (0, 1))
-            self._to_faces[location] = ToFaces(abs(self._lengths_m) @ self._elements.bounded(*where), x, y)
-        return self._to_faces[location]
+    def _to_faces(self, location: Location) -> ToFaces:
+        where = location, self._crossed, self._crossing_m
+        linear = self._elements.linear(*where)
+        x, y = (self._lengths_m @ sparse.diags_array(1.0 * (self._axis == axis)) @ linear for axis in (0, 1))
+        return ToFaces(abs(self._lengths_m) @ self._elements.bounded(*where), x, y)

@@ -57,7 +57,7 @@ def _kind(topology: Topology, variable: Variable) -> str | None:
     return None
 
 
-class Vertical:
+class VerticalCoordinates:
     """The coordinates of the levels along each dimension."""
 
     def __init__(self, files: OceanFiles, topology: Topology, keys: Forcing) -> None:

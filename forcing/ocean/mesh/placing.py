@@ -73,7 +73,7 @@ class Flat:
         return np.ones(point_m.shape, complex)
 
 
-class Placed(NamedTuple):
+class PlacedMesh(NamedTuple):
     plane: Stereographic | Flat
     node_m: np.ndarray
     x_axis: np.ndarray | None  # at each node, the direction on the plane of the file's own x, if it has one
@@ -117,7 +117,7 @@ def _stated_projection(files: OceanFiles) -> tuple[Any, str] | None:
     return None
 
 
-class Positions:
+class NodePositions:
     """The nodes in degrees, or in the file's own x + i y, or both."""
 
     def __init__(self, files: OceanFiles, topology: Topology, crs: str | None) -> None:
@@ -171,7 +171,7 @@ class Positions:
         )
         return longitude + 1j * latitude
 
-    def place(self, place_deg: tuple[float | None, float | None], region: list[float] | None) -> Placed:
+    def place(self, place_deg: tuple[float | None, float | None], region: list[float] | None) -> PlacedMesh:
         own_m, degrees, (longitude, latitude) = self.own_m, self.degrees, place_deg
         if degrees is None:
             assert own_m is not None
@@ -189,12 +189,12 @@ class Positions:
         plane = Stereographic.around(degrees.real[is_inside], degrees.imag[is_inside])
         node_m = plane.to_metres(degrees.real, degrees.imag)
         if own_m is None:
-            return Placed(plane, node_m, None, is_inside)
+            return PlacedMesh(plane, node_m, None, is_inside)
         x_axis = _x_axis(own_m, node_m)
         turn = x_axis[np.argmin(abs(node_m))]  # so that the columns line up with the mesh's own axes
-        return Placed(replace(plane, turn=turn), node_m / turn, x_axis / turn, is_inside)
+        return PlacedMesh(replace(plane, turn=turn), node_m / turn, x_axis / turn, is_inside)
 
-    def _laid_flat(self, own_m: np.ndarray, frame: MapFrame, region: list[float] | None) -> Placed:
+    def _laid_flat(self, own_m: np.ndarray, frame: MapFrame, region: list[float] | None) -> PlacedMesh:
         node_m = own_m - complex(own_m.real.min() + own_m.real.max(), own_m.imag.min() + own_m.imag.max()) / 2
         longitude, latitude = frame.to_degrees(node_m.real, node_m.imag)
         if abs(latitude).max() >= 90:
@@ -204,7 +204,7 @@ class Positions:
             "The mesh is in metres. With no forcing.crs, its y is taken as north, and domain.longitude_deg and"
             f" domain.latitude_deg as its middle.{instead}"
         )
-        return Placed(Flat(frame), node_m, np.ones(len(node_m), complex), _within(region, longitude, latitude))
+        return PlacedMesh(Flat(frame), node_m, np.ones(len(node_m), complex), _within(region, longitude, latitude))
 
 
 def _x_axis(own_m: np.ndarray, node_m: np.ndarray) -> np.ndarray:

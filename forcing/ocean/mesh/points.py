@@ -1,6 +1,6 @@
 """Reads a record on the mesh's own points: the water's depth, what is dry, and each field in its layers."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from forcing.ocean.coverage import Holes
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.mesh.elements import Elements, Matrix, averaging, nearest
 from forcing.ocean.mesh.fields import BLANK, is_height, layout_of
-from forcing.ocean.mesh.levels import Shares, Vertical, shares_of
+from forcing.ocean.mesh.levels import Shares, VerticalCoordinates, shares_of
 from forcing.ocean.mesh.topology import Location, Topology
 from forcing.ocean.protocol import Extent
 from forcing.ocean.records import Records
@@ -24,14 +24,14 @@ _CANNOT_DRY_M = 1.0  # a bed this far under the lowest sea level that a record h
 _DEEPEST_M, _HIGHEST_M = 12_000.0, 6_000.0
 
 
-class Depths(NamedTuple):
+class WaterDepths(NamedTuple):
     """On the points that the sea level is given on."""
 
     depth_m: np.ndarray  # 0 where it is dry
     is_wet: np.ndarray  # of the faces
 
 
-class Profiles(NamedTuple):
+class PointProfiles(NamedTuple):
     """A field (point, level) from the surface down. A point that is dry or has no value has no water."""
 
     location: Location
@@ -40,7 +40,7 @@ class Profiles(NamedTuple):
     thickness_m: np.ndarray  # of the water that each level stands for
 
 
-class Points:
+class MeshPoints:
     """Whatever is on edges is moved to the faces. Under a rigid lid, profiles are fitted to the depth at rest."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Points:
         files: OceanFiles,
         topology: Topology,
         elements: Elements,
-        vertical: Vertical,
+        vertical: VerticalCoordinates,
         records: Records,
         extent: Extent,
     ) -> None:
@@ -61,7 +61,7 @@ class Points:
         self._bed_m = np.nan_to_num(self._bed_m)
         self.floor_m = np.minimum(self._bed_m, extent.deepest_m or np.inf)
         self.is_used = self.has_bed  # the faces whose faults matter
-        self._water: dict[Any, Depths] = {}
+        self.water = lru_cache(2)(self._read_water)
         self._shares: dict[Any, Shares] = {}
 
     def _read_bed(self, bed: Variable) -> np.ndarray:
@@ -96,11 +96,6 @@ class Points:
                 return flag > 0.5 if meaning == "wet" else flag < 0.5
         return None
 
-    def water(self, date: Any) -> Depths:
-        if date not in self._water:
-            self._water = dict(list(self._water.items())[-1:]) | {date: self._read_water(date)}
-        return self._water[date]
-
     def _sea_level_m(self, date: Any, may_be_wet: np.ndarray) -> np.ndarray:
         """A missing one is dry, unless the bed is too deep for that."""
         variable, when = self._records.at("sea_level", date).variable, f" at {date}" * bool(date)
@@ -113,7 +108,7 @@ class Points:
             level_m[is_hole] = level_m[is_known][nearest(point_m[is_known], point_m[is_hole])]
         return level_m
 
-    def _read_water(self, date: Any) -> Depths:
+    def _read_water(self, date: Any) -> WaterDepths:
         elements, depth_m = self._elements, self._bed_m
         faces, nodes = (self._flagged_wet(location, date) for location in ("face", "node"))
         if faces is None and nodes is not None:
@@ -131,7 +126,7 @@ class Points:
             raise InputError(
                 f"The sea level in {self._files.label} gives {depth_m.max():g} m of water. Check its _FillValue."
             )
-        return Depths(depth_m * is_wet, has_water if faces is None else has_water & faces)
+        return WaterDepths(depth_m * is_wet, has_water if faces is None else has_water & faces)
 
     def sea(self, dates: list[Any]) -> np.ndarray:
         """The faces that are under water at some of these times; under a rigid lid, also at rest.
@@ -197,7 +192,7 @@ class Points:
             self._shares = {known: kept for known, kept in self._shares.items() if known[0] == date} | {key: shares}
         return self._shares[key]
 
-    def profiles(self, name: str, date: Any) -> Profiles:
+    def profiles(self, name: str, date: Any) -> PointProfiles:
         variable, at = self._records.at(name, date)
         source, levels, component = layout_of(self._topology, variable, name)
         location, water, when = self._topology.home(variable), self.water(date), f" at {date}" * bool(date)
@@ -227,4 +222,4 @@ class Points:
         bed_m = self._elements.moved(self._bed_m.clip(0), self.location, location)
         whole_m = (water_m if self._extent.surface_moves else bed_m)[:, None]
         thickness_m = np.diff(np.minimum(shares.edge * whole_m, held_m))
-        return Profiles(location, np.nan_to_num(value), shares.level * whole_m, thickness_m)
+        return PointProfiles(location, np.nan_to_num(value), shares.level * whole_m, thickness_m)

@@ -11,13 +11,13 @@ from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.mesh.carrying import ColumnFlow
-from forcing.ocean.mesh.columns import Columns, usual_width_m
+from forcing.ocean.mesh.columns import MeshColumns, usual_width_m
 from forcing.ocean.mesh.elements import Elements
 from forcing.ocean.mesh.fields import find_flags, find_on_mesh, layout_of
-from forcing.ocean.mesh.levels import BOTTOM_INDICES, Coordinate, Vertical, describe
+from forcing.ocean.mesh.levels import BOTTOM_INDICES, Coordinate, VerticalCoordinates, describe
 from forcing.ocean.mesh.outline import marked_edges, open_sides
-from forcing.ocean.mesh.placing import Placed, Positions
-from forcing.ocean.mesh.points import Points
+from forcing.ocean.mesh.placing import NodePositions, PlacedMesh
+from forcing.ocean.mesh.points import MeshPoints
 from forcing.ocean.mesh.topology import Topology
 from forcing.ocean.protocol import Extent, Inventory, Plan, Section
 from forcing.ocean.records import Records
@@ -42,7 +42,10 @@ class MeshReader:
     def __init__(self, files: OceanFiles, keys: Forcing) -> None:
         self.files, self._keys = files, keys
         self.topology = topology = Topology(files)
-        self.positions, self._vertical = Positions(files, topology, keys.crs), Vertical(files, topology, keys)
+        self.positions, self._vertical = (
+            NodePositions(files, topology, keys.crs),
+            VerticalCoordinates(files, topology, keys),
+        )
         fields = find_on_mesh(files, topology, keys.variables)
         self.bed = fields.pop("bed", None)
         self.inventory = Inventory(
@@ -98,7 +101,7 @@ class MeshReader:
         if (dams := marked_edges(files, self.topology, "internal_closed")) is not None:
             elements.wall_off(np.isin(elements.key, elements.key_of(*dams.T)))
         self._elements = elements
-        self._points = Points(files, self.topology, elements, self._vertical, self._records, extent)
+        self._points = MeshPoints(files, self.topology, elements, self._vertical, self._records, extent)
         is_inside = elements.touching @ placed.is_inside > 0
         looked_at = _scattered(dates, np.clip(_MOST_VALUES_LOOKED_AT // elements.faces, *_SURFACES_LOOKED_AT))
         is_sea = self._points.sea(looked_at) & (elements.area_m2 > 0)
@@ -112,7 +115,9 @@ class MeshReader:
             when = f"in all the {len(looked_at)} records looked at" if len(looked_at) < len(dates) else "throughout"
             rigid = " or above the datum" * (not extent.surface_moves)
             files.note(f"{land} of the mesh's {is_inside.sum()} elements are dry {when}{rigid}, and are taken as land.")
-        columns = Columns(elements, is_used, placed.plane, extent.column_width_m or usual_width_m(elements, is_used))
+        columns = MeshColumns(
+            elements, is_used, placed.plane, extent.column_width_m or usual_width_m(elements, is_used)
+        )
         self._carrier = carrier = ColumnFlow(elements, self._points, columns, self._turning(placed), extent)
         self._places = np.nonzero(carrier.rest_m > 0)
         files.note(carrier.losses(dates[0]))
@@ -124,13 +129,10 @@ class MeshReader:
         found = f"The open boundary has {is_open.sum()} columns" if is_open.any() else "The mesh has no open boundary"
         files.note(f"{found}: {source}.")
         self._note_levels(dates[0])
-        if unused := [header.path.name for header in files.headers if header not in files.used]:
-            files.note(
-                f"Nothing is read from {', '.join(unused[:3])}{f' and {len(unused) - 3} more' * (len(unused) > 3)}."
-            )
+        files.note_unread()
         return Plan(columns.chart, carrier.rest_m, carrier.floor_m, columns.shut, is_open)
 
-    def _turning(self, placed: Placed) -> np.ndarray:
+    def _turning(self, placed: PlacedMesh) -> np.ndarray:
         """At the currents' points, the direction on the plane of their first component."""
         u, x_axis, east = self.inventory.fields["u"], placed.x_axis, placed.plane.east(placed.node_m)
         has_degrees, system = self.positions.degrees is not None, str(u.header.attributes.get("CoordinateSystem", ""))
@@ -154,18 +156,15 @@ class MeshReader:
         return _scattered(dates, np.clip(_MOST_VALUES_LOOKED_AT // values, least, _MOST_RECORDS_LOOKED_AT))
 
     def _note_levels(self, date: Any) -> None:
-        alike: dict[str, list[str]] = {}
+        lacks = []
         for name, variable in self.inventory.fields.items():
             texts = ["no levels, so one value holds from the surface to the bed"]
             if self._coordinates[name]:
                 _, _, level_m, thickness_m = self._points.profiles(name, date)
                 level_m, water_m = (own[thickness_m.any(axis=1)] for own in (level_m, thickness_m.sum(axis=1)))
                 texts = shortfalls(level_m, np.ones(level_m.shape, bool), water_m) if len(level_m) else []
-            for text in texts:
-                alike.setdefault(text.replace("columns", "places"), []).append(variable.name)
-        for text, names in alike.items():
-            names = list(dict.fromkeys(names))
-            self.files.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} {text}.")
+            lacks += [(variable.name, f" {text}".replace("columns", "places")) for text in texts]
+        self.files.note_alike(lacks)
 
     def _in_columns(self, on_map: Levels) -> Levels:
         return Levels(on_map.depth_m[self._places], on_map.value[self._places])

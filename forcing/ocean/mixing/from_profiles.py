@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -22,21 +23,17 @@ _WIND_HOLD_S = 3 * 3600.0
 T = TypeVar("T")
 
 
-class Held(Generic[T]):
+class StepwiseSeries(Generic[T]):
     """A series that keeps its middle's value through each interval, so that steps can reuse what follows from it."""
 
     is_steady = False
 
     def __init__(self, value_at: Callable[[float], T], interval_s: float) -> None:
-        self._value_at, self._interval_s = value_at, interval_s
-        self._recent: dict[int, T] = {}
+        # Records look back one interval, and reading ahead looks on.
+        self._value_at, self._interval_s = lru_cache(3)(value_at), interval_s
 
     def at(self, time_s: float) -> T:
-        number = math.floor(time_s / self._interval_s)
-        if number not in (recent := self._recent):  # records look back one interval, and reading ahead looks on
-            recent = {other: value for other, value in recent.items() if abs(other - number) == 1}
-            self._recent = recent = recent | {number: self._value_at((number + 0.5) * self._interval_s)}
-        return recent[number]
+        return self._value_at((math.floor(time_s / self._interval_s) + 0.5) * self._interval_s)
 
 
 def hold_s(*series: ProfileSeries) -> float:
@@ -45,9 +42,13 @@ def hold_s(*series: ProfileSeries) -> float:
     return SECONDS_PER_DAY / math.ceil(SECONDS_PER_DAY / min([SECONDS_PER_DAY, *gaps_s]))
 
 
-def held_water(grid: Grid, temperature: ProfileSeries, salinity: ProfileSeries) -> ProfileWater | Held[Water]:
+def held_water(grid: Grid, temperature: ProfileSeries, salinity: ProfileSeries) -> ProfileWater | StepwiseSeries[Water]:
     water = ProfileWater(grid, temperature, salinity)
-    return water if temperature.is_steady and salinity.is_steady else Held(water.at, hold_s(temperature, salinity))
+    return (
+        water
+        if temperature.is_steady and salinity.is_steady
+        else StepwiseSeries(water.at, hold_s(temperature, salinity))
+    )
 
 
 def _stirred(
@@ -82,7 +83,7 @@ def mixing_from_profiles(
     tidal_m_per_s: float,
     wind_m_per_s: float | Callable[[float], float],
     background_m2_per_s: float,
-) -> Held[Profiles]:
+) -> StepwiseSeries[Profiles]:
     """The wind may be a function of time."""
     bed_m, latitude_deg = float(grid.geometry.bed_m[0]), grid.chart.latitude_deg.item()
     levels = int(np.clip(round(bed_m / _LEVEL_M), *_LEVELS))
@@ -99,4 +100,4 @@ def mixing_from_profiles(
             faces_m, background_m2_per_s + stirred_diffusivity(density, bed_m, wind, tidal_m_per_s, latitude_deg)[None]
         )
 
-    return Held(at, interval_s)
+    return StepwiseSeries(at, interval_s)

@@ -9,7 +9,7 @@ from forcing.files.netcdf import Variable
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.protocol import thickness_at_rest_m
 from forcing.ocean.structured.land import Witness
-from forcing.ocean.structured.levels import Depths, Vertical, cell_thickness, stated_bottoms_m, top_down
+from forcing.ocean.structured.levels import Depths, VerticalGrid, cell_thickness, stated_bottoms_m, top_down
 from forcing.ocean.structured.points import Centres
 from forcing.ocean.structured.surface import SurfaceRecords
 from forcing.ocean.structured.window import Window
@@ -49,7 +49,7 @@ def _bottom_m(centre_m: np.ndarray, count: np.ndarray, stated_m: np.ndarray | No
 
 
 class BedFinder:
-    def __init__(self, files: OceanFiles, centres: Centres, vertical: Vertical, stated: list[Variable]) -> None:
+    def __init__(self, files: OceanFiles, centres: Centres, vertical: VerticalGrid, stated: list[Variable]) -> None:
         self._files, self._centres, self._vertical = files, centres, vertical
         self.stated = centres.among(stated, has_levels=False)
         self._in_grid = centres.among([v for v in stated if v.header in files.grids], has_levels=False)

@@ -1,6 +1,7 @@
 """The depths of a field's levels under a surface at rest, whichever way its model lays them out."""
 
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,24 +121,22 @@ def cell_thickness(files: OceanFiles, centres: Centres) -> Variable | None:
     return _thickness(files, centres, files.matching(["e3t_0"]), ["e3t", "thkcello", "dzt"])
 
 
-class Vertical:
+class VerticalGrid:
     def __init__(self, files: OceanFiles, centres: Centres, keys: Forcing) -> None:
         self._files, self._centres, self._keys = files, centres, keys
-        self._schemes: dict[Variable, np.ndarray | Terrain | Moving | None] = {}
+        self.scheme = cache(self._scheme)
         self._stretch: tuple[np.ndarray, np.ndarray] | None = None
 
-    def scheme(self, variable: Variable) -> np.ndarray | Terrain | Moving | None:
-        if variable not in self._schemes:
-            z = field_axes(variable).z
-            terrain = terrain_of(self._files, variable, z, self._keys) if z else None
-            named = variable.text("coordinates").split()
-            found: Any = terrain if terrain and not terrain.missing else self._listed(variable, named)
-            if found is None and terrain is None:
-                found = fixed_depths_m(self._files, variable)
-            if found is None:
-                found = self._listed(variable, ["z_rho", "z_w", "depth", "z"]) or terrain or self._layers(variable)
-            self._schemes[variable] = found
-        return self._schemes[variable]
+    def _scheme(self, variable: Variable) -> np.ndarray | Terrain | Moving | None:
+        z = field_axes(variable).z
+        terrain = terrain_of(self._files, variable, z, self._keys) if z else None
+        if terrain and not terrain.missing:
+            return terrain
+        if named := self._listed(variable, variable.text("coordinates").split()):
+            return named
+        if terrain is None and (fixed_m := fixed_depths_m(self._files, variable)) is not None:
+            return fixed_m
+        return self._listed(variable, ["z_rho", "z_w", "depth", "z"]) or terrain or self._layers(variable)
 
     def _listed(self, variable: Variable, names: list[str]) -> Moving | None:
         z = field_axes(variable).z

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ _NEMO = {"u": (0.0, 0.5), "v": (0.5, 0.0)}
 _SAMPLES = 40
 
 
-class Points(NamedTuple):
+class GridPoints(NamedTuple):
     """Two horizontal dimensions of a file, and whatever positions it gives on them."""
 
     header: Header
@@ -47,9 +48,9 @@ def field_axes(variable: Variable) -> Axes:
     return axes
 
 
-def points_of(variable: Variable, hint: str = "") -> Points:
+def points_of(variable: Variable, hint: str = "") -> GridPoints:
     plan = field_axes(variable)[:2]
-    return Points(variable.header, plan, positions_on(variable.header, plan, variable.text("coordinates"), hint))
+    return GridPoints(variable.header, plan, positions_on(variable.header, plan, variable.text("coordinates"), hint))
 
 
 def measured_offset(centres: Map, own: Map) -> Offset | None:
@@ -76,10 +77,9 @@ def measured_offset(centres: Map, own: Map) -> Offset | None:
 class Centres:
     """The points of temperature and of the bed, which become the model's columns."""
 
-    def __init__(self, files: OceanFiles, anchor: Points) -> None:
+    def __init__(self, files: OceanFiles, anchor: GridPoints) -> None:
         self._files, self.anchor, self.shape = files, anchor, anchor.shape
-        self._maps: dict[Positions, Map] = {}
-        self._offsets: dict[tuple[Positions, Positions], Offset | None] = {}
+        self._map, self._offset_between = cache(Positions.read), cache(self._measure)
         self._by_content: dict[tuple[Positions, tuple[int, ...], bytes], Offset | None] = {}
         self._known = list(anchor.positions)
         for header in files.grids if self._known else files.headers:
@@ -96,11 +96,6 @@ class Centres:
 
     def _holes(self, positions: Positions) -> int:
         return int(np.isnan(self._map(positions)[0]).sum())
-
-    def _map(self, positions: Positions) -> Map:
-        if positions not in self._maps:
-            self._maps[positions] = positions.read()
-        return self._maps[positions]
 
     def map(self) -> Map:
         assert self.positions
@@ -128,18 +123,16 @@ class Centres:
             f"{variable} is on a different grid from {self.anchor.header.path}: {why}. Give files that were cut alike."
         )
 
-    def _offset_between(self, ours: Positions, theirs: Positions) -> Offset | None:
+    def _measure(self, ours: Positions, theirs: Positions) -> Offset | None:
         """Each file of a series repeats the same positions, which are measured once."""
-        if (ours, theirs) not in self._offsets:
-            own = theirs.read()
-            stored = np.concatenate([own[0][0], own[1][:, 0]]) if theirs.are_axes else np.array(own)
-            content = ours, own[0].shape, hashlib.sha256(stored.tobytes()).digest()
-            if content not in self._by_content:
-                self._by_content[content] = measured_offset(self._map(ours), own)
-            self._offsets[ours, theirs] = self._by_content[content]
-        return self._offsets[ours, theirs]
+        own = theirs.read()
+        stored = np.concatenate([own[0][0], own[1][:, 0]]) if theirs.are_axes else np.array(own)
+        content = ours, own[0].shape, hashlib.sha256(stored.tobytes()).digest()
+        if content not in self._by_content:
+            self._by_content[content] = measured_offset(self._map(ours), own)
+        return self._by_content[content]
 
-    def _measured(self, points: Points) -> Offset | None:
+    def _measured(self, points: GridPoints) -> Offset | None:
         """Fields against fields or axes against axes, where there is the choice."""
         pairs = [(ours, theirs) for theirs in points.positions for ours in self._known]
         for ours, theirs in sorted(pairs, key=lambda pair: pair[0].are_axes != pair[1].are_axes):
@@ -150,7 +143,7 @@ class Centres:
                 return offset
         return None
 
-    def _require_centred(self, points: Points, variable: Variable) -> None:
+    def _require_centred(self, points: GridPoints, variable: Variable) -> None:
         if points.shape != self.shape:
             raise self._mismatch(variable, "it has {} by {} points, not {} by {}".format(*points.shape, *self.shape))
         if self._measured(points) not in (None, (0, 0)):
@@ -200,7 +193,7 @@ class Centres:
             return _NEMO[name]
         return self._shift(variable, points, 0), self._shift(variable, points, 1)
 
-    def _shift(self, variable: Variable, points: Points, axis: int) -> float:
+    def _shift(self, variable: Variable, points: GridPoints, axis: int) -> float:
         dimension, longer = points.plan[axis], points.shape[axis] - self.shape[axis]
         if abs(longer) == 1:
             return -0.5 * longer
@@ -230,5 +223,5 @@ def find_centres(files: OceanFiles, fields: dict[str, Variable], beds: list[Vari
                 return Centres(files, points)
     if u.header is v.header and u.plan[0] != v.plan[0] and u.plan[1] != v.plan[1]:
         plan = u.plan[0], v.plan[1]
-        return Centres(files, Points(u.header, plan, positions_on(u.header, plan)))
+        return Centres(files, GridPoints(u.header, plan, positions_on(u.header, plan)))
     return Centres(files, u)

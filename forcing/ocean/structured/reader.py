@@ -21,7 +21,7 @@ from forcing.ocean.structured.bed import BedFinder
 from forcing.ocean.structured.charting import read_chart
 from forcing.ocean.structured.currents import Components
 from forcing.ocean.structured.land import Witness, Witnesses
-from forcing.ocean.structured.levels import Depths, Moving, Vertical
+from forcing.ocean.structured.levels import Depths, Moving, VerticalGrid
 from forcing.ocean.structured.points import field_axes, find_centres
 from forcing.ocean.structured.sea_columns import SeaColumns
 from forcing.ocean.structured.surface import SurfaceRecords, spread
@@ -64,7 +64,7 @@ class StructuredReader:
             beds = files.matching([term]) + beds
         self._centres = centres = find_centres(files, placing, beds)
         require_three_columns(*centres.shape)
-        self._vertical = Vertical(files, centres, self._keys)
+        self._vertical = VerticalGrid(files, centres, self._keys)
         self._bed = BedFinder(files, centres, self._vertical, beds)
         if given and self._bed.stated is None:
             raise InputError(f"forcing.variables.bed is {given}, which is not a 2-D field on the temperature's points.")
@@ -133,7 +133,8 @@ class StructuredReader:
             )
         self._lifted_m = bed_m, floor_m = np.minimum([self._bed_m, self._floor_m], extent.deepest_m or np.inf)
         self._note_short_levels(dates, bed_m)
-        self._note_unread_files()
+        for header in files.note_unread():
+            self._centres.require_related(header)
         if team.size == 1:  # else the rows are still to be divided
             row, col = np.nonzero(self._bed_m > 0)
             self._read_at(row, col, slice(None))
@@ -153,14 +154,6 @@ class StructuredReader:
             first_rows = [0, *(int(grid.whole.row[own.start]) for own in grid.part.owned[1:])]
             self._read_only(self._block.divided(grid.part.team, first_rows, range(grid.row[0], grid.row[-1] + 1)))
         self._read_at(grid.row, grid.col, grid.part.own)
-
-    def _note_unread_files(self) -> None:
-        files = self.files
-        if unused := [header for header in files.headers if header not in files.used]:
-            for header in unused:
-                self._centres.require_related(header)
-            names = ", ".join(h.path.name + " (forcing.grid)" * (h in files.grids) for h in unused[:3])
-            files.note(f"Nothing is read from {names}{f' and {len(unused) - 3} more' * (len(unused) > 3)}.")
 
     @property
     def bed_source(self) -> str:
@@ -214,21 +207,16 @@ class StructuredReader:
         return list(firsts.values())
 
     def _note_short_levels(self, dates: list[Any], bed_m: np.ndarray) -> None:
-        alike: dict[str, list[str]] = {}
-        window, bed_m = self._window, bed_m[self._window.band]
+        window, bed_m, lacks = self._window, bed_m[self._window.band], []
         sea = np.zeros(bed_m.shape, bool)
         sea[window.own] = bed_m[window.own] > 0
         for name, record, date in self._level_sets(dates):
             depths, is_wet, _ = self._depths(name, record, date)
             level_m = depths.centre_m if depths.edge_m is None else depths.edge_m
             is_wet = is_wet if depths.edge_m is None else np.ones(level_m.shape, bool)
-            for text in shortfalls(
-                level_m[sea], is_wet[sea], bed_m[sea], " (or set domain.max_depth_m)", window.joined
-            ):
-                since = f", from {date}," * (date != dates[0])
-                alike.setdefault(f"{since} {text}", []).append(record.variable.name)
-        for text, names in alike.items():
-            self.files.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'}{text}.")
+            texts = shortfalls(level_m[sea], is_wet[sea], bed_m[sea], " (or set domain.max_depth_m)", window.joined)
+            lacks += [(record.variable.name, f", from {date}," * (date != dates[0]) + f" {text}") for text in texts]
+        self.files.note_alike(lacks)
 
     def scalar(self, name: str, date: Any) -> Levels:
         return self._sea.levels(name, date, (0, 0))

@@ -25,7 +25,7 @@ from phytowalk_runtime.workers import share
 _HOLES, _NEEDED, _LEAST, _MOST = range(4)  # in a column's tally
 
 
-class Placed(NamedTuple):
+class PlacedLevels(NamedTuple):
     """A field's levels in each column, or on one of its faces."""
 
     order: np.ndarray
@@ -76,14 +76,14 @@ class SeaColumns:
         (row, col), count = places, len(places[0])
         number = np.pad(self._on_map(np.arange(count), -1), (0, 1), constant_values=-1)
         self.following = [np.where(n < 0, np.arange(count), n) for n in (number[row, col + 1], number[row + 1, col])]
-        self._still: dict[tuple[str, int | None], tuple[Variable, Placed]] = {}
+        self._still: dict[tuple[str, int | None], tuple[Variable, PlacedLevels]] = {}
 
     def _on_map(self, values: np.ndarray, land: Any) -> np.ndarray:
         mapped = np.full((*self._is_sea.shape, *values.shape[1:]), land, values.dtype)
         mapped[self.places] = values
         return mapped
 
-    def placed(self, name: str, date: Any, face: int | None) -> Placed:
+    def placed(self, name: str, date: Any, face: int | None) -> PlacedLevels:
         """On the centres, or on the faces across x (0) or y (1). Levels that do not move are kept for each file."""
         record = self._records.at(name, date)
         variable, found = self._still.get((name, face), (None, None))
@@ -96,7 +96,7 @@ class SeaColumns:
             is_wet &= face_mean(1.0 * self._is_sea, 1 - face)[..., None] == 1
             depth_m, edge_m = face_mean(depth_m, 1 - face), None if edge_m is None else face_mean(edge_m, 1 - face)
         depth_m, is_wet = (np.ascontiguousarray(values[self.places]) for values in (depth_m, is_wet))
-        found = Placed(order, depth_m, None if edge_m is None else edge_m[self.places], is_wet)
+        found = PlacedLevels(order, depth_m, None if edge_m is None else edge_m[self.places], is_wet)
         if not moves:
             found = found._replace(depth_m=kept_once(depth_m, (other.depth_m for _, other in self._still.values())))
             self._still[name, face] = record.variable, found

@@ -30,7 +30,7 @@ class SurfaceRecords:
         self._levels = Records(files, keys, {}, {"level": level})
         mask = centres.among(files.matching(["wetdry_mask_rho"]), has_levels=False)
         self._masks = Records(files, keys, {}, {"mask": mask}) if mask else None
-        self._level_m = lru_cache(_RECORDS_HELD)(self._read)
+        self.level_m = lru_cache(_RECORDS_HELD)(self._read)
 
     def lacks(self, dates: list[Any]) -> Any:
         """The first of these dates at which there is no sea level, if any."""
@@ -39,7 +39,7 @@ class SurfaceRecords:
 
     def select(self, window: Window) -> None:
         self._window = window
-        self._level_m.cache_clear()
+        self.level_m.cache_clear()
 
     def _written_m(self, date: Any) -> np.ndarray:
         record = self._levels.at("level", date)
@@ -51,11 +51,8 @@ class SurfaceRecords:
         return self._window.read(*record)[..., 0] < 0.5
 
     def _read(self, date: Any) -> np.ndarray:
-        return np.where(self._is_masked(date), np.nan, self._written_m(date))
-
-    def level_m(self, date: Any) -> np.ndarray:
         """NaN where the files mark a column as dry."""
-        return self._level_m(date)
+        return np.where(self._is_masked(date), np.nan, self._written_m(date))
 
     def may_be_dry(self, date: Any, floor_m: np.ndarray) -> np.ndarray:
         return ~(floor_m + self.level_m(date) > _MAY_BE_DRY_M)
