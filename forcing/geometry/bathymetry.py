@@ -8,12 +8,14 @@ from scipy import ndimage
 
 from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable, is_netcdf, read_header
-from forcing.files.tables import TableColumn, TableFile, TableOptions, read_table
+from forcing.files.tables import TableColumn, TableFile, read_table
 from forcing.geometry.grid import MapFrame
 from phytowalk_runtime.errors import InputError
 
-_LONGITUDE = ["lon", "longitude", "lon_deg", "longitude_deg"]
-_LATITUDE = ["lat", "latitude", "lat_deg", "latitude_deg"]
+_POSITIONS = {
+    "lon": TableColumn("degrees", other_names=("longitude", "lon_deg", "longitude_deg")),
+    "lat": TableColumn("degrees", other_names=("latitude", "lat_deg", "latitude_deg")),
+}
 _ELEVATION = ["elevation_m", "elevation", "z", "altitude", "topo"]
 _DEPTH = ["depth_m", "depth", "deptho"]
 _HEIGHTS = r"(surface_|bedrock_)?altitude|height(_above_.*)?"  # standard names
@@ -28,12 +30,11 @@ class Soundings(NamedTuple):
 
 
 def _from_table(file: TableFile, notes: list[str]) -> Soundings:
-    wanted = {
-        name: TableColumn("degrees", other_names=tuple(names))
-        for name, names in (("lon", _LONGITUDE), ("lat", _LATITUDE))
-    }
     height = "depth_m" if "depth_m" in file.options.columns else "elevation_m"
-    path, table = file.path, read_table(file, wanted | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))})
+    path, table = (
+        file.path,
+        read_table(file, _POSITIONS | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))}),
+    )
     longitude, col = np.unique(table.numbers("lon"), return_inverse=True)
     latitude, row = np.unique(table.numbers("lat"), return_inverse=True)
     points = len(longitude) * len(latitude)
@@ -60,8 +61,7 @@ def _is_depth(height: Variable, file: TableFile) -> bool:
 
 
 def _from_netcdf(file: TableFile) -> Soundings:
-    file.require_known(["lon", "lat", "elevation_m", "depth_m"])
-    file.not_used(f"{file.path.name} is netCDF", *(TableOptions.model_fields.keys() - {"columns", "units"}))
+    file.check_as_gridded(["lon", "lat", "elevation_m", "depth_m"])
     header, columns = read_header(file.path), {k: v for k, v in file.options.columns.items() if k.endswith("_m")}
     flat = {name: v for name, v in header.variables.items() if sum(n > 1 for n in timeless_sizes(v).values()) == 2}
     if columns:

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from forcing.files.casts import CAST_DEPTH, casts
+from forcing.files.inputs import InMemory
 from forcing.files.series import breaks_in, one_for_each
 from forcing.files.tables import Table, TableColumn, TableFile, read_table
 from forcing.water.initial_water import PROFILE_COLUMNS
@@ -24,14 +25,6 @@ _RECENT: dict[tuple[object, ...], tuple[ProfileSeries, list[str], Unused]] = {}
 _MOST_KEPT = 4
 _JUMP_M = 1e-9
 _TIMELIKE = re.compile(r"(time|date|datetime|timestamp|days?|hours?)(_|$)")
-
-
-def _times_s(table: Table, start: datetime) -> np.ndarray:
-    if not table.has_time:
-        return np.zeros(len(table.lines))
-    if table.is_dated():
-        return (table.clock.utc - np.datetime64(start)) / np.timedelta64(1, "s")
-    return table.numbers("time") * SECONDS_PER_DAY
 
 
 def _season_s(table: Table) -> np.ndarray | None:
@@ -83,7 +76,7 @@ def _series(table: Table, name: str, start: datetime, repeats: bool, notes: list
         raise InputError(f"{file.path}: the column {name} is empty.")
     if len(known) < len(values):
         table.note(f"{name} has {len(values) - len(known)} gaps; they are bridged.")
-    row_times_s = _times_s(table, start) if season_s is None else season_s
+    row_times_s = table.seconds_since(start) if season_s is None else season_s
     profiles = [known[rows] for rows in casts(row_times_s[known], depth_m[known])]
     firsts_s, lasts_s = np.array([row_times_s[rows[[0, -1]]] for rows in profiles]).T
     if np.any(firsts_s < lasts_s):
@@ -120,8 +113,8 @@ def read_water_table(file: TableFile, start: datetime, repeats: bool, notes: lis
 
     Years of casts take seconds to read, and a fit asks for them in every run, so the last few tables are kept.
     """
-    digest = hashlib.sha256(file.path.read_bytes()).digest()
-    if (key := (file.path, digest, file.role, file.options.model_dump_json(), start, repeats)) not in _RECENT:
+    digest = None if isinstance(file.path, InMemory) else hashlib.sha256(file.path.read_bytes()).digest()
+    if (key := (str(file.path), digest, file.role, file.options.model_dump_json(), start, repeats)) not in _RECENT:
         (name, column), own_notes = PROFILE_COLUMNS[file.role], list[str]()
         with gathering_unused() as unused:
             series = _series(_open(file, {"depth_m": CAST_DEPTH, name: column}), name, start, repeats, own_notes)

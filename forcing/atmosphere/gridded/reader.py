@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from pathlib import Path
 
 from forcing.atmosphere.gridded.intervals import intervals_of
 from forcing.atmosphere.gridded.places import Places
-from forcing.atmosphere.gridded.quantities import Quantity, variables_of
+from forcing.atmosphere.gridded.quantities import WeatherQuantity, variables_of
 from forcing.atmosphere.gridded.weather_series import Field
 from forcing.files.cf_time import gap_notes
+from forcing.files.inputs import Input, label_of
 from forcing.files.netcdf import Header, files_kept_open, is_netcdf, read_header
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -20,7 +20,7 @@ EAST_WIND, NORTH_WIND = "wind_east_m_per_s", "wind_north_m_per_s"
 
 
 @files_kept_open()
-def read_headers(paths: Sequence[Path]) -> list[Header]:
+def read_headers(paths: Sequence[Input]) -> list[Header]:
     headers: list[Header] = []
     for path in paths:
         if not is_netcdf(path):
@@ -37,12 +37,12 @@ class WeatherFiles:
 
     @files_kept_open()
     def __init__(self, headers: Sequence[Header], groups: Collection[Sequence[str]], notes: list[str]) -> None:
-        self.label = headers[0].path.name + f" (and {len(headers) - 1} more)" * (len(headers) > 1)
-        self.quantities: dict[str, Quantity] = {}
+        self.label = label_of(headers[0].path.name, len(headers))
+        self.quantities: dict[str, WeatherQuantity] = {}
         self._notes = notes
         for group in groups:
             if name := next((name for name in group if variables_of(name, headers)), None):
-                self.quantities[name] = Quantity(name, variables_of(name, headers), notes)
+                self.quantities[name] = WeatherQuantity(name, variables_of(name, headers), notes)
         if (EAST_WIND in self.quantities) != (NORTH_WIND in self.quantities):
             raise InputError(f"{self.label} has only one of the wind's two parts. Give both, such as u10 and v10.")
         light = next((self.quantities[name] for name in SHORTWAVES if name in self.quantities), None)
@@ -68,8 +68,7 @@ class WeatherFiles:
         return max(firsts), min(lasts)
 
     def gaps(self) -> list[str]:
-        dates = ([record.date for record in quantity.records] for quantity in self.quantities.values())
-        notes = dict.fromkeys(note for own in dates for note in gap_notes(own))
+        notes = dict.fromkeys(note for quantity in self.quantities.values() for note in gap_notes(quantity.dates))
         return [note.replace("The forcing's", "The weather's") for note in notes]
 
     @files_kept_open()

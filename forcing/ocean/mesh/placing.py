@@ -8,6 +8,7 @@ import numpy as np
 from forcing.files.cf_axes import in_metres, is_marked
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, MapFrame, on_sphere
+from forcing.geometry.sphere import in_region, span
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.mesh.topology import Pair, Topology
 from phytowalk_runtime.errors import InputError
@@ -72,7 +73,7 @@ class Flat:
         return np.ones(point_m.shape, complex)
 
 
-class Placed(NamedTuple):
+class PlacedMesh(NamedTuple):
     plane: Stereographic | Flat
     node_m: np.ndarray
     x_axis: np.ndarray | None  # at each node, the direction on the plane of the file's own x, if it has one
@@ -116,7 +117,7 @@ def _stated_projection(files: OceanFiles) -> tuple[Any, str] | None:
     return None
 
 
-class Positions:
+class NodePositions:
     """The nodes in degrees, or in the file's own x + i y, or both."""
 
     def __init__(self, files: OceanFiles, topology: Topology, crs: str | None) -> None:
@@ -170,7 +171,7 @@ class Positions:
         )
         return longitude + 1j * latitude
 
-    def place(self, place_deg: tuple[float | None, float | None], region: list[float] | None) -> Placed:
+    def place(self, place_deg: tuple[float | None, float | None], region: list[float] | None) -> PlacedMesh:
         own_m, degrees, (longitude, latitude) = self.own_m, self.degrees, place_deg
         if degrees is None:
             assert own_m is not None
@@ -188,12 +189,12 @@ class Positions:
         plane = Stereographic.around(degrees.real[is_inside], degrees.imag[is_inside])
         node_m = plane.to_metres(degrees.real, degrees.imag)
         if own_m is None:
-            return Placed(plane, node_m, None, is_inside)
+            return PlacedMesh(plane, node_m, None, is_inside)
         x_axis = _x_axis(own_m, node_m)
         turn = x_axis[np.argmin(abs(node_m))]  # so that the columns line up with the mesh's own axes
-        return Placed(replace(plane, turn=turn), node_m / turn, x_axis / turn, is_inside)
+        return PlacedMesh(replace(plane, turn=turn), node_m / turn, x_axis / turn, is_inside)
 
-    def _laid_flat(self, own_m: np.ndarray, frame: MapFrame, region: list[float] | None) -> Placed:
+    def _laid_flat(self, own_m: np.ndarray, frame: MapFrame, region: list[float] | None) -> PlacedMesh:
         node_m = own_m - complex(own_m.real.min() + own_m.real.max(), own_m.imag.min() + own_m.imag.max()) / 2
         longitude, latitude = frame.to_degrees(node_m.real, node_m.imag)
         if abs(latitude).max() >= 90:
@@ -203,7 +204,7 @@ class Positions:
             "The mesh is in metres. With no forcing.crs, its y is taken as north, and domain.longitude_deg and"
             f" domain.latitude_deg as its middle.{instead}"
         )
-        return Placed(Flat(frame), node_m, np.ones(len(node_m), complex), _within(region, longitude, latitude))
+        return PlacedMesh(Flat(frame), node_m, np.ones(len(node_m), complex), _within(region, longitude, latitude))
 
 
 def _x_axis(own_m: np.ndarray, node_m: np.ndarray) -> np.ndarray:
@@ -215,13 +216,7 @@ def _x_axis(own_m: np.ndarray, node_m: np.ndarray) -> np.ndarray:
 
 
 def _within(region: list[float] | None, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    if not region:
-        return np.ones(len(longitude), bool)
-    west, east, south, north = region
-    is_inside = ((longitude - west) % 360 <= ((east - west) % 360 or 360)) & (latitude >= south) & (latitude <= north)
+    is_inside = in_region(region, longitude, latitude) if region else np.ones(len(longitude), bool)
     if not is_inside.any():
-        raise InputError(
-            f"The mesh has no node in domain.region. It spans longitudes {longitude.min():g} to {longitude.max():g}"
-            f" and latitudes {latitude.min():g} to {latitude.max():g}."
-        )
+        raise InputError(f"The mesh has no node in domain.region. It spans {span(longitude, latitude)}.")
     return is_inside
