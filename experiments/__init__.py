@@ -11,6 +11,7 @@ from phytowalk_runtime.garbage import without_collecting
 
 if TYPE_CHECKING:
     from experiments.analysis.results import Result, open_result
+    from experiments.analysis.scoring.measurements import Observations
     from experiments.calibration.fitting import fit
     from experiments.calibration.scoring import score
     from experiments.calibration.sweeps import sweep
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis.results": "Result open_result",
+    "analysis.scoring.measurements": "Observations",
     "calibration.fitting": "fit",
     "calibration.scoring": "score",
     "calibration.sweeps": "sweep",

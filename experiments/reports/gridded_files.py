@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from experiments.reports.products import describe_products
 from experiments.scenarios.reader import load_scenario
 from forcing.files.cf_axes import is_unstructured, timeless_sizes
 from forcing.files.cf_time import gap_notes
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, files_kept_open, read_header
 from forcing.files.tables import TableFile
 from forcing.geometry.bathymetry import largest_sea, read_survey, survey_notes
@@ -28,7 +28,7 @@ from phytowalk_runtime.errors import InputError
 _UNITS = {"u": "m/s", "v": "m/s", "temperature": "C", "salinity": "", "diffusivity": "m2/s"}
 
 
-def _gotm(path: Path) -> Lines:
+def _gotm(path: Input) -> Lines:
     gotm = read_gotm(path)
     fields = {"diffusivity": gotm.mixing, "temperature": gotm.temperature, "salinity": gotm.salinity}
     return [
@@ -40,7 +40,7 @@ def _gotm(path: Path) -> Lines:
     ]
 
 
-def _bathymetry(path: Path) -> Lines:
+def _bathymetry(path: Input) -> Lines:
     longitude, latitude, depth_m = inventory = read_survey(TableFile(path), [])
     place = f"{len(longitude)} by {len(latitude)}; longitude {value_range(longitude)}, latitude {value_range(latitude)}"
     water = value_range(depth_m[depth_m > 0], "m deep")
@@ -83,7 +83,7 @@ def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates
     ]
 
 
-def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
+def _ocean(paths: list[Input], overrides: Mapping[str, Any]) -> Lines:
     keys = {key: value for key, value in overrides.items() if "." in key}
     scenario: Any = load_scenario("shelf", keys | {"forcing.path": paths})
     try:
@@ -125,7 +125,7 @@ def _alone(header: Header, overrides: Mapping[str, Any]) -> Lines:
     return _ocean([header.path], overrides)
 
 
-def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[list[Path], Lines]]:
+def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[list[Input], Lines]]:
     """Ocean files are taken together with their grid files, if all are of one grid."""
     reports, apart = [], []
     for together in (rest, [header for header in rest if not _is_flat(header)]):
@@ -142,7 +142,7 @@ def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[lis
 
 
 @files_kept_open()
-def describe_gridded(paths: list[Path], overrides: Mapping[str, Any]) -> list[tuple[list[Path], Lines]]:
+def describe_gridded(paths: list[Input], overrides: Mapping[str, Any]) -> list[tuple[list[Input], Lines]]:
     products, headers = describe_products([read_header(path) for path in paths])
     meshes = [header for header in headers if is_unstructured(header)]
     columns = [header for header in headers if is_gotm(header) and header not in meshes]

@@ -1,7 +1,6 @@
 """Says how gridded weather and gridded nutrients are understood."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from forcing.atmosphere.gridded.places import extent, positions_of
 from forcing.atmosphere.gridded.quantities import variables_of
 from forcing.atmosphere.gridded.reader import EAST_WIND, LIGHTS, WeatherFiles
 from forcing.files.cf_axes import axes_of, is_unstructured
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, Variable
 from forcing.files.units import factor
 from forcing.ocean.concentrations.variables import records_of, usual_nutrients
@@ -72,7 +72,7 @@ def _nutrients(headers: Sequence[Header]) -> Lines:
     ]
 
 
-def describe_products(headers: Sequence[Header]) -> tuple[list[tuple[list[Path], Lines]], list[Header]]:
+def describe_products(headers: Sequence[Header]) -> tuple[list[tuple[list[Input], Lines]], list[Header]]:
     """Reports on weather and on nutrients, and the files that are left, as an ocean model's always are."""
     gridded = [header for header in headers if not (is_unstructured(header) or is_gotm(header))]
     nutrients = [header for header in gridded if usual_nutrients([header])]

@@ -125,8 +125,7 @@ def initial_state(scenario: Scenario, environment: Environment, period: Period, 
         for name, parts in given.items():
             fields[name][columns] = total_at(parts, 0.0)
     _pass_over_replaced(scenario, first)
-    if not (first or edge):
-        not_used("there are no profiles", "initial.first_record_only")
+    not_used("there are no gridded profiles", "initial.first_record_only")  # their reader overrules this
     for name, value in scenario.boundary.values.items():
         if name not in fields:
             raise InputError(

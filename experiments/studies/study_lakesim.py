@@ -11,8 +11,14 @@ from matplotlib.figure import Figure
 from phytowalk import Findings, load_scenario, mixing_lengths, simulate
 
 Result = dict[str, np.ndarray]
-# Format 1's defaults are the thesis's case: its wind, rates and nutrients, and bulk fluxes with its drag.
-THESIS = {"format_version": 1}
+# The thesis's case: its wind, light, nutrients and rates, and bulk fluxes over open water.
+THESIS = {
+    "weather": {"wind_m_per_s": 15.0, "heat_fluxes": "bulk", "ice": False},
+    "light.infrared_fraction": 0.0,
+    "initial": {"zooplankton_g_per_m3": 0.0, "nitrate_g_per_m3": 0.012},
+    "biology": {"sinking_m_per_day": 5.0, "detritus_sinking_m_per_day": 100.0, "oxic_decay_per_day": 0.01},
+    "biology.iron_oxidation_m3_per_g_per_day": 0.1,
+}
 # The thesis pools its nutrients and holds them in excess. Ferrous iron stays so only if it does not oxidise.
 EXCESS = {
     "initial.phosphate_g_per_m3": 2.0,

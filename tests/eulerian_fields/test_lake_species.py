@@ -7,6 +7,7 @@ from scipy import integrate
 import phytowalk
 from eulerian_fields.lake.reactions import SPECIES, LakeBiology, kinetics_of, react, stoichiometry, update_rates
 from eulerian_fields.lake.trophic_state import carlson_indices, self_consistent_indices
+from experiments.studies.study_lakesim import THESIS
 from forcing.water.seawater import oxygen_saturation_g_per_m3
 
 A, B, C, D = (0.5 / 12.011 * atoms / 106 for atoms in (106, 16, 1, 0.05))  # mol of C, N, P and Fe in a gram
@@ -16,7 +17,7 @@ NO_HEAT = {"weather.heat_flux_w_per_m2": 0, "weather.noon_shortwave_w_per_m2": 0
 
 def simulate(keys):
     """From the thesis's case."""
-    return phytowalk.simulate(phytowalk.load_scenario("lake", {"format_version": 1} | keys))
+    return phytowalk.simulate(phytowalk.load_scenario("lake", THESIS | keys))
 
 
 def plain_tendency(_, state, light=100.0, warmth=5.0):

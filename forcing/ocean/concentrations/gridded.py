@@ -24,6 +24,7 @@ from forcing.ocean.files import OceanFiles
 from forcing.water.boundary import Concentration
 from forcing.water.timeline import Timeline
 from phytowalk_runtime.errors import InputError
+from phytowalk_runtime.unused import used
 
 _LOOKED_OVER = 12  # records, before the run
 
@@ -76,7 +77,8 @@ def _chosen(file: TableFile, sets: dict[Input, OceanFiles], request: Request, no
     found = named_fields(headers, {name: mapped.get(name, name) for name in request.units})
     if lacking := [theirs for ours, theirs in mapped.items() if ours not in found]:
         raise InputError(f"{file.path} has no 3-D variable {lacking[0]}.")
-    if found and request.is_format_1:
+    used("initial.first_record_only")
+    if found and request.first_record_only:
         return found
     usual = usual_nutrients(headers, request.units.keys() - found.keys())
     for name, parts in usual.items():
@@ -100,7 +102,7 @@ def _concentration(
     notes: list[str],
 ) -> Concentration:
     first, timeline, said = variables[0], Timeline(), list[str]()
-    if request.is_format_1:
+    if request.first_record_only:
         records, clock = [ConcentrationRecord(first, {})], clock_of(first)
         if (count := len(variables) * max(clock.sizes.values() if clock else (), default=1)) > 1:
             notes.append(f"only the first of the {count} records of {first.name} is used.")

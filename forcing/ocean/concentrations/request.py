@@ -20,7 +20,7 @@ class Request(NamedTuple):
     bed_m: np.ndarray
     run: RunTime
     time_origin: datetime | None  # of files whose times give none
-    is_format_1: bool  # which takes a gridded file's first record, and adds nothing to what it names
+    first_record_only: bool  # of a gridded file, and only of the variables that the scenario names
 
     def in_layers(self, name: str, depth_m: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Of profiles (column, level), or one for all."""
