@@ -9,6 +9,7 @@ from experiments.analysis.results import Result
 from experiments.reports.descriptions import Lines, noted, value_range
 from experiments.reports.gridded_files import describe_gridded
 from experiments.reports.table_inspection import describe_table
+from forcing.files.inputs import Input
 from forcing.files.netcdf import is_netcdf, is_zarr, read_header
 from phytowalk_runtime.errors import InputError
 
@@ -52,8 +53,8 @@ def inspect(
     bottles.csv
       kind         a table of 3 rows...
     """
-    reports: list[tuple[list[Path], Lines]] = []
-    gridded: list[Path] = []
+    reports: list[tuple[list[Input], Lines]] = []
+    gridded: list[Input] = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not (path.is_file() or is_zarr(path)):
             raise InputError(f"{path}: there is no such file.")

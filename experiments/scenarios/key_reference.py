@@ -50,7 +50,7 @@ def _keys(bases: tuple[str, ...]) -> list[Declared]:
 
 
 def reference_page() -> str:
-    shared = {*BaseScenario.model_fields, "time"} - {"variant"}
+    shared = {*BaseScenario.model_fields, "time"} - {"variant", "domain"}
     lines = [_INTRODUCTION, *_table("Every scenario", [key for key in _keys(("column",)) if key.place[0] in shared])]
     for title, bases in _SECTIONS.items():
         lines += _table(title, [key for key in _keys(bases) if key.place[0] not in shared])
