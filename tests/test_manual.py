@@ -21,6 +21,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
     ("page", "made"),
     [
         ("tutorial", ["tutorial/report.html", "tutorial/traits/traits-joint.png", "quota.png"]),
+        ("python", ["storm.h5", "planned.h5"]),
         ("extending", ["three.h5", "toxic/traits-distributions.png"]),
         ("cells", ["warming/traits/traits-through-time.png", "chemostat.h5"]),
         ("cultures", ["unseen/score.png"]),
