@@ -140,9 +140,8 @@ class Simulation:
         if record:
             layout = self.setup.layout.narrowed(record)
             require_finite(layout, self.days, record, arranged := layout.arranged(self.days, record))
-        return Pause(
-            self.step, self.days, record, arranged, self.engine.snapshot() if has_snapshot else None, is_checkpoint
-        )
+        snapshot = self.engine.snapshot() if has_snapshot else None
+        return Pause(self.step, self.days, record, arranged, snapshot, is_checkpoint)
 
     def pauses(self, until: int | None = None, quiet: int = 0) -> Iterator[Pause]:
         """Step to the end, which has a record and a snapshot; or only `until` a step.
@@ -159,7 +158,6 @@ class Simulation:
             is_end = until is None and step == last
             has_record = is_end or step == due[0] or not self.engine.is_finite()
             yield self.pause(has_record, is_end or step == due[1], 0 < step == due[2] and not is_end)
-            if has_record and not (error := self.engine.imbalance()) < (
-                _LARGEST_RESIDUAL if self.engine.conserves else np.inf
-            ):
+            most = _LARGEST_RESIDUAL if self.engine.conserves else np.inf
+            if has_record and not (error := self.engine.imbalance()) < most:
                 raise RunError(f"Matter is not conserved at day {self.days:g} (by {error:.1e}), so the run stopped.")

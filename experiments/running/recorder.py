@@ -122,14 +122,9 @@ class Recorder:
         return layout if self._format == FORMAT_VERSION else layout.in_format(self._format)
 
     def _facts(self) -> dict[str, Any]:
+        progress = {"step": self._step, "changes_made": self.simulation.changes_made * (self._step >= 0)}
         versions = {"phytowalk_version": version("phytowalk"), "format_version": self._format}
-        return {
-            **self._identity,
-            "step": self._step,
-            "changes_made": self.simulation.changes_made,
-            "groups": self._groups,
-            **versions,
-        }
+        return {**self._identity, **progress, "groups": self._groups, **versions}
 
     def _state(self) -> Iterator[Frame | tuple[str, ChunkedArray]]:
         return joined(self.simulation.state(), self._layout.grid)
@@ -191,9 +186,7 @@ class Recorder:
             if pause.step == 0:
                 self._groups = list(pause.record or ())
                 self._checkpoint.discard()
-                self._checkpoint.save(
-                    self._facts() | {"changes_made": 0}, (), ()
-                )  # so that a kill from now on leaves a run to resume
+                self._checkpoint.save(self._facts(), (), ())  # so that a kill from now on leaves a run to resume
                 self._create()
             assert self._writer
             if pause.snapshot is not None:

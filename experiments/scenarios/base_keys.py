@@ -38,9 +38,8 @@ def _base_keys(base: str, format_version: int, has_own_wind: bool) -> dict[str, 
 
 def base_keys(base: str, format_version: int, weather: Any = None) -> dict[str, Any]:
     """`weather` is the table of keys that the scenario gives. What is returned must not be changed."""
-    has_own_wind = any(
-        looked_up(weather, (name,)) not in (None, {}) for name in ("table", "more_tables", "stress_east_pa")
-    )
+    keys = _base_keys(base, format_version, True).get("weather", {}) | (weather if isinstance(weather, dict) else {})
+    has_own_wind = any(keys.get(name) not in (None, {}) for name in ("table", "more_tables", "stress_east_pa"))
     return _base_keys(base, format_version, has_own_wind)
 
 

@@ -26,7 +26,7 @@ def in_order(scenario: BaseScenario) -> list[tuple[str, Change]]:
 
 def changed(scenario: BaseScenario, change: Change) -> BaseScenario:
     """The keys that hold after a change, without the list of changes."""
-    before = scenario.replace(changes={})
+    before = scenario.before_change()
     after = load_scenario(before, change.set)
     old, new = ({key.name: key.value for key in keys_of(one)} for one in (before, after))
     for name in (name for name in old | new if old.get(name, ...) != new.get(name, ...)):

@@ -16,6 +16,14 @@ from forcing.files.inputs import File
 from forcing.water.initial_water import InitialWater
 from phytowalk_runtime.parameters import Parameters, needing
 
+# What a lake with no table of weather needs, and the key that takes the place of each. The thesis gives the sun.
+_USUAL_WEATHER = {
+    "noon_shortwave_w_per_m2": (1000.0, "cloud_fraction"),
+    "wind_m_per_s": (5.0, "stress_east_pa"),
+    "air_temperature_celsius": (25.0, "heat_flux_w_per_m2"),
+    "relative_humidity_percent": (70.0, "heat_flux_w_per_m2"),
+}
+
 
 class LakeDomain(Parameters):
     """The water.
@@ -139,3 +147,17 @@ class LakeScenario(BaseScenario):
     @property
     def compared_variants(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("le", "eulerian") if self.biology.enabled else ("eulerian",)
+
+    def _usual_weather(self) -> dict[str, float]:
+        keys = dict(self.weather)
+        has_table = self.weather.table or self.weather.more_tables
+        return {name: value for name, (value, rival) in _USUAL_WEATHER.items() if keys[rival] is None and not has_table}
+
+    def with_usual_weather(self) -> Self:
+        unset = {name: value for name, value in self._usual_weather().items() if getattr(self.weather, name) is None}
+        return self.replace(weather=self.weather.replace(**unset))
+
+    def before_change(self) -> Self:
+        """What was only filled in must give way to a new key or table, as it would have at the start."""
+        filled = [name for name, value in self._usual_weather().items() if getattr(self.weather, name) == value]
+        return self.replace(changes={}, weather=self.weather.replace(**dict.fromkeys(filled)))

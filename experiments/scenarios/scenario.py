@@ -86,6 +86,10 @@ class BaseScenario(Time):
         """What a key can be `needing`: whether this scenario has it, and what to say if not."""
         return {"particles": (not self.is_gridded, f"the {self.variant} variant has no particles")}
 
+    def before_change(self) -> Self:
+        """What a change in mid-run is applied to."""
+        return self.replace(changes={})
+
     def why_refused(self, variant: str) -> str:
         """Why a variant cannot run this scenario; or nothing, if it can."""
         return ""

@@ -131,12 +131,8 @@ def build_environment(
     if light := weather.par_umol or weather.cloud_fraction:
         not_used(f"{key_of(light)} gives the light", "light.cloud_fraction")
     if wind := weather.wind_m_per_s:
-        not_used(
-            f"{key_of(wind)} gives the wind",
-            "currents.wind_m_per_s",
-            "currents.wind_change_days",
-            "mixing.wind_m_per_s",
-        )
+        keys = "currents.wind_m_per_s", "currents.wind_change_days", "mixing.wind_m_per_s"
+        not_used(f"{key_of(wind)} gives the wind", *keys)
     if isinstance(water, Shelf):
         rivers = [column for column, source, _ in sources if source.kind == "river"]
         flow = ShelfFlow(grid, water.currents, latitude, rivers, one_wind(wind))
@@ -150,9 +146,8 @@ def build_environment(
             " derived where ocean files have none, or a column whose mixing.profile is weather or derived."
         )
 
-    mixing = (
-        chosen_mixing(scenario, water.mixing, float(grid.whole.geometry.bed_m.max()), period, notes) or physics.mixing
-    )
+    bed_m = float(grid.whole.geometry.bed_m.max())
+    mixing = chosen_mixing(scenario, water.mixing, bed_m, period, notes) or physics.mixing
     assert mixing
     environment = Environment(
         grid=grid,

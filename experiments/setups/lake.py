@@ -42,15 +42,6 @@ _OPTICAL_COLUMNS = {
 }
 
 
-def _usual_weather(weather: SurfaceWeather) -> dict[str, float]:
-    """What a scenario with no table leaves unset and needs. The thesis gives the sun."""
-    usual = {} if weather.cloud_fraction is not None else {"noon_shortwave_w_per_m2": 1000.0}
-    usual |= {} if weather.stress_east_pa is not None else {"wind_m_per_s": 5.0}
-    if weather.heat_flux_w_per_m2 is None:
-        usual |= {"air_temperature_celsius": 25.0, "relative_humidity_percent": 70.0}
-    return {name: value for name, value in usual.items() if getattr(weather, name) is None}
-
-
 def _basin(scenario: LakeScenario) -> Basin:
     domain = scenario.domain
     if file := scenario.table_file("hypsography"):
@@ -83,11 +74,8 @@ class LakeSetup:
             unset = looked_up(usual_keys(scenario), ("light", key), getattr(LakeLight(), key))
             if column in tables.source and getattr(light, key) != unset:
                 raise InputError(f"light.{key} is set, and {tables.source[column].path} has {column}. Keep one.")
-        weather = scenario.weather if files else scenario.weather.replace(**_usual_weather(scenario.weather))
-        self.scenario, optics = (
-            scenario.replace(weather=weather),
-            Optics(light.attenuation_per_m, light.infrared_fraction),
-        )
+        self.scenario = scenario.with_usual_weather()
+        weather, optics = self.scenario.weather, Optics(light.attenuation_per_m, light.infrared_fraction)
         surface = SurfaceForcing(weather, covering(tables, period), optics, period.start, place_deg)
         if weather.noon_shortwave_w_per_m2 == 0:
             not_used("there is no sunlight", "light", "weather.shortwave_factor", "domain.longitude_deg")

@@ -73,7 +73,9 @@ def _surface(scenario: WashingtonScenario, period: Period, notes: list[str]) -> 
             if name not in ("table", "more_tables", "cloud_fraction", "shortwave_factor")
         ]
         idle += ["cloud_fraction"] * (surface.sunshine.source != "cloud_fraction" and not has_air)
-        not_used("the weather gives only light", *(f"weather.{name}" for name in idle))
+        not_used(
+            "the mixing is given" if has_air else "the weather gives only light", *(f"weather.{name}" for name in idle)
+        )
     return surface, has_air
 
 

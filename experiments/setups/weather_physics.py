@@ -109,10 +109,8 @@ def from_weather(
         return list(saved_state(column))
 
     column = begun()
-    times_s = (
-        np.arange(first, max(math.ceil(period.steps * period.step_s / _RECORD_EVERY_S), first + 1) + 1)
-        * _RECORD_EVERY_S
-    )
+    last = max(math.ceil(period.steps * period.step_s / _RECORD_EVERY_S), first + 1)
+    times_s = np.arange(first, last + 1) * _RECORD_EVERY_S
     require_memory(LIBRARY_BYTES + 24.0 * len(times_s) * len(basin.area), 0)
     depths_m = basin.face_m[None], basin.centre_m[None], basin.centre_m[None]
     records: tuple[list[Profiles], ...] = [], [], []

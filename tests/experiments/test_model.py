@@ -42,7 +42,7 @@ CHANGES = {
     "chemostat": {"culture.dilution_per_day": 0, "culture.celsius": 25},
     "manukau le": {"biology.benthic_grazing_m_per_day": 5},
     "koseff-windy eulerian": {"mixing.koseff.current_m_per_s": 0.1},
-    "lake eulerian": {"biology.sinking_m_per_day": 3},
+    "lake eulerian": {"biology.sinking_m_per_day": 3, "weather.cloud_fraction": 0.9},
     "lake le": {"weather.air_temperature_celsius": 5, "biology.growth_efficiency": 0.5},
     "washington eulerian": {"season.phosphate_mg_per_l": 0.1},
 }

@@ -97,6 +97,8 @@ def test_several_processes_give_the_bits_of_one(tmp_path, count):
         "taxa.alga.like": "small_diatom",
     }
     cases |= {"eulerian": SHELF | {"variant": "eulerian"}, "classes": seas["tide"] | classes}
+    storm = {"day": 0.5, "set": {"currents.wind_m_per_s": 12}, "add": {"din_mg_per_m3": 20}, "depth_m": [0, 7]}
+    cases |= {"changed": SHELF | {"changes.storm": storm}}
     assert_same_on([count], cases, tmp_path)
     with h5py.File(tmp_path / f"shelf-le-{count}.h5") as shelf, h5py.File(tmp_path / f"tide-le-{count}.h5") as tide:
         assert len(shelf["splits/id"]) > 100 and shelf["fields/carbon"].compression

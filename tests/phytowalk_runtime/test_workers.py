@@ -13,7 +13,8 @@ from phytowalk_runtime.workers import Phase, Workers, share
 
 
 def stage(function):
-    function.__module__ = "phytowalk_runtime.stages"  # a cache is named after a module of the package
+    # A cache is named after a module. It must be one with no stages, or every later run would need these types.
+    function.__module__ = "lagrangian.stepping"
     return Stage(function)
 
 
