@@ -84,13 +84,11 @@ class Comparison:
         runs = sorted(["lae", *self.at_other_intervals], key=self.averaging_minutes.__getitem__)
         found = {(e.run, e.taxon, e.measure): e for e in self.estimates}
         lines = [f"{line}." for line in lines]
-        for run, taxon, measure in found:
-            if run == "lae" and measure in _LEADING[:2] and found[run, taxon, measure].is_finding:
+        for (run, taxon, measure), usual in found.items():
+            if run == "lae" and measure in _LEADING[:2] and usual.is_finding:
                 ratios = [(found[other, taxon, measure], self.averaging_minutes[other]) for other in runs]
-                values = ", ".join(
-                    f"{e.value() if e.is_finding else 'n/a'} at {minutes:g} min" for e, minutes in ratios
-                )
-                lines.append(f"{taxon}: the ratio of {HEADINGS[measure]} is {values}.")
+                values = [f"{e.value() if e.is_finding else 'n/a'} at {minutes:g} min" for e, minutes in ratios]
+                lines.append(f"{taxon}: the ratio of {HEADINGS[measure]} is {', '.join(values)}.")
         return lines
 
     def answer(self) -> list[str]:
@@ -113,13 +111,13 @@ class Comparison:
 
     def table(self) -> list[list[str]]:
         """The estimates as text, under a header. A ratio that is no finding stands in brackets."""
+        if not (shown := self._shown()):
+            return []
         lines = [["run", "taxon", "measure", "ratio", f"{CONFIDENCE:.0%} interval", "exceeds noise", "caveat"]]
-        for e in (shown := self._shown()):
+        for e in shown:
             is_withheld = not (e.is_finding or np.isnan(e.ratio))
             numbers = [f"({e.value()})", ""] if is_withheld else [e.value(), e.interval()]
             lines.append([e.run, e.taxon, HEADINGS[e.measure], *numbers, e.exceeds_noise, e.caveat])
-        if not shown:
-            return []
         kept = [0, 1, 2, 3, *[4, 5] * (shown[0].seeds > 1), *[6] * any(e.caveat for e in shown)]
         return [[line[place] for place in kept] for line in lines]
 

@@ -57,9 +57,8 @@ def _where(run: ComparedRun, reference: ComparedRun, difference_mg: np.ndarray, 
         )
     own, other = (r.result.series("net_carbon_production")[:, taxon] for r in (run, reference))
     gap = np.abs(np.interp(result.days, run.result.days, own) - other)
-    return (
-        f"{text} The gap reaches half of its greatest size by day {result.days[np.argmax(gap >= gap.max() / 2)]:.3g}."
-    )
+    halfway_day = result.days[np.argmax(gap >= gap.max() / 2)]
+    return f"{text} The gap reaches half of its greatest size by day {halfway_day:.3g}."
 
 
 def _last_mean(result: Result, trait: str, taxon: int) -> float:
@@ -113,9 +112,8 @@ def setting_of(runs: Sequence[ComparedRun]) -> str:
     result = runs[0].result
     steps = " or ".join(dict.fromkeys(f"{run.result.scenario['time']['step_minutes']:g}" for run in runs))
     samples = " or ".join(dict.fromkeys(f"{n:,}" for run in runs if (n := run.result.series("ensembles")[0].sum())))
-    water = (
-        "are in a flask, with" if result.is_flask else f"have {layers_in_words(np.diff(result.depth_bounds_m)[:, 0])},"
-    )
+    layers = layers_in_words(np.diff(result.depth_bounds_m)[:, 0])
+    water = "are in a flask, with" if result.is_flask else f"have {layers},"
     sample = f"a first sample of {samples} ensembles" if samples else "no ensembles"
     return f"The runs {water} steps of {steps} minutes, and {sample}."
 

@@ -14,6 +14,7 @@ from lagrangian.gridded.classes import CellClasses, class_counts
 
 MEASURES = ("net_carbon_production", "mean_carbon", "gross_carbon_production", "divisions")
 NET, STOCK, _, DIVISIONS = range(len(MEASURES))
+_SHORT_NAMES = {NET: "production", STOCK: "stock", DIVISIONS: "divisions"}
 CARBON_TOLERANCE, DIVISIONS_TOLERANCE, CONVERGED = 0.03, 0.08, 0.02
 # Each rung above the first, and the fault that it removes.
 CAUSES = {
@@ -67,6 +68,9 @@ class Trial(NamedTuple):
         """The largest over the taxa."""
         ratios = self.ratios(reference)
         return max((abs(ratios[measure, taxon] - 1) for taxon, measure in reference.judged().items()), default=0.0)
+
+    def is_near(self, reference: "Trial") -> bool:
+        return self.carbon_error(reference) <= CARBON_TOLERANCE
 
 
 class Change(NamedTuple):
@@ -143,17 +147,21 @@ class Ladder:
         seeds = len(self.reference.values)
         return f"The ladder: ratios to LE{where} ({f'mean of {seeds} seeds' if seeds > 1 else 'one seed'})"
 
+    def rung_ratios(self) -> np.ndarray:
+        """(rung, measure, taxon). An ordinary grid has no divisions to show."""
+        ratios = np.array([trial.ratios(self.reference) for trial in self.rungs.values()])
+        ratios[[trial.model.variant == "eulerian" for trial in self.rungs.values()], DIVISIONS] = np.nan
+        return ratios
+
     def table(self) -> list[list[str]]:
         """A pair is a taxon's carbon and its divisions."""
         judged = self.reference.judged()
-        lines = [["rung", *(f"{self.taxa[t]} {name}" for t, m in judged.items() for name in (_short(m), "divisions"))]]
-        for name, trial in self.rungs.items():
-            ratios = trial.ratios(self.reference)
-            ratios[DIVISIONS] *= np.nan if trial.model.variant == "eulerian" else 1
-            found = [ratios[place, taxon] for taxon, measure in judged.items() for place in (measure, DIVISIONS)]
-            lines.append([name, *("n/a" if np.isnan(ratio) else f"{ratio:.3f}" for ratio in found)])
-        seconds = ["seconds", *(two_figures(trial.seconds) for trial in self.rungs.values())]
-        return [[*line, cost] for line, cost in zip(lines, seconds, strict=True)]
+        columns = [(measure, taxon) for taxon, carbon in judged.items() for measure in (carbon, DIVISIONS)]
+        lines = [["rung", *(f"{self.taxa[taxon]} {_SHORT_NAMES[measure]}" for measure, taxon in columns), "seconds"]]
+        for (name, trial), ratios in zip(self.rungs.items(), self.rung_ratios(), strict=True):
+            cells = ["n/a" if np.isnan(ratios[column]) else f"{ratios[column]:.3f}" for column in columns]
+            lines.append([name, *cells, two_figures(trial.seconds)])
+        return lines
 
     def causes(self) -> list[str]:
         """The step between two rungs is that cause's share. Causes interact, so shares depend on this order."""
@@ -161,9 +169,8 @@ class Ladder:
         for taxon, measure in self.reference.judged().items():
             ratios = {name: trial.ratios(self.reference)[measure, taxon] for name, trial in self.rungs.items()}
             points = {CAUSES[name]: 100 * (lower - ratio) for (_, lower), (name, ratio) in pairwise(ratios.items())}
-            shares = "; ".join(
-                f"{points[cause]:+z.1f} from {cause}" for cause in sorted(points, key=lambda c: -abs(points[c]))
-            )
+            largest_first = sorted(points, key=lambda cause: -abs(points[cause]))
+            shares = "; ".join(f"{points[cause]:+z.1f} from {cause}" for cause in largest_first)
             lines.append(
                 f"{self.taxa[taxon]}: {HEADINGS[MEASURES[measure]]} in eulerian is {percent_change(ratios[OWN_MODEL])}"
                 f" than in this LE. In percentage points, largest first, that is {shares}; and"
@@ -189,10 +196,8 @@ class Ladder:
     def convergence(self) -> list[str]:
         changes = {name: largest_change(trial, self.reference) for name, trial in self.checks.items()}
         found = "; ".join(f"{name}, {self._in_words(change)}" for name, change in changes.items())
-        if unsettled := [name for name, change in changes.items() if change.is_real]:
-            verdict = (
-                f"LE has not converged, so the ladder is uncertain by as much. Run it with {' and '.join(unsettled)}"
-            )
+        if unsettled := " and ".join(name for name, change in changes.items() if change.is_real):
+            verdict = f"LE has not converged, so the ladder is uncertain by as much. Run it with {unsettled}"
         elif all(change.is_small for change in changes.values()):
             verdict = f"LE has converged to within {CONVERGED:.0%}"
         else:
@@ -209,8 +214,7 @@ class Ladder:
         return f"{change.share:+z.1%} ({self.taxa[change.taxon]}{noise})"
 
     def _offer(self, trial: Trial) -> str:
-        where = f" on {trial.layers}" * ("thin layers" in self.rungs)
-        return f"{trial.model}{where}"
+        return f"{trial.model} on {trial.layers}" if "thin layers" in self.rungs else str(trial.model)
 
     def _cost(self, trial: Trial) -> str:
         times = trial.seconds / self.rungs[OWN_MODEL].seconds
@@ -251,14 +255,7 @@ class Ladder:
         if not self.mend or self._divisions_error(self.mend) <= DIVISIONS_TOLERANCE:
             return []
         for trial in sorted([*self.rungs.values(), *self.others], key=lambda trial: trial.work):
-            if (error := self._divisions_error(trial)) <= DIVISIONS_TOLERANCE and self._is_near(trial):
+            if (error := self._divisions_error(trial)) <= DIVISIONS_TOLERANCE and trial.is_near(self.reference):
                 offer = f"{self._offer(trial)} has them within {error:.1%}"
                 return [f"If you also need cell divisions, {offer}, and takes {self._cost(trial)}."]
         return [f"If you also need cell divisions, use le: no run here has them within {DIVISIONS_TOLERANCE:.0%}."]
-
-    def _is_near(self, trial: Trial) -> bool:
-        return trial.carbon_error(self.reference) <= CARBON_TOLERANCE
-
-
-def _short(measure: int) -> str:
-    return "production" if measure == NET else "stock"

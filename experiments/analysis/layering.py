@@ -44,6 +44,11 @@ class Layering(NamedTuple):
     def thickest_inhabited_m(self) -> float:
         return max(below - above for above, below in pairwise(self.interfaces_m) if above < self.inhabited_m)
 
+    def doubled(self) -> "Layering":
+        """Twice as thick, but no thicker than the scenario's own."""
+        finest_m = 2 * self.finest_m
+        return self._replace(finest_m=finest_m if finest_m < self.thickest_inhabited_m() else math.inf)
+
     def thickness_m(self) -> np.ndarray:
         depth_m, reach_m = np.array(self.interfaces_m), self.inhabited_m
         stretched_m = np.where(depth_m <= reach_m, depth_m, reach_m * (2 - reach_m / np.maximum(depth_m, reach_m)))
@@ -78,24 +83,18 @@ def first_thin_layers(own: Layering, is_map: bool) -> Layering:
     return own._replace(finest_m=max(min(usual_m, round(own.thickest_inhabited_m() / 2, 3)), 2 * THINNEST_M))
 
 
-def false_transfer(lae: Result, averaging_s: float) -> np.ndarray:
+def false_transfer(lae: Result, averaging_s: float) -> list[float]:
     """For each taxon, how many times faster than a grid LAE passes traits between layers: the median over its carbon.
 
     A grid passes them at K / h. Averaging every dt passes them with each ensemble that is seen to have crossed, at
     about sqrt(K / (pi dt)).
     """
-    factors, weights = [], []
+    factors, weights, top_m3 = [], [], lae.fields["cell_volume"].values[0]
+    top_m = np.minimum(lae.depth_bounds_m[0, 1], lae.fields["bed_depth"].values)
     for record in spread_out(len(lae.days), _MOST_RECORDS):
-        top_m3 = lae.fields["cell_volume"].values[0]
-        top_m = np.minimum(lae.depth_bounds_m[0, 1], lae.fields["bed_depth"].values)
         is_mixed = (diffusivity := lae.fields["diffusivity"][record].values) > 0
         thickness_m = lae.water_m3(record) * top_m / np.where(top_m3 > 0, top_m3, 1)
         factors.append(thickness_m[is_mixed] / np.sqrt(np.pi * averaging_s * diffusivity[is_mixed].astype(float)))
         weights.append(_carbon_mg(lae, record)[:, is_mixed])
-    factor = np.concatenate(factors)
-    return np.array(
-        [
-            np.quantile(factor, 0.5, weights=own, method="inverted_cdf") if own.any() else np.nan
-            for own in np.concatenate(weights, axis=1).clip(0)
-        ]
-    )
+    factor, by_taxon = np.concatenate(factors), np.concatenate(weights, axis=1).clip(0)
+    return [np.quantile(factor, 0.5, weights=own, method="inverted_cdf") if own.any() else np.nan for own in by_taxon]

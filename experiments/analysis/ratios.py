@@ -54,10 +54,6 @@ class ComparedRun(NamedTuple):
         return self.result.model == "ensemble"
 
     @property
-    def stock_name(self) -> str:
-        return "cells" if self.has_cells else "mean_chlorophyll"
-
-    @property
     def variant(self) -> str:
         return str(self.result.scenario["variant"])
 
@@ -98,11 +94,10 @@ def ratio_rows(
     """A row for each taxon. Amounts are in the units of the result file's totals."""
     own, other = ({name: found[name] for name in measures} for found in (run.measures(), reference.measures()))
     columns = own | {f"{name}_ratio": divide(own[name], other[name]) for name in own}
-    stock, through_time = "cells" if run.has_cells else "chlorophyll", run.ratio_series(reference, run.stock_name)
-    columns |= {
-        f"lowest_{stock}_ratio": np.fmin.reduce(through_time),
-        f"highest_{stock}_ratio": np.fmax.reduce(through_time),
-    }
+    stock, series = ("cells", "cells") if run.has_cells else ("chlorophyll", "mean_chlorophyll")
+    through_time = run.ratio_series(reference, series)
+    columns[f"lowest_{stock}_ratio"] = np.fmin.reduce(through_time)
+    columns[f"highest_{stock}_ratio"] = np.fmax.reduce(through_time)
     scenario = run.result.scenario
     names: Row = {"run": run.label, "variant": scenario["variant"], "replicate": replicate, "seed": scenario["seed"]}
     return [

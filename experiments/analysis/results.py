@@ -43,9 +43,8 @@ _MEASURES = {
 def measure_of(counts_cells: bool, name: str, series: Mapping[str, np.ndarray], days: np.ndarray) -> np.ndarray:
     """For each taxon, from a run's series (time, taxon) by their names."""
     source, how = _MEASURES[counts_cells][name]
-    return (
-        np.trapezoid(series[source], days, axis=0) / days[-1] if how == "mean" and len(days) > 1 else series[source][-1]
-    )
+    values = series[source]
+    return np.trapezoid(values, days, axis=0) / days[-1] if how == "mean" and len(days) > 1 else values[-1]
 
 
 def open_result(path: str | os.PathLike[str]) -> "Result":
@@ -385,13 +384,9 @@ class Result(StoredRun):
         ['taxon', 'process', 'unit', 'true', 'at_mean', 'error']
         """
         last = (self.averaging.isel(time=-1) * self.fields["cell_volume"]).sum(("depth", "y", "x"))
-        units = {
-            str(name): "cells"
-            if name in ("division", "starvation")
-            else v.attrs["units"].removesuffix("m-3").strip() or "1"
-            for name, v in self.averaging.data_vars.items()
-            if f"{name}_at_mean" in self.averaging
-        }
+        amounts = {str(name): v for name, v in self.averaging.items() if f"{name}_at_mean" in self.averaging}
+        units = {name: v.attrs["units"].removesuffix("m-3").strip() or "1" for name, v in amounts.items()}
+        units |= {name: "cells" for name in ("division", "starvation") if name in units}
         rows = [
             (taxon, name, unit, float(last[name][i]), float(last[f"{name}_at_mean"][i]))
             for taxon, i in self.present_taxa.items()
@@ -607,10 +602,9 @@ class Result(StoredRun):
             raise InputError(f"{self.path} has no day {day:g}; it ends on day {self.days[-1]:g}.")
         chosen, record = Selection(self, **selection), -1 if day is None else int(np.argmin(np.abs(self.days - day)))
         columns = [chosen.moments(taxon, trait, record).pooled(0) for taxon in chosen.taxa]
-        names, shape = ("cells", "mean", "sd", "cv", "effective_size"), (-1, *self.fields["bed_depth"].shape)
-        maps = {
-            name: (("taxon", "y", "x"), np.reshape([getattr(own, name) for own in columns], shape)) for name in names
-        }
+        shape, maps = (-1, *self.fields["bed_depth"].shape), {}
+        for name in ("cells", "mean", "sd", "cv", "effective_size"):
+            maps[name] = ("taxon", "y", "x"), np.reshape([getattr(own, name) for own in columns], shape)
         places = {name: self.fields[name] for name in ("longitude", "latitude")}
         return xr.Dataset(maps, {"taxon": chosen.taxa, "time": self.days[record], **places})
 

@@ -49,9 +49,8 @@ class Selection:
         strips: bool = True,
     ) -> None:
         if taxon is not None and taxon not in result.taxa:
-            raise InputError(
-                f"{result.path} has no taxon {taxon} ({', '.join(result.taxa)}).{suggestion(str(taxon), result.taxa)}"
-            )
+            hint = suggestion(str(taxon), result.taxa)
+            raise InputError(f"{result.path} has no taxon {taxon} ({', '.join(result.taxa)}).{hint}")
         self._result, self.taxa = result, [name for name in result.present_taxa if taxon in (None, name)]
         self.depth_m = _numbers("depth range", depth_m, ("top", "bottom"))
         self.region = _numbers("region", region, ("west", "east", "south", "north"))
@@ -77,9 +76,8 @@ class Selection:
         if self.region:
             chosen &= self._is_inside(rows["longitude"].to_numpy(), rows["latitude"].to_numpy())
         if self._strip is not None and self._strip.any():
-            row, col = (
-                (rows[axis].to_numpy() // (2 * self._result.fields[axis].values[0])).astype(int) for axis in "yx"
-            )
+            width_m = {axis: 2 * self._result.fields[axis].values[0] for axis in "yx"}
+            row, col = ((rows[axis].to_numpy() // width_m[axis]).astype(int) for axis in "yx")
             chosen &= ~self._strip[row, col]
         return chosen
 

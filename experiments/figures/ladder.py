@@ -16,9 +16,7 @@ def draw_ladder(ladder: Ladder) -> Figure:
     """Each rung's carbon and divisions over LE's, with the bands that count as near enough, and its cost."""
     figure, grid = parts.new_figure(1, 3, (3.5, 2.9), ladder.caption(), sharey=True)
     (carbon, divisions, cost), heights = grid[0], np.arange(len(ladder.rungs))
-    ratios = np.array([trial.ratios(ladder.reference) for trial in ladder.rungs.values()])
-    ratios[[trial.model.variant == "eulerian" for trial in ladder.rungs.values()], DIVISIONS] = np.nan
-    judged = ladder.reference.judged()
+    ratios, judged = ladder.rung_ratios(), ladder.reference.judged()
     for taxon, measure in judged.items():
         style = {"color": COLOURS[(taxon + 1) % len(COLOURS)], "marker": _MARKERS[taxon % len(_MARKERS)]}
         carbon.plot(ratios[:, measure, taxon], heights, label=f" {plain(ladder.taxa[taxon])}", **style)

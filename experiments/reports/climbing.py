@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import time
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -10,21 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analysis.ladder import (
-    CARBON_TOLERANCE,
-    CAUSES,
-    MEASURES,
-    OWN_MODEL,
-    Formulation,
-    Ladder,
-    Trial,
-    largest_change,
-)
+from experiments.analysis.ladder import CAUSES, MEASURES, OWN_MODEL, Formulation, Ladder, Trial, largest_change
 from experiments.analysis.layering import THINNEST_M, Layering, first_thin_layers
-from experiments.reports.measuring import measure
+from experiments.analysis.results import measure_of
+from experiments.output.notes import gathered_notes
+from experiments.output.progress import progress_bar
+from experiments.running.marching import Simulation
 from experiments.running.resuming import identity
 from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.reader import load_scenario
+from experiments.scenarios.scenario import BaseScenario
+from experiments.setups.assembly import prepare
 from phytowalk_runtime.mpi.team import Team
 from phytowalk_runtime.workers import Workers
 
@@ -32,6 +29,28 @@ _LE, _ORDINARY, _MIMICKED = Formulation("le"), Formulation("eulerian"), Formulat
 _FEWEST_SEEDS = 3  # of a column or a flask, whose one sample is small
 _MOST_HALVINGS = 2
 _HALVED = "layers half as thick"
+
+
+def measure(scenario: BaseScenario, workers: Workers, team: Team, label: str | None) -> tuple[np.ndarray, float]:
+    """Run it in memory for its MEASURES (measure, taxon), and its seconds. A `label` shows its progress.
+
+    The first steps may compile, so they are counted at the pace of the rest.
+    """
+    with gathered_notes():  # the comparison that this run serves has given them
+        scenario, setup = prepare(scenario, team=team)
+    steps, days, totals, clock = setup.period.steps, [], [], [(0, time.perf_counter())]
+    with progress_bar(label or "", steps, bool(label) and team.is_lead, in_tenths=False) as report:
+        for pause in Simulation(scenario, setup, workers).pauses():
+            if pause.record:
+                days.append(pause.days)
+                totals.append({name: np.array(value) for name, value in pause.record["totals"].items()})
+            if pause.step:
+                report(pause.step)
+                clock[2:] = [(pause.step, time.perf_counter())]
+    (first, began), (_, ended) = clock[-2:]
+    series = {name: np.array([record[name] for record in totals]) for name in totals[0]}
+    values = np.array([measure_of(True, name, series, np.array(days)) for name in MEASURES])
+    return values, (ended - began) * steps / (steps - first)
 
 
 class Climber:
@@ -60,7 +79,7 @@ class Climber:
             lambda: hashlib.sha256(repr((identity(scenario), version("phytowalk"))).encode()).hexdigest()
         )
         if digest not in self._done:
-            values, seconds = measure(scenario, MEASURES, self._workers, self._team, label if self._progress else None)
+            values, seconds = measure(scenario, self._workers, self._team, label if self._progress else None)
             self._done[digest] = values.tolist(), seconds
             if self._team.is_lead:
                 (draft := self._journal.with_suffix(".new")).write_text(json.dumps(self._done), encoding="utf-8")
@@ -100,14 +119,11 @@ class Climber:
         """Layers are doubled until the model fails, so that none is chosen for errors that happen to cancel."""
         best = on_thin
         while not best.layers.is_own:
-            finest_m = 2 * best.layers.finest_m
-            layers = best.layers._replace(
-                finest_m=finest_m if finest_m < best.layers.thickest_inhabited_m() else math.inf
-            )
+            layers = best.layers.doubled()
             trial = next((t for t in tried if (t.model, t.layers) == (best.model, layers)), None)
             if trial is None:
                 tried.append(trial := self._trial(best.model, layers))
-            if trial.carbon_error(reference) > CARBON_TOLERANCE:
+            if not trial.is_near(reference):
                 break
             best = trial
         return best
@@ -128,7 +144,7 @@ class Climber:
             mimicked = Trial(Formulation("lae"), own, compared["lae"], math.nan), tried[-1]
         for trial in (trial for trial in rungs.values() if trial.layers == reference.layers):
             could_be_cheaper = mend is None or trial._replace(layers=own).work < mend.work
-            if could_be_cheaper and trial.carbon_error(reference) <= CARBON_TOLERANCE:
+            if could_be_cheaper and trial.is_near(reference):
                 found = self._thickest_that_serves(trial, reference, tried)
                 mend = found if mend is None or found.work < mend.work else mend
         own_le = Trial(_LE, own, compared["le"], math.nan)

@@ -42,15 +42,14 @@ from phytowalk_runtime.key_help import suggestion
 from phytowalk_runtime.mpi.launcher import join
 from phytowalk_runtime.mpi.team import ALONE, Team
 
+Replicates = list[list[ComparedRun]]  # the runs of each seed
 _TABLES = ("summary.csv", "ratios.csv", "report.html")
 _FIGURES = ("ladder.png", "totals.png", "biomass.png", "averaging-error.png", "traits.png")
 _LADDER_TABLES, _JOURNAL = ("ladder.csv", "ladder-checks.csv"), "ladder.json"
 _REPORTS = (*_TABLES, *_FIGURES, *_LADDER_TABLES)
 
 
-def _draw(
-    replicates: list[list[ComparedRun]], taxa: dict[str, int], ladder: Ladder | None, folder: Path
-) -> dict[str, Path]:
+def _draw(replicates: Replicates, taxa: dict[str, int], ladder: Ladder | None, folder: Path) -> dict[str, Path]:
     reference, *_ = runs = replicates[0]
     other = min(runs[1:] or runs, key=lambda run: (run.variant != "eulerian", run.variant != "lae"))
     figures = {"totals": draw_totals(replicates, taxa), "biomass": draw_biomass(reference, other, taxa)}
@@ -72,10 +71,7 @@ def _draw(
 
 
 def _report(
-    replicates: list[list[ComparedRun]],
-    folder: Path,
-    at_other_intervals: Sequence[str] = (),
-    ladder: Ladder | None = None,
+    replicates: Replicates, folder: Path, at_other_intervals: Sequence[str] = (), ladder: Ladder | None = None
 ) -> Comparison:
     """Each replicate's reference is its first le run, or failing that its first run."""
     replicates = [sorted(runs, key=lambda run: run.variant != "le") for runs in replicates]
@@ -121,10 +117,8 @@ def _other_intervals(scenario: BaseScenario, setup: Setup, given: Sequence[float
             raise InputError(
                 f"--averaging-minutes: {minutes:g} must be a multiple of the step, {step_minutes:g}, or divide it."
             )
-        keys: dict[str, Any] = {
-            "variant": "lae",
-            "biology.equilibrate_every_steps": max(round(minutes / step_minutes), 1),
-        }
+        every_steps = max(round(minutes / step_minutes), 1)
+        keys: dict[str, Any] = {"variant": "lae", "biology.equilibrate_every_steps": every_steps}
         if minutes < step_minutes:
             keys |= {"time.step_minutes": minutes, "time.days": setup.period.steps * step_minutes / 1440}
         if not np.isclose(minutes, step_minutes * scenario.value_of("biology.equilibrate_every_steps")):
@@ -132,6 +126,34 @@ def _other_intervals(scenario: BaseScenario, setup: Setup, given: Sequence[float
     if intervals and not runs:
         raise InputError(f"lae already averages every {intervals[0]:g} minutes. Give --averaging-minutes another.")
     return runs
+
+
+def _chosen_variants(scenario: BaseScenario, variants: Sequence[str] | None) -> Sequence[str]:
+    if variants is None:
+        for variant in filter(scenario.why_refused, scenario.compared_variants):
+            LOG.warning(f"{variant} is left out: {scenario.why_refused(variant)}.")
+        return [variant for variant in scenario.compared_variants if not scenario.why_refused(variant)]
+    offered = get_args(type(scenario).model_fields["variant"].annotation)
+    if isinstance(variants, str):
+        variants = [variant.strip() for variant in variants.split(",")]
+    for variant in variants or [""]:
+        if variant not in offered:
+            hint = suggestion(variant.lower(), offered)
+            raise InputError(f"--variants: {variant!r} is not one of {', '.join(offered)}.{hint}")
+    if len(set(variants)) < len(variants):
+        raise InputError("--variants names one variant twice. Use --replicates to repeat runs.")
+    return variants
+
+
+def _require_ladder(scenario: BaseScenario, variants: Sequence[str]) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"--explain is for cells with quotas, and {scenario.base} has none.")
+    if reason := scenario.why_refused("extended-eulerian"):
+        raise InputError(f"--explain runs gridded models, and {reason}.")
+    if not scenario.biology.enabled:
+        raise InputError("--explain has nothing to explain while biology.enabled is false.")
+    if "le" not in variants:
+        raise InputError("--explain needs le among the variants.")
 
 
 def compare(
@@ -188,106 +210,64 @@ def compare(
     >>> print(phytowalk.compare(bay, "bay"))
     phytoplankton: production in eulerian is ...
     """
-    team = join() if mpi else ALONE
-    with team.together():
-        scenario = load_scenario(scenario)
-        options = variants, replicates, averaging_minutes, explain, threads, resume, overwrite, progress
-        compare_among = partial(_compare, scenario, Path(folder), *options)
-        if can_be_divided(scenario, team):
-            return compare_among(team)
-        return by_lead_alone(team, partial(compare_among, ALONE))
+    folder = Path(folder)
 
+    def compare_among(team: Team, given: BaseScenario) -> Comparison:
+        chosen = _chosen_variants(given, variants)
+        if explain:
+            _require_ladder(given, chosen)
+        if not 1 <= replicates <= 10_000:
+            raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
+        if np.size(averaging_minutes) and ("lae" not in chosen or "le" not in chosen):
+            raise InputError("--averaging-minutes applies only where le and lae are among the variants.")
+        workers = start_workers(threads, team)
+        served = [*chosen, *["extended-eulerian"] * explain]
+        base, setup = prepare(load_scenario(given, {"variant": chosen[0]}), served, team)
+        if not any({"divisions", "chlorophyll_photosynthesis"} & set(group) for group in setup.layout.record.values()):
+            raise InputError(f"{base.base} has no phytoplankton to compare. Use `phytowalk run`, and then `plot`.")
+        repeats = _other_intervals(base, setup, averaging_minutes)
+        changes = {variant: {"variant": variant} for variant in chosen} | repeats
+        members = {label: load_scenario(base, keys) for label, keys in changes.items()}
+        setups = {
+            label: setup if member.step_minutes == base.step_minutes else prepare(member, (), team)[1]
+            for label, member in members.items()
+        }
+        for label, member in members.items():
+            setups[label].require_runnable(member)
+        endings = ["", *(f"-{number}" for number in range(2, replicates + 1))]
+        plan = [{label: folder / f"{label}{ending}.h5" for label in members} for ending in endings]
+        results = {
+            path: load_scenario(members[label], {"seed": base.seed + n})
+            for n, paths in enumerate(plan)
+            for label, path in paths.items()
+        }
+        require_disk(results, setup, resume)
+        if team.is_lead:
+            claim_runs([*results, *(folder / name for name in (*_REPORTS, _JOURNAL))], base, overwrite, resume)
+            for path, member in results.items() if resume else ():
+                resumable_facts(path, Checkpoint(path), member)
 
-def _chosen_variants(scenario: BaseScenario, variants: Sequence[str] | None) -> Sequence[str]:
-    if variants is None:
-        for variant in filter(scenario.why_refused, scenario.compared_variants):
-            LOG.warning(f"{variant} is left out: {scenario.why_refused(variant)}.")
-        return [variant for variant in scenario.compared_variants if not scenario.why_refused(variant)]
-    offered = get_args(type(scenario).model_fields["variant"].annotation)
-    if isinstance(variants, str):
-        variants = [variant.strip() for variant in variants.split(",")]
-    for variant in variants or [""]:
-        if variant not in offered:
-            raise InputError(
-                f"--variants: {variant!r} is not one of {', '.join(offered)}.{suggestion(variant.lower(), offered)}"
-            )
-    if len(set(variants)) < len(variants):
-        raise InputError("--variants names one variant twice. Use --replicates to repeat runs.")
-    return variants
+        for label, path in (run for paths in plan for run in paths.items()):
+            summary = execute(results[path], setups[label], path, workers, progress, overwrite, resume)
+            if progress and team.is_lead:
+                print(summary, flush=True)
+        ladder = None
+        if explain:
+            whole_steps = {"time.days": setup.period.steps * base.step_minutes / 1440}  # so that half steps agree
+            climbed = cast(Scenario, load_scenario(base, whole_steps))
+            climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
+            ladder = climber.climb(*team.from_lead(partial(_foot_of_ladder, plan)))
+        return team.from_lead(partial(_report_files, plan, folder, list(repeats), ladder))
 
-
-def _require_ladder(scenario: BaseScenario, variants: Sequence[str]) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"--explain is for cells with quotas, and {scenario.base} has none.")
-    if reason := scenario.why_refused("extended-eulerian"):
-        raise InputError(f"--explain runs gridded models, and {reason}.")
-    if not scenario.biology.enabled:
-        raise InputError("--explain has nothing to explain while biology.enabled is false.")
-    if "le" not in variants:
-        raise InputError("--explain needs le among the variants.")
-
-
-def _compare(
-    scenario: BaseScenario,
-    folder: Path,
-    variants: Sequence[str] | None,
-    replicates: int,
-    averaging_minutes: Sequence[float] | str,
-    explain: bool,
-    threads: int | None,
-    resume: bool,
-    overwrite: bool,
-    progress: bool,
-    team: Team,
-) -> Comparison:
-    variants = _chosen_variants(scenario, variants)
-    if explain:
-        _require_ladder(scenario, variants)
-    if not 1 <= replicates <= 10_000:
-        raise InputError(f"--replicates is {replicates}; it must be between 1 and 10000.")
-    if np.size(averaging_minutes) and ("lae" not in variants or "le" not in variants):
-        raise InputError("--averaging-minutes applies only where le and lae are among the variants.")
-    workers = start_workers(threads, team)
-    served = [*variants, *["extended-eulerian"] * explain]
-    scenario, setup = prepare(load_scenario(scenario, {"variant": variants[0]}), served, team)
-    if not any("divisions" in group or "chlorophyll_photosynthesis" in group for group in setup.layout.record.values()):
-        raise InputError(f"{scenario.base} has no phytoplankton to compare. Use `phytowalk run`, and then `plot`.")
-    repeats = _other_intervals(scenario, setup, averaging_minutes)
-    members = {variant: load_scenario(scenario, {"variant": variant}) for variant in variants}
-    members |= {label: load_scenario(scenario, keys) for label, keys in repeats.items()}
-    setups = {
-        label: setup if member.step_minutes == scenario.step_minutes else prepare(member, (), team)[1]
-        for label, member in members.items()
-    }
-    for label, member in members.items():
-        setups[label].require_runnable(member)
-    plan = [{label: folder / f"{label}{f'-{n + 1}' if n else ''}.h5" for label in members} for n in range(replicates)]
-    results = {
-        path: load_scenario(members[label], {"seed": scenario.seed + n})
-        for n, paths in enumerate(plan)
-        for label, path in paths.items()
-    }
-    require_disk(results, setup, resume)
-    if team.is_lead:
-        claim_runs([*results, *(folder / name for name in (*_REPORTS, _JOURNAL))], scenario, overwrite, resume)
-        for path, member in results.items() if resume else ():
-            resumable_facts(path, Checkpoint(path), member)
-
-    for label, path in (run for paths in plan for run in paths.items()):
-        summary = execute(results[path], setups[label], path, workers, progress, overwrite, resume)
-        if progress and team.is_lead:
-            print(summary, flush=True)
-    ladder = None
-    if explain:
-        whole_steps = {"time.days": setup.period.steps * scenario.step_minutes / 1440}  # so that half steps agree
-        climbed = cast(Scenario, load_scenario(scenario, whole_steps))
-        climber = Climber(climbed, replicates, folder / _JOURNAL, resume, workers, team, progress)
-        ladder = climber.climb(*team.from_lead(partial(_foot_of_ladder, plan)))
-    return team.from_lead(partial(_report_files, plan, folder, list(repeats), ladder))
+    with (everyone := join() if mpi else ALONE).together():
+        loaded = load_scenario(scenario)
+        if can_be_divided(loaded, everyone):
+            return compare_among(everyone, loaded)
+        return by_lead_alone(everyone, partial(compare_among, ALONE, loaded))
 
 
 @contextmanager
-def _opened(plan: list[dict[str, Path]]) -> Iterator[list[list[ComparedRun]]]:
+def _opened(plan: list[dict[str, Path]]) -> Iterator[Replicates]:
     with ExitStack() as files:
         yield [[ComparedRun(name, files.enter_context(Result(path))) for name, path in own.items()] for own in plan]
 
@@ -312,16 +292,12 @@ def _described(result: Result) -> dict[str, tuple[str, list[np.ndarray]]]:
     """What two runs must share: in words, and in numbers."""
     fields, start = result.fields, result.time_units.removeprefix("days since ")
     places = [fields[name].values for name in ("cell_volume", "longitude", "latitude") if name in fields]
-    grid = "{} layers to {:g} m on {} by {} columns".format(
-        fields.sizes["depth"], result.depth_bounds_m.max(), fields.sizes["x"], fields.sizes["y"]
-    )
+    period = f"{len(result.days)} records over {result.days[-1]:.6g} days from {start}"
+    layers = f"{fields.sizes['depth']} layers to {result.depth_bounds_m.max():g} m"
     return {
         "model": (result.model, []),
-        "period or output times": (
-            f"{len(result.days)} records over {result.days[-1]:.6g} days from {start}",
-            [result.days],
-        ),
-        "grid": (grid, places),
+        "period or output times": (period, [result.days]),
+        "grid": (f"{layers} on {fields.sizes['x']} by {fields.sizes['y']} columns", places),
         "taxa": (", ".join(result.taxa), []),
     }
 
@@ -331,17 +307,18 @@ def _require_comparable(results: list[Result]) -> None:
         require_finished(result)
         if result.model != "ensemble" and "chlorophyll_photosynthesis" not in result.budget:
             raise InputError(f"{result.path} has no phytoplankton production to compare. `phytowalk plot` draws it.")
-        for (aspect, first), own in zip(_described(results[0]).items(), _described(result).values(), strict=True):
-            if first[0] != own[0] or not all(np.allclose(a, b, 1e-9, 0) for a, b in zip(first[1], own[1], strict=True)):
-                detail = (
-                    f"{first[0]}, against {own[0]}" if first[0] != own[0] else f"each has {own[0]}, but not the same"
-                )
+        first = _described(results[0])
+        for aspect, (text, numbers) in _described(result).items():
+            first_text, first_numbers = first[aspect]
+            is_alike = text == first_text
+            if not (is_alike and all(np.allclose(a, b, 1e-9, 0) for a, b in zip(first_numbers, numbers, strict=True))):
+                detail = f"each has {text}, but not the same" if is_alike else f"{first_text}, against {text}"
                 raise InputError(
                     f"{results[0].path} and {result.path} differ in their {aspect} ({detail}), so cannot be compared."
                 )
 
 
-def _as_replicates(results: list[Result]) -> list[list[ComparedRun]]:
+def _as_replicates(results: list[Result]) -> Replicates:
     """Paired by seed, if every seed has a run of each of the same scenarios; otherwise one group, named by file."""
     seeds: dict[int, list[Result]] = {}
     for result in results:
