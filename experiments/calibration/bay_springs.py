@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.reports.findings import Findings
@@ -31,10 +32,6 @@ class Spring(NamedTuple):
     is_measured: bool  # by a light meter; otherwise from suspended matter
 
 
-def _mean(values: np.ndarray) -> float:
-    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
-
-
 def read_springs(path: Path) -> list[Spring]:
     """Read USGS profiles: date, stn, depth, chl, ext and spm.
 
@@ -43,7 +40,7 @@ def read_springs(path: Path) -> list[Spring]:
     names = ("stn", "depth", "chl", "ext", "spm")
     codeless = TableOptions(missing=[])
     table = read_table(TableFile(path, options=codeless), dict.fromkeys(names, TableColumn(gaps=True)))
-    dates = [moment.replace(hour=0, minute=0) for moment in table.times()]
+    dates = pd.DatetimeIndex([moment.replace(hour=0, minute=0) for moment in table.times()])
     station, depth_m, chlorophyll, extinction, solids = map(table.numbers, names)
     is_top = (station >= _STATIONS[0]) & (station <= _STATIONS[1]) & (depth_m <= _SURFACE_M)
     measured = extinction - _SELF_SHADING_M2_PER_MG * chlorophyll
@@ -52,20 +49,14 @@ def read_springs(path: Path) -> list[Spring]:
         raise InputError(f"{path} has under 10 surface rows at stations 24 to 32 with chl, ext and spm.")
     estimated = np.polyval(np.polyfit(solids[both], measured[both], 1), solids)
 
-    springs, row_dates = [], np.array(dates)
-    for year in sorted({date.year for date in dates}):
-        cruises = {
-            date: is_top & (row_dates == date)
-            for date in sorted(set(dates))
-            if date.year == year and date.month in (3, 4)
-        }
-        cruises = {date: rows for date, rows in cruises.items() if np.isfinite(chlorophyll[rows]).any()}
-        surface, by_meter, by_solids = (
-            np.array([_mean(v[rows]) for rows in cruises.values()]) for v in (chlorophyll, measured, estimated)
-        )
-        attenuation = np.where(np.isnan(by_meter), by_solids, by_meter)
-        if len(cruises) >= 3 and np.isfinite(attenuation).any():
-            springs.append(Spring(list(cruises), surface, attenuation.clip(0), bool(np.isfinite(by_meter).any())))
+    rows = pd.DataFrame({"surface": chlorophyll, "by_meter": measured, "by_solids": estimated}, dates)
+    cruises = rows[is_top & dates.month.isin([3, 4])].groupby(level=0).mean().dropna(subset="surface")
+    springs = []
+    for _, year in cruises.groupby(cruises.index.year):
+        attenuation = year["by_meter"].fillna(year["by_solids"]).to_numpy().clip(0)
+        if len(year) >= 3 and np.isfinite(attenuation).any():
+            days, is_measured = list(year.index.to_pydatetime()), bool(year["by_meter"].notna().any())
+            springs.append(Spring(days, year["surface"].to_numpy(), attenuation, is_measured))
     if not springs:
         raise InputError(f"{path} has no March and April with three cruises.")
     return springs
@@ -113,13 +104,8 @@ def score_springs(springs: list[Spring], findings: Findings) -> None:
     correlation = np.corrcoef(seen, modelled)[0, 1]
     reason = "The scenario has fixed light, grazing and mixing range, and no stratification, river flow or shoals."
     name = f"{len(springs)} springs, {len(seen)} cruises"
-    findings.claim(
-        f"{name}: RMS error in log10",
-        f"aim: under {unchanged:.2f} (no change)",
-        f"{error:.2f}",
-        error < unchanged,
-        reason,
-    )
+    aim = f"aim: under {unchanged:.2f} (no change)"
+    findings.claim(f"{name}: RMS error in log10", aim, f"{error:.2f}", error < unchanged, reason)
     findings.claim(f"{name}: correlation of logs", "aim: above 0.5", f"{correlation:.2f}", correlation > 0.5, reason)
     bias = 10 ** np.mean(modelled - seen)
     findings.claim(f"{name}: model over observed", "aim: 0.5 to 2", f"{bias:.2g}", 0.5 < bias < 2, reason)

@@ -17,7 +17,7 @@ from experiments.calibration.noisy_search import Noise, solve_noisy
 from experiments.calibration.scoring import SCORE_FILES, write_score
 from experiments.calibration.shared_options import with_keywords_of
 from experiments.calibration.targets import quiet_if_keyed, target_of
-from experiments.calibration.trials import Trials, open_journal
+from experiments.calibration.trials import Journal, Trials
 from experiments.output.destinations import claim
 from experiments.output.notes import each_note_once
 from experiments.output.tables import aligned, html_rows, write_csv
@@ -100,9 +100,8 @@ def _warnings(keys: list[str], solution: Solution, noise: Noise | None, failures
             found.append(f"{key} has no effect on the score here{beyond}, so its value means nothing.")
         elif bound:
             found.append(f"{key} ended on its {bound} bound; the best value may lie beyond.")
-    found += [
-        f"{keys[a]} and {keys[b]} have nearly the same effect: other pairs fit as well." for a, b in solution.alike
-    ]
+    for one, other in solution.alike:
+        found.append(f"{keys[one]} and {keys[other]} have nearly the same effect: other pairs fit as well.")
     if loose := [key for key, is_loose in zip(keys, solution.is_loose, strict=True) if is_loose]:
         found.append(
             f"The data hardly decide {', '.join(loose)}: by the slopes here, a move of half the range raises the"
@@ -134,9 +133,8 @@ def _search(
             return solve_noisy(draws, start, max_steps)
         return solve(lambda points: trials.errors([_values(ranges, own) for own in points]), start, max_steps), None
     except RunError as error:
-        raise RunError(
-            " ".join([str(error), *trials.failures[-1:], f"The best values were: {trials.best[1]}."])
-        ) from None
+        best = f"The best values were: {trials.best[1]}."
+        raise RunError(" ".join([str(error), *trials.failures[-1:], best])) from None
 
 
 def _claim(files: list[Path], journal: Path, inputs: list[object], overwrite: bool, resume: bool) -> None:
@@ -229,15 +227,14 @@ def fit(
     start = np.array([ends.share(_value_in(base, key)) for key, ends in ranges.items()])
     with open_executor(scheduler, threads, most_memory_bytes(members)) as executor:
         _claim(files, journal, [*inputs, *base.input_files()], overwrite, resume)
-        trials = Trials(base, target, executor, open_journal(journal, base, target, resume), progress)
+        trials = Trials(base, target, executor, Journal(journal, base, target, resume), progress)
         solution, noise = _search(trials, base, ranges, start, replicates, max_steps)
         values = _values(ranges, solution.shares)
         scored = trials.score(values)
     fitted, warnings = load_scenario(base, values), _warnings(list(ranges), solution, noise, trials.failures)
     table = _rows(ranges, start, solution, noise, scored, trials.unfitted)
-    heading = "\n".join(
-        [f"Fitted to {', '.join(dict.fromkeys(table.name for table in inputs))}: {described(values)}.", *warnings]
-    )
+    tables = ", ".join(dict.fromkeys(own.name for own in inputs))
+    heading = "\n".join([f"Fitted to {tables}: {described(values)}.", *warnings])
     comments = "".join(f"# {line}\n" for line in heading.splitlines())
     files[0].write_text(f"{comments}\n{resolved_toml(fitted)}", encoding="utf-8")
     write_csv(table, files[1])

@@ -51,9 +51,8 @@ def require_provenance(scenario: BaseScenario, expected: Mapping[str, str]) -> N
 
 
 def described(values: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}" for key, value in values.items()
-    )
+    texts = {key: f"{value:.6g}" if isinstance(value, float) else value for key, value in values.items()}
+    return ", ".join(f"{key}={text}" for key, text in texts.items())
 
 
 class Member(NamedTuple):

@@ -57,6 +57,5 @@ def sample(method: str, bounds: Bounds, samples: int | None, seed: int) -> Sampl
     if not 2 <= count <= 2**16 or (method == "sobol" and count & (count - 1)):
         raise InputError(f"--samples is {count}; it must be from 2 to 65536, and for sobol a power of two.")
     options = {"calc_second_order": False} if method == "sobol" else {}
-    return SamplingDesign(
-        method, bounds, seed, _salib("sample", method).sample(_problem(bounds), count, seed=seed, **options)
-    )
+    points = _salib("sample", method).sample(_problem(bounds), count, seed=seed, **options)
+    return SamplingDesign(method, bounds, seed, points)

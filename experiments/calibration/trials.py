@@ -1,8 +1,10 @@
 """Runs a scenario at trial values, and turns each trial into one vector of weighted errors."""
 
 import hashlib
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +13,12 @@ import numpy as np
 from experiments.analysis.scores import Score, modelled_values
 from experiments.analysis.scoring.sampling import Sample
 from experiments.calibration.executors import Executor
-from experiments.calibration.journal import Journal
 from experiments.calibration.members import described, provenance
 from experiments.calibration.targets import Target
 from experiments.scenarios.reader import load_scenario
 from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.writer import resolved_toml
+from experiments.storage.frames import DamagedError, read_frames, write_frames
 from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.processes import Failure
 
@@ -28,13 +30,34 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def open_journal(path: Path, base: BaseScenario, target: Target, resume: bool) -> Journal:
-    """Where the tables lie is no part of its subject, but all that was read from them is."""
-    seen = [
-        (own.asked.model_dump(exclude={"table"}), {name: column.tolist() for name, column in own.rows.items()})
-        for own in target.seen
-    ]
-    return Journal(path, _digest(resolved_toml(base), provenance(base), seen), resume)
+class Journal:
+    """The errors of the finished trials, by name, kept so that a fit can be resumed."""
+
+    def __init__(self, path: Path, base: BaseScenario, target: Target, resume: bool) -> None:
+        """Its subject names all else that decides the errors: what was read from the tables, but not where they lie."""
+        seen = [
+            (own.asked.model_dump(exclude={"table"}), {name: column.tolist() for name, column in own.rows.items()})
+            for own in target.seen
+        ]
+        self._path, self._subject, whole_bytes = path, _digest(resolved_toml(base), provenance(base), seen), 0
+        self.errors: dict[str, np.ndarray] = {}
+        if resume and path.is_file():
+            with path.open("rb") as file, suppress(DamagedError):  # a fit that is killed may leave half a frame
+                for name, errors in read_frames(file, path.stat().st_size):
+                    self.errors[name], whole_bytes = errors, file.tell()
+            if self.errors and self._subject not in self.errors:
+                raise InputError(
+                    f"{path} is of another fit: the scenario, the observations, an input file or phytowalk's version"
+                    " differs. Choose another folder, or pass --overwrite to start again."
+                )
+        if path.is_file():
+            os.truncate(path, whole_bytes)
+
+    def add(self, name: str, errors: np.ndarray) -> None:
+        new = ({} if self.errors else {self._subject: np.zeros(0)}) | {name: errors}
+        with self._path.open("ab") as file:
+            write_frames(new.items(), file.write)
+        self.errors |= new
 
 
 class Trials:
@@ -49,9 +72,8 @@ class Trials:
         self.unfitted = target.score(by_case)
         if np.isnan(self.unfitted.misfit):
             alike = next(own.name for own in self.unfitted.variables.values() if np.isnan(own.scale).any())
-            raise InputError(
-                f"The observations of {alike} are all alike, so set variables.{alike}.error to weigh them."
-            )
+            key = f"variables.{alike}.error"
+            raise InputError(f"The observations of {alike} are all alike, so set {key} to weigh them.")
         self._observed = np.concatenate([own.observed for own in self.unfitted.variables.values()])
         self._weights = self.unfitted.weights()
 
