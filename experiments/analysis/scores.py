@@ -160,9 +160,8 @@ class VariableScore:
         return lines + self.notes
 
     def __str__(self) -> str:
-        columns = {"count": ",", "bias": "+.3g", "rmse": ".3g"} | (
-            {"climatology_rmse": ".3g"} if self.climatology else {}
-        )
+        columns = {"count": ",", "bias": "+.3g", "rmse": ".3g"}
+        columns |= {"climatology_rmse": ".3g"} if self.climatology else {}
         table = [[row["depths"], *(_shown(row[name], form) for name, form in columns.items())] for row in self.rows]
         header = ["depth (m)", "count", "bias", "RMSE", "climatology"][: len(columns) + 1]
         lines = self.summary() + [_LEGEND] * math.isfinite(self.r2)
@@ -291,15 +290,13 @@ def _variable_score(seen: ObservedVariable, found: Sample, extent: str) -> Varia
     if seen.floor:
         low = [int((values < seen.floor).sum()) for values in (scored["value"], found.values[found.outside == 0])]
         notes += ["{:,} observed and {:,} modelled values are raised to the floor.".format(*low)] * any(low)
-    observed, every_year = transformed(seen, scored["value"]), seen.every_year
-    usual = (
-        None if seen.asked.keys else climatology(scored, every_year | {"value": transformed(seen, every_year["value"])})
-    )
+    observed = transformed(seen, scored["value"])
+    every_year = seen.every_year | {"value": transformed(seen, seen.every_year["value"])}
+    usual = None if seen.asked.keys else climatology(scored, every_year)
     return VariableScore(seen.name, seen, found.model, scored, observed, modelled, left_out, notes, usual)
 
 
 def score_samples(observations: Sequence[ObservedVariable], samples: Sequence[Sample], extent: str) -> Score:
     """`extent` says what the run covers, should all of a variable lie outside it."""
-    return Score(
-        {seen.name: _variable_score(seen, found, extent) for seen, found in zip(observations, samples, strict=True)}
-    )
+    pairs = zip(observations, samples, strict=True)
+    return Score({seen.name: _variable_score(seen, found, extent) for seen, found in pairs})

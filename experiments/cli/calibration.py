@@ -8,11 +8,10 @@ from typer import Argument, Option
 
 import experiments
 from experiments.calibration.shared_options import with_keywords_of
-from experiments.cli.options import Overwrite, ScenarioName, Settings, Threads, overrides_of, scenario_of
+from experiments.cli.options import Overwrite, Repeated, ScenarioName, Settings, Threads, overrides_of, scenario_of
 from phytowalk_runtime.errors import InputError, RunError
 
 Observed = Annotated[Path, Argument(help="A table, a GOTM profile file, or a TOML file that describes several.")]
-Repeated = list[str] | None
 Folder = Annotated[Path | None, Option("--output", "-o", help="A folder. Default: one under results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster. Default: this machine.")]
 
@@ -89,9 +88,8 @@ def _reading(
     from experiments.analysis.scoring.observed_tables import OPTIONS_PREFIX
 
     rest = overrides_of(settings)
-    variables: dict[str, dict[str, Any]] = {
-        name: {"column": column or None} for name, column in _paired(variable, "--variable").items()
-    }
+    columns = _paired(variable, "--variable")
+    variables: dict[str, dict[str, Any]] = {name: {"column": column or None} for name, column in columns.items()}
     for setting in [setting for setting in rest if setting.startswith("variables.")]:
         name, _, option = setting.removeprefix("variables.").partition(".")
         option, dot, inner = option.partition(".")
@@ -141,7 +139,7 @@ def score(
 def sweep(
     scenario: ScenarioName,
     vary: Annotated[
-        list[str] | None, Option(metavar="KEY=A,B,C", help="Repeatable. For morris and sobol: KEY=LOW:HIGH.")
+        Repeated, Option(metavar="KEY=A,B,C", help="Repeatable. For morris and sobol: KEY=LOW:HIGH.")
     ] = None,
     output: Folder = None,
     method: Annotated[str, Option(help="grid, or the sensitivity analysis morris or sobol.")] = "grid",
@@ -172,7 +170,7 @@ def sweep(
 def fit(
     scenario: ScenarioName,
     observations: Observed,
-    vary: Annotated[list[str] | None, Option(metavar="KEY=LOW:HIGH", help="A key to fit; repeatable.")] = None,
+    vary: Annotated[Repeated, Option(metavar="KEY=LOW:HIGH", help="A key to fit; repeatable.")] = None,
     output: Folder = None,
     *,
     replicates: Annotated[int, Option(help="Seeds over which a particle run is averaged.")] = 1,

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option, Typer
 import experiments
 from experiments.cli.calibration import fit, score, sweep
 from experiments.cli.launching import launched_team
-from experiments.cli.options import Overwrite, ScenarioName, Settings, Threads, overrides_of, scenario_of
+from experiments.cli.options import Overwrite, Repeated, ScenarioName, Settings, Threads, overrides_of, scenario_of
 from experiments.output.notes import OnlyOnce, ToStandardError
 from phytowalk_runtime.errors import InputError, RunError
 
@@ -162,10 +162,8 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw the standard figures of any run."""
-    files = experiments.plot(
-        file, output or file.with_suffix(""), animate="gif" if gif else animate, overwrite=overwrite
-    )
-    print(*files, sep="\n")
+    folder = output or file.with_suffix("")
+    print(*experiments.plot(file, folder, animate="gif" if gif else animate, overwrite=overwrite), sep="\n")
 
 
 @app.command()
@@ -181,9 +179,7 @@ def reproduce(
     study: Annotated[str | None, Argument(help="Default: all of them.")] = None,
     output: Annotated[Path, Option("--output", "-o", help="A folder.")] = Path("results/studies"),
     data: Annotated[Path | None, Option(help="For cloern: USGS San Francisco Bay profiles to score.")] = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="For shelf: override a key.")
-    ] = None,
+    settings: Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="For shelf: override a key.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a paper's figures, and print its values beside ours."""

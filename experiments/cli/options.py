@@ -6,8 +6,9 @@ from typer import Argument, Option
 
 import experiments
 
+Repeated = list[str] | None
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or the name of a built-in scenario.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
+Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
 Threads = Annotated[int | None, Option(help="Default: every core. Results do not depend on it.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing files.")]
 

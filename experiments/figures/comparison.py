@@ -14,26 +14,25 @@ from experiments.figures.parts import COLOURS, plain, styled
 from experiments.figures.run import frames
 
 
-def _series_labels(runs: list[ComparedRun]) -> tuple[dict[str, str], str]:
-    """The series to draw, each with its label, and which is the standing stock."""
+def _series_labels(runs: list[ComparedRun]) -> dict[str, str]:
+    """The series to draw, each with its label."""
     if not runs[0].has_cells:
         labels = {"chlorophyll_photosynthesis": "cumulative production (mg m⁻²)"}
-        return labels | {"mean_chlorophyll": "depth-mean chlorophyll (mg m⁻³)"}, "mean_chlorophyll"
+        return labels | {"mean_chlorophyll": "depth-mean chlorophyll (mg m⁻³)"}
     per_area = " m⁻²" * parts.is_column(runs[0].result)
     labels = {
         "net_carbon_production": f"net production so far (mg C{per_area})",
         "carbon": f"standing stock (mg C{per_area})",
         "divisions": f"divisions so far (cells{per_area})",
     }
-    return {
-        name: text for name, text in labels.items() if all(f"totals/{name}" in run.result.variables for run in runs)
-    }, "carbon"
+    return {name: text for name, text in labels.items() if all(f"totals/{name}" in r.result.variables for r in runs)}
 
 
 @styled
 def draw_totals(replicates: list[list[ComparedRun]], taxa: dict[str, int]) -> Figure:
     """Production, standing stock and its ratio to the reference's, through time. Further replicates are faint."""
-    first, (labels, stock) = replicates[0][0], _series_labels([run for runs in replicates for run in runs])
+    first, labels = replicates[0][0], _series_labels([run for runs in replicates for run in runs])
+    stock = "carbon" if first.has_cells else "mean_chlorophyll"
     figure, grid = parts.new_figure(len(taxa), len(labels) + 1, (3.2, 2.7), sharex=True)
     for (name, taxon), panels in zip(taxa.items(), grid, strict=True):
         for number, runs in enumerate(replicates):
@@ -67,9 +66,8 @@ def _draw_flasks(reference: ComparedRun, other: ComparedRun, taxa: dict[str, int
     for (name, taxon), panels in zip(taxa.items(), grid, strict=True):
         for panel, total in zip(panels, ("carbon", "cells", "chlorophyll"), strict=True):
             for run, colour, style in zip((reference, other), parts.COLOURS, ("-", "--"), strict=False):
-                panel.plot(
-                    run.result.days, run.result.series(total)[:, taxon], style, color=colour, label=plain(run.label)
-                )
+                values = run.result.series(total)[:, taxon]
+                panel.plot(run.result.days, values, style, color=colour, label=plain(run.label))
             unit = "m⁻³" if total == "cells" else "mg m⁻³"
             panel.set(title=plain(name), xlabel="time (days)", ylabel=f"{total} ({unit})")
         panels[0].legend()

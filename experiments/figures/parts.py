@@ -22,7 +22,6 @@ LAND, NO_VALUE = "#b8a88a", "#d4d4d4"
 _GROUND = ListedColormap([NO_VALUE, LAND])
 SURFACE_LAYER_M = 20.0
 MOST_RECORDS = 1500  # drawn against time; more would be finer than the pixels
-TRAIT_LABELS = {"weight": "cell weight (pg C)", "n_quota": "N:C (mg mg⁻¹)", "si_quota": "Si:C (mg mg⁻¹)"}
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _COLOUR_MAPS = {"temperature": "inferno", "light": "magma", "din": "plasma", "drsi": "plasma", "dip": "plasma"}
@@ -147,10 +146,6 @@ def on_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
     return np.maximum(values, 1e-30) if isinstance(scale.norm, LogNorm) else values
 
 
-def edges_of(centres: np.ndarray) -> np.ndarray:
-    return np.r_[centres[0], (centres[1:] + centres[:-1]) / 2, centres[-1]]
-
-
 def is_column(result: Result) -> bool:
     return result.fields.sizes["y"] == result.fields.sizes["x"] == 1
 
@@ -165,7 +160,8 @@ def depth_axis(panel: Axes, deepest_m: float, shallowest_m: float = 0.0) -> None
 
 def paint_history(panel: Axes, result: Result, days: np.ndarray, values: np.ndarray, scale: Scale) -> Any:
     """`values` is (time, depth)."""
-    image = paint(panel, edges_of(days), result.interfaces_m, values.T, scale)
+    edges = np.r_[days[0], (days[1:] + days[:-1]) / 2, days[-1]]
+    image = paint(panel, edges, result.interfaces_m, values.T, scale)
     depth_axis(panel, result.interfaces_m[-1])
     panel.set_xlabel("time (days)")
     return image

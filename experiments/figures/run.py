@@ -74,9 +74,8 @@ def draw_budgets(result: Result) -> Figure:
             if term == "stock":
                 terms.plot(result.days, values - values[0], label="change in stock")
             elif term == "boundary_in" and _has_values(values):  # each way alone is mostly the strips' churn
-                terms.plot(
-                    result.days, values - budget[f"{kind}_boundary_out"].values, label="boundary, net", linewidth=1
-                )
+                net = values - budget[f"{kind}_boundary_out"].values
+                terms.plot(result.days, net, label="boundary, net", linewidth=1)
             elif term not in (name, "residual", "boundary_out") and _has_values(values):
                 terms.plot(result.days, values, label=term.replace("_", " "), linewidth=1)
         unit = unit_of(budget[f"{kind}_residual"])
@@ -131,22 +130,21 @@ def draw_lives(result: Result) -> Figure:
     """The longest-lived of the followed ensembles. A dot marks a division."""
     around = {"depth": TraitAxis("depth", "m"), "light": TraitAxis("PAR", "µmol m⁻² s⁻¹")}
     axes = around | parts.trait_axes(result) | {"motion": TraitAxis("motion")}
-    labels = {name: axis.label for name, axis in axes.items()}
     taxa = [taxon for taxon in result.present_taxa if (result.histories["taxon"] == taxon).any()]
-    figure, grid = parts.new_figure(len(labels), len(taxa), (6.0, 1.5), sharex=True, sharey="row")
+    figure, grid = parts.new_figure(len(axes), len(taxa), (6.0, 1.5), sharex=True, sharey="row")
     for taxon, panels in zip(taxa, grid.T, strict=True):
         ends = result.histories[result.histories["taxon"] == taxon].groupby("id")["time"].max()
         for colour, member in zip(COLOURS, ends.nlargest(_MOST_LIVES).index, strict=False):
             life = result.history(member)
             divided = (life["divisions"].diff() > 0).to_numpy()
-            for panel, name in zip(panels, labels, strict=True):
-                values = life[name].to_numpy(float) * axes[name].factor
+            for panel, (name, axis) in zip(panels, axes.items(), strict=True):
+                values = life[name].to_numpy(float) * axis.factor
                 panel.plot(life["time"], values, color=colour, linewidth=0.7, label=f"id {member}")
                 panel.plot(life["time"][divided], values[divided], "o", color=colour, markersize=3)
         panels[0].set_title(f"{plain(taxon)} (dots are divisions)")
         panels[-1].legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.45))
         panels[-1].set(xlabel="time (days)", yticks=[-1, 0, 1], yticklabels=["up", "holding", "down"], ylim=(1.3, -1.3))
-    for panel, label in zip(grid[:, 0], labels.values(), strict=True):
-        panel.set_ylabel(label)
+    for panel, axis in zip(grid[:, 0], axes.values(), strict=True):
+        panel.set_ylabel(axis.label)
     grid[0, 0].invert_yaxis()
     return figure

@@ -17,6 +17,7 @@ from phytowalk_runtime.errors import InputError
 
 _DAYS = (7, 15, 30, 45, 60)
 _TAXA = ("diatom", "dinoflagellate")
+_TRAITS = {"weight": "cell weight", "n_quota": "N:C", "si_quota": "Si:C"}
 _Column = tuple[str, str, Scale, Callable[[int], np.ndarray]]  # title, label, scale, and the map of a record
 
 
@@ -97,9 +98,9 @@ def shelf_figures(runs: dict[str, Result]) -> Iterator[tuple[str, Figure]]:
         return top.moments(taxon, trait, record).pooled(0).cv
 
     columns = [
-        (taxon, f"CV of {label.split(' (')[0]}", cv_scale(trait), partial(cv, taxon, trait))
+        (taxon, f"CV of {label}", cv_scale(trait), partial(cv, taxon, trait))
         for taxon in taxa
-        for trait, label in parts.TRAIT_LABELS.items()
+        for trait, label in _TRAITS.items()
         if (taxon, trait) != ("dinoflagellate", "si_quota")
     ]
     yield "figure-3", _atlas(le, "LE: variation among the cells of the top 20 m (grey: no cells)", columns)

@@ -50,8 +50,10 @@ def _paint_shares(panel: Axes, across: np.ndarray, up: np.ndarray, shares: np.nd
     return parts.paint(panel, across, up, np.where(shares > 0, shares, np.nan), Scale(norm, "viridis"))
 
 
-def _size_scale(sizes: np.ndarray) -> Scale:
-    return Scale(LogNorm(1, max(float(np.nanmax(sizes)), 10)), "plasma")
+def _sample_sizes(moments: Moments) -> tuple[np.ndarray, Scale]:
+    """The effective number of ensembles wherever there are cells, and its scale."""
+    scale = Scale(LogNorm(1, max(float(np.nanmax(moments.effective_size)), 10)), "plasma")
+    return np.where(moments.cells > 0, moments.effective_size, np.nan), scale
 
 
 @styled
@@ -149,9 +151,7 @@ def cv_scale(trait: str) -> Scale:
 def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
     """Each layer's mean and CV at every record, from the moments on the grid."""
     records, traits = spread_out(len(result.days), _MOST_RECORDS), parts.trait_axes(result)
-    figure, grid = parts.new_figure(
-        2 * len(chosen.taxa), len(traits) + 1, (3.5, 2.2), sharex=True, sharey=True, title=title
-    )
+    figure, grid = parts.new_figure(2 * len(chosen.taxa), len(traits) + 1, (3.5, 2.2), title, sharex=True, sharey=True)
     wet = np.flatnonzero(chosen.of_cells().any(axis=(1, 2)))
 
     def show(panel: Axes, values: np.ndarray, scale: Scale, name: str, label: str) -> None:
@@ -162,9 +162,8 @@ def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
     deepest = wet[0]
     for taxon, means, spreads in zip(chosen.taxa, grid[::2], grid[1::2], strict=True):
         for place, (trait, axis) in enumerate(traits.items()):
-            layers = Moments(
-                *np.array([chosen.moments(taxon, trait, n).pooled((1, 2)) for n in records]).swapaxes(0, 1)
-            )
+            by_record = [chosen.moments(taxon, trait, record).pooled((1, 2)) for record in records]
+            layers = Moments(*np.stack(by_record, axis=1))
             if not np.nan_to_num(layers.mean).any():
                 for panel in (means[place], spreads[place]):
                     _say_none(panel, layers.cells.any(), axis)
@@ -175,8 +174,7 @@ def draw_through_time(result: Result, chosen: Selection, title: str) -> Figure:
         volumes_m3 = [(result.water_m3(n) * chosen.of_cells()).sum(axis=(1, 2)) for n in records]
         per_m3 = divide(layers.cells, np.array(volumes_m3))
         show(means[-1], per_m3, parts.scale_for("cells", [per_m3], log=True), f"{plain(taxon)}, abundance", "cells m⁻³")
-        sizes = np.where(layers.cells > 0, layers.effective_size, np.nan)
-        show(spreads[-1], sizes, _size_scale(layers.effective_size), f"{plain(taxon)}, sample", _SIZE_LABEL)
+        show(spreads[-1], *_sample_sizes(layers), f"{plain(taxon)}, sample", _SIZE_LABEL)
         deepest = np.flatnonzero(layers.cells.any(axis=0)).max(initial=deepest)
     grid[0, 0].set_ylim(result.depth_bounds_m[deepest, 1], result.depth_bounds_m[wet[0], 0])
     return figure
@@ -189,10 +187,8 @@ def draw_courses(result: Result, taxa: list[str], title: str) -> Figure:
     figure, grid = parts.new_figure(len(taxa), len(traits), title=title)
     for taxon, panels in zip(taxa, grid, strict=True):
         for panel, (trait, axis) in zip(panels, traits.items(), strict=True):
-            mean, sd = (
-                result.fields[f"{trait}_{moment}"].sel(taxon=taxon).values.ravel() * axis.factor
-                for moment in ("mean", "sd")
-            )
+            own = result.fields.sel(taxon=taxon)
+            mean, sd = (own[f"{trait}_{moment}"].values.ravel() * axis.factor for moment in ("mean", "sd"))
             if not np.nan_to_num(mean).any():
                 _say_none(panel, np.isfinite(mean).any(), axis)
                 continue
@@ -203,8 +199,9 @@ def draw_courses(result: Result, taxa: list[str], title: str) -> Figure:
 
 
 @styled
-def draw_cv_maps(result: Result, chosen: Selection, record: int, title: str) -> Figure:
-    traits = parts.trait_axes(result)
+def draw_cv_maps(result: Result, chosen: Selection, day: float) -> Figure:
+    traits, record = parts.trait_axes(result), int(np.argmin(np.abs(result.days - day)))
+    title = f"Day {result.days[record]:.4g}; {chosen}"
     figure, grid = parts.new_figure(len(chosen.taxa), len(traits) + 1, (3.5, 3.1), title=title)
     for taxon, panels in zip(chosen.taxa, grid, strict=True):
         for panel, (trait, axis) in zip(panels, traits.items(), strict=False):
@@ -215,9 +212,6 @@ def draw_cv_maps(result: Result, chosen: Selection, record: int, title: str) -> 
             image = parts.paint_map(panel, result, columns.cv, cv_scale(trait))
             parts.add_bar(image, panel, axis.cv_label, extend="max")
             panel.set_title(plain(taxon))
-        sizes = np.where(columns.cells > 0, columns.effective_size, np.nan)
-        parts.add_bar(
-            parts.paint_map(panels[-1], result, sizes, _size_scale(columns.effective_size)), panels[-1], _SIZE_LABEL
-        )
+        parts.add_bar(parts.paint_map(panels[-1], result, *_sample_sizes(columns)), panels[-1], _SIZE_LABEL)
         panels[-1].set_title(plain(taxon))
     return figure

@@ -93,9 +93,8 @@ class Findings:
         [('doubling time, days', '2', '2.1', True, '')]
         """
         digits = max(3, round(-math.log10(within)) + 1)
-        self.claim(
-            claim, f"{paper:.10g}", f"{float(f'{ours:.{digits}g}'):.10g}", abs(ours / paper - 1) <= within, why_not
-        )
+        rounded = float(f"{ours:.{digits}g}")
+        self.claim(claim, f"{paper:.10g}", f"{rounded:.10g}", abs(ours / paper - 1) <= within, why_not)
 
     def figure(self, figure: Figure, name: str) -> None:
         """Write a figure into the folder, as STUDY-NAME.png.

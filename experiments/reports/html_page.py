@@ -18,9 +18,8 @@ def _budgets(runs: Iterable[ComparedRun]) -> list[list[str]]:
     for run in runs:
         budget = run.result.budget
         for kind in (str(name).removesuffix("_stock") for name in budget.data_vars if str(name).endswith("_stock")):
-            terms = {
-                str(n).removeprefix(f"{kind}_"): v.values for n, v in budget.items() if str(n).startswith(f"{kind}_")
-            }
+            names = [str(name) for name in budget if str(name).startswith(f"{kind}_")]
+            terms = {name.removeprefix(f"{kind}_"): budget[name].values for name in names}
             stock, residual = terms.pop("stock"), np.abs(terms.pop("residual")).max()
             flows = ", ".join(f"{name.replace('_', ' ')} {v[-1]:.4g}" for name, v in terms.items() if v[-1]) or "none"
             unit = budget[f"{kind}_stock"].attrs["units"]

@@ -16,12 +16,11 @@ from experiments.figures.parts import is_column
 from experiments.output.destinations import claim
 from phytowalk_runtime.errors import InputError
 
+Drawers = dict[str, Callable[[Result], Figure]]
 
-def _drawers(result: Result) -> dict[str, Callable[[Result], Figure]]:
-    drawers: dict[str, Callable[[Result], Figure]] = {
-        "series": figure_run.draw_series,
-        "budgets": figure_run.draw_budgets,
-    }
+
+def _drawers(result: Result) -> Drawers:
+    drawers: Drawers = {"series": figure_run.draw_series, "budgets": figure_run.draw_budgets}
     if is_column(result):
         drawers["profiles"] = figure_run.draw_profiles
     else:

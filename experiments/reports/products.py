@@ -50,10 +50,8 @@ def _nutrient(name: str, kind: str, variables: list[Variable], notes: list[str])
     said = f"{variable.name} as {kind}, in {name}; {len(records)} records, {when}"
     values, scale = variable.read([n for n in variable.sizes if n not in at], at), factor(variable.units, ours)
     if scale is None or np.isnan(values).all():
-        return (
-            "variable",
-            f"{said}; {'its first record is empty' if scale else f'the unit {variable.units!r} is not known'}",
-        )
+        problem = "its first record is empty" if scale else f"the unit {variable.units!r} is not known"
+        return "variable", f"{said}; {problem}"
     return "variable", f"{said}; {scale * np.nanmin(values):.4g} to {scale * np.nanmax(values):.4g} {ours} in the first"
 
 

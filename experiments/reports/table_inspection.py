@@ -66,9 +66,8 @@ def _profiles(table: Table, times_s: np.ndarray) -> tuple[Lines, np.ndarray]:
     ends_m = np.array([depth_m[rows].max() for rows in profiles])
     lines = [("profiles", f"{len(profiles):,}, of up to {max(map(len, profiles)):,} rows, down to {ends_m.max():g} m")]
     if short := int(np.sum(ends_m < 0.9 * ends_m.max())):
-        lines.append(
-            ("note", f"{short:,} of the profiles stop short of that; the shortest ends at {ends_m.min():g} m.")
-        )
+        note = f"{short:,} of the profiles stop short of that; the shortest ends at {ends_m.min():g} m."
+        lines.append(("note", note))
     if twice := sum(len(rows) - len(np.unique(depth_m[rows])) for rows in profiles):
         lines.append(("note", f"{twice:,} rows repeat a depth of their profile."))
     return lines, np.array([rows[0] for rows in profiles])

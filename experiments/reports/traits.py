@@ -40,9 +40,8 @@ class TraitReport:
 
     def __str__(self) -> str:
         shown = self.table[self.table["day"] == self.day].drop(columns=["day", "cells"])
-        text = shown.to_string(
-            index=False, float_format="{:.4g}".format, formatters={"effective_size": "{:.0f}".format}
-        )
+        formats = {"effective_size": "{:.0f}".format}
+        text = shown.to_string(index=False, float_format="{:.4g}".format, formatters=formats)
         wrote = [f"\nWrote {', '.join(map(str, self.files))}"] if self.files else []
         return "\n".join([f"Cell-weighted traits on day {self.day:.6g}; {self.selection}", text, *wrote])
 
@@ -72,13 +71,9 @@ def _figures(result: Result, day: float, keys: dict[str, Any]) -> dict[str, Call
         title = f"The cells of each layer; {chosen}"
         drawers["through-time"] = lambda: figures.draw_through_time(result, chosen, title)
         if not parts.is_column(result):
-            surface = Selection(
-                result, keys["taxon"], chosen.depth_m or (0, parts.SURFACE_LAYER_M), chosen.region, False
-            )
-            record = int(np.argmin(np.abs(result.days - day)))
-            drawers["cv-maps"] = lambda: figures.draw_cv_maps(
-                result, surface, record, f"Day {result.days[record]:.4g}; {surface}"
-            )
+            depth_m = chosen.depth_m or (0, parts.SURFACE_LAYER_M)
+            surface = Selection(result, keys["taxon"], depth_m, chosen.region, strips=False)
+            drawers["cv-maps"] = lambda: figures.draw_cv_maps(result, surface, day)
     return drawers
 
 

@@ -39,9 +39,8 @@ def settling(sinking: float, mixing: float, filtering: float = 0, weight: float 
 
 def accuracy(findings: Findings) -> None:
     for weight, paper in ((0.5, 2027.62364), (0, 2013.55), (1, 2041.94)):
-        findings.value(
-            f"Growth test, time weight {weight}", paper, settling(0, 0, 0, weight, **BLOOM)["nodes"][0], 3e-6
-        )
+        grown = settling(0, 0, 0, weight, **BLOOM)["nodes"][0]
+        findings.value(f"Growth test, time weight {weight}", paper, grown, 3e-6)
     figures = {
         "A4.1": {
             "(a) stagnant": settling(0, 0),
@@ -72,10 +71,8 @@ def accuracy(findings: Findings) -> None:
     worst = max(run["mass_error"] for run in closed.values())
     findings.claim("Mass error, Table A4.1", "round-off, 3e-14", f"{worst:.1e}", worst < 1e-13)
     findings.value("Pure advection, at the bed", 134_500, closed["(c) advection, weight 0.5"]["floors"][-1], 0.05)
-    for name, run, number in (
-        ("Brenner", figures["A4.3"]["BLEST"], "A4.3"),
-        ("Mason-Weaver", closed["(d) both"], "A4.1"),
-    ):
+    solved = {"Brenner": (figures["A4.3"]["BLEST"], "A4.3"), "Mason-Weaver": (closed["(d) both"], "A4.1")}
+    for name, (run, number) in solved.items():
         error = np.abs(run["nodes"] / 500 - exact[number]).max()
         findings.claim(f"Against {name}", "at most 0.13%", f"{error:.3%}", error <= 0.0013)
 

@@ -24,22 +24,17 @@ def run(keys: dict[str, Any]) -> dict[str, np.ndarray]:
 def study(folder: Path) -> Findings:
     findings = Findings("cloern", folder)
     for mixing, paper in ((5, "rises"), (50, "does not rise")):
-        rate = check(load_scenario("cloern", {"mixing.constant_m2_per_s": mixing / 86400})).numbers[
-            "steady_growth_per_day"
-        ]
+        steady = load_scenario("cloern", {"mixing.constant_m2_per_s": mixing / 86400})
+        rate = check(steady).numbers["steady_growth_per_day"]
         findings.claim(f"Biomass at a steady K of {mixing} m2/d", paper, f"{rate:+.3f} /d", (rate > 0) == (mixing == 5))
 
     usual, nodes = run({}), run({"solver.scheme": "cloern"})
     days, mean, surface = usual["time"], usual["totals/mean_chlorophyll"], usual["fields/chlorophyll"][:, 0]
     fastest = days[np.argmax(np.gradient(np.log(mean)))]
     findings.claim("Fastest growth", "at neaps, day 7", f"day {fastest:.1f}", abs(fastest - 7) < 1.5)
-    findings.claim(
-        "Surface peak from 3 mg/m3",
-        "20 to 40 observed",
-        f"{surface.max():.1f}",
-        20 <= surface.max() <= 40,
-        "One neap tide from a spring-tide start; the phase and start of Cloern's own run are not in either paper.",
-    )
+    why = "One neap tide from a spring-tide start; the phase and start of Cloern's own run are not in either paper."
+    peak = surface.max()
+    findings.claim("Surface peak from 3 mg/m3", "20 to 40 observed", f"{peak:.1f}", 20 <= peak <= 40, why)
     schemes = ("control-volume", "cloern")
     errors = {s: run(INERT_SETTLING | {"solver.scheme": s})["totals/mean_chlorophyll"] / 3 - 1 for s in schemes}
     for scheme, paper in zip(schemes, ("none", "not zero"), strict=True):

@@ -67,9 +67,8 @@ def tidal_boundary(findings: Findings, growth: float, usual_mixing: float) -> No
 
     def gain(log_mixing: float, alpha: float) -> float:
         current = 0.5 * np.exp(log_mixing) / usual_mixing
-        return np.log(
-            mean_biomass("koseff-tidal", COARSE | {"mixing.koseff.current_m_per_s": current, ALPHA: alpha})[-1]
-        )
+        biomass = mean_biomass("koseff-tidal", COARSE | {"mixing.koseff.current_m_per_s": current, ALPHA: alpha})
+        return np.log(biomass[-1])
 
     alphas = np.array([1.6, 2, 3, 4, 6, 8, 15, 40])
     thresholds = np.exp([brentq(gain, np.log(10), np.log(3000), (alpha,), xtol=0.01) for alpha in alphas])

@@ -53,9 +53,8 @@ def change(result: Result) -> np.ndarray:
 def share_of_organic(result: Result) -> np.ndarray:
     """The SCTSI if water itself did not attenuate."""
     phytoplankton = result["fields/phytoplankton"].sum(axis=1)
-    return (
-        100 * phytoplankton / (phytoplankton + (result["fields/detritus"] + result["fields/zooplankton"]).sum(axis=1))
-    )
+    others = (result["fields/detritus"] + result["fields/zooplankton"]).sum(axis=1)
+    return 100 * phytoplankton / (phytoplankton + others)
 
 
 def judge_lengths(findings: Findings) -> None:
@@ -158,13 +157,9 @@ def study(folder: Path) -> Findings:
     findings.claim("Sunlight alone does not sustain them", "it does not", f"{left:.1e} left on day 90", left < 0.01)
     for label, result in (("Gaspar's constants", windy), ("as printed", printed)):
         depth_m, left, index = result["totals/mixing_depth"], change(result)[90], result["totals/sctsi"][90]
-        findings.claim(
-            f"Wind, {label}: the mixing zone",
-            "40 to 55 m",
-            f"{depth_m[2]:.0f} m on day 2, {depth_m[90]:.0f} on day 90",
-            40 <= depth_m[90] <= 55,
-            "Two degrees of stratification do not hold against 90 days of a 15 m/s wind.",
-        )
+        why = "Two degrees of stratification do not hold against 90 days of a 15 m/s wind."
+        ours = f"{depth_m[2]:.0f} m on day 2, {depth_m[90]:.0f} on day 90"
+        findings.claim(f"Wind, {label}: the mixing zone", "40 to 55 m", ours, 40 <= depth_m[90] <= 55, why)
         why = "Over a layer so deep, the mean light gives less growth than sinking and death take."
         findings.claim(f"Wind, {label}: phytoplankton persist", "they do", f"{left:.1e} left", left > 1, why)
         why = (
@@ -177,9 +172,8 @@ def study(folder: Path) -> Findings:
     findings.claim("Limiting nutrients change little", "virtually no change", f"{ratio:.1e} times", ratio > 0.5, why)
 
     draw_profiles(findings, calm, windy)
-    draw_indices(
-        findings, {"calm": calm, "15 m/s": windy, "15 m/s, as printed": printed, "15 m/s, scarce nutrients": limited}
-    )
+    lakes = {"calm": calm, "15 m/s": windy, "15 m/s, as printed": printed, "15 m/s, scarce nutrients": limited}
+    draw_indices(findings, lakes)
     wind_scan(findings)
     return findings
 

@@ -118,23 +118,15 @@ def averaging_claims(lae: str, bo_lae: str, causes: tuple[str, ...]) -> Iterator
         for taxon, (paper, least, most) in zip(TAXA, papers, strict=True):
             name = f"{top.upper()} / {bottom.upper()} {text}, {taxon}s"
             yield Claim(name, paper, least, most, of_runs(top, bottom, measure, taxon), causes)
-    lowest = partial(lowest_ratio, top=lae)
-    yield Claim(
-        f"{lae.upper()} / LE stock at its lowest",
-        "under 0.5",
-        0,
-        0.5,
-        lowest,
-        ("by-column" if lae == "lae" else "averaged",),
-    )
+    lowest, cause = partial(lowest_ratio, top=lae), "by-column" if lae == "lae" else "averaged"
+    yield Claim(f"{lae.upper()} / LE stock at its lowest", "under 0.5", 0, 0.5, lowest, (cause,))
 
 
 def variant_claims() -> Iterator[Claim]:
     yield from averaging_claims("lae", "bo-lae", ("midway",))
     for taxon, (paper, least, most) in zip(TAXA, (SAME, ("well above 1", 1.2, np.inf)), strict=True):
-        yield Claim(
-            f"BO-LE / LE cells gained, {taxon}s", paper, least, most, of_runs("bo-le", "le", "divisions", taxon)
-        )
+        gained = of_runs("bo-le", "le", "divisions", taxon)
+        yield Claim(f"BO-LE / LE cells gained, {taxon}s", paper, least, most, gained)
     for taxon in TAXA:
         text = f"Eulerian from LE in cells gained, {taxon}s, %"
         yield Claim(text, "over 10", 10, np.inf, percent_from_le("eulerian", "divisions", taxon))
@@ -154,9 +146,8 @@ def le_claims() -> Iterator[Claim]:
     yield Claim("dinoflagellate / diatom divisions", "about 1.3", 1.04, 1.56, divisions, ("stronger-mixing",))
     yield Claim("dinoflagellate / diatom starvation", "above 2", 2, np.inf, starvation)
     for taxon in TAXA:
-        yield Claim(
-            f"CV of weight on day 15, {taxon}s", "about 0.2", 0.16, 0.24, of_le(surface_cv, taxon, "weight", 15)
-        )
+        spread = of_le(surface_cv, taxon, "weight", 15)
+        yield Claim(f"CV of weight on day 15, {taxon}s", "about 0.2", 0.16, 0.24, spread)
     spread, lowest_day = of_le(surface_cv, TAXA[0], "n_quota", 3), of_le(lambda le: le.days[din(le).argmin()])
     yield Claim("CV of diatom N:C on day 3", "about 0.4", 0.32, 0.48, spread, ("weaker-mixing",))
     yield Claim("surface DIN, lowest / first", "falls", 0, 0.8, of_le(lambda le: din(le).min() / din(le)[0]))
@@ -168,14 +159,10 @@ def le_claims() -> Iterator[Claim]:
 
 def experiment_claims() -> Iterator[Claim]:
     for taxon in TAXA:
-        carbon, nutrients = (
-            of_runs("carbon-only", "lae", "divisions", taxon),
-            of_runs("nutrients-only", "le", "divisions", taxon),
-        )
+        carbon = of_runs("carbon-only", "lae", "divisions", taxon)
         yield Claim(f"C alone averaged / LAE divisions, {taxon}s", "below 1", 0, 1, carbon, ("third",))
-        yield Claim(
-            f"N and Si alone averaged / LE divisions, {taxon}s", "above 1", 1, np.inf, nutrients, ("weaker-mixing",)
-        )
+        text = f"N and Si alone averaged / LE divisions, {taxon}s"
+        yield Claim(text, "above 1", 1, np.inf, of_runs("nutrients-only", "le", "divisions", taxon), ("weaker-mixing",))
         for name, change, paper, most, cause in (
             ("sparse", "A sixth of the ensembles", "under 1", 1, "less-sparse"),
             ("half-step", "Half the step", "not visible: under 2", 2, "other-seed"),

@@ -56,9 +56,8 @@ def draw_numbers(findings: Findings, usual: dict[str, Result], grid: Result, twi
     figure = Figure((11, 4.5), layout="constrained")
     numbers, twins = figure.subplots(1, 2)
     for station, result in usual.items():
-        numbers.semilogx(
-            at_visits(result, "peclet_number"), at_visits(result, "growth_number"), "o", label=station.upper()
-        )
+        peclet, growth = at_visits(result, "peclet_number"), at_visits(result, "growth_number")
+        numbers.semilogx(peclet, growth, "o", label=station.upper())
     numbers.axvline(1, color="grey", linewidth=0.8)
     numbers.axhline(1, color="grey", linewidth=0.8)
     numbers.set(xlabel="Peclet number", ylabel="growth number", title="The turbulent layer on the days of sampling")
@@ -90,9 +89,8 @@ def study(folder: Path) -> Findings:
 
     tilted = {"season.wedderburn_number": 1.0}
     diluted, still = (bloom(run("swa", tilted | keys)).max() for keys in ({}, {"season.upwelling_m_per_day": 0.0}))
-    findings.claim(
-        "Upwelling at SWA, at W = 1", "dilutes", f"a peak of {diluted:.2f}, not {still:.2f}", diluted < still
-    )
+    ours = f"a peak of {diluted:.2f}, not {still:.2f}"
+    findings.claim("Upwelling at SWA, at W = 1", "dilutes", ours, diluted < still)
 
     draw_stations(findings, usual, slower)
     draw_numbers(findings, usual, usual["mwy"], run("mwy", {"variant": "le"}))

@@ -129,10 +129,8 @@ class Measurement(Parameters):
             raise ValueError("floor applies only with log")
         if not set(self.months or []) <= set(range(1, 13)):
             raise ValueError("months are numbered from 1 to 12")
-        if self.depths_m and not 0 <= self.depths_m[0] <= self.depths_m[1]:
-            raise ValueError(
-                "the depths {:g} to {:g} m must be positive down, the shallower first".format(*self.depths_m)
-            )
+        if (depths_m := self.depths_m) and not 0 <= depths_m[0] <= depths_m[1]:
+            raise ValueError("the depths {:g} to {:g} m must be positive down, the shallower first".format(*depths_m))
         return self
 
 

@@ -19,8 +19,6 @@ def _between(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.nda
 
 
 class ModelProfiles(NamedTuple):
-    label: str
-    unit: str
     start: np.datetime64
     days: np.ndarray
     depth_m: np.ndarray
@@ -103,12 +101,8 @@ def run_in_memory(name: str, layout: ResultLayout, records: Mapping[str, np.ndar
     """`records` are what `simulate` returns."""
     grid, groups = layout.grid, layout.record | {"ensembles": layout.snapshot}
     variables = {f"{group}/{name}": v for group in GROUPS for name, v in groups.get(group, {}).items()}
-    place = (
-        layout.depth_m,
-        grid.to_map(grid.volume_m3, 0.0),
-        grid.geometry.interface_m,
-        float(grid.geometry.bed_m.max()),
-    )
+    volume_m3, geometry = grid.to_map(grid.volume_m3, 0.0), grid.geometry
+    place = layout.depth_m, volume_m3, geometry.interface_m, float(geometry.bed_m.max())
     return ScoredRun(name, layout.time_units, *place, layout.taxa, _changing(variables), records)
 
 

@@ -178,10 +178,9 @@ def _times(table: Table, asked: Measurement) -> tuple[Rows, str]:
     if sampling not in AT_THE_END and not table.is_dated():
         if sampling == "noon":
             raise InputError(f"{table.path} has no dates, so --sampling noon does not apply.")
-        begins = f", which starts on its day {asked.start_day:g}" if asked.start_day else "'s start"
-        table.note(
-            f"its {table.heading('time')} is taken as time {'in' if asked.start_day else 'since'} the run{begins}."
-        )
+        start_day = asked.start_day
+        since = f"in the run, which starts on its day {start_day:g}" if start_day else "since the run's start"
+        table.note(f"its {table.heading('time')} is taken as time {since}.")
         return {"day": elapsed_days(table)}, sampling or "instant"
     if asked.start_day:
         raise InputError(f"--start-day applies only to days or hours since a start, which {table.path} does not give.")
@@ -213,6 +212,8 @@ def _depths(table: Table, what: Counterpart, rows: Rows) -> Rows:
 
 
 def _moment(given: Any, is_end: bool, rows: Rows, path: Input) -> Any:
+    if given in (None, ""):
+        return None
     if "day" in rows:
         if not (isinstance(given, Real) or re.fullmatch(r"-?[\d.]+", str(given))) or str(given).count(".") > 1:
             raise InputError(f"{path} has no dates, so a period is in its days, such as 6 or 1.5, and not {given}.")
@@ -237,9 +238,7 @@ def _unchosen(rows: Rows, asked: Measurement, path: Input) -> dict[str, np.ndarr
         if given and not has:
             raise InputError(f"{path} is scored without {option} not apply. Choose its rows with --where.")
     if asked.period and times is not None:
-        first, last = (
-            None if end in (None, "") else _moment(end, bool(n), rows, path) for n, end in enumerate(asked.period)
-        )
+        first, last = _moment(asked.period[0], False, rows, path), _moment(asked.period[1], True, rows, path)
         if first is not None and last is not None and first > last:
             raise InputError("The period from {} to {} ends before it starts.".format(*asked.period))
         first, last = times.min() if first is None else first, times.max() if last is None else last
@@ -293,9 +292,8 @@ def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) ->
     if "day" in rows:
         options.pop(f"{OPTIONS_PREFIX}units.time", None)
     notes = list(dict.fromkeys(whole.notes + table.notes + unused.notes(unused.reasons_for(options))))
-    return ObservedVariable(
-        name or what.field, asked, what, sampling, subset(rows, kept), subset(rows, in_any_year), floor, left_out, notes
-    )
+    chosen, every_year = subset(rows, kept), subset(rows, in_any_year)
+    return ObservedVariable(name or what.field, asked, what, sampling, chosen, every_year, floor, left_out, notes)
 
 
 def read_observations(name: str, asked: Measurement, run: ScoredRun) -> ObservedVariable:

@@ -106,9 +106,8 @@ def open_table(file: TableFile, value: TableColumn) -> Table:
     titles, mapped = any_layout(file).titles, file.options.columns
     for title in mapped.values():
         if not as_mapped(titles, title):
-            raise InputError(
-                f"{file.path} has no column {title}; it has {', '.join(titles)}.{suggestion(title, titles)}"
-            )
+            hint = suggestion(title, titles)
+            raise InputError(f"{file.path} has no column {title}; it has {', '.join(titles)}.{hint}")
     likely = [title for title in titles if heading(title).startswith(tuple(f"{name}_" for name in value.other_names))]
     if len(likely) != 1 or "value" in mapped:
         raise InputError(

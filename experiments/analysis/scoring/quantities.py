@@ -53,9 +53,8 @@ def _sum(run: ScoredRun, text: str, is_divided: bool) -> tuple[tuple[str, ...], 
     paths = tuple(_path(run, name) for name in text.strip("()").split("+"))
     kinds = {(run.variables[path].units, element_of(f"{path} {run.variables[path].long_name}")) for path in paths}
     if len(kinds) > 1:
-        raise InputError(
-            f"{text} adds unlike things: {' and '.join(sorted(' of '.join(filter(None, k)) for k in kinds))}."
-        )
+        listed = " and ".join(sorted(" of ".join(filter(None, kind)) for kind in kinds))
+        raise InputError(f"{text} adds unlike things: {listed}.")
     return paths, *kinds.pop()
 
 
@@ -78,7 +77,7 @@ def _taxon(run: ScoredRun, field: str, held: dict[str, bool], taxon: str | None)
 
 def quantity(run: ScoredRun, field: str, taxon: str | None) -> Counterpart:
     """From a text such as `din`, `totals/carbon`, `nitrogen+detritus_n` or `chlorophyll/carbon`."""
-    parts = _DIVIDED.split(re.sub(r"(^|(?<=[/(+]))/|\s", "", re.sub(r"\s", "", field)))
+    parts = _DIVIDED.split(re.sub(r"(^|(?<=[/(+]))/", "", re.sub(r"\s", "", field)))
     if len(parts) > 2:
         raise InputError(f"{field} divides more than once. A variable is a name, a sum, or one ratio of those.")
     (top, *above), (bottom, *below) = [*(_sum(run, part, len(parts) > 1) for part in parts), ((), "", "")][:2]
@@ -95,14 +94,7 @@ def quantity(run: ScoredRun, field: str, taxon: str | None) -> Counterpart:
     unit = ratio_unit(*above, *below) if bottom else model_unit(first.units, f"{top[0]} {first.long_name}")
     is_column = run.volume_m3[0].size == 1
     is_whole = group == "totals" and is_column and not bottom and first.units in ("mg", "1") and held[top[0]]
-    return Counterpart(
-        field,
-        top,
-        bottom,
-        unit,
-        index,
-        field if index is None else f"{run.taxa[index]} {field}",
-        any(held.values()),
-        group != "totals" and is_column and run.is_wet.sum() > 1,
-        float(run.volume_m3.sum() / run.bed_m) if is_whole else None,
-    )
+    label = field if index is None else f"{run.taxa[index]} {field}"
+    is_by_depth = group != "totals" and is_column and run.is_wet.sum() > 1
+    area_m2 = float(run.volume_m3.sum() / run.bed_m) if is_whole else None
+    return Counterpart(field, top, bottom, unit, index, label, any(held.values()), is_by_depth, area_m2)

@@ -35,10 +35,10 @@ def placed(run: ScoredRun, seen: ObservedVariable, rows: Rows) -> tuple[np.ndarr
     first, last = run.records["time"][0], run.records["time"][-1]
     if seen.sampling in AT_THE_END:
         days = np.full(len(rows["value"]), last - 0.5 * _is_mean(seen))
+    elif "day" in rows:
+        days = rows["day"] - seen.asked.start_day
     else:
-        days = (
-            rows["day"] - seen.asked.start_day if "day" in rows else (rows["time"] - run.start) / np.timedelta64(1, "D")
-        )
+        days = (rows["time"] - run.start) / np.timedelta64(1, "D")
     margin_days, depth_m = 0.5 * _is_mean(seen) - _SLACK_DAYS, rows.get("depth_m", np.zeros(len(days)))
     reasons = [days - margin_days < first, days + margin_days > last, depth_m > run.bed_m + _SLACK_M]
     return days, np.select(reasons, [1, 2, 3], 0).astype(np.int8)
@@ -59,7 +59,7 @@ def _gridded(run: ScoredRun, what: Counterpart, paths: tuple[str, ...]) -> Model
         total = total + values.reshape(len(days), -1)
     depth_m, total = (run.depth_m[run.is_wet], total[:, run.is_wet]) if what.group == "fields" else (np.zeros(1), total)
     are_means = all("mean since the last record" in run.variables[path].long_name for path in paths)
-    return ModelProfiles(what.label, what.unit.text, run.start, days, depth_m, run.bed_m, total, are_means)
+    return ModelProfiles(run.start, days, depth_m, run.bed_m, total, are_means)
 
 
 def _traits(run: ScoredRun, what: Counterpart, rows: Rows) -> tuple[ModelProfiles, np.ndarray, list[str]]:
@@ -83,13 +83,12 @@ def _traits(run: ScoredRun, what: Counterpart, rows: Rows) -> tuple[ModelProfile
         for kind, (wanted, lower, upper) in enumerate(kinds):
             weights = cells if wanted < 0 else cells * (layer == wanted)
             if total := weights.sum():
-                table[snapshot, kind] = (
-                    weights @ ((trait >= lower) & (trait < upper) if upper > lower else trait) / total
-                )
+                values = (trait >= lower) & (trait < upper) if upper > lower else trait
+                table[snapshot, kind] = weights @ values / total
         if "lower" in rows and cells.any():
             strays[snapshot] = cells @ ((trait < kinds[:, 1].min()) | (trait >= kinds[:, 2].max())) / cells.sum()
     notes = [f"Up to {strays.max():.0%} of the model's cells lie outside all the classes, and count in none."]
-    model = ModelProfiles(what.label, what.unit.text, run.start, days, np.arange(len(kinds)), run.bed_m, table)
+    model = ModelProfiles(run.start, days, np.arange(len(kinds)), run.bed_m, table)
     return model, which.ravel(), notes * bool(strays.max() > _STRAY_SHARE)
 
 

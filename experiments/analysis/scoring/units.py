@@ -65,10 +65,8 @@ def model_unit(text: str, description: str) -> Unit:
 
 
 def ratio_unit(top: str, top_element: str, bottom: str, bottom_element: str) -> Unit:
-    (above, above_mg, top_rest), (below, below_mg, bottom_rest) = (
-        _amount(top, top_element),
-        _amount(bottom, bottom_element),
-    )
+    above, above_mg, top_rest = _amount(top, top_element)
+    below, below_mg, bottom_rest = _amount(bottom, bottom_element)
     powers: Counter[str] = Counter()
     for sign, rest in ((1, top_rest), (-1, bottom_rest)):
         for name, power in re.findall(r"([^\s\d-]+)(-?\d*)", rest):
