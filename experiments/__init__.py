@@ -26,9 +26,8 @@ if TYPE_CHECKING:
     from experiments.running.model import Model
     from experiments.running.preview import check
     from experiments.running.runner import run, simulate
-    from experiments.scenarios.builtin import list_scenarios
+    from experiments.scenarios.builtin import list_scenarios, ready_taxa
     from experiments.scenarios.reader import load_scenario
-    from experiments.scenarios.ready_taxa import ready_taxa
     from experiments.scenarios.writer import new_scenario
 
 _HOMES = {
@@ -47,9 +46,8 @@ _HOMES = {
     "running.model": "Model",
     "running.preview": "check",
     "running.runner": "run simulate",
-    "scenarios.builtin": "list_scenarios",
+    "scenarios.builtin": "list_scenarios ready_taxa",
     "scenarios.reader": "load_scenario",
-    "scenarios.ready_taxa": "ready_taxa",
     "scenarios.writer": "new_scenario",
     "parts": """Bed Biology Boundary Broekhuizen BroekhuizenNutrient CellClasses Change Checkpoints Column
         ConstantMixing Currents Detritus Diagnostics Diatoms Scenario EstuaryBiology

@@ -222,7 +222,9 @@ def fit(
         raise InputError(f"{key} is set by a column of the observations, so it cannot be fitted too.")
     with each_note_once():
         with quiet_if_keyed(asked):
-            members = [validated(base, {key: end}) for key, ends in ranges.items() for end in ends]
+            # A key of whole numbers would take both ends, and refuse what lies between.
+            tried = [(key, value) for key, ends in ranges.items() for value in (*ends, ends.value(0.618034))]
+            members = [validated(base, {key: value}) for key, value in tried]
         target = target_of(base, asked)
     start = np.array([ends.share(_value_in(base, key)) for key, ends in ranges.items()])
     with open_executor(scheduler, threads, most_memory_bytes(members)) as executor:

@@ -1,6 +1,8 @@
-"""The built-in scenarios."""
+"""The built-in scenarios, and the ready taxa."""
 
+import tomllib
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from eulerian_fields.bed import Bed
@@ -13,9 +15,9 @@ from eulerian_fields.light import Light
 from experiments.scenarios.domains import Column, Flask, Shelf
 from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.estuary import EstuaryDomain, EstuaryInitial, EstuaryScenario, Particles
+from experiments.scenarios.from_keys import PartBuilder
 from experiments.scenarios.lake import LakeDomain, LakeLight, LakeScenario
 from experiments.scenarios.mixing import MixingFromProfiles
-from experiments.scenarios.ready_taxa import ready_taxa
 from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Output
 from experiments.scenarios.washington import WashingtonScenario
@@ -28,6 +30,26 @@ from lagrangian.cells.taxa import QuotaMotion, Taxon
 from lagrangian.diagnostics.keys import Diagnostics
 from lagrangian.motion.vertical_walk import Transport
 from lagrangian.population import Sampling
+
+_READY = tomllib.loads(Path(__file__).with_name("ready_taxa.toml").read_text(encoding="utf-8"))
+
+
+def ready_taxa() -> dict[str, Taxon]:
+    """The taxa whose traits come from published compilations. docs/cells.md has their method.
+
+    Returns
+    -------
+    dict of Taxon
+        By name. Each can be changed with its ``replace``.
+
+    Examples
+    --------
+    >>> import phytowalk
+    >>> flagellate = phytowalk.ready_taxa()["flagellate"].replace(mortality_per_day=0.2)
+    >>> phytowalk.check(phytowalk.Scenario(taxa={"mine": flagellate})).taxa
+    ['mine']
+    """
+    return {name: PartBuilder(_READY, {}).named(Taxon, (name,)) for name in _READY}
 
 
 def _grazed(like: str, **own: Any) -> Taxon:

@@ -16,10 +16,10 @@ from experiments.scenarios.mixing import (
     MixingFromProfiles,
     MixingTable,
 )
-from experiments.scenarios.paper_sources import PAPER_SOURCES
 from experiments.scenarios.timing import Output
 from forcing.atmosphere.keys import LightAndWind, RegionalWeather
 from forcing.files.inputs import File, Files
+from forcing.idealised.paper_sources import PAPER_SOURCES
 from forcing.idealised.shelf_flow import Currents
 from forcing.idealised.stratification import MixedLayer, Pycnocline, Temperature
 from forcing.idealised.tidal_mixing import Koseff, SpringNeap

@@ -9,14 +9,13 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from experiments.scenarios.base_keys import base_keys, own_keys
-from experiments.scenarios.builtin import BUILTIN
+from experiments.scenarios.base_keys import NAMED_TABLES, base_keys, own_keys
+from experiments.scenarios.builtin import BUILTIN, ready_taxa
 from experiments.scenarios.dotted import nested, parted, plain_value
 from experiments.scenarios.from_keys import PartBuilder, choice_meant
-from experiments.scenarios.ready_taxa import ready_taxa
 from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.spelling import keys_of
-from experiments.scenarios.strays import strays_of
+from experiments.scenarios.unused import strays_of
 from experiments.scenarios.versions import FORMAT_VERSION, require_known_format
 from forcing.files.netcdf import is_zarr
 from forcing.files.text_files import PLAIN_CHARACTERS, read_text
@@ -79,7 +78,7 @@ def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
 
 def _require_known_removals(usual: dict[str, Any], layers: list[dict[str, Any]]) -> None:
     """A misspelt name would otherwise leave the taxon in."""
-    for table in ("taxa", "grazers", "sources"):
+    for table in NAMED_TABLES:
         known = set(usual.get(table, ()))
         for items in (layer[table] for layer in layers if isinstance(layer.get(table), dict)):
             for label in (label for label in items if items[label] is None and label not in known):

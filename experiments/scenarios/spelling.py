@@ -22,10 +22,11 @@ from forcing.idealised.tidal_mixing import Koseff, SpringNeap, TideCycle
 from forcing.ocean.keys import Forcing
 from lagrangian.cells.physiology_keys import Broekhuizen, Geider
 from lagrangian.cells.taxa import GatedDivision, QuotaMotion, Taxon, ThresholdDivision
-from phytowalk_runtime.key_help import default_of, kinds_in
+from phytowalk_runtime.key_help import default_of, kinds_in, meanings
 from phytowalk_runtime.parameters import Parameters
 
 Kind = type[Parameters]
+_PROFILE = "Which kind of mixing it is. mixing.table or mixing.constant_m2_per_s takes the place of any."
 
 
 def _under(table: str, kind: Kind) -> dict[str, str]:
@@ -126,6 +127,23 @@ class Key(NamedTuple):
     @property
     def name(self) -> str:
         return ".".join(self.place)
+
+    @property
+    def meaning(self) -> str:
+        return _PROFILE if self.name == "mixing.profile" else meanings(self.scopes[-1].kind)[self.slot.attribute]
+
+    @property
+    def kinds(self) -> list[Any]:
+        """Of the parts that hold it, or that it picks, from the innermost outward."""
+        return [self.picks, *(scope.kind for scope in reversed(self.scopes))]
+
+    @property
+    def bases(self) -> tuple[str, ...]:
+        """The built-in scenarios that could have it; none if it is of no domain."""
+        return next((kind.bases for kind in self.kinds if hasattr(kind, "bases")), ())
+
+    def suits(self, base: str) -> bool:
+        return base in (self.bases or [base])
 
 
 class Stray(NamedTuple):

@@ -11,16 +11,15 @@ from typing import Any
 import tomli_w
 
 from experiments.output.destinations import claim
-from experiments.scenarios.base_keys import base_keys, removed
+from experiments.scenarios.base_keys import base_keys, declared_keys, removed
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.dotted import UNSET, Place, looked_up, nested
-from experiments.scenarios.key_table import Declared, declared_keys
 from experiments.scenarios.reader import load_scenario
 from experiments.scenarios.scenario import BaseScenario
-from experiments.scenarios.spelling import keys_of
+from experiments.scenarios.spelling import Key, keys_of
 from forcing.files.inputs import InMemory
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.key_help import suggestion
+from phytowalk_runtime.key_help import NO_DEFAULT, suggestion
 
 
 def _signature(function: Any) -> str:
@@ -73,11 +72,11 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="# ")
 
 
-def _lines(key: Declared) -> list[str]:
-    name = _toml_key(key.place[-1:])
-    if key.default is not None or key.is_cleared:
-        return [*_comment(key.meaning), f"{name} = {toml_value(key.default)}"]
-    return [*_comment(key.meaning), f"# {name} = {toml_value(key.example)}"] if key.example is not None else []
+def _lines(key: Key) -> list[str]:
+    name, examples = _toml_key(key.place[-1:]), key.slot.field.examples
+    if key.value is not None or key.default not in (None, NO_DEFAULT):
+        return [*_comment(key.meaning), f"{name} = {toml_value(key.value)}"]
+    return [*_comment(key.meaning), f"# {name} = {toml_value(examples[0])}"] if examples else []
 
 
 def new_scenario(

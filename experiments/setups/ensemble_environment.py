@@ -2,7 +2,6 @@
 
 from experiments.scenarios.domains import Column, Flask, GotmColumn, Ocean, OpenWater, Sea, Shelf, WeatherColumn
 from experiments.scenarios.ensemble import Scenario
-from experiments.scenarios.paper_sources import PAPER_SOURCES
 from experiments.setups.column_weather import covering
 from experiments.setups.ensemble_physics import Physics, from_gotm, from_ocean, idealised, middle_deg, sun_place
 from experiments.setups.flask import in_a_flask
@@ -27,6 +26,7 @@ from forcing.files.calendars import Calendar
 from forcing.files.series import Curve
 from forcing.geometry.division import UNDIVIDED, Division
 from forcing.geometry.grid import Grid
+from forcing.idealised.paper_sources import PAPER_SOURCES
 from forcing.idealised.shelf_flow import ShelfFlow
 from forcing.water.sources import SOURCE_COLUMNS, Loads, Source, nearest_column
 from phytowalk_runtime.errors import InputError

@@ -22,7 +22,6 @@ from experiments.setups.lake_variables import LAKE_RECORD, PHYSICS_RECORD
 from experiments.setups.period import choose_period, chosen_mixing
 from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
-from forcing.atmosphere.keys import SurfaceWeather
 from forcing.atmosphere.surface import Optics, SurfaceForcing
 from forcing.atmosphere.surface_tables import SurfaceTables
 from forcing.geometry.basin import Basin, layered_basin, read_hypsography, straight_basin

@@ -8,10 +8,10 @@ from pathlib import Path
 import look_alikes
 import numpy as np
 import pytest
+from declared_keys import declared_keys
 from support import COARSE_SHELF
 
 import phytowalk
-from experiments.scenarios.key_table import declared_keys
 from experiments.scenarios.spelling import keys_of
 
 DRAWS = int(os.environ.get("PHYTOWALK_DRAWS", 12))  # raise it to search further

@@ -8,12 +8,12 @@ import look_alikes
 import numpy as np
 import pytest
 import xarray as xr
+from declared_keys import declared_keys
 
 import phytowalk
 from experiments.output.notes import gathered_notes
 from experiments.running.marching import Simulation
 from experiments.scenarios.builtin import BUILTIN
-from experiments.scenarios.key_table import declared_keys
 from experiments.scenarios.writer import resolved_toml
 from experiments.setups.assembly import prepare
 from phytowalk import InputError, load_scenario
