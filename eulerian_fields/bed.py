@@ -65,9 +65,8 @@ def _exchange(
             own[detrital] -= settled
             if is_open:
                 book_exchange(ledger_mg[column], element, -settled * thickness_m * area_m2)
-                book_exchange(
-                    ledger_mg[column], element, (held[column, element] - own[dissolved]) * thickness_m * area_m2
-                )
+                restored = held[column, element] - own[dissolved]
+                book_exchange(ledger_mg[column], element, restored * thickness_m * area_m2)
                 own[dissolved] = held[column, element]
             else:
                 released = -sediment_mg_per_m2[column, element] * math.expm1(-release[element] * warmth[column])
@@ -78,19 +77,14 @@ def _exchange(
 class SeaBed:
     """A sediment (column, element), or an open bottom with its ledger (column, in or out, element)."""
 
-    evolving = StoredAs(sediment_mg_per_m2="sediment_mg_per_m2", boundary_mg="boundary_mg")
+    evolving = StoredAs("sediment_mg_per_m2 boundary_mg")
 
     def __init__(
         self, grid: Grid, keys: Bed, pools: np.ndarray, elements: int, sinking_m_per_day: float, step_days: float
     ) -> None:
         """`pools` is the bundle (column, layer, 8) that it exchanges with."""
         self._grid, self._keys, self._bottom = grid, keys, (np.arange(grid.columns), grid.geometry.layers - 1)
-        first = [
-            keys.initial_c_mg_per_m2,
-            keys.initial_n_mg_per_m2,
-            keys.initial_si_mg_per_m2,
-            keys.initial_p_mg_per_m2,
-        ]
+        first = [getattr(keys, f"initial_{symbol}_mg_per_m2") for symbol in ("c", "n", "si", "p")]
         self.sediment_mg_per_m2 = np.outer(~grid.geometry.is_strip, first[:elements]) * (keys.kind == "sediment")
         self.boundary_mg = np.zeros((grid.columns, 2, elements))
         per_day = [keys.silicon_release_per_day if name == "silicon" else keys.release_per_day for name in ELEMENTS]

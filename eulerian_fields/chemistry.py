@@ -178,14 +178,7 @@ def default_pools(grid: Grid, initial: Initial, names: tuple[str, ...]) -> np.nd
 class Chemistry:
     """The pools (pool, column, layer) in mg/m3, and the ledgers of the strips and the sources."""
 
-    evolving = StoredAs(
-        pools="pools",
-        boundary_mg="boundary_mg",
-        sources_mg="sources_mg",
-        bed="bed",
-        grazer_carbon="_grazer_carbon",
-        grazed_mg="_grazed_mg",
-    )
+    evolving = StoredAs("pools boundary_mg sources_mg bed grazer_carbon grazed_mg")
 
     def __init__(
         self,
@@ -209,17 +202,15 @@ class Chemistry:
         strips, bundle = np.flatnonzero(grid.geometry.is_strip), self.transport.bundles[0]
         self.boundary_mg, self.sources_mg = np.zeros((len(strips), 2, elements)), np.zeros(elements)
         self._held = bundle[strips]
-        self._reset = _reset(grid.geometry, strips, self._held, bundle, self.boundary_mg)
+        self._resets = [_reset(grid.geometry, strips, self._held, bundle, self.boundary_mg)]
         sources = np.argsort(environment.loads.columns, kind="stable")
         first = np.searchsorted(environment.loads.columns[sources], grid.part.held.start + np.arange(grid.columns + 1))
         self._supply = _supply(grid.geometry, sources, first, bundle)
         self._decay_at: np.ndarray | None = None
         self._decay: tuple[float, np.ndarray, np.ndarray | None] = 0.0, np.zeros(grid.volume_m3.shape), None
-        days = step_s / SECONDS_PER_DAY
-        self.bed = (
-            None if bed.kind == "closed" else SeaBed(grid, bed, bundle, elements, detritus.sinking_m_per_day, days)
-        )
-        self._grazer_names, self._resets = list(grazers), [self._reset]
+        days, sinking = step_s / SECONDS_PER_DAY, detritus.sinking_m_per_day
+        self.bed = None if bed.kind == "closed" else SeaBed(grid, bed, bundle, elements, sinking, days)
+        self._grazer_names = list(grazers)
         self.grazing = self._grazer_carbon = self._grazed_mg = None
         if grazers:
             first_mg = np.array([grazer.initial_mg_c_per_m3 for grazer in grazers.values()])

@@ -53,9 +53,8 @@ class _Lines(NamedTuple):
 
 def _lines(grid: Grid, back: int) -> _Lines:
     columns = np.lexsort((grid.col, grid.row) if back == WEST else (grid.row, grid.col))
-    return _Lines(
-        back, columns, np.append(np.flatnonzero(grid.geometry.neighbour[columns, back] == LAND), len(columns))
-    )
+    first = np.flatnonzero(grid.geometry.neighbour[columns, back] == LAND)
+    return _Lines(back, columns, np.append(first, len(columns)))
 
 
 class _SweepScratch(NamedTuple):
@@ -85,10 +84,8 @@ def _diffuse_along(
         if back == SOUTH:
             prefetch_layers(current.flow.down, soon, geometry.layers[soon])
         value, there, layers = layers_of(field, column), layers_of(field, ahead), geometry.layers[column]
-        faced, area_m2 = (
-            min(layers, geometry.layers[ahead]) * (ahead != column),
-            geometry.area_m2[column] * stretch[column],
-        )
+        faced = min(layers, geometry.layers[ahead]) * (ahead != column)
+        area_m2 = geometry.area_m2[column] * stretch[column]
         spread_m2 = current.mixing_m2_per_s * current.seconds * geometry.link[column, back + 1]
         spread_m2 *= min(stretch[column] * is_wet[column], stretch[ahead] * is_wet[ahead])
         for k in range(layers):
@@ -174,11 +171,7 @@ def _settle_and_mix(
 
 @Stage
 def _layer_conductances(
-    columns: range,
-    mixing: Profiles,
-    geometry: Geometry,
-    points_m: np.ndarray,
-    conductance: np.ndarray,
+    columns: range, mixing: Profiles, geometry: Geometry, points_m: np.ndarray, conductance: np.ndarray
 ) -> None:
     """`points_m` are each column's layer centres, and then its bed, whose conductance is kept one place on."""
     for column in columns:
@@ -204,13 +197,10 @@ class GridTransport:
         work = [aligned((2, layers, BUNDLE), float) for _ in range(workers.useful_for(columns))]
         scratch = [_SweepScratch(own, None if riders is None else new_riders(riders)) for own in work]
         self.volumes, self._strips = np.zeros((bundles, columns, layers)), np.flatnonzero(grid.geometry.is_strip)
-        self._sweeps = [
-            (
-                len(lines.first) - 1,
-                _spread_and_advect(grid.geometry, lines, self.bundles, self.volumes, scratch=scratch),
-            )
-            for lines in (_lines(grid, WEST), _lines(grid, SOUTH))
-        ]
+        self._sweeps: list[tuple[int, Task]] = []  # with their numbers of lines
+        for lines in (_lines(grid, WEST), _lines(grid, SOUTH)):
+            sweep = _spread_and_advect(grid.geometry, lines, self.bundles, self.volumes, scratch=scratch)
+            self._sweeps.append((len(lines.first) - 1, sweep))
         self._keep_amounts = _keep_amounts(grid.geometry, self._strips, self.bundles, self.volumes)
         self._at_bed = np.zeros((columns, len(self.bundles), BUNDLE))
         self.conductance, points_m = np.zeros((columns, layers + 2)), np.pad(grid.centre_m, ((0, 0), (0, 1)))

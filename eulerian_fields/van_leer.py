@@ -78,11 +78,8 @@ def sweep_horizontally(
         beyond = geometry.neighbour[ahead, back + 1] if faced else LAND
         flanked = 0 if beyond == LAND else geometry.layers[beyond]
         joined = 0 if behind == LAND else geometry.layers[behind]
-        own, there, beyond = (
-            layers_of(field, column),
-            layers_of(field, max(ahead, 0)),
-            layers_of(field, max(beyond, 0)),
-        )
+        own, there = layers_of(field, column), layers_of(field, max(ahead, 0))
+        beyond = layers_of(field, max(beyond, 0))
         for k in range(geometry.layers[column]):
             own_change = amount = 0.0
             water, beyond_face, passing_m3 = 0.0, np.int64(column), _passing_m3(0.0, own[k] * 0.0, own[k])
@@ -97,9 +94,8 @@ def sweep_horizontally(
                     out = _carried(moved, own[k], own_change, volume[column, k])
                 change[k], given[k], amount, water = their_change, out, amount - out, water - moved
                 beyond_face, passing_m3 = np.int64(ahead), _passing_m3(moved, out, there[k] if moved < 0.0 else own[k])
-            carry(
-                riders, k, ((column, k), (beyond_face, k)), passing_m3, (volume[column, k], volume[column, k] + water)
-            )
+            m3 = volume[column, k], volume[column, k] + water
+            carry(riders, k, ((column, k), (beyond_face, k)), passing_m3, m3)
             _take_in(own, volume[column], k, amount, water)
 
 
@@ -124,10 +120,8 @@ def sweep_vertically(
             moved = down[column, k] * step_s
             source = np.uint32(k + (moved < 0.0))
             amount = _carried(moved, value[source], change[source], row_volume[source])
-            cells, m3 = (
-                ((column, k), (column, min(k + 1, layers - 1))),
-                (row_volume[k], row_volume[k] + (water_in - moved)),
-            )
+            cells = (column, k), (column, min(k + 1, layers - 1))
+            m3 = row_volume[k], row_volume[k] + (water_in - moved)
             carry(riders, 0, cells, _passing_m3(moved, amount, value[source]), m3)
             _take_in(value, row_volume, k, amount_in - amount, water_in - moved)
             amount_in, water_in = amount, moved

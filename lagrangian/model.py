@@ -16,11 +16,11 @@ from forcing.water.boundary import BoundarySeries
 from forcing.water.profiles import Profiles
 from forcing.water.tide import Tide
 from forcing.water.transports import Current, Surface, Transports, rigid_lid
+from lagrangian.biology.cell_step import Ecology
 from lagrangian.cells.biology_keys import Biology
-from lagrangian.cells.community import DIVISIONS, STARVATION, Community, Conditions
+from lagrangian.cells.community import DIVISIONS, STARVATION, Conditions
 from lagrangian.cells.daylight import DayClock
 from lagrangian.stepping import Arrays, Chore, Population, Step
-from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
@@ -47,16 +47,7 @@ class PlanktonModel:
 
     conserves = True
     evolving = StoredAs(
-        steps_done="steps_done",
-        substeps_done="_substeps_done",
-        clock="_clock",
-        filtered_cells="_filtered_cells",
-        imbalance="_imbalance",
-        chemistry="chemistry",
-        population="population",
-        flow="_flow",
-        stretch="_stretch",
-        initial_mg="_initial_mg",
+        "steps_done substeps_done clock filtered_cells imbalance chemistry population flow stretch initial_mg"
     )
 
     def __init__(
@@ -65,8 +56,7 @@ class PlanktonModel:
         boundary: BoundarySeries | None,
         chemistry: Chemistry,
         population: Population,
-        community: Community,
-        state: CellState,
+        ecology: Ecology,
         biology: Biology,
         light: Light,
         step_s: float,
@@ -75,9 +65,9 @@ class PlanktonModel:
         workers: Workers,
         dilute: Chore | None = None,
     ) -> None:
-        self._state, self._dilute, self._courant = state, dilute, courant
+        self._state, self._dilute, self._courant = ecology.state, dilute, courant
         self.environment, self.chemistry, self.population = environment, chemistry, population
-        self._community, self._biology, self._light = community, biology, light
+        self._community, self._biology, self._light = ecology.community, biology, light
         self.step_s, self._steps, self.steps_done = step_s, steps, 0
         self._substeps_done, self._flow = 0, environment.flow
         self._tide = self._flow if isinstance(self._flow, Tide) else None
@@ -89,7 +79,7 @@ class PlanktonModel:
         self._warmth = np.empty(0)
         self._upcoming: _Forcing | None = None
         self._steady_diffusivity: np.ndarray | None = None
-        self._filtered_cells = np.zeros(len(community.constants))
+        self._filtered_cells = np.zeros(len(ecology.taxa))
         self._imbalance = 0.0
         self.snapshot = population.snapshot_parts
         self._initial_mg = self._stock_mg(population.fields())

@@ -31,7 +31,6 @@ from lagrangian.store.layers import layer_tops_m
 from lagrangian.store.migration import swap_leavers
 from lagrangian.store.random_numbers import Purpose, stream_key
 from lagrangian.store.regroup import Outbox, book, deliver, end_round, has_room_for_next_round, new_outbox
-from lagrangian.store.state import CellState
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 from phytowalk_runtime.simd.lane_memory import give_back
 from phytowalk_runtime.stages import Task
@@ -89,22 +88,12 @@ class _Tasks(NamedTuple):
 class EnsemblePopulation:
     """A step takes each column through biology, walk and drift in one pass. Its number keys the draws and new ids."""
 
-    evolving = StoredAs(
-        store="store",
-        tallies="tallies",
-        boundary_mg="boundary_mg",
-        splitter="_splitter",
-        walk="walk",
-        histories="histories",
-        rate_sums="_rate_sums",
-        production="production",
-    )
+    evolving = StoredAs("store tallies boundary_mg splitter walk histories rate_sums production")
 
     def __init__(
         self,
         grid: Grid,
         ecology: Ecology,
-        state: CellState,
         sampling: Sampling,
         exact_inflow: bool,
         seeding: Seeding,
@@ -114,7 +103,7 @@ class EnsemblePopulation:
         seed: int,
         workers: Workers,
     ) -> None:
-        self._ecology, community = ecology, ecology.community
+        self._ecology, community, state = ecology, ecology.community, ecology.state
         self._grid, self._community, self._sampling, self._seeding = grid, community, sampling, seeding
         self._seed, self._workers, self.walk, self.eaten = seed, workers, walk, walk.eaten
         taxa = len(community.constants)
@@ -175,10 +164,8 @@ class EnsemblePopulation:
         return [biology, self._tasks.count_zones(conditions.water.mixed_layer_depth_m)]
 
     def step(self, step: Step, at_any_time: Chore, afterwards: Chore) -> None:
-        key, bed = (
-            stream_key(self._seed, step.number, Purpose.VERTICAL_WALK),
-            BenthicFilter(self._community.filtering_m_per_s),
-        )
+        key = stream_key(self._seed, step.number, Purpose.VERTICAL_WALK)
+        bed = BenthicFilter(self._community.filtering_m_per_s)
         self._pass(
             *(self.growth_tasks(step.conditions, step.number) if step.conditions else ()),
             *step.pool_tasks,
@@ -274,19 +261,14 @@ class EnsemblePopulation:
             self._bound = None  # for an outbox that fits
 
     def _restock(self, substep: int, purpose: Purpose) -> Task:
-        return self._tasks.restock(
-            stream_key(self._seed, substep, purpose), first_id(substep), purpose == Purpose.SEEDING
-        )
+        key = stream_key(self._seed, substep, purpose)
+        return self._tasks.restock(key, first_id(substep), purpose == Purpose.SEEDING)
 
     def fields(self) -> dict[str, np.ndarray]:
         if self._bound and self._grid.columns > 1 and not self._waiting:
             give_back(self._bound.outbox.doubles)  # so that a record adds nothing to the peak
-        return trait_fields(
-            self._grid,
-            self.store.state,
-            [self.store.ensembles] * self._workers.useful_for(self._grid.columns),
-            self._workers,
-        )
+        by_thread = [self.store.ensembles] * self._workers.useful_for(self._grid.columns)
+        return trait_fields(self._grid, self.store.state, by_thread, self._workers)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.store.describe(self._grid, *self.store.segments(), self.store.rows())
@@ -310,8 +292,5 @@ class EnsemblePopulation:
         return self.histories.warnings() + notes_on_bounds(self._community.heredity, self.store, self._grid.part.team)
 
     def counters(self) -> dict[str, int]:
-        return {
-            "ensembles": int(self._count().sum()),
-            **self.walk.counters(),
-            "steps_at_cap": self._splitter.steps_at_cap,
-        }
+        ensembles = int(self._count().sum())
+        return {"ensembles": ensembles, **self.walk.counters(), "steps_at_cap": self._splitter.steps_at_cap}

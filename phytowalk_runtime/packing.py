@@ -81,15 +81,12 @@ def _word(builder: Any, words: Any, place: int, kind: Any = _LONG) -> Any:
 
 def _read(context: Any, builder: Any, kind: Any, words: Any) -> Any:
     if isinstance(kind, types.Array):
-        array, itemsize = (
-            context.make_array(kind)(context, builder),
-            context.get_abi_sizeof(context.get_data_type(kind.dtype)),
-        )
+        array = context.make_array(kind)(context, builder)
+        itemsize = context.get_abi_sizeof(context.get_data_type(kind.dtype))
         array.data, array.nitems = _word(builder, words, 0, array.data.type), _word(builder, words, 1)
         for name, first in (("shape", 2), ("strides", 2 + kind.ndim)):
-            setattr(
-                array, name, pack_array(builder, [_word(builder, words, first + n) for n in range(kind.ndim)], _LONG)
-            )
+            by_axis = [_word(builder, words, first + n) for n in range(kind.ndim)]
+            setattr(array, name, pack_array(builder, by_axis, _LONG))
         array.itemsize = _LONG(itemsize)
         return array._getvalue()
     if isinstance(kind, types.BaseTuple):

@@ -124,9 +124,8 @@ class Task:
         self._rows = [steady, *([(own,) for own in scratch] or [()])]
         self._memory = np.empty((_STEADY + len(self._rows), _WORDS), np.int64)
         self._address = address_of(self._memory)
-        self._kinds = [_pack(row, self._memory[n]) if row else _NOTHING for n, row in enumerate(self._rows, _STEADY)][
-            :2
-        ]
+        kinds = [_pack(row, self._memory[n]) if row else _NOTHING for n, row in enumerate(self._rows, _STEADY)]
+        self._kinds = kinds[:2]  # every thread's scratch has the same type
         self._changing: tuple[Any, ...] = ()
         self._changing_kind = self._compiled_kind = None
 

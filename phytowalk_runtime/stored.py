@@ -5,7 +5,6 @@ in size has `saved` and `restore` instead.
 """
 
 from collections.abc import Collection, Iterator
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,21 +16,31 @@ class DamagedError(Exception):
     """What was stored is cut short or altered."""
 
 
-class StoredAs(dict[str, "str | StoredAs"]):
-    """Each name in a checkpoint, with the attribute that holds its value, or with a group of further names.
+class StoredAs:
+    """The names under which a checkpoint keeps an object's state. They and their order are part of the format.
 
-    The names and their order are part of the format. The attributes may be renamed freely.
+    A value is held by the attribute of its stored name, private or public, unless a keyword names another. So an
+    attribute that is renamed gains a keyword, and `names` never changes. A keyword may instead give a group of further
+    names, which lie `within` one attribute. Keywords that are not among `names` are stored after them.
     """
+
+    def __init__(self, names: str = "", *, within: str = "", **held_by: "str | StoredAs") -> None:
+        self._held_by, self.within = dict.fromkeys(names.split(), "") | held_by, within
+
+    def attributes(self, holder: Any) -> Iterator[tuple[str, Any]]:
+        """Each stored name, with the name of its attribute or with its group."""
+        for name, held in self._held_by.items():
+            yield name, held or (f"_{name}" if hasattr(holder, f"_{name}") else name)
 
 
 def _parts(holder: Any, names: StoredAs, prefix: str, left_out: Collection[str]) -> Iterator[tuple[Any, str, str, Any]]:
     """Each holder, attribute, stored name and value."""
-    for name, held in names.items():
+    for name, held in names.attributes(holder):
         if (path := prefix + name) in left_out:
             continue
         if isinstance(held, StoredAs):
-            yield from _parts(holder, held, f"{path}/", left_out)
-        elif hasattr(value := attrgetter(held)(holder), "evolving"):
+            yield from _parts(getattr(holder, held.within), held, f"{path}/", left_out)
+        elif hasattr(value := getattr(holder, held), "evolving"):
             yield from _parts(value, value.evolving, f"{path}/", left_out)
         elif value is not None:
             yield holder, held, path, value

@@ -167,9 +167,9 @@ class Schedule:
         self._synthetic = synthetic_season(start, self.noons, latitude_deg, tide)
         self._given = {}
         if table:
+            noons_s = self.noons * SECONDS_PER_DAY
             for name, values in table.columns.items():
                 target, factor = CONVERTED_COLUMNS.get(name, (name, 1.0))
-                noons_s = self.noons * SECONDS_PER_DAY
                 self._given[target] = factor * np.interp(noons_s, table.seconds(start), table.filled(values))
         self.synthetic_used: set[str] = set()
         self._read: set[str] = set()
@@ -208,10 +208,9 @@ class Schedule:
     def at(self, days: np.ndarray) -> Coefficients:
         now = {name: np.interp(days, self.noons, daily) for name, daily in self._daily.items()}
         today = np.floor(days - self.noons[0] + 0.5).astype(int)
-        cycle = self.light.daily_cycle, self.light.sine_exponent
-        shape = daily_shape(
-            *cycle, day_of_year(self.start, self.noons[today]), days - self.noons[today], self.latitude_deg
-        )
+        light, noon = self.light, self.noons[today]
+        day = day_of_year(self.start, noon)
+        shape = daily_shape(light.daily_cycle, light.sine_exponent, day, days - noon, self.latitude_deg)
         alive = float(self.biology.enabled)
         max_growth = alive * now["max_photosynthesis_mg_c_per_mg_per_day"] / now["carbon_to_chlorophyll"]
         return Coefficients(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eulerian_fields.estuary.coefficients import Schedule
-from eulerian_fields.estuary.reactions import Reactions, new_reactions
+from eulerian_fields.estuary.reactions import Reactions
 from forcing.geometry.grid import Grid
 from forcing.water.profiles import ColumnMixingSeries
 
@@ -27,7 +27,9 @@ class EstuaryColumn:
         return float(self.grid.geometry.bed_m[0])
 
     def reactions(self) -> Reactions:
-        return new_reactions(self.schedule, self.depth_m, self.thickness_m)
+        biology, at_one_metre = self.schedule.biology, self.schedule.light.shaded_by == "one-metre"
+        rules = at_one_metre, biology.grazing_threshold_mg_per_m3, biology.ingestion_mg_c_per_m3_per_day
+        return Reactions(self.depth_m, self.thickness_m, *rules, *np.zeros((4, len(self.depth_m))))
 
     def conductances(self, times_s: np.ndarray) -> np.ndarray:
         """m/s (time, face), with one row if steady. Face f is above node f, and the next joins the last to the bed."""

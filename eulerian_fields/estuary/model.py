@@ -1,51 +1,28 @@
 """An estuary model: chlorophyll on a grid or on particles, with its budget and growth rates."""
 
-from typing import Protocol
-
 import numpy as np
 
+from eulerian_fields.chlorophyll_model import Arrays, ChlorophyllCarrier, ChlorophyllModel
 from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.numbers import doubling_days
 from eulerian_fields.estuary.reactions import PROCESSES
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.stored import StoredAs
 
-Arrays = dict[str, np.ndarray]
 _SAMPLES_IN_A_DAY = 96
 
 
-class ChlorophyllCarrier(Protocol):
-    """What holds the chlorophyll."""
-
-    booked: np.ndarray  # (process), cumulative mg/m2
-    conserves: bool
-
-    def advance(self, steps_done: int, steps: int, step_s: float) -> np.ndarray:
-        """Take steps, and return each one's depth-mean growth rate."""
-
-    def chlorophyll(self) -> np.ndarray: ...
-    def snapshot(self) -> list[Arrays]: ...
-    def counters(self) -> dict[str, int]: ...
-
-
-class EstuaryModel:
+class EstuaryModel(ChlorophyllModel):
     """Conserves chlorophyll, apart from the processes that it books, except under Cloern's scheme."""
 
-    evolving = StoredAs(
-        steps_done="steps_done",
-        carrier="_carrier",
-        last_day_growth="_last_day_growth",
-        lowest_share="_lowest_share",
-        mass_error="_mass_error",
-    )
+    evolving = StoredAs("steps_done carrier last_day_growth lowest_share mass_error")
 
     def __init__(self, column: EstuaryColumn, carrier: ChlorophyllCarrier, step_s: float) -> None:
-        self._column, self._carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
-        self.snapshot, self.counters = carrier.snapshot, carrier.counters
+        super().__init__(carrier, step_s)
+        self._column, self._mass_error = column, 0.0
         self.steps_at_once = max(200_000 // len(column.depth_m), 1)
         self._initial_mg = float(carrier.chlorophyll() @ column.thickness_m)
         self._last_day_growth = np.full(max(round(SECONDS_PER_DAY / step_s), 1), np.nan)
-        self._lowest_share = self._mass_error = 0.0
 
     def advance(self, steps: int) -> int:
         growth = self._carrier.advance(self.steps_done, steps, self.step_s)
@@ -72,23 +49,12 @@ class EstuaryModel:
         budget = {"stock": stock_mg, **dict(zip(PROCESSES, booked, strict=True))}
         budget["residual"] = stock_mg - self._initial_mg - (booked[0] - booked[1:].sum())
         self._mass_error = budget["residual"] / (max(self._initial_mg, stock_mg, *np.abs(booked)) or 1.0)
-        self._lowest_share = min(self._lowest_share, chlorophyll.min() / (np.abs(chlorophyll).max() or 1.0))
-        return {
-            "fields": {"chlorophyll": chlorophyll, "diffusivity": column.mixing.at(last_day_s[0]).at(column.depth_m)},
-            "totals": {name: np.asarray(value) for name, value in totals.items()},
-            "budget": {f"chlorophyll_{name}": np.asarray(value) for name, value in budget.items()},
-        }
-
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self._carrier.booked).all())
+        fields = {"chlorophyll": chlorophyll, "diffusivity": column.mixing.at(last_day_s[0]).at(column.depth_m)}
+        return self._recorded(fields, totals, budget)
 
     def imbalance(self) -> float:
         """The last record's residual against the largest amount in its budget."""
         return abs(self._mass_error)
-
-    @property
-    def conserves(self) -> bool:
-        return self._carrier.conserves
 
     def warnings(self) -> list[str]:
         if retaken := self.counters().get("retaken_steps"):
@@ -96,9 +62,7 @@ class EstuaryModel:
                 f"{retaken:,} of {self.steps_done:,} steps would have gone below zero, and were retaken to first order."
                 " If they are many, raise domain.layer_count or shorten the step until the result stops changing."
             ]
-        if self._lowest_share > -1e-6:
-            return []
-        return [
-            f"Chlorophyll dipped below zero, by {-self._lowest_share:.1e} of its peak: central differences oscillate"
-            " where sinking outruns mixing. Raise domain.layer_count or solver.time_weight, or shorten the step."
-        ]
+        return self._warnings_of_dips(
+            "central differences oscillate where sinking outruns mixing. Raise domain.layer_count or"
+            " solver.time_weight, or shorten the step."
+        )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eulerian_fields.estuary.coefficients import Coefficients, Schedule
+from eulerian_fields.estuary.coefficients import Coefficients
 from phytowalk_runtime.compiled import inlined, kernel
 
 # Flows of chlorophyll, in mg/m2: one gain, then the losses.
@@ -28,12 +28,6 @@ class Reactions(NamedTuple):
     grazing: np.ndarray  # per day
     net: np.ndarray  # dB/dt = net B + supply
     supply: np.ndarray
-
-
-def new_reactions(schedule: Schedule, depth_m: np.ndarray, thickness_m: np.ndarray) -> Reactions:
-    biology, at_one_metre = schedule.biology, schedule.light.shaded_by == "one-metre"
-    rules = at_one_metre, biology.grazing_threshold_mg_per_m3, biology.ingestion_mg_c_per_m3_per_day
-    return Reactions(depth_m, thickness_m, *rules, *np.zeros((4, len(depth_m))))
 
 
 @inlined
@@ -62,9 +56,8 @@ def update_rates(r: Reactions, c: Coefficients, n: int, chlorophyll: np.ndarray)
     passed = 1.0
     for k in range(len(chlorophyll)):
         shading = shading_above if r.shaded_at_one_metre else max(chlorophyll[k], 0.0)
-        optical = (r.depth_m[k] - above_m) * (
-            c.attenuation_per_m[n] + c.self_shading[n] * (shading + shading_above) / 2
-        )
+        per_m = c.attenuation_per_m[n] + c.self_shading[n] * (shading + shading_above) / 2
+        optical = (r.depth_m[k] - above_m) * per_m
         if abs(optical - optical_step) > 1e-13:
             optical_step, passed = optical, math.exp(-optical)
         light_ratio = light_ratio * passed if light_ratio > 1e-100 else 0.0

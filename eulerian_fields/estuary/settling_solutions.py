@@ -19,11 +19,8 @@ def mason_weaver(depth_m: np.ndarray, days: float, bed_m: float, sinking: float,
     z, t, scale = depth_m / bed_m, sinking * days / bed_m, mixing / (sinking * bed_m)
     m = np.arange(1, 401)[:, None]
     modes = m * (1 - (-1.0) ** m * np.exp(-0.5 / scale)) / (1 + (2 * np.pi * m * scale) ** 2) ** 2
-    modes = (
-        modes
-        * np.exp(-scale * (m * np.pi) ** 2 * t)
-        * (np.sin(m * np.pi * z) + 2 * np.pi * m * scale * np.cos(m * np.pi * z))
-    )
+    modes = modes * np.exp(-scale * (m * np.pi) ** 2 * t)
+    modes = modes * (np.sin(m * np.pi * z) + 2 * np.pi * m * scale * np.cos(m * np.pi * z))
     steady = np.exp(z / scale) / (scale * np.expm1(1 / scale))
     return steady + 16 * scale**2 * np.pi * np.exp((2 * z - t) / (4 * scale)) * modes.sum(axis=0)
 

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from eulerian_fields.chlorophyll_model import ChlorophyllCarrier
 from eulerian_fields.column_solver import bed_velocity, solve_column
 from eulerian_fields.estuary.coefficients import Coefficients
 from eulerian_fields.estuary.column import EstuaryColumn
@@ -159,18 +160,8 @@ def _advance(
             s.booked[process] += new * s.flows[process]
 
 
-class GriddedChlorophyll:
-    evolving = StoredAs(
-        state=StoredAs(
-            value="_state.value",
-            before="_state.before",
-            tendency="_state.tendency",
-            flows="_state.flows",
-            booked="_state.booked",
-            work="_state.work",
-            retaken="_state.retaken",
-        )
-    )
+class GriddedChlorophyll(ChlorophyllCarrier):
+    evolving = StoredAs(state=StoredAs("value before tendency flows booked work retaken", within="_state"))
 
     def __init__(self, column: EstuaryColumn, solver: Solver) -> None:
         self._column, self._solver, self._reactions = column, solver, column.reactions()
@@ -183,19 +174,12 @@ class GriddedChlorophyll:
         self._step_to(np.zeros(1), 0.0)
 
     def _step_to(self, times_s: np.ndarray, step_s: float) -> np.ndarray:
-        column, growth = self._column, np.empty(len(times_s))
-        new_days = self._solver.time_weight * step_s / SECONDS_PER_DAY
-        given = column.schedule.at(times_s / SECONDS_PER_DAY), column.conductances(times_s), self._solver.boundary
-        _advance(
-            self._state,
-            self._operator,
-            self._reactions,
-            *given,
-            self.conserves and self._solver.keep_positive,
-            step_s / SECONDS_PER_DAY - new_days,
-            new_days,
-            growth,
-        )
+        column, solver, growth = self._column, self._solver, np.empty(len(times_s))
+        new_days = solver.time_weight * step_s / SECONDS_PER_DAY
+        old_days = step_s / SECONDS_PER_DAY - new_days
+        given = column.schedule.at(times_s / SECONDS_PER_DAY), column.conductances(times_s)
+        scheme = solver.boundary, self.conserves and solver.keep_positive, old_days, new_days
+        _advance(self._state, self._operator, self._reactions, *given, *scheme, growth)
         return growth
 
     def advance(self, steps_done: int, steps: int, step_s: float) -> np.ndarray:
@@ -203,9 +187,6 @@ class GriddedChlorophyll:
 
     def chlorophyll(self) -> np.ndarray:
         return self._state.value.copy()
-
-    def snapshot(self) -> list[dict[str, np.ndarray]]:
-        return []
 
     def counters(self) -> dict[str, int]:
         return {"retaken_steps": int(self._state.retaken[0])}

@@ -8,6 +8,7 @@ from eulerian_fields.lake.reactions import CONTENT, PARTICLES, PHYTO, SPECIES
 from eulerian_fields.lake.species import LakeSpecies
 from eulerian_fields.lake.trophic_state import carlson_indices, self_consistent_indices
 from eulerian_fields.physics.column import PhysicalColumn
+from eulerian_fields.physics.ice import snow_thickness_m
 from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
@@ -32,7 +33,7 @@ class Twin(Protocol):
 
 class LakeModel:
     conserves = True
-    evolving = StoredAs(column="column", species="species", twin="twin")
+    evolving = StoredAs("column species twin")
 
     def __init__(self, column: PhysicalColumn, species: LakeSpecies | None, twin: Twin | None = None) -> None:
         self.column, self.species, self.twin, self._basin = column, species, twin, column.given.basin
@@ -69,7 +70,7 @@ class LakeModel:
             "surface_temperature": water.celsius[0],
             "mean_temperature": np.average(water.celsius, weights=basin.volume_m),
             "ice_thickness": self.column.ice_m(),
-            "snow_thickness": self.column.snow_m(),
+            "snow_thickness": snow_thickness_m(self.column.ice),
             "pycnocline_depth": basin.face_m[1 + np.argmax(stability)] if stability.max() > 1e-8 else np.nan,
             "mixing_depth": basin.face_m[1 + np.argmax(np.append(is_quiet, True))] if is_computed else np.nan,
         }

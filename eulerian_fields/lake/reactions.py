@@ -4,7 +4,8 @@ Organic matter is in g of ash-free dry mass, and the rest in g of P, N, Fe or O2
 """
 
 import math
-from typing import NamedTuple, Self
+from collections import namedtuple
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,35 +13,15 @@ from pydantic import Field, model_validator
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.parameters import Parameters, needing
 
-SPECIES = (
-    "phytoplankton",
-    "zooplankton",
-    "detritus",
-    "phosphate",
-    "nitrate",
-    "ammonium",
-    "ferrous_iron",
-    "ferric_iron",
-    "oxygen",
-)
+Dissolved = Literal["phosphate", "nitrate", "ammonium", "ferrous_iron", "ferric_iron", "oxygen"]
+SPECIES = ("phytoplankton", "zooplankton", "detritus", *get_args(Dissolved))
 PHYTO, ZOO, DETRITUS, PHOSPHATE, NITRATE, AMMONIUM, FERROUS, FERRIC, OXYGEN = range(len(SPECIES))
 PARTICLES = (PHYTO, ZOO, DETRITUS, FERRIC)
 PREDATED, DINITROGEN = len(SPECIES), len(SPECIES) + 1  # what leaves the water
-(
-    AMMONIUM_UPTAKE,
-    NITRATE_UPTAKE,
-    HERBIVORY,
-    DETRITIVORY,
-    PHYTO_DEATH,
-    ZOO_DEATH,
-    PREDATION,
-    OXIC_DECAY,
-    DENITRIFICATION,
-    IRON_REDUCTION,
-    NITRIFICATION,
-    IRON_OXIDATION,
-    PHOTOREDUCTION,
-) = range(REACTIONS := 13)
+REACTIONS = 13
+AMMONIUM_UPTAKE, NITRATE_UPTAKE, HERBIVORY, DETRITIVORY, PHYTO_DEATH, ZOO_DEATH, PREDATION = range(7)
+OXIC_DECAY, DENITRIFICATION, IRON_REDUCTION, NITRIFICATION, IRON_OXIDATION, PHOTOREDUCTION = range(7, REACTIONS)
+BOOKED = (AMMONIUM_UPTAKE, NITRATE_UPTAKE, PREDATION, DENITRIFICATION)  # budgets need only these reactions' totals
 
 CARBON_SHARE = 0.5  # of organic matter, whose atoms are 106 C : 16 N : 1 P : 0.05 Fe
 _N, _P, _FE, _O2 = 14.007, 30.974, 55.845, 31.9988  # g/mol
@@ -140,40 +121,13 @@ class LakeBiology(Parameters):
         return self
 
 
-class Kinetics(NamedTuple):
-    """The keys of `LakeBiology` that a kernel reads."""
-
-    max_growth_per_day: float
-    phytoplankton_death_per_day: float
-    light_half_w_per_m2: float
-    phosphate_half_g_per_m3: float
-    nitrate_half_g_per_m3: float
-    ammonium_half_g_per_m3: float
-    ferrous_half_g_per_m3: float
-    ferric_half_g_per_m3: float
-    oxygen_half_g_per_m3: float
-    ammonium_inhibition_g_per_m3: float
-    oxygen_inhibition_g_per_m3: float
-    nitrate_inhibition_g_per_m3: float
-    max_grazing_per_day: float
-    grazing_half_g_per_m3: float
-    detritus_palatability: float
-    zooplankton_death_per_day: float
-    predation_m3_per_g_per_day: float
-    oxic_decay_per_day: float
-    denitrification_per_day: float
-    iron_reduction_per_day: float
-    nitrification_m3_per_g_per_day: float
-    iron_oxidation_m3_per_g_per_day: float
-    photoreduction_per_day: float
-    reference_celsius: float
-    growth_per_kelvin: float
-    grazing_per_kelvin: float
-    decay_per_kelvin: float
+_Kinetics = namedtuple("_Kinetics", LakeBiology.model_fields)  # type: ignore[misc]
+Kinetics = Any  # for annotations: its fields are known only once `LakeBiology` is made
 
 
 def kinetics_of(biology: LakeBiology) -> Kinetics:
-    return Kinetics(*(float(getattr(biology, name)) for name in Kinetics._fields))
+    """Its keys as plain numbers, which a kernel can read."""
+    return _Kinetics(**{name: float(value) for name, value in biology})
 
 
 def _grams(amounts: dict[int, float]) -> np.ndarray:

@@ -1,37 +1,13 @@
 """The nine species in a physical column: they react, mix, sink, cross the surface and the bed, and shade the water."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from eulerian_fields.column_solver import fitted_upward, solve_column
-from eulerian_fields.lake.reactions import (
-    AMMONIUM_UPTAKE,
-    CARBON_SHARE,
-    CONTENT,
-    DENITRIFICATION,
-    DETRITUS,
-    DINITROGEN,
-    FERRIC,
-    HERBIVORY,
-    NITRATE_UPTAKE,
-    OXYGEN,
-    PHYTO,
-    PHYTO_DEATH,
-    PREDATED,
-    PREDATION,
-    REACTIONS,
-    SPECIES,
-    TRACE_G_PER_M3,
-    ZOO,
-    Kinetics,
-    LakeBiology,
-    kinetics_of,
-    react,
-    stoichiometry,
-    update_rates,
-)
+from eulerian_fields.lake import reactions
+from eulerian_fields.lake.reactions import DETRITUS, FERRIC, OXYGEN, PHYTO, SPECIES, ZOO, Dissolved, LakeBiology
 from eulerian_fields.physics.column import PhysicalColumn, State, step_physics
 from eulerian_fields.physics.ice import cover
 from forcing.atmosphere.air_water import reaeration_m_per_s, wind_at_ten_metres
@@ -44,7 +20,6 @@ from phytowalk_runtime.stored import StoredAs
 
 _SURFACE, _BED, SETTLED = range(3)
 _RESOLVED_PECLET = 2.0  # of a layer; here the scheme adds a third to the diffusivity
-_Dissolved = Literal["phosphate", "nitrate", "ammonium", "ferrous_iron", "ferric_iron", "oxygen"]
 
 
 class Loads(Parameters):
@@ -56,14 +31,14 @@ class Loads(Parameters):
     >>> scenario = phytowalk.LakeScenario(loads=phytowalk.Loads(bed_g_per_m2_per_day={"oxygen": -0.5}))
     """
 
-    surface_g_per_m2_per_day: dict[_Dissolved, Annotated[float, Field(ge=0, le=1e4)]] = Field(default_factory=dict)
+    surface_g_per_m2_per_day: dict[Dissolved, Annotated[float, Field(ge=0, le=1e4)]] = Field(default_factory=dict)
     """As in { phosphate = 0.002 }."""
-    bed_g_per_m2_per_day: dict[_Dissolved, Annotated[float, Field(ge=-1e4, le=1e4)]] = Field(default_factory=dict)
+    bed_g_per_m2_per_day: dict[Dissolved, Annotated[float, Field(ge=-1e4, le=1e4)]] = Field(default_factory=dict)
     """Per m2 of bed. A demand, as in { oxygen = -0.5 }, is met for as long as there is any."""
 
 
 class Pools(NamedTuple):
-    kinetics: Kinetics
+    kinetics: reactions.Kinetics
     table: np.ndarray
     shading_m2_per_g: float
     sinking_m_per_s: np.ndarray  # (species)
@@ -104,7 +79,7 @@ def _move(
     settled = 0.0
     for k in range(layers):
         settled += step_s * max(sinking, 0.0) * b.bed_area[k] * value[k]
-        value[k] = value[k] if abs(value[k]) > TRACE_G_PER_M3 else 0.0
+        value[k] = value[k] if abs(value[k]) > reactions.TRACE_G_PER_M3 else 0.0
     p.crossed_g_per_m2[_SURFACE, species] += from_air - step_s * venting * value[0]
     p.crossed_g_per_m2[_BED, species] += from_bed
     p.crossed_g_per_m2[SETTLED, species] -= settled
@@ -120,17 +95,17 @@ def step_species(
     for k in range(layers):
         w.shading_per_m[k] = p.shading_m2_per_g * (c[PHYTO, k] + c[ZOO, k] + c[DETRITUS, k] + c[FERRIC, k])
     step_physics(s, f, given_m_per_s, n)
-    update_rates(p.kinetics, c, w.celsius, w.light_w_per_m2, f.shortwave_w_per_m2[n] > 0.0, p.rate)
-    react(p.table, p.rate, days, c, s.work[0])
-    for reaction in (AMMONIUM_UPTAKE, NITRATE_UPTAKE, PREDATION, DENITRIFICATION):
+    reactions.update_rates(p.kinetics, c, w.celsius, w.light_w_per_m2, f.shortwave_w_per_m2[n] > 0.0, p.rate)
+    reactions.react(p.table, p.rate, days, c, s.work[0])
+    for reaction in reactions.BOOKED:
         total = 0.0
         for k in range(layers):
             total += p.rate[reaction, k] * b.volume_m[k]
         p.reacted_g_per_m2[reaction] += days * total
     ends_day = (steps_done + n + 1) % round(1.0 / days) == 0
     for k in range(layers):
-        made = p.rate[AMMONIUM_UPTAKE, k] + p.rate[NITRATE_UPTAKE, k]
-        p.growth_g_per_m3[0, k] += days * (made - p.rate[HERBIVORY, k] - p.rate[PHYTO_DEATH, k])
+        made = p.rate[reactions.AMMONIUM_UPTAKE, k] + p.rate[reactions.NITRATE_UPTAKE, k]
+        p.growth_g_per_m3[0, k] += days * (made - p.rate[reactions.HERBIVORY, k] - p.rate[reactions.PHYTO_DEATH, k])
         if 0.0 < _RESOLVED_PECLET * w.conductance[k + 1] < abs(p.sinking_m_per_s[PHYTO]) * b.area[k + 1]:
             p.unresolved_g_per_m2[0] += days * made * b.volume_m[k]
         if ends_day:
@@ -154,33 +129,28 @@ class LakeSpecies:
 
     evolving = StoredAs(
         pools=StoredAs(
-            g_per_m3="pools.g_per_m3",
-            rate="pools.rate",
-            reacted_g_per_m2="pools.reacted_g_per_m2",
-            crossed_g_per_m2="pools.crossed_g_per_m2",
-            growth_g_per_m3="pools.growth_g_per_m3",
-            unresolved_g_per_m2="pools.unresolved_g_per_m2",
+            "g_per_m3 rate reacted_g_per_m2 crossed_g_per_m2 growth_g_per_m3 unresolved_g_per_m2", within="pools"
         )
     )
 
     def __init__(
         self, column: PhysicalColumn, biology: LakeBiology, loads: Loads, shading_m2_per_g: float, initial: np.ndarray
     ) -> None:
-        self._column, self.biology, layers = column, biology, initial.shape[1]
-        self.chlorophyll_mg_per_g = 1000 * CARBON_SHARE / biology.carbon_to_chlorophyll
+        self._column, layers = column, initial.shape[1]
+        self.chlorophyll_mg_per_g = 1000 * reactions.CARBON_SHARE / biology.carbon_to_chlorophyll
         sinking = np.zeros(len(SPECIES))
         sinking[[PHYTO, DETRITUS]] = biology.sinking_m_per_day, biology.detritus_sinking_m_per_day
         sinking[FERRIC] = biology.ferric_sinking_m_per_day
         fluxes = [[given.get(name, 0.0) for name in SPECIES] for given in loads.model_dump().values()]
         self.pools = Pools(
-            kinetics_of(biology),
-            stoichiometry(biology),
+            reactions.kinetics_of(biology),
+            reactions.stoichiometry(biology),
             shading_m2_per_g,
             sinking / SECONDS_PER_DAY,
             np.array(fluxes) / SECONDS_PER_DAY,
             initial.astype(float),
-            np.zeros((REACTIONS, layers)),
-            np.zeros(REACTIONS),
+            np.zeros((reactions.REACTIONS, layers)),
+            np.zeros(reactions.REACTIONS),
             np.zeros((3, len(SPECIES))),
             np.zeros((2, layers)),
             np.zeros(1),
@@ -193,7 +163,7 @@ class LakeSpecies:
         _advance(column.state, *column.next_forcing(steps), self.pools, steps_done)
 
     def photosynthesis_g_per_m2(self) -> float:
-        return float(self.pools.reacted_g_per_m2[[AMMONIUM_UPTAKE, NITRATE_UPTAKE]].sum())
+        return float(self.pools.reacted_g_per_m2[[reactions.AMMONIUM_UPTAKE, reactions.NITRATE_UPTAKE]].sum())
 
     def warnings(self) -> list[str]:
         share = self.pools.unresolved_g_per_m2[0] / (self.photosynthesis_g_per_m2() or 1.0)
@@ -208,12 +178,12 @@ class LakeSpecies:
         """Each element's stock, its cumulative gains, of which losses are negative, and the residual."""
         p, budgets = self.pools, {}
         stock, exported = p.g_per_m3 @ self._column.given.basin.volume_m, p.reacted_g_per_m2 @ p.table
-        for element, content in CONTENT.items():
+        for element, content in reactions.CONTENT.items():
             inside = content[: len(SPECIES)]
             gains = dict(zip(("surface", "bed", "settling"), p.crossed_g_per_m2 @ inside, strict=True))
-            gains["predation"] = -exported[PREDATED] * content[PREDATED]
-            if content[DINITROGEN]:
-                gains["denitrification"] = -exported[DINITROGEN]
+            gains["predation"] = -exported[reactions.PREDATED] * content[reactions.PREDATED]
+            if content[reactions.DINITROGEN]:
+                gains["denitrification"] = -exported[reactions.DINITROGEN]
             residual = (stock - self._initial_g_per_m2) @ inside - sum(gains.values())
             budgets[element] = {"stock": stock @ inside, **gains, "residual": residual}
         return budgets

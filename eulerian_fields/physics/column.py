@@ -11,17 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eulerian_fields.column_solver import solve_column
-from eulerian_fields.physics.ice import (
-    SNOW,
-    SNOW_KG_PER_M3,
-    Ice,
-    cover,
-    melt,
-    new_ice,
-    sunlight_shares,
-    thickness_m,
-    total_kg_per_m2,
-)
+from eulerian_fields.physics.ice import Ice, cover, melt, new_ice, sunlight_shares, thickness_m, total_kg_per_m2
 from eulerian_fields.physics.sediment import Sediment, conduct, new_sediment
 from eulerian_fields.physics.shores import LAKE_DRAG, Seiche, Shores, new_seiche, shores_of, step_seiche
 from eulerian_fields.physics.surface_exchange import BOOKS, FORMULAS, FREEZING, SALT, Air, Taken, exchange_with_sky
@@ -254,29 +244,15 @@ class PhysicalColumn:
     """Conserves heat and salt, apart from what it books."""
 
     evolving = StoredAs(
-        steps_done="steps_done",
+        "steps_done",
         water=StoredAs(
-            celsius="water.celsius",
-            salinity="water.salinity",
-            velocity="water.velocity",
-            weight="water.weight",
-            shading_per_m="water.shading_per_m",
-            light_w_per_m2="water.light_w_per_m2",
-            conductance="water.conductance",
-            booked="water.booked",
-            warmest_celsius="water.warmest_celsius",
+            "celsius salinity velocity weight shading_per_m light_w_per_m2 conductance booked warmest_celsius",
+            within="water",
         ),
-        eddies=StoredAs(
-            energy="eddies.energy", up_m="eddies.up_m", down_m="eddies.down_m", diffusivity="eddies.diffusivity"
-        ),
-        ice=StoredAs(
-            kg_per_m2="ice.kg_per_m2",
-            surface_celsius="ice.surface_celsius",
-            given_kg_per_m2="ice.given_kg_per_m2",
-            thickest_m="ice.thickest_m",
-        ),
-        seiche=StoredAs(energy_m3_per_s2="seiche.energy_m3_per_s2", stirring_m2_per_s3="seiche.stirring_m2_per_s3"),
-        sediment=StoredAs(celsius="sediment.celsius", given_j_per_m2="sediment.given_j_per_m2"),
+        eddies=StoredAs("energy up_m down_m diffusivity", within="eddies"),
+        ice=StoredAs("kg_per_m2 surface_celsius given_kg_per_m2 thickest_m", within="ice"),
+        seiche=StoredAs("energy_m3_per_s2 stirring_m2_per_s3", within="seiche"),
+        sediment=StoredAs("celsius given_j_per_m2", within="sediment"),
     )
 
     def __init__(self, given: ColumnPhysics, step_s: float) -> None:
@@ -322,9 +298,6 @@ class PhysicalColumn:
 
     def ice_m(self) -> float:
         return thickness_m(self.ice)
-
-    def snow_m(self) -> float:
-        return self.ice.kg_per_m2[SNOW] / SNOW_KG_PER_M3
 
     def light_share(self) -> float:
         """The visible light that enters the water, over what would with no ice."""

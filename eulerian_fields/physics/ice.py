@@ -40,6 +40,10 @@ def thickness_m(ice: Ice) -> float:
     return (ice.kg_per_m2[CLEAR] + ice.kg_per_m2[WHITE]) / ICE_KG_PER_M3
 
 
+def snow_thickness_m(ice: Ice) -> float:
+    return ice.kg_per_m2[SNOW] / SNOW_KG_PER_M3
+
+
 @kernel
 def cover(ice: Ice) -> float:
     """The share of the surface."""

@@ -1,9 +1,8 @@
 """The Lake Washington model: diatoms on a grid or on particles, with their budget and Peclet and growth numbers."""
 
-from typing import Protocol
-
 import numpy as np
 
+from eulerian_fields.chlorophyll_model import Arrays, ChlorophyllCarrier, ChlorophyllModel
 from eulerian_fields.column_solver import solve_column
 from eulerian_fields.washington.column import BED, PROCESSES, Coefficients, WashingtonColumn
 from forcing.idealised.washington_water import water_celsius
@@ -11,20 +10,8 @@ from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.stored import StoredAs
 
-Arrays = dict[str, np.ndarray]
 _STIFF = 50.0  # K dt / dz^2; beyond it Crank-Nicolson would ring, not mix, as in the night's overturn
 _THROUGH_A_DAY_S = (np.arange(48) - 23.5) / 48 * SECONDS_PER_DAY
-
-
-class DiatomCarrier(Protocol):
-    """What holds the chlorophyll."""
-
-    booked: np.ndarray  # (process), cumulative mg/m2
-
-    def advance(self, steps_done: int, steps: int, step_s: float) -> None: ...
-    def chlorophyll(self) -> np.ndarray: ...
-    def snapshot(self) -> list[Arrays]: ...
-    def counters(self) -> dict[str, int]: ...
 
 
 @kernel
@@ -58,8 +45,8 @@ def _advance(
         booked[BED] -= days * (flux_in + down[layers] * value[layers - 1])
 
 
-class GriddedDiatoms:
-    evolving = StoredAs(mg_per_m3="mg_per_m3", booked="booked")
+class GriddedDiatoms(ChlorophyllCarrier):
+    evolving = StoredAs("mg_per_m3 booked")
 
     def __init__(self, column: WashingtonColumn) -> None:
         self._column, self.mg_per_m3, self.booked = column, column.initial_mg_per_m3.copy(), np.zeros(len(PROCESSES))
@@ -71,12 +58,6 @@ class GriddedDiatoms:
 
     def chlorophyll(self) -> np.ndarray:
         return self.mg_per_m3.copy()
-
-    def snapshot(self) -> list[Arrays]:
-        return []
-
-    def counters(self) -> dict[str, int]:
-        return {}
 
 
 def layer_numbers(column: WashingtonColumn, time_s: float) -> dict[str, float]:
@@ -99,52 +80,41 @@ def layer_numbers(column: WashingtonColumn, time_s: float) -> dict[str, float]:
     }
 
 
-class WashingtonModel:
+class WashingtonModel(ChlorophyllModel):
     """Conserves chlorophyll, apart from the processes that it books."""
 
-    conserves = True
-    evolving = StoredAs(steps_done="steps_done", carrier="carrier", lowest_share="lowest_share")
+    evolving = StoredAs("steps_done carrier lowest_share")
 
-    def __init__(self, column: WashingtonColumn, carrier: DiatomCarrier, step_s: float) -> None:
-        self._column, self.carrier, self.step_s, self.steps_done = column, carrier, step_s, 0
-        self.snapshot, self.counters = carrier.snapshot, carrier.counters
-        self.steps_at_once = max(10_000 // len(column.initial_mg_per_m3), 1)
-        self._initial_mg, self.lowest_share = self._stock_mg(), 0.0
+    def __init__(self, column: WashingtonColumn, carrier: ChlorophyllCarrier, step_s: float) -> None:
+        super().__init__(carrier, step_s)
+        self._column, self.steps_at_once = column, max(10_000 // len(column.initial_mg_per_m3), 1)
+        self._initial_mg = self._stock_mg()
 
     def _stock_mg(self) -> float:
-        return float(self.carrier.chlorophyll().sum() * self._column.layer_m)
+        return float(self._carrier.chlorophyll().sum() * self._column.layer_m)
 
     def advance(self, steps: int) -> int:
-        self.carrier.advance(self.steps_done, steps, self.step_s)
+        self._carrier.advance(self.steps_done, steps, self.step_s)
         self.steps_done += steps
         return steps
 
     def _budget(self) -> dict[str, float]:
-        stock_mg, booked = self._stock_mg(), self.carrier.booked
+        stock_mg, booked = self._stock_mg(), self._carrier.booked
         residual = stock_mg - self._initial_mg - booked.sum()
         return {"stock": stock_mg, **dict(zip(PROCESSES, booked, strict=True)), "residual": residual}
 
     def record(self) -> dict[str, Arrays]:
-        column, chlorophyll, time_s = self._column, self.carrier.chlorophyll(), self.steps_done * self.step_s
+        column, chlorophyll, time_s = self._column, self._carrier.chlorophyll(), self.steps_done * self.step_s
         centre_m, totals = column.grid.centre_m[0], layer_numbers(column, time_s)
         totals["mean_chlorophyll"] = chlorophyll.mean()
-        totals["layer_chlorophyll"] = np.average(
-            chlorophyll, weights=column.grid.fraction_above(totals["layer_depth"])[0]
-        )
-        self.lowest_share = min(self.lowest_share, chlorophyll.min() / (np.abs(chlorophyll).max() or 1.0))
+        in_layer = column.grid.fraction_above(totals["layer_depth"])[0]
+        totals["layer_chlorophyll"] = np.average(chlorophyll, weights=in_layer)
         fields = {
             "chlorophyll": chlorophyll,
             "temperature": water_celsius(column.season, np.array([time_s]), centre_m)[0],
             "diffusivity": column.mixing.at(time_s).at(centre_m),
         }
-        return {
-            "fields": fields,
-            "totals": {name: np.asarray(value) for name, value in totals.items()},
-            "budget": {f"chlorophyll_{name}": np.asarray(value) for name, value in self._budget().items()},
-        }
-
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self.carrier.booked).all())
+        return self._recorded(fields, totals, self._budget())
 
     def imbalance(self) -> float:
         """The residual against the largest amount in its budget."""
@@ -152,9 +122,4 @@ class WashingtonModel:
         return abs(budget.pop("residual")) / (max(self._initial_mg, *map(abs, budget.values())) or 1.0)
 
     def warnings(self) -> list[str]:
-        if self.lowest_share > -1e-6:
-            return []
-        return [
-            f"Chlorophyll dipped below zero, by {-self.lowest_share:.1e} of its peak: Crank-Nicolson rings at a sharp"
-            " edge. Shorten time.step_minutes."
-        ]
+        return self._warnings_of_dips("Crank-Nicolson rings at a sharp edge. Shorten time.step_minutes.")

@@ -259,9 +259,8 @@ class EnsembleSetup:
         environment = self._begun()
         grid, step_s, biology = environment.grid, self.period.step_s, scenario.biology
         taxa, state, step_days = _taxa(scenario), self._state, step_s / SECONDS_PER_DAY
-        heredity = assemble_heredity(
-            taxa, state, self._bounds(scenario), not VARIANTS[scenario.variant].divides, scenario.seed
-        )
+        biomass_only = not VARIANTS[scenario.variant].divides
+        heredity = assemble_heredity(taxa, state, self._bounds(scenario), biomass_only, scenario.seed)
         holds_strips = scenario.boundary.strips == "held"
         edges = holds_strips, scenario.water.bed.benthic_grazing_m_per_day
         community = assemble_community(taxa, state, biology, scenario.variant, step_s, *edges, heredity)
@@ -270,7 +269,8 @@ class EnsembleSetup:
         chemistry = Chemistry(environment, self._pools, *around, len(taxa), step_s, workers)
         ecology = Ecology(
             community=community,
-            physiologies=[type(taxon.physiology) for taxon in taxa],
+            state=state,
+            taxa=taxa,
             gates=[gate_of(taxon, environment.solar_days_at_start(), step_days, scenario.seed) for taxon in taxa],
             rates=RateFunctions(scenario.taxa, state, community.light_nodes[:, 1].astype(float), step_days),
             pools=chemistry.transport.bundles[0],
@@ -279,16 +279,12 @@ class EnsembleSetup:
         )
         population: Population
         if scenario.is_gridded:
-            cells = (
-                _class_counts(scenario),
-                self._cells_per_m3,
-                grid.fraction_above(scenario.water.initial.seeded_depth_m),
-            )
-            population = GriddedPopulation(grid, ecology, state, taxa, *cells, step_s, workers)
+            seeded = self._cells_per_m3, grid.fraction_above(scenario.water.initial.seeded_depth_m)
+            population = GriddedPopulation(grid, ecology, _class_counts(scenario), *seeded, step_s, workers)
         else:
             sampling = scenario.ensembles, _has_exact_inflow(scenario)
             sample = *sampling, self._seeding(scenario), self._walk(scenario, grid, workers), scenario.diagnostics
-            population = EnsemblePopulation(grid, ecology, state, *sample, step_s, scenario.seed, workers)
+            population = EnsemblePopulation(grid, ecology, *sample, step_s, scenario.seed, workers)
         dilute = None
         if isinstance(flask := scenario.domain, Flask) and flask.dilution_per_day:
             feed_mg = [flask.feed_din_mg_per_m3, flask.feed_drsi_mg_per_m3, flask.feed_dip_mg_per_m3]
@@ -298,8 +294,7 @@ class EnsembleSetup:
             self._boundary,
             chemistry,
             population,
-            community,
-            state,
+            ecology,
             biology,
             scenario.water.light,
             step_s,

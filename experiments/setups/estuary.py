@@ -7,20 +7,20 @@ import numpy as np
 
 from eulerian_fields.estuary.coefficients import CONVERTED_COLUMNS, KEY_COLUMNS, Schedule, daily_columns
 from eulerian_fields.estuary.column import EstuaryColumn
-from eulerian_fields.estuary.model import ChlorophyllCarrier, EstuaryModel
+from eulerian_fields.estuary.model import EstuaryModel
 from eulerian_fields.estuary.numbers import estuary_numbers
 from eulerian_fields.estuary.solver import GriddedChlorophyll
 from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.estuary import EstuaryScenario
+from experiments.setups.particles import TwinSetup
 from experiments.setups.period import choose_period, chosen_mixing
-from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
+from experiments.setups.protocols import Size, require_memory, sampled_times_s
 from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.files.series import Series
 from forcing.geometry.grid import Grid, single_column
 from forcing.idealised.season import read_daily_table
 from forcing.idealised.tidal_mixing import SpringNeap
 from lagrangian.motion.vertical_walk import BenthicFilter
-from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.estuary import ParticleChlorophyll, particle_walk
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.key_help import suggestion
@@ -58,7 +58,7 @@ def _grid_and_nodes(scenario: EstuaryScenario) -> tuple[Grid, np.ndarray]:
     return grid, interfaces_m if on_boundaries else centres_m
 
 
-class EstuarySetup:
+class EstuarySetup(TwinSetup):
     nutrients: Sequence[str] = ()
 
     def __init__(self, scenario: EstuaryScenario) -> None:
@@ -96,12 +96,6 @@ class EstuarySetup:
             "estuary", grid, depth_m, time_units, ["phytoplankton"], ESTUARY_RECORD, ESTUARY_SNAPSHOT
         )
 
-    def ensembles(self, scenario: EstuaryScenario) -> int:
-        return max(round(scenario.ensembles.per_metre * self._seeded_m), 1) if scenario.variant == "le" else 0
-
-    def _memory_bytes(self, scenario: EstuaryScenario) -> float:
-        return LIBRARY_BYTES + 2 * BYTES_PER_ENSEMBLE * self.ensembles(scenario)
-
     def require_runnable(self, scenario: EstuaryScenario) -> None:
         require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
         solver, column, step_s = scenario.solver, self.column, self.period.step_s
@@ -133,15 +127,12 @@ class EstuarySetup:
                 [walk.prepare(column.mixing.at(t), bed) for t, bed in zip(times_s, beds, strict=True)]
             )
         amounts = self.ensembles(scenario), self._memory_bytes(scenario)
-        return Size(
-            self.layout.taxa, *amounts, walk_substeps=substeps, numbers=estuary_numbers(column, self.period.days)
-        )
+        numbers = estuary_numbers(column, self.period.days)
+        return Size(self.layout.taxa, *amounts, walk_substeps=substeps, numbers=numbers)
 
     def build(self, scenario: EstuaryScenario, workers: Workers) -> EstuaryModel:
-        carrier: ChlorophyllCarrier
-        if scenario.variant == "le":
-            sample = self.ensembles(scenario), self._seeded_m, scenario.transport
-            carrier = ParticleChlorophyll(self.column, *sample, self.period.step_s, scenario.seed)
-        else:
-            carrier = GriddedChlorophyll(self.column, scenario.solver)
-        return EstuaryModel(self.column, carrier, self.period.step_s)
+        column, step_s = self.column, self.period.step_s
+        if scenario.variant != "le":
+            return EstuaryModel(column, GriddedChlorophyll(column, scenario.solver), step_s)
+        sample = self.ensembles(scenario), self._seeded_m, scenario.transport
+        return EstuaryModel(column, ParticleChlorophyll(column, *sample, step_s, scenario.seed), step_s)

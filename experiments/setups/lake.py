@@ -19,15 +19,15 @@ from experiments.setups.column_weather import (
     weather_files,
 )
 from experiments.setups.lake_variables import LAKE_RECORD, PHYSICS_RECORD
+from experiments.setups.particles import TwinSetup
 from experiments.setups.period import choose_period, chosen_mixing
-from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory
+from experiments.setups.protocols import Size, require_memory
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.atmosphere.keys import SurfaceWeather
 from forcing.atmosphere.surface import Optics, SurfaceForcing
 from forcing.atmosphere.surface_tables import SurfaceTables
 from forcing.geometry.basin import Basin, layered_basin, read_hypsography, straight_basin
 from forcing.geometry.grid import single_column
-from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.lake import ParticlePhytoplankton
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.unused import not_used
@@ -72,7 +72,7 @@ def _loses_its_iron(scenario: LakeScenario) -> bool:
     return biology.enabled and biology.iron_oxidation_m3_per_g_per_day >= 0.01 and not is_restored
 
 
-class LakeSetup:
+class LakeSetup(TwinSetup):
     def __init__(self, scenario: LakeScenario) -> None:
         self.notes: list[str] = []
         notes, light, files = self.notes, scenario.light, weather_files(scenario, scenario.weather)
@@ -84,15 +84,13 @@ class LakeSetup:
             if column in tables.source and getattr(light, key) != unset:
                 raise InputError(f"light.{key} is set, and {tables.source[column].path} has {column}. Keep one.")
         weather = scenario.weather if files else scenario.weather.replace(**_usual_weather(scenario.weather))
-        self.scenario, optics = (
-            scenario.replace(weather=weather),
-            Optics(light.attenuation_per_m, light.infrared_fraction),
-        )
+        self.scenario = scenario.replace(weather=weather)
+        optics = Optics(light.attenuation_per_m, light.infrared_fraction)
         surface = SurfaceForcing(weather, covering(tables, period), optics, period.start, place_deg)
         if weather.noon_shortwave_w_per_m2 == 0:
             not_used("there is no sunlight", "light", "weather.shortwave_factor", "domain.longitude_deg")
         surface.require_complete(notes)
-        bed_m = float(basin.face_m[-1])
+        bed_m = self._seeded_m = float(basin.face_m[-1])
         mixing = chosen_mixing(scenario, scenario.mixing, bed_m, period, notes)
         if mixing is None and period.step_s > LONGEST_ACCURATE_STEP_S:
             notes.append("In steps of over 10 min a mixed layer deepens too slowly: by a sixth in a day, at 30 min.")
@@ -115,13 +113,6 @@ class LakeSetup:
         require_short_step(self.physics.basin, self.period.step_s)
         require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
 
-    def ensembles(self, scenario: LakeScenario) -> int:
-        bed_m = float(self.physics.basin.face_m[-1])
-        return max(round(scenario.ensembles.per_metre * bed_m), 1) if scenario.variant == "le" else 0
-
-    def _memory_bytes(self, scenario: LakeScenario) -> float:
-        return LIBRARY_BYTES + 2 * BYTES_PER_ENSEMBLE * self.ensembles(scenario)
-
     def size(self, scenario: LakeScenario) -> Size:
         basin = self.physics.basin
         numbers = {"layer_m": basin.layer_m, "mean_depth_m": basin.volume_m.sum()}
@@ -132,9 +123,8 @@ class LakeSetup:
         column, initial = PhysicalColumn(self.physics, self.period.step_s), scenario.initial
         if not scenario.biology.enabled:
             return LakeModel(column, None)
-        g_per_m3 = np.outer(
-            [getattr(initial, f"{name}_g_per_m3") for name in SPECIES], np.ones_like(column.water.weight)
-        )
+        given = [getattr(initial, f"{name}_g_per_m3") for name in SPECIES]
+        g_per_m3 = np.outer(given, np.ones_like(column.water.weight))
         g_per_m3[PHYTO] *= self.layout.grid.fraction_above(initial.seeded_depth_m or np.inf)[0]
         species = LakeSpecies(column, scenario.biology, scenario.loads, scenario.light.shading_m2_per_g, g_per_m3)
         if scenario.variant == "eulerian":

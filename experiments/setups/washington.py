@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from eulerian_fields.washington.column import WashingtonColumn
-from eulerian_fields.washington.model import DiatomCarrier, GriddedDiatoms, WashingtonModel
+from eulerian_fields.washington.model import GriddedDiatoms, WashingtonModel
 from experiments.scenarios.washington import WashingtonScenario
 from experiments.setups.column_weather import covering, weather_files
 from experiments.setups.lake_variables import WASHINGTON_RECORD
+from experiments.setups.particles import TwinSetup
 from experiments.setups.period import Period, choose_period, chosen_mixing
-from experiments.setups.protocols import LIBRARY_BYTES, Size, require_memory, sampled_times_s
+from experiments.setups.protocols import Size, require_memory, sampled_times_s
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.surface import AIR_COLUMNS, Optics, SurfaceForcing
@@ -31,7 +32,6 @@ from forcing.idealised.washington_tables import (
 )
 from forcing.idealised.washington_water import SEASON_COLUMNS, StationMixing, convective_depths, season_curves
 from lagrangian.motion.vertical_walk import BenthicFilter
-from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE
 from lagrangian.twins.washington import ParticleDiatoms, diatom_walk
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -77,7 +77,7 @@ def _surface(scenario: WashingtonScenario, period: Period, notes: list[str]) -> 
     return surface, has_air
 
 
-class WashingtonSetup:
+class WashingtonSetup(TwinSetup):
     nutrients: Sequence[str] = ()
 
     def __init__(self, scenario: WashingtonScenario) -> None:
@@ -107,19 +107,11 @@ class WashingtonSetup:
             mixing=chosen_mixing(scenario, scenario.mixing, bed_m, period, notes) or own,
             initial_mg_per_m3=scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0],
         )
-        variables = WASHINGTON_RECORD, ESTUARY_SNAPSHOT
-        self.layout = ResultLayout(
-            "washington", grid, grid.centre_m[0], days_since(start), ["phytoplankton"], *variables
-        )
-
-    def _particles(self, scenario: WashingtonScenario) -> tuple[int, float]:
-        """Their number, and the run's memory in bytes."""
-        count = max(round(scenario.ensembles.per_metre * self._seeded_m), 1) if scenario.variant == "le" else 0
-        return count, LIBRARY_BYTES + 2 * BYTES_PER_ENSEMBLE * count
+        depth_m, variables = grid.centre_m[0], (WASHINGTON_RECORD, ESTUARY_SNAPSHOT)
+        self.layout = ResultLayout("washington", grid, depth_m, days_since(start), ["phytoplankton"], *variables)
 
     def require_runnable(self, scenario: WashingtonScenario) -> None:
-        count, memory_bytes = self._particles(scenario)
-        require_memory(memory_bytes, count)
+        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
         fastest = self.column.growth_per_day(np.arange(0, self.period.days, 1 / 24) * SECONDS_PER_DAY).max()
         longest_minutes = min(_LONGEST_STEP_MINUTES, 0.5 * 1440 / max(fastest, 1e-9))
         if scenario.step_minutes > longest_minutes:
@@ -128,20 +120,17 @@ class WashingtonSetup:
                 f" Keep it to {longest_minutes:.3g} or less."
             )
 
-    def ensembles(self, scenario: WashingtonScenario) -> int:
-        return self._particles(scenario)[0]
-
     def size(self, scenario: WashingtonScenario) -> Size:
         mixing, substeps = self.column.mixing, np.zeros(0, int)
         if scenario.variant == "le":
             walk = diatom_walk(self.column, scenario.transport, self.period.step_s)
             times_s = sampled_times_s(self.period, mixing.is_steady)
             substeps = np.concatenate([walk.prepare(mixing.at(time_s), BenthicFilter()) for time_s in times_s])
-        return Size(self.layout.taxa, *self._particles(scenario), walk_substeps=substeps)
+        return Size(self.layout.taxa, self.ensembles(scenario), self._memory_bytes(scenario), walk_substeps=substeps)
 
     def build(self, scenario: WashingtonScenario, workers: Workers) -> WashingtonModel:
-        carrier: DiatomCarrier = GriddedDiatoms(self.column)
-        if scenario.variant == "le":
-            sample = self._particles(scenario)[0], self._seeded_m, scenario.transport
-            carrier = ParticleDiatoms(self.column, *sample, self.period.step_s, scenario.seed)
-        return WashingtonModel(self.column, carrier, self.period.step_s)
+        column, step_s = self.column, self.period.step_s
+        if scenario.variant != "le":
+            return WashingtonModel(column, GriddedDiatoms(column), step_s)
+        sample = self.ensembles(scenario), self._seeded_m, scenario.transport
+        return WashingtonModel(column, ParticleDiatoms(column, *sample, step_s, scenario.seed), step_s)

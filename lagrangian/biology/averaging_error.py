@@ -46,10 +46,8 @@ def new_sums(grid: Grid, taxa: int, state: CellState) -> np.ndarray:
 def copy_cells(columns: range, community: Community, e: Ensembles, trial: Workspace) -> None:
     """Give a trial's workspace all that the rates depend on, so that averaging it leaves the run alone."""
     for taxon in range(len(trial.constants)):
-        start, trial.ensembles.length[columns.start, taxon] = (
-            e.start[columns.start, taxon],
-            e.length[columns.start, taxon],
-        )
+        start = e.start[columns.start, taxon]
+        trial.ensembles.length[columns.start, taxon] = e.length[columns.start, taxon]
         s = segment_of(community, trial, columns.start, taxon)
         for v in range(vectors_in(s.size)):
             s.depth_m[v], s.cells[v] = vectors(e.depth_m, start)[v], vectors(e.cells, start)[v]

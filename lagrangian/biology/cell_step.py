@@ -22,10 +22,12 @@ from lagrangian.cells.own_rates import RateFunctions
 from lagrangian.cells.physiology_keys import Broekhuizen, Geider
 from lagrangian.cells.steering import MOTIONS
 from lagrangian.cells.surroundings import tabulate_water
+from lagrangian.cells.taxa import Taxon
 from lagrangian.cells.workspace import Workspace, is_real, segment_of
 from lagrangian.diagnostics.production import ProductionSums
 from lagrangian.store.ensembles import room_for_one_column
 from lagrangian.store.layers import layer_tops_m, layers_at, slots_of
+from lagrangian.store.state import CellState
 from phytowalk_runtime.simd.lane_memory import prefetch_layers, vectors_in
 from phytowalk_runtime.stages import Routine, Stage, Task
 
@@ -36,7 +38,8 @@ class Ecology(NamedTuple):
     """A run's cells, and what they live among. Lists have an item for each taxon."""
 
     community: Community
-    physiologies: list[type]
+    state: CellState
+    taxa: list[Taxon]
     gates: list[Gate | None]
     rates: RateFunctions
     pools: np.ndarray  # (column, layer, 8)
@@ -98,35 +101,29 @@ class CellStep:
     ) -> None:
         self._ecology, self._geometry, self._workspaces, self._rate_sums = ecology, geometry, workspaces, rate_sums
         self._tallies, self._produced, self._before, self._after = tallies, produced, before, after
-        community, pools, grazing = ecology.community, ecology.pools, ecology.grazing
-        self._enter = _enter_column(
-            geometry, layer_tops_m(geometry), community, pools, produced, tallies, scratch=workspaces
-        )
-        self._graze = grazing and graze(
-            geometry, community, grazing, pools, scratch=[grazing_scratch(grazing, w) for w in workspaces]
-        )
+        self._community = community = ecology.community
+        pools, grazing, tops_m = ecology.pools, ecology.grazing, layer_tops_m(geometry)
+        self._enter = _enter_column(geometry, tops_m, community, pools, produced, tallies, scratch=workspaces)
+        scratch = [grazing_scratch(grazing, w) for w in workspaces] if grazing else []
+        self._graze = graze(geometry, community, grazing, pools, scratch=scratch) if grazing else None
         self._routines: dict[tuple[bool, bool], Routine] = {}
 
     def task(self, step: int, conditions: Conditions, is_sampled: bool = False) -> Task:
         """For the step of this number. Held strips are passed over."""
-        community = self._ecology.community
+        community = self._community
         is_due = (step - 1) % community.averages_every_steps == 0
         kind = is_due and (community.averages_carbon or community.averages_nutrients), is_sampled
         self._enter(step, conditions)
         if self._graze:
             self._graze(conditions.warmth)
         if kind not in self._routines:
-            self._routines[kind] = Routine(
-                "biology", self._tasks(*kind), self._geometry.is_strip & community.holds_strips
-            )
+            is_held = self._geometry.is_strip & community.holds_strips
+            self._routines[kind] = Routine("biology", self._tasks(*kind), is_held)
         return self._routines[kind]
 
     def _tasks(self, averages: bool, is_sampled: bool) -> list[Task]:
-        (community, _, gates, rates, pools, _, is_flask), geometry, own = (
-            self._ecology,
-            self._geometry,
-            self._workspaces,
-        )
+        ecology, geometry, own = self._ecology, self._geometry, self._workspaces
+        community, pools, gates = ecology.community, ecology.pools, ecology.gates
         census = take_census(MOTIONS if averages or is_sampled else 1, geometry, community, scratch=own)
         tasks, find_changes = [*self._before, self._enter, census], self._find_changes(own)
         if averages:
@@ -138,12 +135,12 @@ class CellStep:
             tasks += find_changes + self._add_changes(BOTH, own)
         else:
             tasks += [census] * averages + self._try_mean_cells() + find_changes + self._add_changes(TRUE, own)
-        if is_flask:  # the rates are found again in the water that the first ones would leave
+        if ecology.is_flask:  # the rates are found again in the water that the first ones would leave
             in_flask = ration_flask(geometry, community, pools, scratch=own)
             tasks += [in_flask, *find_changes, in_flask]
         tasks.append(exchange(geometry, community, pools, self._produced, scratch=own))
         if community.has_rate.any():
-            tasks.append(change_own_state(community, rates.faults, scratch=own))
+            tasks.append(change_own_state(community, ecology.rates.faults, scratch=own))
         tasks.append(turn_and_starve(geometry, community, pools, self._tallies, scratch=own))
         if community.biomass_only:
             tasks.append(turn_growth_into_cells(community, self._tallies, scratch=own))
@@ -153,36 +150,27 @@ class CellStep:
 
     def _average(self, carbon: bool, nutrients: bool, workspaces: Sequence[Workspace]) -> list[Task]:
         """Phosphorus goes with the nutrients, and the other extra variables only with the whole state."""
-        community = self._ecology.community
-        extra_state = nutrients * (
-            len(community.heredity.is_amount) if carbon else int(community.heredity.has_phosphorus)
-        )
+        community, heredity = self._community, self._community.heredity
         tasks = [average(carbon, nutrients, community, scratch=workspaces)]
-        return (
-            [*tasks, average_extra_state(extra_state, self._geometry, community, scratch=workspaces)]
-            if extra_state
-            else tasks
-        )
+        if extra_state := nutrients * (len(heredity.is_amount) if carbon else int(heredity.has_phosphorus)):
+            tasks.append(average_extra_state(extra_state, self._geometry, community, scratch=workspaces))
+        return tasks
 
     def _find_changes(self, workspaces: Sequence[Workspace]) -> list[Task]:
-        ecology = self._ecology
+        stages = [_PHYSIOLOGIES[type(taxon.physiology)] for taxon in self._ecology.taxa]
         return [
-            _PHYSIOLOGIES[kind](
-                taxon, ecology.rates.addresses[taxon], self._geometry, ecology.community, scratch=workspaces
-            )
-            for taxon, kind in enumerate(ecology.physiologies)
+            stage(taxon, self._ecology.rates.addresses[taxon], self._geometry, self._community, scratch=workspaces)
+            for taxon, stage in enumerate(stages)
         ]
 
     def _add_changes(self, which: tuple[int, int], workspaces: Sequence[Workspace]) -> list[Task]:
         return [
-            add_changes(
-                taxon, which, gate, self._geometry, self._ecology.community, self._rate_sums, scratch=workspaces
-            )
+            add_changes(taxon, which, gate, self._geometry, self._community, self._rate_sums, scratch=workspaces)
             for taxon, gate in enumerate(self._ecology.gates)
         ]
 
     def _try_mean_cells(self) -> list[Task]:
-        community, e = self._ecology.community, self._workspaces[0].ensembles
+        community, e = self._community, self._workspaces[0].ensembles
         room = len(e.length), len(community.constants), len(self._workspaces[0].picks), len(e.extra_state)
         trials = [w._replace(ensembles=room_for_one_column(*room)[0]) for w in self._workspaces]
         return [

@@ -47,9 +47,8 @@ def _is_short(layers: int, pools: np.ndarray, w: Workspace) -> bool:
     is_short = False
     for k in range(layers):
         taken = _taken_mg_per_m3(w, k) * (1.0 + 1e-12)
-        is_short |= (
-            (lane(taken, 1) > pools[k, DIN]) | (lane(taken, 2) > pools[k, DRSI]) | (lane(taken, 3) > pools[k, DIP])
-        )
+        nitrogen, silicon, phosphorus = lane(taken, 1), lane(taken, 2), lane(taken, 3)
+        is_short |= (nitrogen > pools[k, DIN]) | (silicon > pools[k, DRSI]) | (phosphorus > pools[k, DIP])
     return is_short
 
 

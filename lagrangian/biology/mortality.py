@@ -24,9 +24,8 @@ def die(columns: range, geometry: Geometry, community: Community, pools: np.ndar
             for v in range(vectors_in(s.size)):
                 s.cells[v] -= s.cells[v] * usual_share
             for k in range(geometry.layers[column]):
-                rows_of(own[k], DETRITUS, 4)[0] += rows_of(w.census[taxon], 0, 4)[k] * (
-                    four(1.0, 1, 1, 0) * usual_share
-                )
+                dying = four(1.0, 1, 1, 0) * usual_share
+                rows_of(own[k], DETRITUS, 4)[0] += rows_of(w.census[taxon], 0, 4)[k] * dying
             continue
         for v in range(vectors_in(s.size)):
             dead = s.cells[v] * cast(constants_at(community, w, s, v)[DYING], np.float64)

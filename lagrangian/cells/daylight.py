@@ -42,7 +42,7 @@ def _time_daylight(suns: np.ndarray, step_s: float, lit_s: np.ndarray, dark_s: n
 class DayClock:
     """Times the daylight. The last one is forgotten at dawn, or after a whole day of dark."""
 
-    evolving = StoredAs(light_s="_light_s", dark_s="_dark_s")
+    evolving = StoredAs("light_s dark_s")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         """The shape is (column), or () for one sun."""

@@ -47,10 +47,8 @@ def declare_state(taxa: Mapping[str, Taxon]) -> CellState:
 
 def seeded_values(taxon: Taxon) -> dict[str, float]:
     """Of the extra variables that this taxon has, in its mean seeded cell."""
-    carbon_mg = taxon.initial_cell_mg()[0]
-    values = (
-        {PHOSPHORUS.name: carbon_mg * taxon.physiology.phosphorus.initial_quota} if taxon.physiology.phosphorus else {}
-    )
+    carbon_mg, phosphorus = taxon.initial_cell_mg()[0], taxon.physiology.phosphorus
+    values = {PHOSPHORUS.name: carbon_mg * phosphorus.initial_quota} if phosphorus else {}
     values |= {CHLOROPHYLL.name: carbon_mg * taxon.chlorophyll_mg_per_mg_c} if taxon.makes_chlorophyll else {}
     values |= {key: taxon.value_of(key) for key in taxon.heritable}
     return values | {name: own.initial for name, own in taxon.own_state.items()}
@@ -114,10 +112,8 @@ def notes_on_bounds(heredity: Heredity, store: Store, team: Team) -> list[str]:
     """For the heritable parameters that some ensembles now hold at an end of their range."""
     notes = []
     for variable in np.flatnonzero(heredity.bounds.any(axis=(0, 2))):
-        values, bounds = (
-            store.ensembles.extra_state[variable, store.rows()],
-            heredity.bounds[store.segments()[1], variable],
-        )
+        values = store.ensembles.extra_state[variable, store.rows()]
+        bounds = heredity.bounds[store.segments()[1], variable]
         if held := team.sum(np.count_nonzero((values[:, None] == bounds).any(axis=1) & (values > 0))):
             notes.append(
                 f"At the end, {held:,} ensembles have a {store.state.extra_state[variable].name} that is held at the"

@@ -11,20 +11,8 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from lagrangian.cells.batch import (
-    CELSIUS,
-    DEPTH_M,
-    DIN_MG,
-    DRSI_MG,
-    EXTRA_STATE,
-    FIXED,
-    GROWN,
-    PAR,
-    QUOTA,
-    RESPIRED,
-    UPTAKE,
-    WEIGHT_MG,
-)
+from lagrangian.cells import batch
+from lagrangian.cells.batch import EXTRA_STATE, FIXED, GROWN, PAR, QUOTA, RESPIRED, UPTAKE, WEIGHT_MG
 from lagrangian.cells.constants import SI, N
 from lagrangian.cells.heredity import seeded_values
 from lagrangian.cells.taxa import Taxon
@@ -33,7 +21,8 @@ from phytowalk_runtime.errors import InputError, RunError
 from phytowalk_runtime.simd.lanes import LANES
 
 _ROWS = {"photosynthesis": FIXED, "basal_respiration": RESPIRED, "n_uptake": UPTAKE + N, "si_uptake": UPTAKE + SI}
-_SOURCES = (PAR, CELSIUS, DIN_MG, DRSI_MG, DEPTH_M, WEIGHT_MG, QUOTA + N, QUOTA + SI)  # of the fields of a `Cell`
+# Of the fields of a `Cell`.
+_SOURCES = (PAR, batch.CELSIUS, batch.DIN_MG, batch.DRSI_MG, batch.DEPTH_M, WEIGHT_MG, QUOTA + N, QUOTA + SI)
 _MOST_PER_STEP, _LARGEST = 0.5, 1e30
 _POINTER = types.CPointer(types.float32)
 
@@ -116,9 +105,8 @@ def _entry(apply: Any, faults: np.ndarray) -> Any:
 
     @intrinsic
     def fault_pointer(_typing: Any) -> Any:
-        return types.CPointer(types.float64)(), lambda *_: ir.IntType(64)(address).inttoptr(
-            ir.DoubleType().as_pointer()
-        )
+        pointer = ir.IntType(64)(address).inttoptr(ir.DoubleType().as_pointer())
+        return types.CPointer(types.float64)(), lambda *_: pointer
 
     def enter(cells: Any) -> None:
         apply(numba.carray(cells, (rows, LANES)), numba.carray(fault_pointer(), rows))

@@ -13,7 +13,7 @@ from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.stored import StoredAs
 
 Arrays = dict[str, np.ndarray]
-_STORED = StoredAs(ids="ids", divisions="divisions", is_unborn="is_unborn", offspring_left_out="offspring_left_out")
+_STORED = StoredAs("ids divisions is_unborn offspring_left_out")
 
 
 @kernel
@@ -47,10 +47,8 @@ def _find(
         for place in range(first, found):
             depth_m = e.depth_m[places[place, 2]]
             k = layer_at(geometry, depth_m)
-            shade[place] = (
-                per_layer[:k].sum()
-                + per_layer[k] * (depth_m - geometry.interface_m[k]) / geometry.thickness_m[column, k]
-            )
+            own_shade = per_layer[k] * (depth_m - geometry.interface_m[k]) / geometry.thickness_m[column, k]
+            shade[place] = per_layer[:k].sum() + own_shade
     return found
 
 
@@ -70,9 +68,8 @@ class LifeHistories:
         chosen = [np.array(keys.follow_ids, np.int64)]
         for number in range(len(community.constants) if keys.follow_per_taxon else 0):
             (column, taxon), ids = store.segments(), store.ensembles.id[store.rows()]
-            chosen += self._drawn(
-                ids[(taxon == number) & ~grid.geometry.is_strip[column]], keys.follow_per_taxon, random
-            )
+            is_eligible = (taxon == number) & ~grid.geometry.is_strip[column]
+            chosen += self._drawn(ids[is_eligible], keys.follow_per_taxon, random)
         self.ids = np.unique(np.concatenate(chosen))
         self.divisions = np.zeros(len(self.ids), np.int32)
         self.is_unborn = np.ones(len(self.ids), bool)
@@ -106,10 +103,8 @@ class LifeHistories:
 
     def observe(self, days: float, bands: Bands) -> None:
         places, shade = np.zeros((len(self.ids), 3), np.int64), np.zeros(len(self.ids))
-        scratch = places, shade, np.zeros(self._grid.shape[0])
-        found = _find(
-            self._grid.geometry, self._store.ensembles, self._community.attenuation_m2_per_mg, self.ids, *scratch
-        )
+        geometry, e, per_layer = self._grid.geometry, self._store.ensembles, np.zeros(self._grid.shape[0])
+        found = _find(geometry, e, self._community.attenuation_m2_per_mg, self.ids, places, shade, per_layer)
         rows = self._store.describe(self._grid, *places[:found].T)
         depth_m = rows["depth"].astype(float)
         red, green = (np.broadcast_to(par, (self._grid.columns, 1))[places[:found, 0], 0] for par in bands[:2])
@@ -138,15 +133,15 @@ class LifeHistories:
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         self._bring_splits_to_lead()
-        yield from ((name, np.asarray(getattr(self, str(held)))) for name, held in _STORED.items())
+        yield from ((name, np.asarray(getattr(self, held))) for name, held in _STORED.attributes(self))
         for group, batches in self.waiting.items():
             rows = _joined(batches)
             yield group, np.frombuffer(" ".join(rows).encode(), np.uint8)
             yield from ((f"{group}/{name}", values) for name, values in rows.items())
 
     def restore(self, saved: Callable[[str], np.ndarray]) -> None:
-        for name, held in _STORED.items():
-            setattr(self, str(held), saved(name)[()])
+        for name, held in _STORED.attributes(self):
+            setattr(self, held, saved(name)[()])
         for group in self.waiting:
             rows = {name: saved(f"{group}/{name}") for name in saved(group).tobytes().decode().split()}
             self.waiting[group] = [rows] if rows and self._team.is_lead else []
@@ -155,8 +150,6 @@ class LifeHistories:
         notes = []
         if unborn := self.ids[self.is_unborn].tolist():
             notes.append(f"{len(unborn)} of diagnostics.follow_ids, such as {unborn[0]}, never appeared in this run.")
-        if self.offspring_left_out:
-            notes.append(
-                f"{self.offspring_left_out:,} offspring were not followed: the most is {MOST_FOLLOWED:,} at once."
-            )
+        if left_out := self.offspring_left_out:
+            notes.append(f"{left_out:,} offspring were not followed: the most is {MOST_FOLLOWED:,} at once.")
         return notes

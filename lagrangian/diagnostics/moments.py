@@ -67,10 +67,8 @@ def _accumulate(
             _sum_segment(geometry, e, column, taxon, is_per_carbon, sums)
             for k in range(len(sums)):
                 total, own = sums[k], found[:, taxon, column, k]
-                cells, water_m3 = (
-                    total[_CELLS],
-                    geometry.thickness_m[column, k] * geometry.area_m2[column] * geometry.stretch[column],
-                )
+                cells = total[_CELLS]
+                water_m3 = geometry.thickness_m[column, k] * geometry.area_m2[column] * geometry.stretch[column]
                 water_m3 = water_m3 if water_m3 > 0.0 else 1.0
                 own[_CELLS], own[_COUNT] = cells / water_m3, total[_COUNT]
                 own[_SQUARED_CELLS] = cells**2 / max(total[_SQUARED_CELLS], 1e-300)

@@ -18,9 +18,7 @@ class ProductionSums(NamedTuple):
 
 
 class Production:
-    evolving = StoredAs(
-        sums=StoredAs(total_mg="sums.total_mg", recent_net_mg="sums.recent_net_mg"), recorded_days="_recorded_days"
-    )
+    evolving = StoredAs("sums recorded_days", sums=StoredAs("total_mg recent_net_mg", within="sums"))
 
     def __init__(self, grid: Grid, taxa: int) -> None:
         self.sums = ProductionSums(np.zeros((grid.columns, taxa, 2)), np.zeros((grid.columns, taxa, grid.shape[0])))

@@ -9,7 +9,6 @@ from eulerian_fields.transport import GridTransport
 from forcing.geometry.grid import Grid
 from forcing.water.transports import Current
 from lagrangian.biology.cell_step import CellStep, Ecology
-from lagrangian.cells.taxa import Taxon
 from lagrangian.cells.workspace import new_workspace
 from lagrangian.diagnostics.moments import trait_fields
 from lagrangian.diagnostics.production import Production
@@ -19,7 +18,6 @@ from lagrangian.gridded.seeding import reset_strips, seeded_classes
 from lagrangian.gridded.swimming import swim_and_mix, swimming_scratch
 from lagrangian.stepping import Arrays, Chore, Step
 from lagrangian.store.ensembles import room_for_one_column
-from lagrangian.store.state import CellState
 from phytowalk_runtime.simd.lanes import LANES
 from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
@@ -28,22 +26,19 @@ from phytowalk_runtime.workers import Workers
 class GriddedPopulation:
     """`cells_per_m3` (taxon, column, layer) are in the `seeded_share` of each layer."""
 
-    evolving = StoredAs(
-        amounts="_amounts", motion="_motion", tallies="tallies", boundary_mg="boundary_mg", production="production"
-    )
+    evolving = StoredAs("amounts motion tallies boundary_mg production")
 
     def __init__(
         self,
         grid: Grid,
         ecology: Ecology,
-        state: CellState,
-        taxa: list[Taxon],
         counts: ClassCounts,
         cells_per_m3: np.ndarray,
         seeded_share: np.ndarray,
         step_s: float,
         workers: Workers,
     ) -> None:
+        state, taxa = ecology.state, ecology.taxa
         self._grid, self._state, self._rates, self._workers = grid, state, ecology.rates, workers
         geometry, community, (columns, layers) = grid.geometry, ecology.community, grid.volume_m3.shape
         self._classes = classes = new_classes((columns, layers), taxa, counts, len(state.extra_state))

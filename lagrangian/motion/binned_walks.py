@@ -144,17 +144,15 @@ def _walk(
 ) -> None:
     singles, integers = scratch.singles, scratch.integers
     moving = vectors(singles[0], 0), vectors(singles[1], 0), vectors(singles[2], 0), vectors(singles[3], 0)
-    w = Walkers(
-        *moving, vectors(scratch.stream, 0), vectors(integers[0], 0), vectors(singles[4], 0), vectors(singles[5], 0)
-    )
+    spare = vectors(integers[0], 0), vectors(singles[4], 0), vectors(singles[5], 0)
+    w = Walkers(*moving, vectors(scratch.stream, 0), *spare)
     for column in columns:
         if tables.offered[column] != HANDED_OVER:
             continue
-        if column + COLUMNS_IN_TURN < len(e.start):
-            soon = column + COLUMNS_IN_TURN
-            list_column(
-                scratch.ahead, e, soon, tables.spline[tables.start[soon] :], min(tables.bins[soon] // 4 + 1, 48)
-            )
+        soon = column + COLUMNS_IN_TURN
+        if soon < len(e.start):
+            table_lines = min(tables.bins[soon] // 4 + 1, 48)
+            list_column(scratch.ahead, e, soon, tables.spline[tables.start[soon] :], table_lines)
         for taxon in range(e.length.shape[1]):
             counts[column, _ENSEMBLE_STEPS] += e.length[column, taxon]
         if geometry.is_strip[column]:

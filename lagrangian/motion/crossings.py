@@ -86,10 +86,8 @@ def _to_next_face(q: Queue, v: int, cells: np.ndarray, neighbours: Vectors) -> N
     steps, bound = least(first, lefts[v]), least(first, 1e30)
     in_x, in_y = to_x <= bound, where(to_x <= bound, np.inf, to_y) <= bound
     in_z = where(least(to_x, to_y) <= bound, np.inf, to_z) <= bound
-    xs[v], ys[v] = (
-        _restarted(west, east, xs[v], steps, in_x, goes_east),
-        _restarted(south, north, ys[v], steps, in_y, goes_north),
-    )
+    xs[v] = _restarted(west, east, xs[v], steps, in_x, goes_east)
+    ys[v] = _restarted(south, north, ys[v], steps, in_y, goes_north)
     zs[v], lefts[v] = _restarted(upper, lower, zs[v], steps, in_z, goes_down), lefts[v] - steps
     side = where(in_x, cast(goes_east, np.int32), 2 + cast(goes_north, np.int32))
     column = where(least(to_x, to_y) <= bound, cast(gather(neighbours, 4 * columns[v] + side), np.int32), columns[v])

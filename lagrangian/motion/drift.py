@@ -40,13 +40,8 @@ class DriftScratch(NamedTuple):
 def drift_scratch(store: Store) -> DriftScratch:
     block = aligned((_BLOCK,), np.int32), aligned((4, _BLOCK), np.float32)
     places = aligned((store.largest_capacity + LANES,), np.int32)
-    return DriftScratch(
-        *block,
-        places,
-        new_queue(store.ensembles, _FULL_QUEUE + store.largest_capacity),
-        new_look_ahead(),
-        new_look_ahead(),
-    )
+    queue = new_queue(store.ensembles, _FULL_QUEUE + store.largest_capacity)
+    return DriftScratch(*block, places, queue, new_look_ahead(), new_look_ahead())
 
 
 @inlined
@@ -110,10 +105,8 @@ def _enqueue(scratch: DriftScratch, queued: int, count: int, e: Ensembles, start
             q.e.extra_state[variable, queued + other] = e.extra_state[variable, first + places[other]]
     for v in range(vectors_in(count)):
         place = where(lane_numbers() < count - v * LANES, vectors(places, 0)[v], 0)
-        vectors(q.cell, queued)[v], vectors(q.place, queued)[v] = (
-            gather(vectors(scratch.cell, 0), place),
-            place + (first - start),
-        )
+        vectors(q.cell, queued)[v] = gather(vectors(scratch.cell, 0), place)
+        vectors(q.place, queued)[v] = place + (first - start)
     return queued + count
 
 
@@ -209,8 +202,7 @@ def drift(
             following = home * taxa + taxon + 1
             if queued >= _FULL_QUEUE or following == columns.stop * taxa:
                 slot = take_slots(outbox, vectors_in(queued) * LANES)
-                move_queue(
-                    q, queued, geometry, cells, sides, reach_m, key, np.int64(outbox.doubles.ctypes.data) + 64 * slot
-                )
+                bound = np.int64(outbox.doubles.ctypes.data) + 64 * slot
+                move_queue(q, queued, geometry, cells, sides, reach_m, key, bound)
                 _send(range(unsent, following), slot, e, parents, outbox, q)
                 unsent, queued = following, 0

@@ -109,9 +109,8 @@ class FaceVelocities:
         self._grid, self._at_rest = grid, _side_table(grid.geometry)
         is_drained = grid.geometry.is_strip & drains_strips
         self._strips, self._crowding = np.flatnonzero(is_drained), np.ones(grid.columns)
-        self._changing = np.flatnonzero(
-            grid.surface_moves | is_drained | is_drained[grid.geometry.neighbour].any(axis=1)
-        )
+        borders_drained = is_drained[grid.geometry.neighbour].any(axis=1)
+        self._changing = np.flatnonzero(grid.surface_moves | is_drained | borders_drained)
         self._water_m3, self.sides = grid.volume_m3, self._at_rest
         if len(self._changing):
             self._water_m3, self.sides = self._water_m3.copy(), self.sides.copy()

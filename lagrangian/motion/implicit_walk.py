@@ -67,10 +67,8 @@ def walk_implicitly(
     for v in range(vectors_in(count)):
         free = w.origin[v] + w.swim[v]
         inside = _reflected(free, np.float32(bins))
-        w.moved[v], here[v] = (
-            where(inside == free, w.swim[v], inside - w.origin[v]),
-            4 * least(cast(inside, np.int32), bins - 1),
-        )
+        w.moved[v] = where(inside == free, w.swim[v], inside - w.origin[v])
+        here[v] = 4 * least(cast(inside, np.int32), bins - 1)
     for v in range(vectors_in(count)):
         leaves_down, leaves, down_barrier, up_barrier = gather_rows(table, here, v)
         choice = unit(next_bits_32(w.stream[v], 0))

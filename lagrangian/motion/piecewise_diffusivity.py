@@ -105,12 +105,8 @@ def tabulate_pieces(pieces: int, tolerance: float, step_s: float, work: np.ndarr
     bed_y, rate = top_y[pieces], cast(lane_numbers() * 0, np.float32)
     window_m = min(WINDOW_M, 0.1 * work[0, pieces])
     for v in range(vectors_in(pieces + 1)):
-        upper, lower, top, bottom = (
-            vectors(speed, 0)[v],
-            vectors(speed, 1)[v],
-            vectors(top_y, 0)[v],
-            vectors(top_y, 1)[v],
-        )
+        upper, lower = vectors(speed, 0)[v], vectors(speed, 1)[v]
+        top, bottom = vectors(top_y, 0)[v], vectors(top_y, 1)[v]
         scale = vectors(length, 1)[v] / (bottom - top)  # so that the rounded piece is still as thick
         vectors(slope, 1)[v] = own = (lower - upper) * scale / (bottom - top)
         is_row = lane_numbers() <= pieces - v * LANES

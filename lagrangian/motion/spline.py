@@ -113,10 +113,8 @@ def longest_substep_s(
         upper, lower = cast(a - b * 0.5 + c * 0.25, np.float32), cast(a + b * 0.5 + c * 0.25, np.float32)
         own = where((upper > 1e-30) & (lower > 1e-30), curvature * cast(log32(lower / upper), np.float64), 0.0)
         vectors(bias, 1)[v], vectors(change, 1)[v] = 0.4 * (curvature - own), 0.8 * own
-        most_curved, largest = (
-            most(most_curved, where(is_inner, abs(curvature), 0.0)),
-            most(largest, where(is_inner, a, 0.0)),
-        )
+        most_curved = most(most_curved, where(is_inner, abs(curvature), 0.0))
+        largest = most(largest, where(is_inner, a, 0.0))
     bias[0] = total = integral = 0.0
     for face in range(1, bins):  # into a running sum, to average over windows
         i = np.uint32(face)
@@ -129,9 +127,8 @@ def longest_substep_s(
     zero = cast(lane_numbers() * 0, np.float64)
     highest, less_lowest = zero + max(at_surface, at_bed), zero - min(at_surface, at_bed)
     for v in range(vectors_in(bins - window)):
-        summed = where(
-            lane_numbers() < bins - window - v * LANES, vectors(bias, window)[v] - vectors(bias, 0)[v], at_bed
-        )
+        is_real = lane_numbers() < bins - window - v * LANES
+        summed = where(is_real, vectors(bias, window)[v] - vectors(bias, 0)[v], at_bed)
         highest, less_lowest = most(highest, summed), most(less_lowest, -summed)
     uniform_s = tolerance * window / abs(lane_most(highest) + lane_most(less_lowest))
     swims_true_s = tolerance * window * bin_m / (_SWIMMING_EXCESS * swim_m_per_s)
@@ -144,9 +141,7 @@ def tabulate_spline(weights: np.ndarray, bins: int, scale: float, spline: np.nda
     """Store each piece times dt / bin^2, and linear ones at the ends. It writes up to a vector of rows too many."""
     for v in range(vectors_in(bins - 1)):
         a, b, c = _pieces(weights, v)
-        curved = cast(c * scale, np.float32)
-        rows_of(spline, 4, FOURS)[v] = interleaved(
-            cast(a * scale, np.float32), cast(b * scale, np.float32), curved, curved
-        )
+        level, sloping, curved = cast(a * scale, np.float32), cast(b * scale, np.float32), cast(c * scale, np.float32)
+        rows_of(spline, 4, FOURS)[v] = interleaved(level, sloping, curved, curved)
     for face, slope in ((0, weights[1] - weights[0]), (bins, weights[bins] - weights[bins - 1])):
         spline[face, 0], spline[face, 1], spline[face, 2] = weights[face] * scale, slope * scale, 0.0

@@ -17,7 +17,6 @@ from phytowalk_runtime.stages import Task
 from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
-__all__ = ["BenthicFilter", "Transport", "VerticalWalk", "Walked"]
 _VISSER_STEPS_IN_ONE = 4  # of Metropolis's, by their cost
 
 
@@ -58,7 +57,7 @@ class VerticalWalk:
     took in the last step: cells, and each of their `elements`.
     """
 
-    evolving = StoredAs(column_steps="_column_steps", counts="_counts")
+    evolving = StoredAs("column_steps counts")
 
     def __init__(
         self,
@@ -69,16 +68,13 @@ class VerticalWalk:
         workers: Workers,
         elements: int = 3,
     ) -> None:
-        self._grid, self._keys, self._step_s, self._workers = grid, transport, step_s, workers
+        self._grid, self._keys, self.step_s, self._workers = grid, transport, step_s, workers
         self._swim_m_per_s = max(fastest_m_per_day) / SECONDS_PER_DAY
         self.eaten = np.zeros((grid.columns, len(fastest_m_per_day), 1 + elements))
         self._pieces, self._threads = new_pieces(grid.columns), workers.useful_for(grid.columns)
         self._scratch = [new_walk_scratch() for _ in range(self._threads)]
-        accuracy = (
-            math.ceil(transport.max_substeps / _VISSER_STEPS_IN_ONE),
-            transport.flux_tolerance,
-            self._swim_m_per_s,
-        )
+        max_substeps = math.ceil(transport.max_substeps / _VISSER_STEPS_IN_ONE)
+        accuracy = max_substeps, transport.flux_tolerance, self._swim_m_per_s
         self._lay_pieces = lay_pieces(grid.geometry, step_s, *accuracy, self._pieces, scratch=self._scratch)
         self._mixing: Profiles | None = None
         self._bed: BenthicFilter | None = None
@@ -92,9 +88,7 @@ class VerticalWalk:
         keys = self._keys
         max_substeps = IMPLICIT if keys.walk == "implicit" else keys.max_substeps
         accuracy = max_substeps, keys.uniformity_tolerance, self._swim_m_per_s
-        return BinnedWalks(
-            self._grid.geometry, self._pieces.substeps, keys.bin_m, self._step_s, accuracy, self._threads
-        )
+        return BinnedWalks(self._grid.geometry, self._pieces.substeps, keys.bin_m, self.step_s, accuracy, self._threads)
 
     def _share_out(self, mixing: Profiles, bed: BenthicFilter) -> list[Task]:
         """Give each column its walk. Returns any tabulating that the binned walks have still to do."""
@@ -128,7 +122,7 @@ class VerticalWalk:
             walked.binned = walked.binned or self._binned.of(e, self.eaten, self._counts)
             tasks.append(walked.binned(swim_m, key))
         if self._has_metropolis:
-            steady = self._grid.geometry, self._step_s, self._pieces, e, self._counts
+            steady = self._grid.geometry, self.step_s, self._pieces, e, self._counts
             walked.metropolis = walked.metropolis or walk_by_metropolis(*steady, scratch=self._scratch)
             tasks.append(walked.metropolis(swim_m, key))
         self._column_steps += self._walked_columns

@@ -3,16 +3,9 @@
 import numpy as np
 
 from forcing.geometry.grid import Grid
-from lagrangian.store.ensembles import Ensembles, Store, drop_empty
+from lagrangian.store.ensembles import Store, drop_empty
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.mpi.team import Team
-
-
-@kernel
-def _drop_all_empty(e: Ensembles) -> None:
-    for column in range(e.length.shape[0]):
-        for taxon in range(e.length.shape[1]):
-            drop_empty(e, column, taxon)
 
 
 def _pairs(keys: list[np.ndarray], cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,10 +19,8 @@ def _pairs(keys: list[np.ndarray], cells: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _traits(store: Store, rows: np.ndarray) -> list[np.ndarray]:
-    carbon_mg, pairs = (
-        store.ensembles.carbon_mg[rows],
-        zip(store.state.variables, store.per_cell().values(), strict=True),
-    )
+    carbon_mg = store.ensembles.carbon_mg[rows]
+    pairs = zip(store.state.variables, store.per_cell().values(), strict=True)
     return [values[rows] / carbon_mg if variable.trait.is_per_carbon else values[rows] for variable, values in pairs]
 
 
@@ -100,7 +91,7 @@ def _join(
     for per_cell in (*blended, e.daylight_fixed):
         per_cell[kept] = per_cell[second] + first_share * (per_cell[first] - per_cell[second])
     e.cells[kept], e.cells[gone] = cells, 0.0
-    _drop_all_empty(e)
+    drop_empty(e)
 
 
 @kernel

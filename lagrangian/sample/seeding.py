@@ -180,11 +180,8 @@ def restock(
             wanted[k] = min(wanted[k], seeding.most[column, k])
         area_m2, gain[:] = geometry.area_m2[column] * geometry.stretch[column], 0.0
         for taxon in range(e.length.shape[1]):
-            start, count, cells_per_m3 = (
-                e.start[column, taxon],
-                e.length[column, taxon],
-                seeding.cells_per_m3[taxon, column],
-            )
+            start, count = e.start[column, taxon], e.length[column, taxon]
+            cells_per_m3 = seeding.cells_per_m3[taxon, column]
             for k in range(layers):
                 scratch.size[k] = cells_per_m3[k] * area_m2 * seeding.seeded_m[column, k] / max(wanted[k], 1)
             _add_amounts(e, start, count, -1.0, gain)

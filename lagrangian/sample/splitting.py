@@ -208,7 +208,7 @@ class Splitter:
     `fewest` and `most` are each taxon's count to refill to, and its cap.
     """
 
-    evolving = StoredAs(steps_at_cap="steps_at_cap")
+    evolving = StoredAs("steps_at_cap")
 
     def __init__(
         self, grid: Grid, fewest: np.ndarray, most: np.ndarray, biomass_only: bool, is_domain_wide: bool
@@ -232,10 +232,8 @@ class Splitter:
         choosing, splitting = _choose(quota, *given), _split(heredity, *given)
 
         def split(random: int, first_id: int) -> Births:
-            first_column, split_order = (
-                min(max(random % grid.whole.columns - part.held.start, 0), grid.columns),
-                self._alone,
-            )
+            first_column = min(max(random % grid.whole.columns - part.held.start, 0), grid.columns)
+            split_order = self._alone
             if self._is_domain_wide:
                 cells, ensembles = part.total(self.zones.sum(axis=2)).T
                 quota.domain_mean[:] = cells / np.maximum(ensembles, 1.0)

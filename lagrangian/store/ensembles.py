@@ -10,6 +10,7 @@ from lagrangian.store.state import CellState
 from phytowalk_runtime.compiled import inlined, kernel
 from phytowalk_runtime.simd.lane_memory import aligned, vectors_in
 from phytowalk_runtime.simd.lanes import LANES
+from phytowalk_runtime.stored import StoredAs
 from phytowalk_runtime.workers import Workers
 
 EDGE = np.float32(1e-6)  # positions keep this share of a column away from its walls
@@ -48,18 +49,7 @@ class Parents(NamedTuple):
 
 
 _ROW_TYPES = [np.int64, *[np.float32] * 3, *[np.float64] * 4, np.float32, np.int8]
-_STORED_ROWS = (
-    "id",
-    "x",
-    "y",
-    "depth_m",
-    "cells",
-    "carbon_mg",
-    "nitrogen_mg",
-    "silicon_mg",
-    "daylight_fixed",
-    "motion",
-)
+_STORED_ROWS = StoredAs("id x y depth_m cells carbon_mg nitrogen_mg silicon_mg daylight_fixed motion")
 _ROWS_PER_ENSEMBLE = (1 + _SPARE_SHARE) * (1 + _ANNEX_SHARE)
 BYTES_PER_ENSEMBLE = _ROWS_PER_ENSEMBLE * sum(np.dtype(kind).itemsize for kind in [*_ROW_TYPES, np.int32, np.int8])
 BYTES_PER_EXTRA_VARIABLE = _ROWS_PER_ENSEMBLE * 8
@@ -96,16 +86,16 @@ def copy_row(e: Ensembles, source: int, target: int) -> None:
         e.extra_state[variable, target] = e.extra_state[variable, source]
 
 
-@inlined
-def drop_empty(e: Ensembles, column: int, taxon: int) -> None:
-    """Remove a segment's ensembles that have no cells."""
-    start = e.start[column, taxon]
-    end = start + e.length[column, taxon]
-    for row in range(end - 1, start - 1, -1):
-        if e.cells[row] == 0.0:
-            end -= 1
-            copy_row(e, end, row)
-    e.length[column, taxon] = end - start
+@kernel
+def drop_empty(e: Ensembles) -> None:
+    """Remove the ensembles that have no cells."""
+    for column in range(e.length.shape[0]):
+        for taxon in range(e.length.shape[1]):
+            start = e.start[column, taxon]
+            for row in range(start + e.length[column, taxon] - 1, start - 1, -1):
+                if e.cells[row] == 0.0:
+                    e.length[column, taxon] -= 1
+                    copy_row(e, start + e.length[column, taxon], row)
 
 
 def segment_rows(start: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -198,9 +188,7 @@ class Store:
 
         def part(first: int) -> dict[str, np.ndarray]:
             rank = np.arange(first, min(first + _ROWS_AT_ONCE, ends[-1]))
-            near = np.arange(*np.searchsorted(ends, [first, first + _ROWS_AT_ONCE], side="right") + np.arange(2))
-            near = near[near < len(ends)]
-            segment = np.repeat(near, np.diff(np.minimum(ends[near], first + len(rank)), prepend=first))
+            segment = np.searchsorted(ends, rank, side="right")
             return self.describe(grid, *np.divmod(segment, self.ensembles.length.shape[1]), rank + shift[segment])
 
         return workers.map(part, range(0, max(ends[-1], 1), _ROWS_AT_ONCE))
@@ -228,10 +216,8 @@ class Store:
 
     def _arrays(self) -> dict[str, np.ndarray]:
         e = self.ensembles
-        extra_state = {
-            f"further/{v.name}": values for v, values in zip(self.state.extra_state, e.extra_state, strict=True)
-        }
-        return dict(zip(_STORED_ROWS, e[2:-1], strict=True)) | extra_state
+        fixed = {name: getattr(e, held) for name, held in _STORED_ROWS.attributes(e)}
+        return fixed | {f"further/{v.name}": row for v, row in zip(self.state.extra_state, e.extra_state, strict=True)}
 
     def saved(self) -> Iterator[tuple[str, np.ndarray]]:
         yield "length", self.ensembles.length

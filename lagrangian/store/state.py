@@ -27,7 +27,7 @@ def _quota(name: str, trait: str, ratio: str, process: str = "") -> CellVariable
     return CellVariable(name, "mg", name, True, Trait(trait, "mg mg-1", ratio, True), process)
 
 
-# Every cell has these, each in an array of its own. Any extra variable is a row of `Ensembles.further`.
+# Every cell has these, each in an array of its own. Any extra variable is a row of `Ensembles.extra_state`.
 CORE = (
     CellVariable("carbon", "mg", "carbon", True, Trait("weight", "mg", "carbon per cell")),
     _quota("nitrogen", "n_quota", "N:C"),
@@ -67,9 +67,8 @@ class CellState(NamedTuple):
 def with_traits(table: Any, taxa: list[str]) -> Any:
     """A DataFrame of ensembles gains its taxa's names, and the weight and quotas of its cells."""
     if "carbon" in table:
-        table["taxon"] = (
-            table["taxon"].astype("category").cat.set_categories(range(len(taxa))).cat.rename_categories(taxa)
-        )
+        numbered = table["taxon"].astype("category").cat.set_categories(range(len(taxa)))
+        table["taxon"] = numbered.cat.rename_categories(taxa)
         for name, trait in ((variable.name, variable.trait) for variable in BUILT_IN if variable.name in table):
             table[trait.name] = table[name] / table["carbon"] if trait.is_per_carbon else table[name]
     return table

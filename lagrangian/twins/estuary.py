@@ -1,31 +1,22 @@
 """The estuary models' chlorophyll carried by particles, on the main model's walks and partly absorbing bed."""
 
-import math
-
 import numpy as np
 
 from eulerian_fields.estuary.coefficients import Coefficients
 from eulerian_fields.estuary.column import EstuaryColumn
 from eulerian_fields.estuary.reactions import BENTHOS, PROCESSES, Reactions, sum_processes, update_rates
-from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk, Walked
-from lagrangian.store.random_numbers import Purpose, stream_key
-from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
+from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk
+from lagrangian.twins.particle_sample import ParticleSample, WalkedParticles, walk_in_substeps
 from phytowalk_runtime.compiled import kernel
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
-from phytowalk_runtime.stored import StoredAs
-from phytowalk_runtime.workers import Workers
 
 # A particle grows for a whole step in the light of one depth, and sinks before it is mixed.
 _LONGEST_STEP_S = 150.0
 
 
-def _particle_step_s(step_s: float) -> float:
-    return step_s / math.ceil(step_s / _LONGEST_STEP_S)
-
-
 def particle_walk(column: EstuaryColumn, transport: Transport, step_s: float) -> VerticalWalk:
     fastest_m_per_day = float(column.schedule.at(column.schedule.noons[1:-1]).sinking_m.max())
-    return VerticalWalk(column.grid, [fastest_m_per_day], transport, _particle_step_s(step_s), Workers(1))
+    return walk_in_substeps(column.grid, fastest_m_per_day, transport, step_s, _LONGEST_STEP_S)
 
 
 @kernel
@@ -67,38 +58,23 @@ def _react(
     return growth
 
 
-class ParticleChlorophyll:
-    conserves = True
-    evolving = StoredAs(sample="sample", booked="booked", steps_taken="_steps_taken", walk="_walk")
-
+class ParticleChlorophyll(WalkedParticles):
     def __init__(
         self, column: EstuaryColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
     ) -> None:
-        self._column, self._reactions, self._seed = column, column.reactions(), seed
-        self._step_s = _particle_step_s(step_s)
-        self._walk = particle_walk(column, transport, step_s)
-        self.sample = ParticleSample(column.grid, count, seeded_m, column.initial_mg_per_m3 @ column.thickness_m, seed)
-        self._walked = Walked(self.sample.ensembles)
-        self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
+        sample = ParticleSample(column.grid, count, seeded_m, column.initial_mg_per_m3 @ column.thickness_m, seed)
+        super().__init__(sample, particle_walk(column, transport, step_s), step_s, len(PROCESSES))
+        self._column, self._reactions = column, column.reactions()
         self._work = np.zeros((5, max(len(column.depth_m), len(PROCESSES))))
-        self.booked = np.zeros(len(PROCESSES))
-        self._steps_taken = 0
 
     def advance(self, steps_done: int, steps: int, step_s: float) -> np.ndarray:
-        substeps, days = round(step_s / self._step_s), self._step_s / SECONDS_PER_DAY
-        middles_s = (steps_done * substeps + np.arange(steps * substeps) + 0.5) * self._step_s
+        middles_s, days = self._middles_s(steps_done, steps), self._walk.step_s / SECONDS_PER_DAY
         c, growth = self._column.schedule.at(middles_s / SECONDS_PER_DAY), np.empty(len(middles_s))
         particles = self.sample.depth_m, self.sample.amount_mg, self.sample.unclaimed_mg
         for n, middle_s in enumerate(middles_s):
-            step = self._steps_taken = self._steps_taken + 1
+            self._steps_taken += 1
             growth[n] = _react(self._reactions, c, n, days, *particles, self._work, self.booked)
             bed = BenthicFilter(c.filtering_m[n] / SECONDS_PER_DAY, c.sinking_m[n] / SECONDS_PER_DAY)
-            sunk_m, key = np.array([[0.0, c.sinking_m[n] * days]]), stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            eaten = self._walk.step(self._walked, self._column.mixing.at(middle_s), bed, sunk_m, key)
-            self.booked[BENTHOS] += eaten[0, 0, 0]
-            if step % round(REDRAW_EVERY_S / self._step_s) == 1:
-                self.sample.redraw(step, self._reactions.photosynthesis)
-        return growth.reshape(steps, substeps).mean(axis=1)
-
-    def counters(self) -> dict[str, int]:
-        return {"ensembles": len(self.sample.id)} | self._walk.counters()
+            mixing = self._column.mixing.at(middle_s)
+            self.booked[BENTHOS] += self._move(mixing, bed, c.sinking_m[n] * days, self._reactions.photosynthesis)
+        return growth.reshape(steps, self._substeps).mean(axis=1)

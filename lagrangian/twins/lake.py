@@ -118,7 +118,7 @@ def _advance(
 class ParticlePhytoplankton:
     """Steps a lake's species, and keeps their phytoplankton equal to what its particles carry."""
 
-    evolving = StoredAs(sample="sample")
+    evolving = StoredAs("sample")
 
     def __init__(self, column: PhysicalColumn, species: LakeSpecies, grid: Grid, count: int, seed: int) -> None:
         self._column, self._species, self._basin = column, species, column.given.basin

@@ -1,44 +1,29 @@
 """The Lake Washington diatoms carried by particles, on the main model's walks."""
 
-import math
-
 import numpy as np
 
 from eulerian_fields.washington.column import BED, PROCESSES, Coefficients, WashingtonColumn
-from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk, Walked
+from lagrangian.motion.vertical_walk import BenthicFilter, Transport, VerticalWalk
 from lagrangian.store.random_numbers import Purpose, stream_key
-from lagrangian.twins.particle_sample import REDRAW_EVERY_S, ParticleSample
+from lagrangian.twins.particle_sample import ParticleSample, WalkedParticles, walk_in_substeps
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
-from phytowalk_runtime.stored import StoredAs
-from phytowalk_runtime.workers import Workers
 
 _LONGEST_STEP_S = 450.0  # a particle grows for a whole step in the light of one layer
 
 
-def _particle_step_s(step_s: float) -> float:
-    return step_s / math.ceil(step_s / _LONGEST_STEP_S)
-
-
 def diatom_walk(column: WashingtonColumn, transport: Transport, step_s: float) -> VerticalWalk:
-    sinking = [column.diatoms.sinking_m_per_day]
-    return VerticalWalk(column.grid, sinking, transport, _particle_step_s(step_s), Workers(1))
+    return walk_in_substeps(column.grid, column.diatoms.sinking_m_per_day, transport, step_s, _LONGEST_STEP_S)
 
 
-class ParticleDiatoms:
+class ParticleDiatoms(WalkedParticles):
     """Particles reflect at the bottom. What crosses it is taken from, or given to, those in the last layer."""
-
-    evolving = StoredAs(sample="sample", booked="booked", steps_taken="steps_taken", walk="_walk")
 
     def __init__(
         self, column: WashingtonColumn, count: int, seeded_m: float, transport: Transport, step_s: float, seed: int
     ) -> None:
-        self._column, self._seed, self._step_s = column, seed, _particle_step_s(step_s)
-        self._walk = diatom_walk(column, transport, step_s)
-        total_mg = column.initial_mg_per_m3.sum() * column.layer_m
-        self.sample = ParticleSample(column.grid, count, seeded_m, total_mg, seed)
-        self._walked = Walked(self.sample.ensembles)
-        self.chlorophyll, self.snapshot = self.sample.chlorophyll, self.sample.snapshot
-        self.booked, self.steps_taken = np.zeros(len(PROCESSES)), 0
+        sample = ParticleSample(column.grid, count, seeded_m, column.initial_mg_per_m3.sum() * column.layer_m, seed)
+        super().__init__(sample, diatom_walk(column, transport, step_s), step_s, len(PROCESSES))
+        self._column = column
 
     def _react(self, c: Coefficients, n: int, days: float) -> None:
         """Each layer's rates and supply are steady through the step, and are integrated exactly."""
@@ -70,24 +55,17 @@ class ParticleDiatoms:
         if len(rows):
             each_mg, sample.unclaimed_mg[-1] = sample.unclaimed_mg[-1] / len(rows), 0.0
             sample.amount_mg[rows] += each_mg
-            random = np.random.default_rng(int(stream_key(self._seed, self.steps_taken, Purpose.SEEDING)))
+            random = np.random.default_rng(int(stream_key(sample.seed, self._steps_taken, Purpose.SEEDING)))
             moved = rows[random.random(len(rows)) * sample.amount_mg[rows] < each_mg]
             sample.depth_m[moved] = random.uniform(geometry.interface_m[-2], geometry.deepest_m[0], len(moved))
 
     def advance(self, steps_done: int, steps: int, step_s: float) -> None:
         column, sample = self._column, self.sample
-        substeps, days = round(step_s / self._step_s), self._step_s / SECONDS_PER_DAY
-        middles_s = (steps_done * substeps + np.arange(steps * substeps) + 0.5) * self._step_s
-        c, sunk_m = column.over(middles_s), np.array([[0.0, column.diatoms.sinking_m_per_day * days]])
+        middles_s, days = self._middles_s(steps_done, steps), self._walk.step_s / SECONDS_PER_DAY
+        c, sunk_m = column.over(middles_s), column.diatoms.sinking_m_per_day * days
         for n, middle_s in enumerate(middles_s):
-            step = self.steps_taken = self.steps_taken + 1
+            self._steps_taken += 1
             self._react(c, n, days)
             if c.upwelling[n, -1] > 0:
                 sample.depth_m -= days * np.interp(sample.depth_m, column.grid.geometry.interface_m, c.upwelling[n])
-            key = stream_key(self._seed, step, Purpose.VERTICAL_WALK)
-            self._walk.step(self._walked, column.mixing.at(middle_s), BenthicFilter(), sunk_m, key)
-            if step % round(REDRAW_EVERY_S / self._step_s) == 1:
-                sample.redraw(step, c.rates[n, 0])
-
-    def counters(self) -> dict[str, int]:
-        return {"ensembles": len(self.sample.id)} | self._walk.counters()
+            self._move(column.mixing.at(middle_s), BenthicFilter(), sunk_m, c.rates[n, 0])

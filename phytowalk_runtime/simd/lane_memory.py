@@ -72,10 +72,8 @@ def _view(array: Any, start: Any, width: int, stride: int, *given: Any) -> Any:
     kind = _VectorsType(VectorType(array.dtype, width), stride)
 
     def generate(context: Any, builder: Any, _called: Any, values: Any) -> Any:
-        whole, first = (
-            context.make_array(array)(context, builder, values[0]),
-            context.cast(builder, values[1], start, types.int64),
-        )
+        whole = context.make_array(array)(context, builder, values[0])
+        first = context.cast(builder, values[1], start, types.int64)
         view = context.make_helper(builder, kind)
         view.data, view.items = builder.gep(whole.data, [first]), builder.sub(whole.nitems, first)
         return view._getvalue()
@@ -136,9 +134,8 @@ class _Write(AbstractTemplate):  # type: ignore[misc]
 
 @lower_builtin(operator.getitem, _VectorsType, types.Integer)
 def _read(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    return builder.load(
-        address_in(context, builder, called.args[0], values[0], values[1], called.return_type.width), align=1
-    )
+    address = address_in(context, builder, called.args[0], values[0], values[1], called.return_type.width)
+    return builder.load(address, align=1)
 
 
 class _PlainStore(ir.StoreInstr):  # type: ignore[misc]
@@ -166,9 +163,8 @@ def element_at(context: Any, builder: Any, kind: _VectorsType, view: Any, index:
 @intrinsic
 def item(_typing: Any, view: Any, _index: Any) -> Any:
     """One element."""
-    return view.vector.dtype(view, types.int64), lambda context, builder, _, values: element_at(
-        context, builder, view, *values
-    )
+    called = view.vector.dtype(view, types.int64)
+    return called, lambda context, builder, _, values: element_at(context, builder, view, *values)
 
 
 def _gathered(context: Any, builder: Any, kind: _VectorsType, view: Any, indices: Any) -> Any:

@@ -139,9 +139,10 @@ def _define(operation: Any, operands: int, emit: Callable[..., Any], gives_mask:
 
 
 def _instruction(on_floats: str, on_integers: str) -> Callable[..., Any]:
-    return lambda builder, dtype, *values: getattr(
-        builder, on_floats if isinstance(dtype, types.Float) else on_integers
-    )(*values)
+    def emit(builder: Any, dtype: Any, *values: Any) -> Any:
+        return getattr(builder, on_floats if isinstance(dtype, types.Float) else on_integers)(*values)
+
+    return emit
 
 
 for _name, _instructions in {
