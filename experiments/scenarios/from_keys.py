@@ -64,9 +64,8 @@ class PartBuilder:
         if slot.is_named and not top:
             if not isinstance(items := looked_up(self._left, place, {}), dict):
                 return self._take(place)
-            if len(items) > (
-                most := min([getattr(end, "max_length", inf) for end in slot.field.metadata], default=inf)
-            ):
+            most = min((end.max_length for end in slot.field.metadata if hasattr(end, "max_length")), default=inf)
+            if len(items) > most:
                 raise InputError(f"there are {len(items)} {slot.attribute}, and may be at most {most}.")
             present = [label for label in list(items) if items[label] is not None or items.pop(label)]
             return {label: self.named(slot.kinds[0], (*place, label)) for label in present}

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from experiments.scenarios.dotted import flattened
 from experiments.scenarios.spelling import Stray, keys_of
 from experiments.scenarios.timing import Change, Checkpoints, Output, Time
 from experiments.scenarios.versions import FORMAT_VERSION
@@ -70,7 +71,7 @@ class BaseScenario(Time):
         Returns
         -------
         object
-            None if the key is unset, or if no part of this scenario has it.
+            None if the key is unset, or if no part of this scenario has it. A table gives a dict of its keys.
 
         Examples
         --------
@@ -78,9 +79,9 @@ class BaseScenario(Time):
         >>> phytowalk.load_scenario("column").value_of("taxa.diatom.nitrogen.max_uptake_per_day")
         0.5
         """
-        values = {own.name: own.value for own in keys_of(self)}
-        table, _, name = key.rpartition(".")
-        return values[table].get(name) if isinstance(values.get(table), dict) else values.get(key)
+        values = flattened({own.name: own.value for own in keys_of(self)})
+        table = {name.removeprefix(f"{key}."): value for name, value in values.items() if name.startswith(f"{key}.")}
+        return values.get(key, table or None)
 
     def features(self) -> dict[str, tuple[Any, str]]:
         """What a key can be `needing`: whether this scenario has it, and what to say if not."""

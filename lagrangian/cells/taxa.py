@@ -161,10 +161,12 @@ class Taxon(Parameters):
         return self
 
     def _require_heritable(self, key: str) -> None:
-        usable = [other for other in PARAMETERS if self.value_of(other) is not None]
-        usable = [other for other in usable if other != "thermal_width_celsius" or "optimum_celsius" in usable]
+        usable = [other for other in PARAMETERS if self.value_of(other) is not None or other == "optimum_celsius"]
+        if self.physiology.optimum_celsius is None:
+            usable.remove("thermal_width_celsius")
         if key not in usable:
-            why = " of this kind of cell, which does not use it" * (key in PARAMETERS)
+            kind = type(self.physiology).__name__.lower()
+            why = f", since this taxon does not use it (the physiology is {kind})" * (key in PARAMETERS)
             raise ValueError(f"{key} cannot be heritable{why}; these can: {', '.join(filter(self.value_of, usable))}")
         if (self.value_of(key) or 0) <= 0:
             raise ValueError(f"{key} is heritable, and so log-normal; give it a value above 0")

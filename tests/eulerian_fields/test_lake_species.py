@@ -48,7 +48,7 @@ def plain_tendency(_, state, light=100.0, warmth=5.0):
 
 
 def react_in_a_box(state, days, steps):
-    biology = LakeBiology(photoreduction_per_day=0.2)
+    biology = LakeBiology(photoreduction_per_day=0.2, oxic_decay_per_day=0.01, iron_oxidation_m3_per_g_per_day=0.1)
     kinetics, table, rate = kinetics_of(biology), stoichiometry(biology), np.zeros((13, 1))
     state = np.array(state, float)[:, None]
     for _ in range(steps):
