@@ -80,10 +80,8 @@ def _type_name(kind: Any) -> str:
 
 
 def _parameter(name: str, field: FieldInfo, meaning: str) -> str:
-    kinds, default = (
-        [_type_name(kind) for kind in kinds_in(field.annotation) if kind is not NoneType],
-        default_of(field),
-    )
+    kinds = [_type_name(kind) for kind in kinds_in(field.annotation) if kind is not NoneType]
+    default = default_of(field)
     usual = "" if default is NO_DEFAULT else f", default {default!r}" if default or default == 0 else ", optional"
     facts = [f"{label}: {text}." for label, text in (("Unit", unit_of(name)), ("Range", range_of(field))) if text]
     lines = textwrap.wrap(" ".join([meaning, *facts]), 100, initial_indent="    ", subsequent_indent="    ")

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
@@ -72,12 +73,8 @@ class Parameters(BaseModel, metaclass=_ShowsItsKeys):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        cls.__signature__ = inspect.Signature(
-            [
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default_of(field))
-                for name, field in cls.model_fields.items()
-            ]
-        )
+        keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+        cls.__signature__ = inspect.Signature([keyword(n, default=default_of(f)) for n, f in cls.model_fields.items()])
 
     @classmethod
     def _usual(cls, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -36,10 +36,8 @@ class Balancer:
         part, now = grid.part, time.monotonic()
         ensembles = part.whole(model.population.store.ensembles.length.sum(axis=1))
         work = work_of(grid.whole, self._layers_m, ensembles)
-        present, best = (
-            max(work[run.start : run.stop].sum() for run in runs)
-            for runs in (part.owned, even_runs(work, part.team.size))
-        )
+        divisions = part.owned, even_runs(work, part.team.size)
+        present, best = (max(work[run.start : run.stop].sum() for run in runs) for runs in divisions)
         gain = 1 - best / present
         self._lost_s = self._lost_s + gain * (now - self._looked_at) if gain > _LEAST_GAIN else 0.0
         self._step, self._looked_at = step, now

@@ -30,10 +30,7 @@ def _may_be_bad(value: np.ndarray, dtype: str) -> bool:
 def require_finite(layout: ResultLayout, days: float, record: Record, arranged: Mapping[str, np.ndarray]) -> None:
     """The field with the fewest bad values is named, since that is nearest to where they began."""
     own = {
-        f"{group}/{name}": (
-            int(is_bad.sum()),
-            _place(layout, variable.dimensions, tuple(np.argwhere(is_bad)[0])),
-        )
+        f"{group}/{name}": (int(is_bad.sum()), _place(layout, variable.dimensions, tuple(np.argwhere(is_bad)[0])))
         for group, variables in layout.record.items()
         for name, variable in variables.items()
         if variable.land == 0

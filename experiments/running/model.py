@@ -177,29 +177,20 @@ class Model:
         self._make(Change(day=self.day, add=nutrients, depth_m=depth_m))  # type: ignore[arg-type]
 
     def _dataset(self, group: str) -> xr.Dataset:
-        simulation, layout = self._simulation, self._simulation.setup.layout
+        simulation, layout, grid = self._simulation, self._simulation.setup.layout, self._simulation.setup.layout.grid
         if not self._present:
             with simulation.undisturbed():
                 self._present = dict(simulation.pause(True, False).arranged)
             last, rate = self._kept[-1], "fields/net_carbon_production"
             if last.step == simulation.step and last.record and rate in self._present:  # a mean since the record before
                 self._present[rate] = layout.narrowed(last.record).arranged(self.day, last.record)[rate]
-        variables = {
-            name: (
-                v.dimensions[1:],
-                self._present[f"{group}/{name}"].copy(),
-                {"units": v.units, "long_name": v.long_name},
-            )
-            for name, v in layout.record[group].items()
-        }
+        dataset = xr.Dataset()
+        for name, variable in layout.record[group].items():
+            meaning = {"units": variable.units, "long_name": variable.long_name}
+            dataset[name] = variable.dimensions[1:], self._present[f"{group}/{name}"].copy(), meaning
         if group == "fields":
-            variables["cell_volume"] = (
-                ("depth", "y", "x"),
-                layout.grid.to_map(layout.grid.volume_m3, 0.0),
-                {"units": "m3"},
-            )
-        dataset = xr.Dataset(variables)
-        axes = {"taxon": layout.taxa, "depth": layout.depth_m, "y": layout.grid.y_m, "x": layout.grid.x_m}
+            dataset["cell_volume"] = ("depth", "y", "x"), grid.to_map(grid.volume_m3, 0.0), {"units": "m3"}
+        axes = {"taxon": layout.taxa, "depth": layout.depth_m, "y": grid.y_m, "x": grid.x_m}
         return dataset.assign_coords({name: axes[name] for name in axes if name in dataset.dims} | {"day": self.day})
 
     @property

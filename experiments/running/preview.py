@@ -7,11 +7,12 @@ import numpy as np
 
 from experiments.scenarios.reader import ScenarioLike
 from experiments.setups.assembly import prepare
+from experiments.setups.protocols import Size
 from lagrangian.motion.binned_walks import IMPLICIT
 
 
-@dataclass(frozen=True)
-class Preview:
+@dataclass(frozen=True, kw_only=True)
+class Preview(Size):
     """The size of a run. Where mixing varies, the walk's figures come from times spread through it."""
 
     start: datetime
@@ -19,18 +20,10 @@ class Preview:
     step_minutes: float
     columns: int
     wet_cells: int
-    taxa: list[str]
-    sources: int
-    ensembles: int
-    horizontal_substeps: int
     median_visser_substeps: int
     most_visser_substeps: int
     implicit_share: float
     memory_mb: float
-    numbers: dict[str, float]  # an estuary's doubling times, dimensionless numbers and bloom boundary
-    current_correction: float | None = None  # to ocean files' currents, as a share of their RMS
-    surface_moves: bool = False
-    classes: int = 0  # of a gridded variant, for each taxon in each wet cell
 
     def _currents(self) -> dict[str, str]:
         if self.current_correction is None:
@@ -90,16 +83,9 @@ def check(scenario: ScenarioLike) -> Preview:
         step_minutes=scenario.step_minutes,
         columns=grid.whole.columns,
         wet_cells=grid.wet_cells,
-        taxa=size.taxa,
-        sources=size.sources,
-        ensembles=size.ensembles,
-        horizontal_substeps=size.horizontal_substeps,
         median_visser_substeps=int(np.median(visser)) if len(visser) else 0,
         most_visser_substeps=int(visser.max(initial=0)),
         implicit_share=int(np.sum(size.walk_substeps == IMPLICIT)) / max(len(size.walk_substeps), 1),
         memory_mb=size.memory_bytes / 1e6,
-        numbers=size.numbers,
-        current_correction=size.current_correction,
-        surface_moves=size.surface_moves,
-        classes=size.classes,
+        **vars(size),
     )

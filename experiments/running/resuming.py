@@ -39,13 +39,14 @@ def identity(scenario: BaseScenario) -> dict[str, Any]:
     return {"scenario": resolved_toml(scenario), "inputs": [[key, _fingerprint(path)] for path, key in inputs.items()]}
 
 
+def _values(text: str) -> dict[str, Any]:
+    return flattened({key.name: key.value for key in keys_of(stored_scenario(text)) if key.value is not None})
+
+
 def require_same_run(result: Path, stored: dict[str, Any], scenario: BaseScenario) -> None:
     """The run may be longer, checkpoint otherwise, and find the same input files in another place."""
     now, remedy = identity(scenario), "Resume with the scenario that it began with, or start a new file."
-    before, after = (
-        flattened({key.name: key.value for key in keys_of(stored_scenario(facts["scenario"])) if key.value is not None})
-        for facts in (stored, now)
-    )
+    before, after = _values(stored["scenario"]), _values(now["scenario"])
     version = before["format_version"]
     if version < scenario.format_version:
         remedy += f" It began with the defaults of format {version}, which --set format_version={version} restores."

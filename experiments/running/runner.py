@@ -59,9 +59,8 @@ class RunSummary:
 
     def __str__(self) -> str:
         lines = [f"{self.path}: {self.variant}, {self.days:g} days in {self.seconds:.1f} s"]
-        lines[0] += (
-            f"; {'budgets close to' if self.conserves else 'the scheme errs in mass by'} {self.budget_residual:.1e}"
-        )
+        mass = "budgets close to" if self.conserves else "the scheme errs in mass by"
+        lines[0] += f"; {mass} {self.budget_residual:.1e}"
         if self.walk:
             lines.append(f"{self.ensembles:,} ensembles at the end; walk: {self.walk}")
             if self.walk != "implicit":
@@ -121,14 +120,13 @@ def execute(
     began, team = time.perf_counter(), setup.layout.grid.part.team
     is_map = setup.layout.grid.columns > 1 and not scenario.is_gridded
     files: AbstractContextManager[Checkpoint | NoFile] = sole_writer(path) if team.is_lead else nullcontext(NoFile())
+    begin = partial(Simulation, scenario, setup, workers)
     with files as checkpoint, stop_requests() as stops:
         team.from_lead(lambda: claim_runs([path], scenario, overwrite, resume))  # another may have come and gone since
         with (
             progress_bar(path.stem, setup.period.steps, progress and team.is_lead) as report,  # seeding compiles too
             compiling_beside(is_map and workers.count > 1 and team.size == 1),
-            Recorder(
-                scenario, partial(Simulation, scenario, setup, workers), path, checkpoint, team, resume
-            ) as recorder,
+            Recorder(scenario, begin, path, checkpoint, team, resume) as recorder,
         ):
             _take_steps(recorder, report, stops)
     model = recorder.simulation.engine

@@ -88,9 +88,8 @@ def usual_keys(scenario: BaseScenario) -> dict[str, Any]:
 def removed(scenario: BaseScenario) -> dict[Place, None]:
     """The taxa, grazers and sources that its base has, and it has not."""
     usual, present = base_keys(scenario.base, scenario.format_version), {key.place[:2] for key in keys_of(scenario)}
-    return {
-        (table, name): None for table in NAMED_TABLES for name in usual.get(table, ()) if (table, name) not in present
-    }
+    places = [(table, name) for table in NAMED_TABLES for name in usual.get(table, ())]
+    return {place: None for place in places if place not in present}
 
 
 def own_keys(scenario: BaseScenario) -> dict[str, Any]:

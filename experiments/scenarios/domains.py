@@ -9,20 +9,13 @@ from eulerian_fields.bed import Bed
 from eulerian_fields.chemistry import Initial
 from eulerian_fields.light import Light
 from eulerian_fields.physics.turbulence import Turbulence
-from experiments.scenarios.mixing import (
-    OR_NUMBER_OR_TABLE,
-    ConstantMixing,
-    GivenMixing,
-    MixingFromProfiles,
-    MixingTable,
-)
+from experiments.scenarios.mixing import ColumnMixing, ConstantMixing, GivenMixing, ShelfMixing
 from experiments.scenarios.timing import Output
 from forcing.atmosphere.keys import LightAndWind, RegionalWeather
 from forcing.files.inputs import File, Files
 from forcing.idealised.paper_sources import PAPER_SOURCES
 from forcing.idealised.shelf_flow import Currents
 from forcing.idealised.stratification import MixedLayer, Pycnocline, Temperature
-from forcing.idealised.tidal_mixing import Koseff, SpringNeap
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent
 from forcing.water.initial_water import InitialWater
@@ -35,10 +28,9 @@ from lagrangian.motion.vertical_walk import Transport
 from lagrangian.population import Sampling
 from phytowalk_runtime.parameters import Parameters, needing
 
-DEFAULT_DEPTH_M = 120.0
 PAPER_LAYERS_M = [2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 100.0, 100.0, 200.0, 200.0, 200.0, 500.0, 1000.0]
 _Layers = Annotated[list[Annotated[float, Field(ge=0.01, le=11_000)]], Field(min_length=1)]
-_ColumnMixing = Pycnocline | MixingFromProfiles | Koseff | SpringNeap | ConstantMixing | MixingTable
+_Region = Annotated[list[float], Field(min_length=4, max_length=4)]
 # A flagellate of 15 pg.
 _ALGA = Taxon(
     physiology=Geider(),
@@ -179,9 +171,9 @@ class Column(IdealWater):
     40
     """
 
-    depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
+    depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[120.0])
     """The column's depth. Unset: 120."""
-    mixing: Annotated[_ColumnMixing, OR_NUMBER_OR_TABLE] = Pycnocline()  # type: ignore[assignment]
+    mixing: ColumnMixing = Pycnocline()  # type: ignore[assignment]
     """The vertical diffusivity. A number or a table stands for the part that holds it."""
 
 
@@ -195,7 +187,7 @@ class WeatherColumn(OpenWater):
     >>> column = phytowalk.WeatherColumn(depth_m=40, latitude_deg=55, longitude_deg=5, weather=weather)
     """
 
-    depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[DEFAULT_DEPTH_M])
+    depth_m: float | None = Field(default=None, ge=0.1, le=11_000, examples=[120.0])
     """The column's depth. Unset: the hypsography's, or 120."""
     hypsography: File | None = Field(default=None, examples=["hypsography.csv"])
     """A lake's depth_m and area_m2, for computed mixing. The ensembles live over its deepest point."""
@@ -257,9 +249,7 @@ class Sea(OpenWater):
     layers_m: _Layers = Field(default=PAPER_LAYERS_M)
     boundaries: Literal["open", "closed"] = "open"
     transport: Transport = needing("particles", default=Transport(walk="metropolis", bin_m=1.0, max_substeps=100))
-    region: list[float] | None = Field(
-        default=None, min_length=4, max_length=4, examples=[[174.5, 176.0, -37.3, -35.8]]
-    )
+    region: _Region | None = Field(default=None, examples=[[174.5, 176.0, -37.3, -35.8]])
     """The part of the forcing or bathymetry file to use: west, east, south and north, in degrees."""
     horizontal_m2_per_s: float = Field(default=10.0, ge=0, le=10_000)
     """Horizontal diffusivity."""
@@ -295,7 +285,7 @@ class Shelf(Sea, IdealWater):
     """The side of the square columns."""
     currents: Currents = Currents()
     """The idealised flow."""
-    mixing: Annotated[Pycnocline | ConstantMixing | MixingTable, OR_NUMBER_OR_TABLE] = Pycnocline()  # type: ignore[assignment]
+    mixing: ShelfMixing = Pycnocline()  # type: ignore[assignment]
     """The vertical diffusivity. A number or a table stands for the part that holds it."""
     sources: dict[str, Source] = Field(default_factory=PAPER_SOURCES.copy)
     """Rivers and outfalls, by name. Unless they are given, they are the paper's six."""
@@ -327,6 +317,5 @@ class Ocean(Sea, Forcing):
     def extent(self, has_sea_level: bool) -> Extent:
         """What is asked of the files' domain."""
         moves = has_sea_level and (self.boundaries == "open" if self.sea_level is None else self.sea_level == "file")
-        return Extent(
-            self.region, self.max_depth_m, self.column_width_m, (self.longitude_deg, self.latitude_deg), moves
-        )
+        place_deg = self.longitude_deg, self.latitude_deg
+        return Extent(self.region, self.max_depth_m, self.column_width_m, place_deg, moves)

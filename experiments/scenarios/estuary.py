@@ -1,12 +1,12 @@
 """The keys of the estuary scenarios: BLEST, Cloern and Koseff are one equation with different coefficients."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from eulerian_fields.estuary.coefficients import EstuaryBiology, EstuaryLight
 from eulerian_fields.estuary.solver import Solver
-from experiments.scenarios.mixing import OR_NUMBER_OR_TABLE, ConstantMixing, MixingTable
+from experiments.scenarios.mixing import EstuaryMixing
 from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.timing import Output
 from forcing.idealised.season import Season
@@ -79,7 +79,7 @@ class EstuaryScenario(BaseScenario):
     """eulerian solves on a grid; le carries the same biology on particles."""
     domain: EstuaryDomain = EstuaryDomain()
     """The water."""
-    mixing: Annotated[Koseff | SpringNeap | ConstantMixing | MixingTable, OR_NUMBER_OR_TABLE] = Koseff()
+    mixing: EstuaryMixing = Koseff()
     """The vertical diffusivity. A number or a table stands for the part that holds it."""
     tide: TideCycle = TideCycle()
     """What the synthetic season's range of tide follows, unless the mixing is a `SpringNeap` and has its own."""

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from forcing.files.inputs import File
+from forcing.idealised.stratification import Pycnocline
+from forcing.idealised.tidal_mixing import Koseff, SpringNeap
 from phytowalk_runtime.parameters import Parameters
 
 
@@ -64,5 +66,8 @@ def _as_part(given: Any) -> Any:
     return ConstantMixing(m2_per_s=float(given)) if isinstance(given, Real) else MixingTable(table=given)
 
 
-OR_NUMBER_OR_TABLE = BeforeValidator(_as_part)
-GivenMixing = Annotated[ConstantMixing | MixingTable | None, OR_NUMBER_OR_TABLE]
+_OR_BARE = BeforeValidator(_as_part)  # a number or a table stands for the part that holds it
+GivenMixing = Annotated[ConstantMixing | MixingTable | None, _OR_BARE]
+ShelfMixing = Annotated[Pycnocline | ConstantMixing | MixingTable, _OR_BARE]
+EstuaryMixing = Annotated[Koseff | SpringNeap | ConstantMixing | MixingTable, _OR_BARE]
+ColumnMixing = Annotated[Pycnocline | MixingFromProfiles | Koseff | SpringNeap | ConstantMixing | MixingTable, _OR_BARE]

@@ -24,9 +24,7 @@ def _fits(key: Key, place: Place) -> bool:
     """A key that holds a table of values, such as boundary.values, also fits each of those."""
     holds_values = isinstance(key.default, dict) and not key.slot.kinds
     own = place[: len(key.place)] if holds_values else place
-    return len(own) == len(key.place) and all(
-        ours in (theirs, "NAME") for ours, theirs in zip(key.place, own, strict=True)
-    )
+    return len(own) == len(key.place) and all(a in (b, "NAME") for a, b in zip(key.place, own, strict=True))
 
 
 def _kind_of(key: Key) -> Any:
@@ -60,9 +58,8 @@ def _refusal(place: Place, owners: list[Key], base: str, built: PartBuilder) -> 
         return f"without {_condition(domain)}" if domain in CHOSEN_BY else f"with {_condition(kind)}"
     if place[0] == "taxa" or place[:-1] in built.tables_read or len(place) < 3:
         return ""
-    return (
-        "" if dict(built.leftovers()).get(("mixing", "profile")) == CHOSEN_BY[kind][1] else f"with {_condition(kind)}"
-    )
+    is_named = dict(built.leftovers()).get(("mixing", "profile")) == CHOSEN_BY[kind][1]
+    return "" if is_named else f"with {_condition(kind)}"
 
 
 def _rival(place: Place, owner: Key, built: PartBuilder) -> str:

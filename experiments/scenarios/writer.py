@@ -51,9 +51,8 @@ def resolved_toml(scenario: BaseScenario) -> str:
         for key in keys_of(scenario)
         if key.value is not None or looked_up(usual, key.place, key.default) is not None
     }
-    return tomli_w.dumps(
-        _as_text(nested(values | removed(scenario) | {stray.place: stray.value for stray in scenario._strays}))
-    )
+    values |= removed(scenario) | {stray.place: stray.value for stray in scenario._strays}
+    return tomli_w.dumps(_as_text(nested(values)))
 
 
 def toml_value(value: Any) -> str:

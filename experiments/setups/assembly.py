@@ -19,6 +19,7 @@ from experiments.setups.lake import LakeSetup
 from experiments.setups.protocols import Setup
 from experiments.setups.washington import WashingtonSetup
 from experiments.setups.weather_physics import Earlier
+from forcing.geometry.division import Division
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.mpi.launcher import cores_of
 from phytowalk_runtime.mpi.team import ALONE, Team
@@ -27,6 +28,7 @@ from phytowalk_runtime.workers import Workers
 
 LOG = logging.getLogger("phytowalk")
 _SETUPS: dict[type[BaseScenario], type] = {
+    Scenario: EnsembleSetup,
     EstuaryScenario: EstuarySetup,
     WashingtonScenario: WashingtonSetup,
     LakeScenario: LakeSetup,
@@ -45,11 +47,8 @@ def can_be_divided(scenario: BaseScenario, team: Team) -> bool:
 
 def _set_up(scenario: BaseScenario, variants: Sequence[str], team: Team, earlier: Earlier | None) -> Setup:
     with gathering_unused() as unused:
-        setup: Setup = (
-            EnsembleSetup(scenario, team, earlier)
-            if isinstance(scenario, Scenario)
-            else _SETUPS[type(scenario)](scenario)
-        )
+        is_ensemble = isinstance(scenario, Scenario)
+        setup: Setup = _SETUPS[type(scenario)](scenario, *[Division(team, None), earlier] * is_ensemble)
         not_used("no row of that table may come twice", *(f"tables.{role}.repeated" for role in _NO_REPEATS))
     setup.require_runnable(scenario)
     setup.notes += notes_on_unused_keys(scenario, unused, variants)

@@ -33,8 +33,7 @@ def weather_files(scenario: BaseScenario, weather: Sky) -> list[TableFile]:
 def covering(tables: SurfaceTables, period: Period) -> Observed:
     """The tables' curves, if each covers the run."""
     for file, series in tables.tables:
-        first_s, last_s = ((edge - period.start).total_seconds() for edge in series.span())
-        period.require_within(first_s, last_s, file.path)
+        period.require_span(series.span(), file.path)
     return tables.observed(period.start, bool(period.repeats))
 
 
@@ -87,11 +86,3 @@ def column_physics(
 
 def longest_step_s(basin: Basin) -> float:
     return min(_LONGEST_STEP_S, basin.volume_m[0] / _THINNEST_M_PER_S)
-
-
-def require_short_step(basin: Basin, step_s: float) -> None:
-    if step_s > longest_step_s(basin):
-        raise InputError(
-            f"time.step_minutes is {step_s / 60:g}, too long for turbulence in layers of {basin.layer_m:.3g} m."
-            f" Keep it to {longest_step_s(basin) / 60:.3g} or less."
-        )

@@ -42,7 +42,6 @@ from lagrangian.sample.seeding import Seeding, plan_seeding
 from lagrangian.stepping import Population
 from lagrangian.store.ensembles import BYTES_PER_ENSEMBLE, BYTES_PER_EXTRA_VARIABLE
 from phytowalk_runtime.errors import InputError
-from phytowalk_runtime.mpi.team import ALONE, Team
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
@@ -50,6 +49,7 @@ from phytowalk_runtime.workers import Workers
 _SPARE_BYTES, _SCRATCH_BYTES = 30, 300  # an ensemble: for the outbox and copies, and in a thread's longest column
 _BYTES_PER_CELL = 2600
 _BYTES_PER_BIN = 48
+_NUTRIENTS = ("din_mg_per_m3", "drsi_mg_per_m3", "dip_mg_per_m3")
 _IDLE_IN_A_FLASK: dict[str, Any] = {"attenuation_m2_per_mg_c": 0.0, "motion": QuotaMotion()}
 _LONGEST_STEP_MINUTES = 180  # longer ones no longer resolve the day
 
@@ -70,23 +70,15 @@ def _has_exact_inflow(scenario: Scenario) -> bool:
 
 
 class EnsembleSetup:
-    def __init__(
-        self,
-        scenario: Scenario,
-        team: Team = ALONE,
-        earlier: Earlier | None = None,
-        ensembles: np.ndarray | None = None,
-    ) -> None:
-        """It has only this process's part of a map, which is divided by the `ensembles` in each column."""
+    def __init__(self, scenario: Scenario, division: Division, earlier: Earlier | None = None) -> None:
+        """It has only this process's part of a map."""
         began, self.scenario = time.monotonic(), scenario
         self.notes: list[str] = []
         require_free_names((name for taxon in scenario.taxa.values() for name in taxon.own_state), PARAMETERS)
         self._state = declare_state(scenario.taxa)
-        self.environment, self.period = build_environment(scenario, self.notes, Division(team, ensembles), earlier)
+        self.environment, self.period = build_environment(scenario, self.notes, division, earlier)
         self.state_at = getattr(self.environment.water, "state_at", None)
-        self.nutrients: Sequence[str] = [
-            f"{name}_mg_per_m3" for name in ("din", "drsi", "dip")[: len(self._state.elements) - 1]
-        ]
+        self.nutrients: Sequence[str] = _NUTRIENTS[: len(self._state.elements) - 1]
         grid = self._grid = self._begun().grid
         state = initial_state(scenario, self.environment, self.period, self.notes)
         self._pools, self._cells_per_m3, self._boundary = state
@@ -96,29 +88,12 @@ class EnsembleSetup:
             self.scenario = scenario.replace(domain=domain.replace(depth_m=float(grid.geometry.bed_m[0])))
         depth_m = (grid.geometry.interface_m[1:] + grid.geometry.interface_m[:-1]) / 2
         time_units, taxa = days_since(self.period.start), list(scenario.taxa)
-        self.layout = ResultLayout(
-            "ensemble",
-            grid,
-            depth_m,
-            time_units,
-            taxa,
-            plankton_record(
-                self._state,
-                grid.surface_moves,
-                self.environment.ice_m is not None,
-                list(scenario.present_grazers),
-                scenario.water.bed.kind == "sediment",
-            ),
-            plankton_snapshot(self._state),
-            self.environment.calendar.name,
-            plankton_logs(self._state),
-        )
+        has_ice, has_sediment = self.environment.ice_m is not None, scenario.water.bed.kind == "sediment"
+        record = plankton_record(self._state, grid.surface_moves, has_ice, list(scenario.present_grazers), has_sediment)
+        snapshot, logs, calendar = plankton_snapshot(self._state), plankton_logs(self._state), self.environment.calendar
+        self.layout = ResultLayout("ensemble", grid, depth_m, time_units, taxa, record, snapshot, calendar.name, logs)
         self.notes += self._notes_on_clipping(scenario)
-        lacking = [
-            name
-            for name, taxon in scenario.taxa.items()
-            if taxon.initial_cells_per_m3 and not taxon.physiology.phosphorus
-        ]
+        lacking = [name for name, t in scenario.taxa.items() if t.initial_cells_per_m3 and not t.physiology.phosphorus]
         if scenario.present_grazers and scenario.has_phosphorus and lacking:
             self.notes.append(f"Grazers need phosphorus to grow, and these taxa hold none: {', '.join(lacking)}.")
         self.seconds_to_prepare = time.monotonic() - began
@@ -128,7 +103,7 @@ class EnsembleSetup:
         scenario, team, notes = self.scenario, self._grid.part.team, self.notes
         vars(self).clear()
         gc.collect()
-        self.__init__(scenario, team, None, ensembles)  # type: ignore[misc]
+        self.__init__(scenario, Division(team, ensembles))  # type: ignore[misc]
         self.notes = notes
 
     def _bounds(self, scenario: Scenario) -> Bounds:
@@ -153,18 +128,13 @@ class EnsembleSetup:
         return replace(self.environment, grid=grid, flow=tide)
 
     def _seeding(self, scenario: Scenario) -> Seeding:
-        return plan_seeding(
-            self._grid, scenario.ensembles.per_metre, scenario.water.initial.seeded_depth_m, self._cells_per_m3
-        )
+        seeded_m = scenario.water.initial.seeded_depth_m
+        return plan_seeding(self._grid, scenario.ensembles.per_metre, seeded_m, self._cells_per_m3)
 
     def _walk(self, scenario: Scenario, grid: Grid, workers: Workers) -> VerticalWalk:
-        speeds = [
-            max(t.motion.upward_m_per_day, t.motion.downward_m_per_day) * scenario.biology.enabled
-            for t in _taxa(scenario)
-        ]
-        return VerticalWalk(
-            grid, speeds, scenario.water.transport, self.period.step_s, workers, len(self._state.elements)
-        )
+        motions, transport = [taxon.motion for taxon in _taxa(scenario)], scenario.water.transport
+        speeds = [max(m.upward_m_per_day, m.downward_m_per_day) * scenario.biology.enabled for m in motions]
+        return VerticalWalk(grid, speeds, transport, self.period.step_s, workers, len(self._state.elements))
 
     def _courant(self, scenario: Scenario) -> float:
         """Strips that do not drain fall short of cells in proportion to the sub-step, so it is halved for them."""
@@ -183,28 +153,19 @@ class EnsembleSetup:
     def class_bytes(self, scenario: Scenario) -> int:
         """Of a gridded variant's state, in each cell of the grid."""
         counts = _class_counts(scenario)
-        return (
-            scenario.is_gridded
-            * 8
-            * len(scenario.taxa)
-            * counts.motions
-            * counts.row_length(len(self._state.extra_state))
-        )
+        numbers = len(scenario.taxa) * counts.motions * counts.row_length(len(self._state.extra_state))
+        return 8 * numbers * scenario.is_gridded
 
     def _memory_bytes(self, scenario: Scenario) -> float:
         """An estimate of the peak, which comes while the ensembles are laid out afresh or written."""
-        grid = self._grid
+        grid, threads = self._grid, min(os.cpu_count() or 1, self._grid.columns)
         most = self._own_ensembles(scenario) * scenario.ensembles.cap_factor**scenario.biology.enabled
         scratch = _SCRATCH_BYTES + (8 + 8 * len(scenario.taxa)) * len(self._state.extra_state)
         each = BYTES_PER_ENSEMBLE + BYTES_PER_EXTRA_VARIABLE * len(self._state.extra_state) + _SPARE_BYTES
-        each += scratch * min(os.cpu_count() or 1, grid.columns) / grid.columns
-        bins = float(
-            walk_bins(grid.geometry.bed_m, scenario.water.transport.bin_m).sum()
-        )  # should every column need them
+        each += scratch * threads / grid.columns
+        bins = float(walk_bins(grid.geometry.bed_m, scenario.water.transport.bin_m).sum())  # if all need them
         listed = scenario.is_gridded * len(scenario.taxa) * _class_counts(scenario).most_ensembles * grid.shape[0]
-        classes = listed * scratch * min(os.cpu_count() or 1, grid.columns) + grid.volume_m3.size * self.class_bytes(
-            scenario
-        )
+        classes = listed * scratch * threads + grid.volume_m3.size * self.class_bytes(scenario)
         return LIBRARY_BYTES + most * each + grid.volume_m3.size * _BYTES_PER_CELL + bins * _BYTES_PER_BIN + classes
 
     def require_runnable(self, scenario: Scenario) -> None:
@@ -226,11 +187,8 @@ class EnsembleSetup:
             rate_per_day = fastest_rate_per_day(taxon, scenario.biology, warmest)
             longest_minutes = min(2 * 1440 / (rate_per_day or 1e-9), _LONGEST_STEP_MINUTES)
             most_per_m3 = self._grid.part.most(cells_per_m3)
-            if scenario.step_minutes > longest_minutes and (most_per_m3 or self._boundary):
-                raise InputError(
-                    f"time.step_minutes is {scenario.step_minutes:g}, too long for the rates of taxa.{name} at"
-                    f" {warmest:.0f} C. Keep it under {longest_minutes:.3g}."
-                )
+            if most_per_m3 or self._boundary:
+                self.period.require_step(longest_minutes, f"for the rates of taxa.{name} at {warmest:.0f} C")
             size = most_per_m3 * self._grid.whole.area_m2.max() / scenario.ensembles.per_metre
             if not scenario.is_gridded and 0 < size < 1:
                 raise InputError(

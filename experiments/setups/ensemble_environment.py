@@ -2,20 +2,10 @@
 
 from experiments.scenarios.domains import Column, Flask, GotmColumn, Ocean, OpenWater, Sea, Shelf, WeatherColumn
 from experiments.scenarios.ensemble import Scenario
+from experiments.setups import gridded_weather as gridded
 from experiments.setups.column_weather import covering
 from experiments.setups.ensemble_physics import Physics, from_gotm, from_ocean, idealised, middle_deg, sun_place
 from experiments.setups.flask import in_a_flask
-from experiments.setups.gridded_weather import (
-    LIGHT_AND_WIND,
-    column_places,
-    common_span,
-    covering_fields,
-    key_of,
-    one_wind,
-    open_weather,
-    place_off_the_map,
-    with_fields,
-)
 from experiments.setups.period import Period, chosen_mixing
 from experiments.setups.weather_physics import Earlier, from_weather
 from forcing.atmosphere.sunlight import Suns
@@ -89,11 +79,13 @@ def _physics_and_weather(
     if isinstance(water := scenario.water, WeatherColumn):
         return from_weather(scenario, water, notes, earlier)
     tables = SurfaceTables(scenario.table_files().get("weather", []), notes, WEATHER_COLUMNS)
-    gridded = open_weather(water, LIGHT_AND_WIND, tables.source, notes)
+    files = gridded.open_weather(water, gridded.LIGHT_AND_WIND, tables.source, notes)
 
     def weather_over(grid: Grid, period: Period, calendar: Calendar) -> Weather:
         weather = covering(tables, period).light_and_wind(tables.source)
-        return with_fields(weather, covering_fields(water, gridded, grid.whole, period), notes) if gridded else weather
+        if not files:
+            return weather
+        return gridded.with_fields(weather, gridded.covering_fields(water, files, grid.whole, period), notes)
 
     if isinstance(water, Ocean):
         return from_ocean(scenario, water, weather_over, notes, division)
@@ -101,19 +93,19 @@ def _physics_and_weather(
         physics = from_gotm(scenario, water, notes)
         return physics, weather_over(physics.grid, physics.period, physics.calendar)
     assert isinstance(water, Column | Shelf)
-    return idealised(scenario, water, common_span(tables, gridded), weather_over, notes, division)
+    return idealised(scenario, water, gridded.common_span(tables, files), weather_over, notes, division)
 
 
 def _own_suns(sea: Sea, grid: Grid, notes: list[str]) -> Suns | None:
     is_real = not isinstance(sea, Shelf) or sea.bathymetry or sea.weather.path
     if sea.sun == "shared" or not (sea.sun or is_real):
         return None
-    if not sea.sun and (place := place_off_the_map(sea, grid)):
+    if not sea.sun and (place := gridded.place_off_the_map(sea, grid)):
         notes.append("All columns have the sun of longitude {:g}, latitude {:g}, which is off the map.".format(*place))
         return None
     latitude = ["domain.latitude_deg"] * isinstance(sea, Ocean)  # or it sets the Ekman transport
     not_used("each column has its own sun", "domain.longitude_deg", *latitude)
-    return Suns(*column_places(grid))
+    return Suns(*gridded.column_places(grid))
 
 
 def build_environment(
@@ -129,21 +121,21 @@ def build_environment(
     if is_open and not sources and not grid.whole.geometry.is_strip.any():
         not_used("with no source and no open edge nothing enters or leaves", "domain.boundaries")
     if light := weather.par_umol or weather.cloud_fraction:
-        not_used(f"{key_of(light)} gives the light", "light.cloud_fraction")
+        not_used(f"{gridded.key_of(light)} gives the light", "light.cloud_fraction")
     if wind := weather.wind_m_per_s:
         keys = "currents.wind_m_per_s", "currents.wind_change_days", "mixing.wind_m_per_s"
-        not_used(f"{key_of(wind)} gives the wind", *keys)
+        not_used(f"{gridded.key_of(wind)} gives the wind", *keys)
     if isinstance(water, Shelf):
         rivers = [column for column, source, _ in sources if source.kind == "river"]
-        flow = ShelfFlow(grid, water.currents, latitude, rivers, one_wind(wind))
+        flow = ShelfFlow(grid, water.currents, latitude, rivers, gridded.one_wind(wind))
         if not rivers:
             not_used("there is no river", "currents.estuarine_m_per_s")
         if not (wind or water.currents.wind_m_per_s):
             not_used("there is no wind", "currents.wind_change_days", "currents.ekman_depth_m")
     elif wind and not physics.derives_mixing:
         notes.append(
-            f"The wind in {key_of(wind)} is not used: it drives only the idealised shelf's currents, the mixing that is"
-            " derived where ocean files have none, or a column whose mixing.profile is weather or derived."
+            f"The wind in {gridded.key_of(wind)} is not used: it drives only the idealised shelf's currents, the mixing"
+            " that is derived where ocean files have none, or a column whose mixing.profile is weather or derived."
         )
 
     bed_m = float(grid.whole.geometry.bed_m.max())

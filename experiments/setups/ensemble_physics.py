@@ -8,16 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.scenarios.builtin import BUILTIN
-from experiments.scenarios.domains import (
-    DEFAULT_DEPTH_M,
-    Column,
-    GotmColumn,
-    Ocean,
-    OpenWater,
-    Sea,
-    Shelf,
-    WeatherColumn,
-)
+from experiments.scenarios.domains import Column, GotmColumn, Ocean, OpenWater, Sea, Shelf, WeatherColumn
 from experiments.scenarios.ensemble import Scenario
 from experiments.scenarios.mixing import MixingFromProfiles
 from experiments.setups.ocean_flow import chosen_sea_level, ocean_flow
@@ -50,6 +41,7 @@ from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import not_used
 
 _COLUMN_PLACE_DEG = (175.5, -36.35)
+_USUAL_DEPTH_M = 120.0
 _MOST_CELLS = 50_000_000
 _FINEST_BUILT_IN_M = 250.0
 _Span = tuple[datetime, datetime] | None
@@ -103,8 +95,8 @@ def _sea_grid(
     return Grid(bed_m, plan.chart, domain.layers_m, is_open, plan.shut, within)
 
 
-def column_grid(column: Column | WeatherColumn, usual_depth_m: float = DEFAULT_DEPTH_M) -> Grid:
-    depth_m = float(_lifted(column, column.depth_m or usual_depth_m))
+def column_grid(column: Column | WeatherColumn, lake_depth_m: float | None = None) -> Grid:
+    depth_m = float(_lifted(column, column.depth_m or lake_depth_m or _USUAL_DEPTH_M))
     return single_column(depth_m, column.layers_m, *sun_place(column, *_COLUMN_PLACE_DEG))
 
 
@@ -178,9 +170,8 @@ def idealised(
         wind = (lambda time_s: float(np.abs(blowing.at(time_s)).mean())) if blowing else keys.wind_m_per_s
         mixing = mixing_from_profiles(grid, *water, keys.tidal_speed_m_per_s, wind, keys.deep_m2_per_s)
     warmest = max(float(record.value.max()) for record in temperature.records)
-    return Physics(
-        grid, period, mixing, held_water(grid, *water), warmest, derives_mixing=isinstance(keys, MixingFromProfiles)
-    ), weather
+    is_derived = isinstance(keys, MixingFromProfiles)
+    return Physics(grid, period, mixing, held_water(grid, *water), warmest, derives_mixing=is_derived), weather
 
 
 def _timed(
@@ -210,10 +201,8 @@ def from_gotm(scenario: Scenario, domain: GotmColumn, notes: list[str]) -> Physi
     period, calendar, times_s = _timed(scenario, gotm.dates, str(path), notes)
     place = sun_place(domain, gotm.longitude_deg, gotm.latitude_deg)
     grid = single_column(float(_lifted(domain, gotm.depth_m)), domain.layers_m, *place)
-    mixing, *water = (
-        ProfileSeries(f, list(times_s.values()), scenario.water.repeat)
-        for f in (gotm.mixing, gotm.temperature, gotm.salinity)
-    )
+    records = gotm.mixing, gotm.temperature, gotm.salinity
+    mixing, *water = (ProfileSeries(profiles, list(times_s.values()), domain.repeat) for profiles in records)
     warmest = max(float(record.value.max()) for record in gotm.temperature)
     return Physics(grid, period, mixing, ProfileWater(grid, *water), warmest, calendar=calendar)
 

@@ -1,6 +1,5 @@
 """Checks and assembles an estuary model."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -14,7 +13,7 @@ from experiments.scenarios.builtin import BUILTIN
 from experiments.scenarios.estuary import EstuaryScenario
 from experiments.setups.particles import TwinSetup
 from experiments.setups.period import choose_period, chosen_mixing
-from experiments.setups.protocols import Size, require_memory, sampled_times_s
+from experiments.setups.protocols import Size, sampled_times_s
 from experiments.setups.variables import ESTUARY_RECORD, ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.files.series import Series
 from forcing.geometry.grid import Grid, single_column
@@ -59,8 +58,6 @@ def _grid_and_nodes(scenario: EstuaryScenario) -> tuple[Grid, np.ndarray]:
 
 
 class EstuarySetup(TwinSetup):
-    nutrients: Sequence[str] = ()
-
     def __init__(self, scenario: EstuaryScenario) -> None:
         self.scenario = scenario
         self.notes: list[str] = []
@@ -70,8 +67,7 @@ class EstuarySetup(TwinSetup):
             span = first, last + timedelta(days=1)
         period = self.period = choose_period(scenario, span, self.notes)
         if span:
-            first_s, last_s = ((edge - period.start).total_seconds() for edge in span)
-            period.require_within(first_s, last_s, scenario.season.table)
+            period.require_span(span, scenario.season.table)
 
         tide = scenario.mixing if isinstance(scenario.mixing, SpringNeap) else scenario.tide
         seasonal = scenario.season, table, tide, period.start, period.days
@@ -91,14 +87,12 @@ class EstuarySetup(TwinSetup):
         self._seeded_m = min(scenario.initial.seeded_depth_m or np.inf, scenario.domain.depth_m)
         initial = scenario.initial.chlorophyll_mg_per_m3 * grid.fraction_above(self._seeded_m)[0]
         self.column = EstuaryColumn(grid, depth_m, mixing, schedule, initial)
-        time_units = days_since(period.start)
-        self.layout = ResultLayout(
-            "estuary", grid, depth_m, time_units, ["phytoplankton"], ESTUARY_RECORD, ESTUARY_SNAPSHOT
-        )
+        variables = ESTUARY_RECORD, ESTUARY_SNAPSHOT
+        self.layout = ResultLayout("estuary", grid, depth_m, days_since(period.start), ["phytoplankton"], *variables)
 
     def require_runnable(self, scenario: EstuaryScenario) -> None:
-        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
-        solver, column, step_s = scenario.solver, self.column, self.period.step_s
+        self.require_memory(scenario)
+        solver, column = scenario.solver, self.column
         if solver.scheme == "cloern" and (scenario.variant == "le" or solver.time_weight < 0.5):
             raise InputError("solver.scheme = cloern needs the eulerian variant, and a time weight of at least 0.5.")
         c = column.schedule.at(column.schedule.noons[1:-1])
@@ -112,10 +106,7 @@ class EstuarySetup(TwinSetup):
             stable_s = column.thickness_m[0] / (2 * most_m_per_s * (1 - 2 * solver.time_weight))
             limits["a time weight under 0.5 to be stable"] = stable_s / 60
         for reason, minutes in limits.items():
-            if step_s / 60 > minutes:
-                raise InputError(
-                    f"time.step_minutes is {step_s / 60:g}, too long for {reason}. Keep it under {minutes:.3g}."
-                )
+            self.period.require_step(minutes, f"for {reason}")
 
     def size(self, scenario: EstuaryScenario) -> Size:
         column, substeps = self.column, np.zeros(0, int)
@@ -123,9 +114,7 @@ class EstuarySetup(TwinSetup):
             walk = particle_walk(column, scenario.transport, self.period.step_s)
             times_s = sampled_times_s(self.period, column.mixing.is_steady)
             beds = map(BenthicFilter, column.schedule.at(times_s / SECONDS_PER_DAY).filtering_m / SECONDS_PER_DAY)
-            substeps = np.concatenate(
-                [walk.prepare(column.mixing.at(t), bed) for t, bed in zip(times_s, beds, strict=True)]
-            )
+            substeps = np.concatenate(list(map(walk.prepare, map(column.mixing.at, times_s), beds)))
         amounts = self.ensembles(scenario), self._memory_bytes(scenario)
         numbers = estuary_numbers(column, self.period.days)
         return Size(self.layout.taxa, *amounts, walk_substeps=substeps, numbers=numbers)

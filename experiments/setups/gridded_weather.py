@@ -121,9 +121,8 @@ def one_wind(wind: WeatherSeries | None) -> Curve | None:
 @files_kept_open()
 def surface_curves(fields: Mapping[str, Field], period: Period, notes: list[str]) -> dict[str, Curve]:
     """At one place, as the tables of a computed column would give them."""
-    curves = {
-        name: field.mean_curve() for name, field in fields.items() if name not in (*SHORTWAVES, EAST_WIND, NORTH_WIND)
-    }
+    apart = *SHORTWAVES, EAST_WIND, NORTH_WIND
+    curves = {name: field.mean_curve() for name, field in fields.items() if name not in apart}
     if EAST_WIND in fields:
         wind = Wind(fields[EAST_WIND], fields[NORTH_WIND]).mean_curve()
         curves |= {"wind_m_per_s": wind._replace(values=np.abs(wind.values)), "toward": wind}

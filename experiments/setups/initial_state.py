@@ -30,6 +30,7 @@ _POOL_UNITS = {
     "dip": "mg P/m3",
     "detritus_p": "mg P/m3",
 }
+_SHOWN_IN_RESULTS = ("initial_cells_per_m3", "phosphorus", "heritable", "own_state")  # even of a taxon with no cells
 
 
 def _pools_by_key(scenario: Scenario) -> dict[str, str]:
@@ -39,9 +40,8 @@ def _pools_by_key(scenario: Scenario) -> dict[str, str]:
 def _pass_over_replaced(scenario: Scenario, given: Collection[str]) -> None:
     keys = [f"initial.{level}{name}" for name in given for level in ("", "deep_")]
     keys += [f"taxa.{name}.initial_cells_per_m3" for name in scenario.taxa if f"{name}_cells_per_m3" in given]
-    keys += ["initial.nutricline_depth_m"] * all(
-        key in given for key in _pools_by_key(scenario) if "detritus" not in key
-    )
+    dissolved = {key for key in _pools_by_key(scenario) if "detritus" not in key}
+    keys += ["initial.nutricline_depth_m"] * (dissolved <= set(given))
     not_used("initial.profiles gives that", *keys)
 
 
@@ -58,9 +58,8 @@ def _said_once(by_process: list[list[str]]) -> list[str]:
         if all(note in notes for notes in by_process):
             kinds[note] = note
         else:
-            kinds.setdefault(
-                re.sub(r"\b\d[\d.,]*( to [\d.,]+)?", "", note), f"In one process's part of the map, {note}"
-            )
+            kind = re.sub(r"\b\d[\d.,]*( to [\d.,]+)?", "", note)
+            kinds.setdefault(kind, f"In one process's part of the map, {note}")
     return list(kinds.values())
 
 
@@ -77,10 +76,8 @@ def _given(scenario: Scenario, role: str, grid: Grid, run: RunTime, notes: list[
     cell_names = [f"{taxon}_cells_per_m3" for taxon in scenario.taxa]
     units = {key: _POOL_UNITS[pool] for key, pool in _pools_by_key(scenario).items()}
     units |= dict.fromkeys(cell_names, "cells/m3")
-    thickness_m, seeded = (
-        grid.geometry.thickness_m[columns],
-        grid.fraction_above(scenario.water.initial.seeded_depth_m)[columns],
-    )
+    thickness_m = grid.geometry.thickness_m[columns]
+    seeded = grid.fraction_above(scenario.water.initial.seeded_depth_m)[columns]
     request = Request(
         units,
         {name: thickness_m * seeded if name in cell_names else thickness_m for name in units},
@@ -143,17 +140,11 @@ def initial_state(scenario: Scenario, environment: Environment, period: Period, 
     changing = _changing(edge)
     for (name, taxon), own in zip(scenario.taxa.items(), cells, strict=True):
         if not grid.part.team.any(own.any()) and f"{name}_cells_per_m3" not in changing:
-            shown = ["initial_cells_per_m3", "phosphorus", "heritable", "own_state"] + [
-                "physiology"
-            ] * taxon.makes_chlorophyll
-            others = (
-                key.name for key in keys_of(scenario) if key.place[:2] == ("taxa", name) and key.place[2] not in shown
-            )
-            not_used(f"there are no cells of {name}", *others)
+            shown = *_SHOWN_IN_RESULTS, "physiology" * taxon.makes_chlorophyll
+            own_keys = (key for key in keys_of(scenario) if key.place[:2] == ("taxa", name))
+            not_used(f"there are no cells of {name}", *(key.name for key in own_keys if key.place[2] not in shown))
     cells = cells * (grid.fraction_above(scenario.water.initial.seeded_depth_m) > 0)
     if not changing:
         return InitialState(pools, cells, None)
-    by_index = (
-        {index[name]: changing[name] for name in index if name in changing} for index in (pool_index, cell_index)
-    )
+    by_index = ({at[name]: changing[name] for name in at if name in changing} for at in (pool_index, cell_index))
     return InitialState(pools, cells, BoundarySeries(Held(pools[:, is_strip], cells[:, is_strip]), *by_index))

@@ -1,7 +1,5 @@
 """Checks and assembles LakeSIM."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from eulerian_fields.lake.model import LakeModel
@@ -11,17 +9,11 @@ from eulerian_fields.physics.column import PhysicalColumn
 from experiments.scenarios.base_keys import usual_keys
 from experiments.scenarios.dotted import looked_up
 from experiments.scenarios.lake import LakeLight, LakeScenario
-from experiments.setups.column_weather import (
-    LONGEST_ACCURATE_STEP_S,
-    column_physics,
-    covering,
-    require_short_step,
-    weather_files,
-)
+from experiments.setups import column_weather
 from experiments.setups.lake_variables import LAKE_RECORD, PHYSICS_RECORD
 from experiments.setups.particles import TwinSetup
 from experiments.setups.period import choose_period, chosen_mixing
-from experiments.setups.protocols import Size, require_memory
+from experiments.setups.protocols import Size
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.atmosphere.surface import Optics, SurfaceForcing
 from forcing.atmosphere.surface_tables import SurfaceTables
@@ -65,7 +57,7 @@ def _loses_its_iron(scenario: LakeScenario) -> bool:
 class LakeSetup(TwinSetup):
     def __init__(self, scenario: LakeScenario) -> None:
         self.notes: list[str] = []
-        notes, light, files = self.notes, scenario.light, weather_files(scenario, scenario.weather)
+        notes, light, files = self.notes, scenario.light, column_weather.weather_files(scenario, scenario.weather)
         place_deg, basin = _place_deg(scenario, bool(files)), _basin(scenario)
         tables = SurfaceTables(files, notes, constants=scenario.weather.constants())
         period = self.period = choose_period(scenario, tables.span(), notes)
@@ -75,32 +67,36 @@ class LakeSetup(TwinSetup):
                 raise InputError(f"light.{key} is set, and {tables.source[column].path} has {column}. Keep one.")
         self.scenario = scenario.with_usual_weather()
         weather, optics = self.scenario.weather, Optics(light.attenuation_per_m, light.infrared_fraction)
-        surface = SurfaceForcing(weather, covering(tables, period), optics, period.start, place_deg)
+        surface = SurfaceForcing(weather, column_weather.covering(tables, period), optics, period.start, place_deg)
         if weather.noon_shortwave_w_per_m2 == 0:
             not_used("there is no sunlight", "light", "weather.shortwave_factor", "domain.longitude_deg")
         surface.require_complete(notes)
         bed_m = self._seeded_m = float(basin.face_m[-1])
         mixing = chosen_mixing(scenario, scenario.mixing, bed_m, period, notes)
-        if mixing is None and period.step_s > LONGEST_ACCURATE_STEP_S:
+        if mixing is None and period.step_s > column_weather.LONGEST_ACCURATE_STEP_S:
             notes.append("In steps of over 10 min a mixed layer deepens too slowly: by a sixth in a day, at 30 min.")
         if _loses_its_iron(scenario):
             notes.append(
                 "Ferrous iron oxidises within days and nothing restores it, as in the thesis, so growth will stop."
                 " If iron does not limit your lake, set biology.iron_oxidation_m3_per_g_per_day = 0."
             )
-        self.physics = column_physics(scenario, scenario, basin, place_deg[1], surface, period.start, mixing, notes)
+        self.physics = column_weather.column_physics(
+            scenario, scenario, basin, place_deg[1], surface, period.start, mixing, notes
+        )
 
-        self.nutrients: Sequence[str] = [f"{name}_g_per_m3" for name in SPECIES[3:] if scenario.biology.enabled]
+        self.nutrients = [f"{name}_g_per_m3" for name in SPECIES[3:] if scenario.biology.enabled]
         grid = single_column(bed_m, [basin.layer_m], *place_deg)
         grid.volume_m3 = basin.volume_m[None]
         taxa, record = (["phytoplankton"], LAKE_RECORD) if scenario.biology.enabled else ([], PHYSICS_RECORD)
-        self.layout = ResultLayout(
-            "lake", grid, basin.centre_m, days_since(period.start), taxa, record, ESTUARY_SNAPSHOT
-        )
+        time_units = days_since(period.start)
+        self.layout = ResultLayout("lake", grid, basin.centre_m, time_units, taxa, record, ESTUARY_SNAPSHOT)
 
     def require_runnable(self, scenario: LakeScenario) -> None:
-        require_short_step(self.physics.basin, self.period.step_s)
-        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
+        basin = self.physics.basin
+        self.period.require_step(
+            column_weather.longest_step_s(basin) / 60, f"for turbulence in layers of {basin.layer_m:.3g} m"
+        )
+        self.require_memory(scenario)
 
     def size(self, scenario: LakeScenario) -> Size:
         basin = self.physics.basin

@@ -37,6 +37,15 @@ class Period:
                 f" Set time.start and time.days within it{repeat}."
             )
 
+    def require_span(self, span: tuple[datetime, datetime], path: object) -> None:
+        self.require_within((span[0] - self.start).total_seconds(), (span[1] - self.start).total_seconds(), path)
+
+    def require_step(self, longest_minutes: float, purpose: str) -> None:
+        if (minutes := self.step_s / 60) > longest_minutes:
+            raise InputError(
+                f"time.step_minutes is {minutes:g}, too long {purpose}. Keep it to {longest_minutes:.3g} or less."
+            )
+
     def require_profiles(self, series: ProfileSeries, path: object) -> None:
         if series.has_ends:
             self.require_within(series.times_s[0], series.times_s[-1], path)
@@ -60,15 +69,9 @@ def choose_period(
     return Period(start, float(days), step_s, steps, repeats)
 
 
-def _tidal_mixing(mixing: Koseff | SpringNeap, bed_m: float, step_s: float) -> ColumnMixingSeries:
-    is_semidiurnal = (
-        mixing.tides == "both" and mixing.current_m_per_s > 0 if isinstance(mixing, Koseff) else mixing.semidiurnal
-    )
-    if is_semidiurnal and step_s > _LONGEST_TIDAL_STEP_MINUTES * 60:
-        raise InputError(
-            f"time.step_minutes is {step_s / 60:g}, too long to follow the semidiurnal tide."
-            f" Keep it to {_LONGEST_TIDAL_STEP_MINUTES} or less."
-        )
+def _tidal_mixing(mixing: Koseff | SpringNeap, bed_m: float, period: Period) -> ColumnMixingSeries:
+    if mixing.semidiurnal if isinstance(mixing, SpringNeap) else mixing.tides == "both" and mixing.current_m_per_s:
+        period.require_step(_LONGEST_TIDAL_STEP_MINUTES, "to follow the semidiurnal tide")
     if isinstance(mixing, SpringNeap):
         return spring_neap_mixing(mixing)
     if mixing.shape in ("stratified", "calm") and mixing.pycnocline_depth_m >= bed_m:
@@ -83,7 +86,7 @@ def chosen_mixing(
     if isinstance(mixing, ConstantMixing):
         return ProfileSeries([single_profile([0.0], [mixing.m2_per_s])])
     if not isinstance(mixing, MixingTable):
-        return _tidal_mixing(mixing, bed_m, period.step_s) if isinstance(mixing, Koseff | SpringNeap) else None
+        return _tidal_mixing(mixing, bed_m, period) if isinstance(mixing, Koseff | SpringNeap) else None
     (file,) = scenario.table_files()["mixing"]
     series = read_mixing_table(file, period.start, bool(period.repeats), notes)
     period.require_profiles(series, mixing.table)

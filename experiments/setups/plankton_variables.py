@@ -167,11 +167,8 @@ def plankton_logs(state: CellState) -> dict[str, Variables]:
 def require_free_names(own_names: Iterable[str], parameters: Iterable[str]) -> None:
     """Refuse a user's variable that would hide another in the result, or in the cell that a rate is given."""
     fullest = CellState((PHOSPHORUS, CHLOROPHYLL))
-    taken = {
-        name
-        for group in (plankton_record(fullest, True, True, ["any"], True) | plankton_logs(fullest)).values()
-        for name in group
-    }
+    groups = plankton_record(fullest, True, True, ["any"], True) | plankton_logs(fullest)
+    taken = {name for group in groups.values() for name in group}
     taken |= {*_OTHER_NAMES.split(), *RENAMED_TOTALS, *Cell._fields, *(variable.trait.name for variable in BUILT_IN)}
     taken |= {key.replace(".", "_") for key in parameters}
     for name in own_names:

@@ -57,10 +57,10 @@ class Size:
     classes: int = 0  # of a gridded variant, for each taxon in each control volume
     sources: int = 0
     horizontal_substeps: int = 0
-    current_correction: float | None = None
+    current_correction: float | None = None  # to ocean files' currents, as a share of their RMS
     surface_moves: bool = False
-    walk_substeps: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # for sampled times and columns
-    numbers: dict[str, float] = field(default_factory=dict)
+    walk_substeps: np.ndarray = field(default_factory=lambda: np.zeros(0, int), compare=False, repr=False)  # a sample
+    numbers: dict[str, float] = field(default_factory=dict)  # such as an estuary's doubling times
 
 
 class Setup(Protocol):

@@ -1,6 +1,6 @@
 """Checks and assembles the Lake Washington model."""
 
-from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from experiments.setups.column_weather import covering, weather_files
 from experiments.setups.lake_variables import WASHINGTON_RECORD
 from experiments.setups.particles import TwinSetup
 from experiments.setups.period import Period, choose_period, chosen_mixing
-from experiments.setups.protocols import Size, require_memory, sampled_times_s
+from experiments.setups.protocols import Size, sampled_times_s
 from experiments.setups.variables import ESTUARY_SNAPSHOT, ResultLayout, days_since
 from forcing.atmosphere.keys import Sky
 from forcing.atmosphere.surface import AIR_COLUMNS, Optics, SurfaceForcing
@@ -19,26 +19,16 @@ from forcing.atmosphere.surface_tables import LIGHT_COLUMNS, SURFACE_COLUMNS, Su
 from forcing.atmosphere.weather import WEATHER_COLUMNS
 from forcing.files.series import Curve
 from forcing.geometry.grid import single_column
-from forcing.idealised.washington_tables import (
-    ADULT_DAYS,
-    ADULTS_PER_L,
-    FIRST_DAY,
-    LAST_DAY,
-    PLACE_DEG,
-    START,
-    STATIONS,
-    VISITS,
-    between,
-)
+from forcing.idealised import washington_tables as study
 from forcing.idealised.washington_water import SEASON_COLUMNS, StationMixing, convective_depths, season_curves
 from lagrangian.motion.vertical_walk import BenthicFilter
 from lagrangian.twins.washington import ParticleDiatoms, diatom_walk
-from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 from phytowalk_runtime.unused import not_used
 from phytowalk_runtime.workers import Workers
 
 _SKY_COLUMNS = {name: SURFACE_COLUMNS[name] for name in (*WEATHER_COLUMNS, *LIGHT_COLUMNS, *AIR_COLUMNS)}
+_LIGHT_KEYS = ("table", "more_tables", "cloud_fraction", "shortwave_factor")
 _SPRING_CLOUD = 0.75
 _LONGEST_STEP_MINUTES = 60
 
@@ -52,7 +42,7 @@ def _season(scenario: WashingtonScenario, period: Period, notes: list[str]) -> d
         not_used("the layer does not tilt at mwy, the middle of the lake", "season.wedderburn_number")
     if "tilt" not in curves:
         not_used("there is no wedderburn_number", "season.upwelling_m_per_day")
-    return {"interface_depth_m": between(VISITS, STATIONS["mwy"].layer_m, period.start)} | curves
+    return {"interface_depth_m": study.between(study.VISITS, study.STATIONS["mwy"].layer_m, period.start)} | curves
 
 
 def _surface(scenario: WashingtonScenario, period: Period, notes: list[str]) -> tuple[SurfaceForcing, bool]:
@@ -62,47 +52,40 @@ def _surface(scenario: WashingtonScenario, period: Period, notes: list[str]) -> 
     if not tables.tables and weather.cloud_fraction is None:
         weather = weather.replace(cloud_fraction=_SPRING_CLOUD)
         notes.append(f"Synthetic, not observed: sunlight, under a cloud fraction of {_SPRING_CLOUD}.")
-    surface = SurfaceForcing(weather, covering(tables, period), Optics(1.0, 0.0), period.start, PLACE_DEG)
+    surface = SurfaceForcing(weather, covering(tables, period), Optics(1.0, 0.0), period.start, study.PLACE_DEG)
     has_air = bool({*tables.source, *weather.constants()} - {*LIGHT_COLUMNS, "cloud_fraction"})
     if has_air:
         surface.require_complete(notes)
     if scenario.mixing or not has_air:  # the air serves only the night's convection
-        idle = [
-            name
-            for name in Sky.model_fields
-            if name not in ("table", "more_tables", "cloud_fraction", "shortwave_factor")
-        ]
+        idle = [name for name in Sky.model_fields if name not in _LIGHT_KEYS]
         idle += ["cloud_fraction"] * (surface.sunshine.source != "cloud_fraction" and not has_air)
-        not_used(
-            "the mixing is given" if has_air else "the weather gives only light", *(f"weather.{name}" for name in idle)
-        )
+        reason = "the mixing is given" if has_air else "the weather gives only light"
+        not_used(reason, *(f"weather.{name}" for name in idle))
     return surface, has_air
 
 
 class WashingtonSetup(TwinSetup):
-    nutrients: Sequence[str] = ()
-
     def __init__(self, scenario: WashingtonScenario) -> None:
         self.notes: list[str] = []
         self.scenario = scenario
-        notes, domain, station = self.notes, scenario.domain, STATIONS[scenario.domain.station]
+        notes, domain, station = self.notes, scenario.domain, study.STATIONS[scenario.domain.station]
         period = self.period = choose_period(scenario, None, notes)
-        start, first_s = period.start, (START - period.start).total_seconds()
-        period.require_within(first_s, first_s + (LAST_DAY - FIRST_DAY) * SECONDS_PER_DAY, "The study's record")
+        start, end = period.start, study.START + timedelta(days=study.LAST_DAY - study.FIRST_DAY)
+        period.require_span((study.START, end), "The study's record")
         bed_m = domain.depth_m or station.depth_m
-        grid = single_column(bed_m, [bed_m / (domain.layer_count or round(bed_m))], *PLACE_DEG)
+        grid = single_column(bed_m, [bed_m / (domain.layer_count or round(bed_m))], *study.PLACE_DEG)
         season, (surface, has_air) = _season(scenario, period, notes), _surface(scenario, period, notes)
         if has_air:
             convective_m = convective_depths(surface, season, period.steps * period.step_s, bed_m)
         else:
-            convective_m = between(VISITS, station.convective_m, start)
+            convective_m = study.between(study.VISITS, station.convective_m, start)
         own = StationMixing(station, bed_m, season, convective_m, start)
         self._seeded_m = min(scenario.initial.seeded_depth_m or np.inf, bed_m)
         self.column = WashingtonColumn(
             grid=grid,
             diatoms=scenario.biology,
             season=season,
-            adults_per_l=between(ADULT_DAYS, ADULTS_PER_L, start),
+            adults_per_l=study.between(study.ADULT_DAYS, study.ADULTS_PER_L, start),
             upwelling_m_per_day=scenario.season.upwelling_m_per_day,
             surface=surface,
             station=own,
@@ -113,14 +96,10 @@ class WashingtonSetup(TwinSetup):
         self.layout = ResultLayout("washington", grid, depth_m, days_since(start), ["phytoplankton"], *variables)
 
     def require_runnable(self, scenario: WashingtonScenario) -> None:
-        require_memory(self._memory_bytes(scenario), self.ensembles(scenario))
+        self.require_memory(scenario)
         fastest = self.column.growth_per_day(np.arange(0, self.period.days, 1 / 24) * SECONDS_PER_DAY).max()
         longest_minutes = min(_LONGEST_STEP_MINUTES, 0.5 * 1440 / max(fastest, 1e-9))
-        if scenario.step_minutes > longest_minutes:
-            raise InputError(
-                f"time.step_minutes is {scenario.step_minutes:g}, too long for growth through the day."
-                f" Keep it to {longest_minutes:.3g} or less."
-            )
+        self.period.require_step(longest_minutes, "for growth through the day")
 
     def size(self, scenario: WashingtonScenario) -> Size:
         mixing, substeps = self.column.mixing, np.zeros(0, int)

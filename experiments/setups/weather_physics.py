@@ -8,7 +8,7 @@ import numpy as np
 
 from eulerian_fields.light import Light
 from eulerian_fields.physics.column import PhysicalColumn
-from experiments.scenarios.domains import DEFAULT_DEPTH_M, WeatherColumn
+from experiments.scenarios.domains import WeatherColumn
 from experiments.scenarios.ensemble import Scenario
 from experiments.setups.column_weather import column_physics, covering, longest_step_s, weather_files
 from experiments.setups.ensemble_physics import Physics, column_grid
@@ -53,7 +53,7 @@ def _optics(light: Light) -> Optics:
 def _grid_and_basin(scenario: Scenario, domain: WeatherColumn, notes: list[str]) -> tuple[Grid, Basin]:
     file = scenario.table_file("hypsography")
     hypsography = read_hypsography(file) if file else None
-    grid = column_grid(domain, hypsography[0][-1] if hypsography else DEFAULT_DEPTH_M)
+    grid = column_grid(domain, hypsography[0][-1] if hypsography else None)
     bed_m = float(grid.geometry.bed_m[0])
     layers = int(np.clip(round(bed_m), *_LAYER_COUNTS))
     if hypsography is None:

@@ -18,8 +18,6 @@ from filelock import Timeout
 from experiments.scenarios.versions import require_known_format
 from experiments.storage.frames import (
     ChunkedArray,
-    DamagedError,
-    Frame,
     Stored,
     as_frame,
     facts_of,
@@ -29,6 +27,7 @@ from experiments.storage.frames import (
 )
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.locks import held
+from phytowalk_runtime.stored import DamagedError, Frame
 
 
 def checkpoint_folder(result: Path) -> Path:

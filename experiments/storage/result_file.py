@@ -34,10 +34,8 @@ def _copied_frames(datasets: Mapping[str, Any], copied: Mapping[str, int]) -> It
             yield name, np.array(end - first)
         elif dataset.compression:
             for record in range(first, end):
-                yield (
-                    name,
-                    np.frombuffer(dataset.id.read_direct_chunk((record, *[0] * (dataset.ndim - 1)))[1], np.uint8),
-                )
+                _, chunk = dataset.id.read_direct_chunk((record, *[0] * (dataset.ndim - 1)))
+                yield name, np.frombuffer(chunk, np.uint8)
         else:
             block = max(_LARGEST_FRAME_VALUES * end // dataset.size, 1)
             yield from ((name, dataset[start : start + block]) for start in range(first, end, block))

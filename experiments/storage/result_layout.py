@@ -55,9 +55,8 @@ class _Builder:
         if np.isnan(variable.land):
             options["fillvalue"] = attributes["_FillValue"] = np.full(1, np.nan, variable.dtype)[0]
         dataset = group.create_dataset(name, (0, *shape), variable.dtype, **options)
-        self.describe(
-            dataset, name, variable.dimensions, {"units": variable.units, "long_name": variable.long_name, **attributes}
-        )
+        meaning = {"units": variable.units, "long_name": variable.long_name}
+        self.describe(dataset, name, variable.dimensions, meaning | attributes)
 
 
 def _calendar(layout: ResultLayout) -> dict[str, str]:
@@ -72,15 +71,7 @@ def _lay_out_axes(file: Any, layout: ResultLayout, build: _Builder) -> None:
     build.fixed(file, "depth", ("depth",), layout.depth_m, units="m", long_name="depth of the layer", **vertical)
     for name, along_m in (("y", grid.y_m), ("x", grid.x_m)):
         meaning = f"distance along {name}, at the mean spacing"
-        build.fixed(
-            file,
-            name,
-            (name,),
-            along_m,
-            units="m",
-            long_name=meaning,
-            axis=name.upper(),
-        )
+        build.fixed(file, name, (name,), along_m, units="m", long_name=meaning, axis=name.upper())
     build.fixed(file, "taxon", ("taxon",), np.array(layout.taxa, object), units="1", long_name="name of the taxon")
     build.dimension(file, "bounds", 2)
     bounds_m = np.stack([grid.geometry.interface_m[:-1], grid.geometry.interface_m[1:]], axis=1)
@@ -142,8 +133,7 @@ def create_result(path: Path, layout: ResultLayout) -> None:
     with ShieldedFile(path, "x+") as disk:
         with h5py.File(disk, "w", track_order=True) as file:
             title = f"A run of phytowalk's {layout.model} model"
-            file.attrs.update(
-                Conventions="CF-1.11", title=title, history="Written by phytowalk", model=layout.model, status="running"
-            )
+            file.attrs.update(Conventions="CF-1.11", title=title, history="Written by phytowalk")
+            file.attrs.update(model=layout.model, status="running")
             _lay_out(file, layout)
         disk.check()
