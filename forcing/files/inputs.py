@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, InstanceOf
 
-from forcing.files.datasets import StoredDataset
-from forcing.files.frames import columns_of
+from forcing.files.in_memory.datasets import StoredDataset
+from forcing.files.in_memory.frames import columns_of
 
 _KINDS = ("DataFrame", "Series", "Dataset", "DataArray")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forcing.files.dates import is_date
-from forcing.files.frames import columns_of
+from forcing.files.in_memory.frames import columns_of
 from forcing.files.inputs import InMemory, Input
 from forcing.files.table_numbers import GAP_WORDS, is_number
 from forcing.files.text_files import read_lines, split

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcing.files.dates import has_clock, is_date, orders_for, parse_stamp, parse_time
+from forcing.files.dates import has_clock, is_date, orders_for, parse_stamp, parse_time, zone, zone_named_in
 from forcing.files.headings import heading, name_and_unit
 from forcing.files.table_layout import TableLayout
 from forcing.files.table_numbers import CellError, is_number, parse_numbers
 from forcing.files.units import factor
-from forcing.files.zones import zone, zone_named_in
 
 _TIME_NAMES = ("datetime", "date_time", "timestamp", "date", "datum", "time", "time_days")
 _PARTS = {

@@ -21,6 +21,7 @@ from forcing.files.columns import (
     stacked,
     usual_match,
 )
+from forcing.files.dates import zone
 from forcing.files.headings import heading, name_and_unit, usual
 from forcing.files.inputs import InMemory, Input
 from forcing.files.table_layout import TableLayout, find_layout, given_layout, layout_in_memory
@@ -28,7 +29,6 @@ from forcing.files.table_numbers import CellError, missing_codes, parse_numbers,
 from forcing.files.table_times import TimeColumns, Times
 from forcing.files.text_files import is_spreadsheet
 from forcing.files.units import conversion, factor, known_units
-from forcing.files.zones import zone
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters
 from phytowalk_runtime.unused import not_used

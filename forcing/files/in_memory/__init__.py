@@ -1,0 +1,1 @@
+"""DataFrames and Datasets, put as their files would hold them."""
