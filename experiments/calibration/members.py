@@ -11,11 +11,11 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.analysis.scoring.model_profiles import open_finished
+from experiments.analysis.stored_run import StoredRun
 from experiments.output.notes import gathered_notes
 from experiments.running.runner import run
 from experiments.scenarios.reader import load_scenario
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.scenarios.writer import resolved_toml
 from experiments.setups.assembly import prepare
 from experiments.setups.protocols import Setup
@@ -24,11 +24,7 @@ from forcing.files.netcdf import stored_files
 from phytowalk_runtime.errors import InputError, RunError
 
 Bounds = dict[str, tuple[float, float]]
-
-
-@cache
-def _version() -> str:
-    return version("phytowalk")
+_version = cache(version)
 
 
 @cache
@@ -37,9 +33,9 @@ def _file_digest(path: str, size: int, modified_ns: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def provenance(scenario: Scenario) -> dict[str, str]:
+def provenance(scenario: BaseScenario) -> dict[str, str]:
     """What decides a result besides its keys: the version, and the contents of the input files."""
-    found = {"the version of phytowalk": _version()}
+    found = {"the version of phytowalk": _version("phytowalk")}
     for path in scenario.input_files():
         if not (parts := stored_files(path)):
             raise RunError(f"There is no {path} where the run is made. Workers need input files at the same paths.")
@@ -48,7 +44,7 @@ def provenance(scenario: Scenario) -> dict[str, str]:
     return found
 
 
-def require_provenance(scenario: Scenario, expected: Mapping[str, str]) -> None:
+def require_provenance(scenario: BaseScenario, expected: Mapping[str, str]) -> None:
     for name, found in provenance(scenario).items():
         if found != expected[name]:
             raise RunError(f"Where the run is made, {name} is not the same as where it was asked for.")
@@ -61,7 +57,7 @@ def described(values: Mapping[str, Any]) -> str:
 
 
 class Member(NamedTuple):
-    scenario: Scenario
+    scenario: BaseScenario
     resolved: str  # as its result file will hold it
     provenance: dict[str, str]
     extent: tuple[int, int]  # its ensembles, and the cells of its grid
@@ -73,8 +69,8 @@ class Member(NamedTuple):
 
     def is_finished_in(self, path: Path) -> bool:
         try:
-            with open_finished(path) as file:
-                return bool(file.attrs["scenario"] == self.resolved)
+            with StoredRun(path) as stored:
+                return (stored.attributes["status"], stored.attributes["scenario"]) == ("complete", self.resolved)
         except InputError:
             return False
 
@@ -92,7 +88,7 @@ class Member(NamedTuple):
             return Path(folder, "run.h5").read_bytes()
 
 
-def prepared(base: Scenario, values: Mapping[str, Any]) -> tuple[Scenario, Setup]:
+def prepared(base: BaseScenario, values: Mapping[str, Any]) -> tuple[BaseScenario, Setup]:
     if "base" in values:
         raise InputError("base cannot be varied, since it sets every other key. Sweep each scenario by itself.")
     try:
@@ -101,7 +97,7 @@ def prepared(base: Scenario, values: Mapping[str, Any]) -> tuple[Scenario, Setup
         raise InputError(f"With {described(values)}: {error}" if values else str(error)) from None
 
 
-def validated(base: Scenario, values: Mapping[str, Any]) -> Member:
+def validated(base: BaseScenario, values: Mapping[str, Any]) -> Member:
     resolved, setup = prepared(base, values)
     scenario, extent = load_scenario(base, values), (setup.ensembles(resolved), setup.layout.grid.volume_m3.size)
     return Member(scenario, resolved_toml(resolved), provenance(scenario), extent)

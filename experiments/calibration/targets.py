@@ -8,13 +8,13 @@ import numpy as np
 
 from experiments.analysis.scores import Score, outside_counts, score_samples
 from experiments.analysis.scoring.measurements import Measurement
-from experiments.analysis.scoring.model_profiles import Run, run_in_memory
-from experiments.analysis.scoring.observations import Observations, read_all, subset
+from experiments.analysis.scoring.model_profiles import ScoredRun, run_in_memory
+from experiments.analysis.scoring.observations import ObservedVariable, read_all, subset
 from experiments.analysis.scoring.sampling import Sample, first_day_needed, placed, sample
 from experiments.calibration.members import described, prepared, provenance, require_provenance
 from experiments.output.notes import gathered_notes
 from experiments.running.runner import records_of
-from experiments.scenarios.scenario import Scenario
+from experiments.scenarios.scenario import BaseScenario
 from experiments.setups.assembly import prepare
 from experiments.setups.protocols import Setup
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
@@ -24,11 +24,11 @@ class Case(NamedTuple):
     """One run: the keys that its rows set, and of each variable those rows and their places among all."""
 
     keys: dict[str, float]
-    seen: list[Observations]
+    seen: list[ObservedVariable]
     places: list[np.ndarray]
     provenance: dict[str, str]
 
-    def samples(self, scenario: Scenario, threads: int | None = 1, are_drawn: bool = True) -> list[Sample]:
+    def samples(self, scenario: BaseScenario, threads: int | None = 1, are_drawn: bool = True) -> list[Sample]:
         """`scenario` has this case's keys. It may be called in another process."""
         require_provenance(scenario, self.provenance)
         paths = {path for own in self.seen for path in own.quantity.paths}
@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
 
 class Target(NamedTuple):
-    seen: list[Observations]
+    seen: list[ObservedVariable]
     cases: list[Case]
     extent: str
 
@@ -69,12 +69,12 @@ class Target(NamedTuple):
         return score_samples(self.seen, self.joined(by_case), self.extent)
 
 
-def _unmade(scenario: Scenario, setup: Setup) -> Run:
+def _unmade(scenario: BaseScenario, setup: Setup) -> ScoredRun:
     days = np.array([0, setup.period.steps * setup.period.step_s / SECONDS_PER_DAY])
     return run_in_memory(scenario.base, setup.layout, {"time": days})
 
 
-def _settings(seen: Observations) -> list[tuple[tuple[str, Any], ...]]:
+def _settings(seen: ObservedVariable) -> list[tuple[tuple[str, Any], ...]]:
     """Each row's keys. A whole number is an int, which every key that is a number takes."""
     columns = {key: seen.rows[key].tolist() for key in sorted(seen.asked.keys)}
     return [
@@ -88,10 +88,10 @@ def quiet_if_keyed(asked: Mapping[str, Measurement]) -> AbstractContextManager[o
     return gathered_notes() if any(own.keys for own in asked.values()) else nullcontext()
 
 
-def target_of(base: Scenario, asked: Mapping[str, Measurement]) -> Target:
+def target_of(base: BaseScenario, asked: Mapping[str, Measurement]) -> Target:
     """Read the observations and check every run's keys, so that whatever is wrong shows before any run is made."""
 
-    def unmade(keys: Mapping[str, Any]) -> Run:
+    def unmade(keys: Mapping[str, Any]) -> ScoredRun:
         with quiet_if_keyed(asked):
             return _unmade(*prepared(base, keys))
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from experiments.reports.descriptions import Lines, noted, value_range
 from experiments.reports.products import describe_products
 from experiments.scenarios.reader import load_scenario
 from forcing.files.cf_axes import is_unstructured, timeless_sizes
 from forcing.files.cf_time import gap_notes
+from forcing.files.inputs import Input
 from forcing.files.netcdf import Header, files_kept_open, read_header
 from forcing.files.tables import TableFile
 from forcing.geometry.bathymetry import largest_sea, read_survey, survey_notes
@@ -24,20 +25,10 @@ from forcing.ocean.roles import find_fields
 from forcing.ocean.structured.reader import StructuredReader
 from phytowalk_runtime.errors import InputError
 
-Lines = list[tuple[str, str]]
 _UNITS = {"u": "m/s", "v": "m/s", "temperature": "C", "salinity": "", "diffusivity": "m2/s"}
 
 
-def value_range(values: Any, unit: str = "") -> str:
-    known = np.asarray(values)[np.isfinite(values)]
-    return f"{known.min():.6g} to {known.max():.6g} {unit}".strip() if known.size else "no values"
-
-
-def _noted(notes: list[str]) -> Lines:
-    return [("note", note) for note in notes]
-
-
-def _gotm(path: Path) -> Lines:
+def _gotm(path: Input) -> Lines:
     gotm = read_gotm(path)
     fields = {"diffusivity": gotm.mixing, "temperature": gotm.temperature, "salinity": gotm.salinity}
     return [
@@ -45,15 +36,15 @@ def _gotm(path: Path) -> Lines:
         ("period", f"{gotm.dates[0]} to {gotm.dates[-1]}; {len(gotm.dates)} records"),
         ("grid", f"{gotm.depth_m:g} m deep at longitude {gotm.longitude_deg:.5g}, latitude {gotm.latitude_deg:.5g}"),
         *((name, value_range([record.value for record in records], _UNITS[name])) for name, records in fields.items()),
-        *_noted(gap_notes(gotm.dates)),
+        *noted(gap_notes(gotm.dates)),
     ]
 
 
-def _bathymetry(path: Path) -> Lines:
+def _bathymetry(path: Input) -> Lines:
     longitude, latitude, depth_m = inventory = read_survey(TableFile(path), [])
     place = f"{len(longitude)} by {len(latitude)}; longitude {value_range(longitude)}, latitude {value_range(latitude)}"
     water = value_range(depth_m[depth_m > 0], "m deep")
-    return [("kind", "bathymetry"), ("grid", place), ("water", water), *_noted(survey_notes(inventory))]
+    return [("kind", "bathymetry"), ("grid", place), ("water", water), *noted(survey_notes(inventory))]
 
 
 def _geometry(reader: MeshReader) -> Lines:
@@ -63,7 +54,7 @@ def _geometry(reader: MeshReader) -> Lines:
 
 
 def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates: list[Any]) -> Lines:
-    extent = scenario.extent(reader.inventory.sea_level is not None)
+    extent = scenario.domain.extent(reader.inventory.sea_level is not None)
     is_unplaced = isinstance(reader, MeshReader) and reader.positions.needs_place and None in extent.place_deg
     chart, bed_m, floor_m, shut, *_ = reader.select(extent._replace(place_deg=(0, 0)) if is_unplaced else extent)
     reader.look_over(dates)
@@ -92,11 +83,11 @@ def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates
     ]
 
 
-def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
+def _ocean(paths: list[Input], overrides: Mapping[str, Any]) -> Lines:
     keys = {key: value for key, value in overrides.items() if "." in key}
     scenario: Any = load_scenario("shelf", keys | {"forcing.path": paths})
     try:
-        reader = open_ocean(scenario.forcing)
+        reader = open_ocean(scenario.domain)
     except NoMeshError as error:
         return [("kind", "output on an unstructured mesh"), ("missing", f"{error} As it is, it cannot drive a run.")]
     inventory, dates = reader.inventory, reader.dates()
@@ -114,9 +105,9 @@ def _ocean(paths: list[Path], overrides: Mapping[str, Any]) -> Lines:
         lines += _grid_and_fields(reader, scenario, dates or [None])
         derived = "diffusivity, which is derived from shear and stratification, the wind and the bed's drag"
         lines.append(("missing", "nothing" if "diffusivity" in inventory.fields else derived))
-        if len(dates) < 2 and not scenario.forcing.steady:
+        if len(dates) < 2 and not scenario.domain.steady:
             reader.files.note("There is only one record, so a run needs forcing.steady = true.")
-    return lines + _noted(gap_notes(dates) + reader.files.notes)
+    return lines + noted(gap_notes(dates) + reader.files.notes)
 
 
 def _is_flat(header: Header) -> bool:
@@ -134,7 +125,7 @@ def _alone(header: Header, overrides: Mapping[str, Any]) -> Lines:
     return _ocean([header.path], overrides)
 
 
-def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[list[Path], Lines]]:
+def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[list[Input], Lines]]:
     """Ocean files are taken together with their grid files, if all are of one grid."""
     reports, apart = [], []
     for together in (rest, [header for header in rest if not _is_flat(header)]):
@@ -143,7 +134,7 @@ def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[lis
                 group = [header.path for header in together]
                 reports.append((group, _ocean(group, overrides)))
             except MixedGridsError as error:
-                apart = _noted([f"These files cannot drive one run. {error}"])
+                apart = noted([f"These files cannot drive one run. {error}"])
             else:
                 rest, apart = [header for header in rest if header not in together], []
                 break
@@ -151,7 +142,7 @@ def _grouped(rest: list[Header], overrides: Mapping[str, Any]) -> list[tuple[lis
 
 
 @files_kept_open()
-def describe_gridded(paths: list[Path], overrides: Mapping[str, Any]) -> list[tuple[list[Path], Lines]]:
+def describe_gridded(paths: list[Input], overrides: Mapping[str, Any]) -> list[tuple[list[Input], Lines]]:
     products, headers = describe_products([read_header(path) for path in paths])
     meshes = [header for header in headers if is_unstructured(header)]
     columns = [header for header in headers if is_gotm(header) and header not in meshes]

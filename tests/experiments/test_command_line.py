@@ -48,7 +48,7 @@ def test_new_writes_a_file_that_loads_as_the_built_in_scenario(cli, name):
     assert phytowalk.load_scenario(file) == phytowalk.load_scenario(name)
     assert cli("new", name)[0] == 2
     file.write_bytes(text.replace("# days = 10.0", "days = 2").replace("\n", "\r\n").encode("utf-16"))
-    assert phytowalk.load_scenario(file).time.days == 2
+    assert phytowalk.load_scenario(file).days == 2
 
 
 def test_paths_in_a_file_are_relative_to_it_and_those_in_set_to_the_working_directory(cli):
@@ -134,8 +134,8 @@ def test_compare_writes_replicates_and_ratios_that_match_the_files(cli):
     with open("out/summary.csv") as file:
         rows = {(row["run"], row["seed"], row["taxon"]): row for row in csv.DictReader(file)}
     with h5py.File("out/lae-2.h5") as lae, h5py.File("out/le-2.h5") as le:
-        expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
-    assert float(rows["lae", "2", "diatom"]["production_ratio"]) == expected
+        expected = lae["totals/divisions"][-1, 0] / le["totals/divisions"][-1, 0]
+    assert float(rows["lae", "2", "diatom"]["divisions_ratio"]) == expected
 
     status, out, _ = cli("compare", "out/lae-2.h5", "out/le-2.h5", "-o", "again")
     assert status == 0 and f"{expected:.3f}" in out

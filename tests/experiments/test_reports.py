@@ -73,7 +73,7 @@ def test_finished_runs_are_paired_by_seed_in_any_order(tmp_path):
 
 @pytest.mark.slow
 def test_odd_names_stay_text_in_a_page_that_needs_no_other_file(tmp_path):
-    third = phytowalk.load_scenario("shelf").taxa["dinoflagellate"].model_dump()
+    third = phytowalk.load_scenario("shelf").taxa["dinoflagellate"]
     keys = COARSE_SHELF | {"time.days": 0.5, "taxa": {MARKUP: third}, "diagnostics.follow_per_taxon": 1}
     paths = [tmp_path / "@le<b>.h5", tmp_path / "=<i>$^$.h5"]
     for path, variant in zip(paths, ("le", "eulerian"), strict=True):
@@ -125,7 +125,7 @@ def test_the_shelf_study_reports_its_runs_ratios_and_keeps_the_runs(tmp_path):
     keys = {"domain.column_width_m": 25_000, "time.days": 0.5}
     (findings,) = phytowalk.reproduce("shelf", tmp_path, overrides=keys)
     with h5py.File(tmp_path / "shelf-runs/limits-lae.h5") as lae, h5py.File(tmp_path / "shelf-runs/limits-le.h5") as le:
-        expected = lae["totals/production"][-1, 0] / le["totals/production"][-1, 0]
+        expected = lae["totals/divisions"][-1, 0] / le["totals/divisions"][-1, 0]
     assert {row[0]: row[2] for row in findings.rows}["limits: LAE / LE production, diatoms"] == f"{expected:.3f}"
     assert len(list(tmp_path.glob("shelf-figure-*.png"))) == 4 and len(list(tmp_path.glob("shelf-runs/*"))) == 16
 

@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 from support import COARSE_SHELF, INERT, ONE_TAXON, SIGMAS, assert_counts_match, model_of, place
 
-from experiments.scenarios.versions import FORMAT_VERSION
-from experiments.storage.model_state import saved_state
 from forcing.water.transports import Current, Transports, rigid_lid
 from lagrangian.store.ensembles import segment_rows
+from phytowalk_runtime.stored import saved_state
 
 # A quarter of the ensembles change column in a sub-step, and a step takes several.
 STIRRED = COARSE_SHELF | {"mixing.horizontal_m2_per_s": 10_000, "time.step_minutes": 70}
 
 
 def state_of(model):
-    return {name: values.tobytes() for name, values in saved_state(model, FORMAT_VERSION)}
+    return {name: values.tobytes() for name, values in saved_state(model)}
 
 
 @pytest.mark.slow
