@@ -95,17 +95,20 @@ def _guess_header(lines: list[str], separators: str) -> tuple[int, str] | None:
 
 
 def _seek_header(lines: list[str], separators: str, merit: Callable[[list[str]], int]) -> tuple[int, str] | None:
-    """A title or a comment may name columns too, so a line that is neither, and names the most, comes first."""
-    found: list[tuple[bool, bool, int, int, int]] = []
+    """A title or a comment may name columns too, so a line that is neither, and names the most, comes first.
+
+    A line such as `,flow` has an untitled column, as pandas writes its index. It is not one name over `2020-03-01,5`.
+    """
+    found: list[tuple[bool, bool, int, int, bool, int]] = []
     for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
         for rank, separator in enumerate(separators):
-            if count := merit(_titles(line, separator)):
+            if count := merit(titles := _titles(line, separator)):
                 fits = _fits(lines, index, separator)
                 if fits or separator != " " or not re.search("[\t;,]", line):  # else it is a word within a name
-                    found.append((not fits, line.lstrip().startswith("#"), -count, index, rank))
+                    found.append((not fits, line.lstrip().startswith("#"), -count, index, titles[0] != "", rank))
         if found and min(found)[:2] == (False, False) and index > min(found)[3] + 20:
             break
-    return (min(found)[3], separators[min(found)[4]]) if found else None
+    return (min(found)[3], separators[min(found)[-1]]) if found else None
 
 
 def _units_below(lines: list[str], index: int, separator: str, width: int) -> tuple[list[str], int]:

@@ -87,6 +87,16 @@ def test_a_series_however_it_is_held(held):
     np.testing.assert_array_equal(found.columns["flow"], FLOWS)
 
 
+@pytest.mark.parametrize("every", ["D", "h"])
+@pytest.mark.parametrize("values", [[5, 12, 7], [5.5, 12.25, 7.0]])
+def test_a_csv_file_whose_dates_have_no_title(tmp_path, every, values):
+    frame = pd.DataFrame({"flow": values}, pd.date_range(JULY, periods=3, freq=every))
+    frame.to_csv(tmp_path / "t.csv")
+    found = flows(tmp_path / "t.csv")
+    assert found.dates == flows(frame).dates
+    assert found.columns["flow"].tolist() == values
+
+
 def test_a_frame_gives_the_bits_of_its_csv_file(tmp_path):
     values = np.random.default_rng(0).lognormal(0, 8, 50)
     for frame in (pd.DataFrame({"flow": values}, pd.date_range(JULY, periods=50), dtype=t) for t in ("f4", "f8")):
