@@ -63,12 +63,8 @@ class ShelfFlow:
     ) -> None:
         self._grid, self._currents, self._wind = grid, currents, wind
         self._continuity = Continuity(grid)
-        minor_m_per_s = _TIDE_ELLIPTICITY * currents.tide_m_per_s
-        patterns = [
-            self._tide({EAST: 0.0, NORTH: currents.tide_m_per_s}),
-            self._tide({EAST: minor_m_per_s, NORTH: 0.0}),
-            self._estuarine(river_columns),
-        ]
+        major_m_per_s, minor_m_per_s = currents.tide_m_per_s, _TIDE_ELLIPTICITY * currents.tide_m_per_s
+        patterns = [self._tide(0.0, major_m_per_s), self._tide(minor_m_per_s, 0.0), self._estuarine(river_columns)]
         # Ekman patterns are for the strongest wind, so that no weight exceeds 1.
         self._strongest_m_per_s = currents.wind_m_per_s if wind is None else float(np.abs(wind.values).max()) or 1.0
         patterns += [self._ekman(latitude_deg, towards) for towards in ([_SOUTH_EAST] if wind is None else [1, 1j])]
@@ -94,33 +90,29 @@ class ShelfFlow:
             stress = [abs(wind) * wind.real, abs(wind) * wind.imag]
         return Transports(*weighted_sum(self._patterns, [math.cos(phase), math.sin(phase), 1.0, *stress]))
 
-    def _face_edges_m(self, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """The depths of the interfaces on each face, and of the face's bed (1 at a wall, where no layer is open)."""
-        edges_m = np.cumsum(np.pad(self._grid.face_thickness_m(side), ((0, 0), (1, 0))), axis=1)
-        return edges_m, np.where(edges_m[:, -1:] > 0, edges_m[:, -1:], 1.0)
+    def _face_edges_m(self) -> tuple[np.ndarray, np.ndarray]:
+        """Depths (2, column, ...) of the interfaces on the east and north faces, and of their beds (1 at a wall)."""
+        thickness_m = [self._grid.face_thickness_m(side) for side in (EAST, NORTH)]
+        edges_m = np.cumsum(np.pad(thickness_m, ((0, 0), (0, 0), (1, 0))), axis=2)
+        return edges_m, np.where(edges_m[..., -1:] > 0, edges_m[..., -1:], 1.0)
 
-    def _close(self, per_width: list[np.ndarray]) -> np.ndarray:
-        east, north = (transport * self._grid.spacing_m[0] for transport in per_width)
-        return self._continuity.close(east, north)
+    def _close(self, per_width: np.ndarray) -> np.ndarray:
+        return self._continuity.close(*per_width * self._grid.spacing_m[0])
 
-    def _tide(self, m_per_s: dict[int, float]) -> np.ndarray:
-        per_width = []
-        for side in (EAST, NORTH):
-            edges_m, bed_m = self._face_edges_m(side)
-            per_width.append(m_per_s[side] * np.diff(edges_m) * np.minimum(_TIDE_DEPTH_M / bed_m, 1))
-        return self._close(per_width)
+    def _tide(self, east_m_per_s: float, north_m_per_s: float) -> np.ndarray:
+        edges_m, bed_m = self._face_edges_m()
+        m_per_s = np.reshape([east_m_per_s, north_m_per_s], (2, 1, 1))
+        return self._close(m_per_s * np.diff(edges_m) * np.minimum(_TIDE_DEPTH_M / bed_m, 1))
 
     def _ekman(self, latitude_deg: float, towards: complex) -> np.ndarray:
         """Stress / (r + i f) near the surface, returning evenly over the whole depth."""
         coriolis_per_s = 2 * _EARTH_ROTATION_PER_S * math.sin(math.radians(latitude_deg))
         stress = _STRESS_PER_WIND_SQUARED * self._strongest_m_per_s**2 * towards
         transport_m2_per_s = stress / (_FRICTION_PER_S + 1j * coriolis_per_s)
-        per_width = []
-        for side, component in ((EAST, transport_m2_per_s.real), (NORTH, transport_m2_per_s.imag)):
-            edges_m, bed_m = self._face_edges_m(side)
-            above = -np.expm1(-edges_m / self._currents.ekman_depth_m)
-            per_width.append(component * np.diff(above - above[:, -1:] * edges_m / bed_m))
-        return self._close(per_width)
+        components = np.reshape([transport_m2_per_s.real, transport_m2_per_s.imag], (2, 1, 1))
+        edges_m, bed_m = self._face_edges_m()
+        above = -np.expm1(-edges_m / self._currents.ekman_depth_m)
+        return self._close(components * np.diff(above - above[..., -1:] * edges_m / bed_m))
 
     def _estuarine(self, river_columns: list[int]) -> np.ndarray:
         """Seaward above and landward below, down the gradient of a plume that spreads from the river mouths."""
@@ -128,13 +120,9 @@ class ShelfFlow:
         mouths = np.bincount(np.array(river_columns, int), minlength=len(geometry.bed_m)).astype(float)
         spreading = (_ESTUARY_LENGTH_M / self._grid.spacing_m[0]) ** 2 * self._continuity.laplacian_m()
         plume = spsolve((sparse.diags(geometry.bed_m) + spreading).tocsc(), mouths)
-        held = plume[self._grid.part.held]
-        beside = {side: self._grid.geometry.neighbour[:, side] for side in (EAST, NORTH)}
-        drops = {side: (held - held[beyond]) * (beyond != LAND) for side, beyond in beside.items()}
-        steepest = max(self._grid.part.most(np.abs(drop)) for drop in drops.values()) or 1.0
-        per_width = []
-        for side, drop in drops.items():
-            edges_m, bed_m = self._face_edges_m(side)
-            surface_m_per_s = self._currents.estuarine_m_per_s * drop[:, None] / steepest
-            per_width.append(surface_m_per_s * bed_m / np.pi * np.diff(np.sin(np.pi * edges_m / bed_m)))
-        return self._close(per_width)
+        held, beyond = plume[self._grid.part.held], self._grid.geometry.neighbour[:, [EAST, NORTH]].T
+        drops = (held - held[beyond]) * (beyond != LAND)
+        steepest = self._grid.part.most(np.abs(drops).max(axis=0)) or 1.0
+        edges_m, bed_m = self._face_edges_m()
+        surface_m_per_s = self._currents.estuarine_m_per_s * drops[..., None] / steepest
+        return self._close(surface_m_per_s * bed_m / np.pi * np.diff(np.sin(np.pi * edges_m / bed_m)))

@@ -14,7 +14,7 @@ from forcing.files.inputs import File
 from forcing.files.series import Curve, Series, steady
 from forcing.files.tables import TableColumn
 from forcing.idealised.washington_tables import FIRST_DAY, LAST_DAY, LENGTH_M, PLACE_DEG, VISITS, Station, between
-from forcing.water.profiles import Profiles, conductances_of, single_profile
+from forcing.water.profiles import ColumnMixingSeries, Profiles, single_profile
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.parameters import SECONDS_PER_DAY, Parameters, needing
 
@@ -126,7 +126,7 @@ def convective_depths(surface: SurfaceForcing, season: Mapping[str, Curve], end_
     return Curve(edges_s, np.repeat(depths_m, 2), False)
 
 
-class StationMixing:
+class StationMixing(ColumnMixingSeries):
     """K falls along a logistic curve across the turbulent layer's base. At night the top of the column overturns."""
 
     is_steady = False
@@ -168,6 +168,3 @@ class StationMixing:
             return day
         below_m = np.r_[night_m + _JUMP_M, self._node_m[self._node_m > night_m + _JUMP_M]]
         return single_profile(np.r_[night_m, below_m], np.r_[_CONVECTION_M2_PER_S, day.at(below_m)])
-
-    def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
-        return conductances_of(self, times_s, centre_m)

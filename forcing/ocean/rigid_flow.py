@@ -1,6 +1,7 @@
 """A file's currents under a rigid lid. Every record is closed, so any blend of two is too."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class RigidFlow:
 
     def __init__(self, grid: Grid, ocean: Ocean) -> None:
         self._grid, self._ocean, self._continuity = grid, ocean, Continuity(grid)
-        self._records: dict[int, _Closed] = {}
+        self._record = lru_cache(3)(self._closed)
         self._largest_correction = 0.0
         self.correction: float | None = None
 
@@ -37,16 +38,11 @@ class RigidFlow:
     def _has_negative_diffusivity(self, has_any: bool) -> None:
         self._ocean.has_negative_diffusivity = has_any
 
-    def _record(self, index: int) -> _Closed:
-        if (record := self._records.pop(index, None)) is None:
-            faces = self._ocean.faces(index)
-            closed = self._continuity.close(*faces.flow_m3_per_s)
-            part = self._grid.part
-            share = correction_share(part.total(faces.squares(closed)))
-            self._largest_correction = max(self._largest_correction, share)
-            record = _Closed(closed, faces.area_m2, part.most(flushing_per_s(self._grid, closed)))
-        self._records = dict(list(self._records.items())[-2:]) | {index: record}
-        return record
+    def _closed(self, index: int) -> _Closed:
+        faces, part = self._ocean.faces(index), self._grid.part
+        closed = self._continuity.close(*faces.flow_m3_per_s)
+        self._largest_correction = max(self._largest_correction, correction_share(part.total(faces.squares(closed))))
+        return _Closed(closed, faces.area_m2, part.most(flushing_per_s(self._grid, closed)))
 
     def at(self, time_s: float) -> Transports:
         before, after, weight = self._ocean.bracket(time_s)

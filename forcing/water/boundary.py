@@ -1,6 +1,7 @@
 """What the open boundary strips hold, where that changes in time."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,7 @@ class Concentration:
     """One variable of a file through a run, as (column, layer). Its records are read as they are needed."""
 
     def __init__(self, timeline: Timeline, read: Callable[[int], np.ndarray]) -> None:
-        self.timeline, self._read = timeline, read
-        self._records: dict[int, np.ndarray] = {}
-
-    def _record(self, index: int) -> np.ndarray:
-        if index not in self._records:
-            self._records = dict(list(self._records.items())[1 - _RECORDS_KEPT :]) | {index: self._read(index)}
-        return self._records[index]
+        self.timeline, self._record = timeline, lru_cache(_RECORDS_KEPT)(read)
 
     def at(self, time_s: float) -> np.ndarray:
         before, after, weight = self.timeline.bracket(time_s)

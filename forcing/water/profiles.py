@@ -64,9 +64,13 @@ class MixingSeries(Protocol):
 class ColumnMixingSeries(MixingSeries, Protocol):
     def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
         """`integrate_conductance` for one column (time, face), with a single row if steady."""
+        conductance = np.empty((1 if self.is_steady else len(times_s), len(centre_m) + 1))
+        for time_s, row in zip(times_s, conductance, strict=False):
+            integrate_conductance(self.at(time_s), 0, centre_m, row)
+        return conductance
 
 
-class ProfileSeries:
+class ProfileSeries(ColumnMixingSeries):
     """Profiles at times since the start of the run. A series of one is steady."""
 
     def __init__(
@@ -87,18 +91,13 @@ class ProfileSeries:
         depth_m = np.union1d(before.depth_m, after.depth_m)[None]
         return Profiles(depth_m, (1 - weight) * before.at(depth_m) + weight * after.at(depth_m))
 
-    def conductances(self, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
-        return conductances_of(self, times_s, centre_m)
-
 
 class YearlySeries(ProfileSeries):
     """Profiles at times since 1 January, which come round each year."""
 
     def __init__(self, records: Sequence[Profiles], season_s: np.ndarray, start: datetime) -> None:
-        self._year_s, self._start_s = (
-            DAYS_PER_YEAR * SECONDS_PER_DAY,
-            (start - datetime(start.year, 1, 1)).total_seconds(),
-        )
+        self._year_s = DAYS_PER_YEAR * SECONDS_PER_DAY
+        self._start_s = (start - datetime(start.year, 1, 1)).total_seconds()
         kept = season_s < season_s[0] + self._year_s
         records, season_s = [record for record, is_kept in zip(records, kept, strict=True) if is_kept], season_s[kept]
         super().__init__([*records, records[0]], np.append(season_s, season_s[0] + self._year_s))
@@ -106,13 +105,6 @@ class YearlySeries(ProfileSeries):
 
     def at(self, time_s: float) -> Profiles:
         return super().at(self.times_s[0] + (self._start_s + time_s - self.times_s[0]) % self._year_s)
-
-
-def conductances_of(mixing: MixingSeries, times_s: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
-    conductance = np.empty((1 if mixing.is_steady else len(times_s), len(centre_m) + 1))
-    for time_s, row in zip(times_s, conductance, strict=False):
-        integrate_conductance(mixing.at(time_s), 0, centre_m, row)
-    return conductance
 
 
 @inlined

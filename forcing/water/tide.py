@@ -5,7 +5,7 @@ gets the least depth-uniform correction that gives each column its rate of rise.
 """
 
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,14 +13,7 @@ import numpy as np
 from forcing.files.series import blended, weighted_sum
 from forcing.geometry.grid import EAST, NORTH, Grid
 from forcing.water.continuity import Continuity
-from forcing.water.transports import (
-    Faces,
-    Surface,
-    Transports,
-    compass_velocity,
-    correction_share,
-    flushing_per_s,
-)
+from forcing.water.transports import Faces, Surface, Transports, compass_velocity, correction_share, flushing_per_s
 from forcing.water.wetting import Swing, dip_m, swing
 from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
@@ -72,7 +65,7 @@ class Tide:
         self._tally = tally  # of the intervals passed: the two `squares`, and the largest departure in level
         self._swings: dict[int, Swing] = {}
         self._tallies: dict[int, np.ndarray] = {}
-        self._intervals: dict[int, _Interval] = {}
+        self._interval = lru_cache(_INTERVALS_HELD)(self._tallied)
 
     def restarted(self) -> "Tide":
         fresh = Tide(self._grid, self.floor_m, self._records, self.film_m)
@@ -151,11 +144,9 @@ class Tide:
         is_bent = whole.dip_m.max() > self.film_m
         return _Interval(of, is_bent, ends, areas_m2, flushing, squares)
 
-    def _interval(self, number: int) -> _Interval:
-        if (interval := self._intervals.pop(number, None)) is None:
-            interval = self._closed(number, self._swing(number), self._records.faces)
-            self._tallies[number][:2] = interval.squares
-        self._intervals = dict(list(self._intervals.items())[1 - _INTERVALS_HELD :]) | {number: interval}
+    def _tallied(self, number: int) -> _Interval:
+        interval = self._closed(number, self._swing(number), self._records.faces)
+        self._tallies[number][:2] = interval.squares
         return interval
 
     def _parts(self, start_s: float, end_s: float) -> Iterator[tuple[int, float, float]]:
@@ -174,10 +165,8 @@ class Tide:
 
     def stretch(self, time_s: float) -> np.ndarray:
         number = self._number_at(time_s)
-        return (
-            self._swing(number).of(self._grid.part.held).depth_m(self._share(number, time_s))
-            / self._grid.geometry.bed_m
-        )
+        held = self._swing(number).of(self._grid.part.held)
+        return held.depth_m(self._share(number, time_s)) / self._grid.geometry.bed_m
 
     def at(self, time_s: float) -> Transports:
         first, last = self._interval(number := self._number_at(time_s)).ends
