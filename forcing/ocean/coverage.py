@@ -36,26 +36,3 @@ def shortfalls(
     if (is_deep := first_m > np.maximum(1.5 * first_apart_m, 2)).any():
         found.append(f"no levels near the surface: the first lies at {_span(first_m[is_deep])}, and is extended up")
     return found
-
-
-class Holes:
-    """Values that are missing in the water. A field is spoken of again only when it has many more of them."""
-
-    def __init__(self, notes: list[str]) -> None:
-        self._notes = notes
-        self._most: dict[str, int] = {}
-        self._zero: set[str] = set()
-
-    def all_zero(self, name: str, when: str) -> None:
-        """As a record is that was never written."""
-        if name not in self._zero:
-            self._zero.add(name)
-            self._notes.append(f"{name} is 0 in all the water{when}. Check that the record was written.")
-
-    def count(self, name: str, holes: int, points: int, when: str, is_current: bool) -> None:
-        if holes > 2 * self._most.get(name, 0):
-            self._most[name] = holes
-            self._notes.append(
-                f"{name} is missing at {holes} of its {points} points in the water{when}."
-                f" A value from above, or else below, is used{'; failing that, no flow' * is_current}."
-            )

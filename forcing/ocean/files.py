@@ -28,6 +28,8 @@ class OceanFiles:
         self.headers: list[Header] = []
         self.notes: list[str] = []
         self.used: set[Header] = set()
+        self._noted: set[str] = set()
+        self._most_holes: dict[str, int] = {}
         self.has_mesh = False
         self._by_name: dict[str, list[Variable]] = defaultdict(list)
         self._by_meaning: dict[str, list[Variable]] = defaultdict(list)
@@ -42,9 +44,24 @@ class OceanFiles:
                 self._by_meaning[plain_meaning(variable)].append(variable)
         self.grids = self.headers[len(set(paths)) :]
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
+    def note(self, text: str, kind: str = "") -> None:
+        """Each is said once. Of notes of one `kind`, only the first is."""
+        if (kind or text) not in self._noted:
+            self._noted.add(kind or text)
             self.notes.append(text)
+
+    def note_all_zero(self, name: str, when: str) -> None:
+        """As a record is that was never written."""
+        self.note(f"{name} is 0 in all the water{when}. Check that the record was written.", f"{name} is 0")
+
+    def note_holes(self, name: str, holes: int, points: int, when: str, is_current: bool) -> None:
+        """Values that are missing in the water. A field is spoken of again only when it has many more of them."""
+        if holes > 2 * self._most_holes.get(name, 0):
+            self._most_holes[name] = holes
+            self.note(
+                f"{name} is missing at {holes} of its {points} points in the water{when}."
+                f" A value from above, or else below, is used{'; failing that, no flow' * is_current}."
+            )
 
     def note_unread(self) -> list[Header]:
         """Say which files nothing has been read from, and return them."""
@@ -59,6 +76,9 @@ class OceanFiles:
             names = dict.fromkeys(name for name, own in lacks if own == text)
             self.note(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'}{text}.")
 
+    def variables(self) -> list[Variable]:
+        return [variable for header in self.headers for variable in header.variables.values()]
+
     def matching(self, names: Sequence[str], meanings: Sequence[str] = ()) -> list[Variable]:
         """Those with these standard names, then those with these names in any case. The output's precede the grid's."""
         found = [v for meaning in meanings for v in self._by_meaning.get(meaning, ())]
@@ -69,6 +89,6 @@ class OceanFiles:
         """Those of a name that the user gave."""
         found = self.matching([name])
         if not found:
-            fields = dict.fromkeys(v.name for h in self.headers for v in h.variables.values() if len(v.sizes) > 1)
+            fields = dict.fromkeys(v.name for v in self.variables() if len(v.sizes) > 1)
             raise InputError(f"{key} is {name}, but {self.label} has no such variable. It has {', '.join(fields)}.")
         return [variable for variable in found if variable.name == name] or found

@@ -35,8 +35,6 @@ def _fill(columns: range, value: np.ndarray, least: float, whole: np.ndarray) ->
 
 def filled(value: np.ndarray, least: float = -np.inf) -> np.ndarray:
     """Profiles (column, level) with each gap given the value above it, or at the top the first below."""
-    if np.iscomplexobj(value):
-        return filled(value.real) + 1j * filled(value.imag)
     share(_fill, len(value), np.ascontiguousarray(value, float), least, whole := np.empty(value.shape))
     return whole
 

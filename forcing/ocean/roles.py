@@ -22,6 +22,7 @@ class Role(NamedTuple):
     plausible: tuple[float, float] = (-np.inf, np.inf)
 
 
+TRACERS = ("temperature", "salinity")
 _COMPASS_NAMES = ("water_u", "water_v", "u_eastward", "v_northward", "evel", "nvel")
 _FLOORS = ("", "_below_geoid", "_below_sea_level", "_below_mean_sea_level", "_below_geopotential_datum")
 ROLES = {

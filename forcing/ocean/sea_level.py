@@ -18,7 +18,6 @@ _RECORDS_HELD = 6
 class SeaLevel:
     def __init__(self, reader: OceanReader, grid: Grid, floor_m: np.ndarray, film_m: float) -> None:
         self._reader, self._grid, self.floor_m, self.film_m = reader, grid, floor_m, film_m
-        self._has_told_holes = False
         self.water_m = lru_cache(_RECORDS_HELD)(self._read)
 
     def _read(self, date: Any) -> np.ndarray:
@@ -35,10 +34,6 @@ class SeaLevel:
         if is_hole.any():
             beside_m = nearest_known(grid.to_plan(level_m, np.nan), grid.to_plan(is_known, False))
             level_m = np.where(is_hole, beside_m[grid.row, grid.col], level_m)
-            if not self._has_told_holes:
-                self._has_told_holes = True
-                self._reader.files.note(
-                    f"The sea level is missing in {is_hole.sum()} columns{when} that are too deep to be dry."
-                    " The nearest is used."
-                )
+            said = f"The sea level is missing in {is_hole.sum()} columns{when} that are too deep to be dry."
+            self._reader.files.note(f"{said} The nearest is used.", kind="holes in the sea level")
         return np.fmax(self.floor_m + level_m, self.film_m)

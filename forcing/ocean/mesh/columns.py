@@ -15,7 +15,7 @@ from forcing.geometry.grid import Chart
 from forcing.ocean.mesh.clipping import cut
 from forcing.ocean.mesh.elements import Elements, Matrix, averaging, matrix, nearest
 from forcing.ocean.mesh.mesh_to_columns import LEAST_SHARE, share_out
-from forcing.ocean.mesh.placing import Flat, Stereographic
+from forcing.ocean.mesh.placing import Plane
 from forcing.ocean.mesh.topology import Location
 from phytowalk_runtime.errors import InputError
 
@@ -39,9 +39,8 @@ def _bounds_m(elements: Elements, is_used: np.ndarray) -> tuple[complex, complex
     return complex(corner_m.real.min(), corner_m.imag.min()), complex(np.ptp(corner_m.real), np.ptp(corner_m.imag))
 
 
-def usual_width_m(elements: Elements, is_used: np.ndarray) -> float:
+def _usual_width_m(area_m2: np.ndarray, size_m: complex) -> float:
     """That of a square as large as the median element, unless that makes too few columns or too many."""
-    area_m2, size_m = elements.area_m2[is_used], _bounds_m(elements, is_used)[1]
     most = np.clip(_MOST_USUAL_PER_ELEMENT * len(area_m2), _FEWEST_USUAL, _MOST_USUAL)
     square_m2 = np.clip(np.median(area_m2), area_m2.sum() / most, area_m2.sum() / _FEWEST_USUAL)
     return float(f"{np.sqrt(max(square_m2, size_m.real * size_m.imag / _MOST_USUAL_SQUARES)):.2g}")
@@ -50,9 +49,10 @@ def usual_width_m(elements: Elements, is_used: np.ndarray) -> float:
 class MeshColumns:
     """Those of the largest sea, numbered row by row."""
 
-    def __init__(self, elements: Elements, is_used: np.ndarray, plane: Stereographic | Flat, width_m: float) -> None:
-        self._elements, self._is_used, self._plane, self.width_m = elements, is_used, plane, width_m
+    def __init__(self, elements: Elements, is_used: np.ndarray, plane: Plane, width_m: float | None) -> None:
+        self._elements, self._is_used, self._plane = elements, is_used, plane
         corner_m, size_m = _bounds_m(elements, is_used)
+        self.width_m = width_m = width_m or _usual_width_m(elements.area_m2[is_used], size_m)
         self._origin_m, far = corner_m - _MARGIN * width_m, size_m / width_m + _MARGIN
         self.shape = int(far.imag) + 2, int(far.real) + 2
         if (squares := self.shape[0] * self.shape[1]) > _MOST_SQUARES:

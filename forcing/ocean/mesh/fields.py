@@ -7,7 +7,6 @@ import numpy as np
 
 from forcing.files.cf_axes import clock_of, timeless_sizes
 from forcing.files.netcdf import Variable
-from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Variables
 from forcing.ocean.mesh.topology import Location, Topology
 from forcing.ocean.roles import candidates, is_compass
@@ -79,19 +78,20 @@ def _short(topology: Topology, variable: Variable) -> str:
     return re.sub(f"^({re.escape(topology.name.lower())}|mesh2d)_", "", variable.name.lower())
 
 
-def _in_formulas(files: OceanFiles, role: str) -> list[str]:
+def _in_formulas(topology: Topology, role: str) -> list[str]:
     """The names that the levels' formula_terms give."""
     term = {"sea_level": "eta", "bed": "depth"}.get(role)
-    formulas = (formula_terms(variable) for variable in files.headers[0].variables.values())
+    formulas = (formula_terms(variable) for variable in topology.files.headers[0].variables.values())
     return [terms[term] for terms in formulas if term in terms]
 
 
-def _possible(files: OceanFiles, topology: Topology, role: str, given: str | None) -> list[Variable]:
+def _possible(topology: Topology, role: str, given: str | None) -> list[Variable]:
     """The first of each name that is on the mesh: those with levels, then those with a model's own name."""
-    found, usual = candidates(files, role, given), [name.lower() for name in _NAMES[role]]
+    files, usual = topology.files, [name.lower() for name in _NAMES[role]]
+    found = candidates(files, role, given)
     if not given:
         names = [prefix + name for name in usual for prefix in ("", "mesh2d_", f"{topology.name}_")]
-        found = found + files.matching([*names, *_in_formulas(files, role)], _MEANINGS.get(role, ()))
+        found = found + files.matching([*names, *_in_formulas(topology, role)], _MEANINGS.get(role, ()))
     elif not any(map(topology.location, found)):
         raise InputError(f"forcing.variables.{role} is {given}, which is not on the mesh's nodes, faces or edges.")
     first: dict[str, Variable] = {}
@@ -129,27 +129,25 @@ def _pair(topology: Topology, us: list[Variable], vs: list[Variable]) -> dict[st
     return {role: found[0] for role, found in (("u", us), ("v", vs)) if found}
 
 
-def find_on_mesh(files: OceanFiles, topology: Topology, given: Variables) -> dict[str, Variable]:
+def find_on_mesh(topology: Topology, given: Variables) -> dict[str, Variable]:
     """By role, whichever the files have."""
-    possible = {role: _possible(files, topology, role, getattr(given, role)) for role in _NAMES}
+    possible = {role: _possible(topology, role, getattr(given, role)) for role in _NAMES}
     if not given.bed:
         possible["bed"] = list(filter(_is_bed, possible["bed"]))
     found = _pair(topology, possible.pop("u"), possible.pop("v"))
     found |= {role: variables[0] for role, variables in possible.items() if variables}
     for role in ("bed", "sea_level"):
-        if getattr(given, role) and role not in found:
-            raise InputError(
-                f"forcing.variables.{role} is {getattr(given, role)}, which is not a 2-D field on nodes or faces."
-            )
+        if (name := getattr(given, role)) and role not in found:
+            raise InputError(f"forcing.variables.{role} is {name}, which is not a 2-D field on nodes or faces.")
     return found
 
 
-def find_flags(files: OceanFiles, topology: Topology) -> dict[str, Variable]:
+def find_flags(topology: Topology) -> dict[str, Variable]:
     """By such keys as "dry face": the model's own word on what is under water."""
     return {
         f"{meaning} {topology.location(variable)}": variable
         for meaning, names in _FLAGS.items()
-        for variable in reversed(files.matching(names))
+        for variable in reversed(topology.files.matching(names))
         if topology.location(variable) in ("node", "face")
     }
 

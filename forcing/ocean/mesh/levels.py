@@ -9,13 +9,13 @@ import numpy as np
 from forcing.files.cf_axes import in_metres, is_marked, timeless_sizes
 from forcing.files.netcdf import Variable
 from forcing.files.units import factor
-from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.mesh.topology import Location, Topology
 from forcing.ocean.structured.terrain import formula_terms, terrain_of
 from phytowalk_runtime.errors import InputError
 
 _HEIGHTS = r"zcor|zcoordinates|.*flowelem_z(cc|w)|.*(layer|interface)_z|laycoord_(cc|w)|z|zc|zw"
+_VERTICAL_MEANINGS = ("altitude", "depth", "height", "ocean_zlevel_coordinate")
 _INTERFACES = "siglev|interface|_z?w$"
 _KINDS = ("heights", "sigma over z", "stretched", "sigma", "z")  # the best first
 BOTTOM_INDICES = ("node_bottom_index", "bottom_index_node")
@@ -45,12 +45,7 @@ def _kind(topology: Topology, variable: Variable) -> str | None:
         return "stretched" if name in map(str.lower, variable.sizes) else None
     if meaning.startswith("ocean_sigma") or re.fullmatch(r"sigla?y|siglev|(.*_)?sigma(_.*)?", name):
         return "sigma"
-    is_vertical = is_marked(variable, "Z", "vertical") or meaning in (
-        "altitude",
-        "depth",
-        "height",
-        "ocean_zlevel_coordinate",
-    )
+    is_vertical = is_marked(variable, "Z", "vertical") or meaning in _VERTICAL_MEANINGS
     is_length = factor(variable.units or "m", "m") is not None and "level_number" not in meaning
     if is_length and (re.fullmatch(_HEIGHTS, name) or is_vertical or (name.startswith("dep") and not is_field)):
         return "heights" if is_field else "z"
@@ -60,10 +55,10 @@ def _kind(topology: Topology, variable: Variable) -> str | None:
 class VerticalCoordinates:
     """The coordinates of the levels along each dimension."""
 
-    def __init__(self, files: OceanFiles, topology: Topology, keys: Forcing) -> None:
-        self._files, self._topology, self._keys = files, topology, keys
+    def __init__(self, topology: Topology, keys: Forcing) -> None:
+        self._files, self._topology, self._keys = topology.files, topology, keys
         found: dict[str, Coordinate] = {}
-        for variable in (v for header in files.headers for v in header.variables.values() if v.name not in found):
+        for variable in (v for v in self._files.variables() if v.name not in found):
             along = topology.other_dimensions(variable)
             if len(along) == 1 and topology.location(variable) != "edge" and (kind := _kind(topology, variable)):
                 found[variable.name] = Coordinate(variable, along[0], kind)
@@ -84,9 +79,8 @@ class VerticalCoordinates:
     def _term(self, coordinate: Coordinate, term: str) -> np.ndarray:
         name = formula_terms(coordinate.variable).get(term, "")
         if not (found := self._files.matching([name])):
-            raise InputError(
-                f"{coordinate.variable} needs its term {term}{f', {name}' * bool(name)}, which no file has."
-            )
+            needed = f"{term}, {name}" if name else term
+            raise InputError(f"{coordinate.variable} needs its term {needed}, which no file has.")
         return np.ravel(found[0].read(list(timeless_sizes(found[0]))))
 
     def depths_m(self, coordinate: Coordinate, read: Reading, bed_m: np.ndarray, water_m: np.ndarray) -> np.ndarray:

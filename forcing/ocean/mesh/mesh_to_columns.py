@@ -71,9 +71,8 @@ class _Sharing:
         owner = np.where(self._is_column, self._square, -1)
         for _ in range(2):
             link = np.flatnonzero((owner[self._here] < 0) & (owner[self._there] >= 0))
-            apart = np.subtract(
-                *(np.divmod(s, self._cols) for s in (self._square[self._here[link]], owner[self._there[link]]))
-            )
+            own, other = self._square[self._here[link]], owner[self._there[link]]
+            apart = np.subtract(np.divmod(own, self._cols), np.divmod(other, self._cols))
             link = link[abs(apart).max(axis=0, initial=0) <= 1]
             link = link[_largest(self._here[link], self._length[link])]
             owner[self._here[link]] = owner[self._there[link]]
@@ -82,11 +81,8 @@ class _Sharing:
     def face_between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """-1 unless the squares are side by side."""
         apart, lower = abs(target - source), np.minimum(source, target)
-        return np.where(
-            (lower >= 0) & (apart == 1),
-            lower,
-            np.where((lower >= 0) & (apart == self._cols), self._squares + lower, -1),
-        )
+        face = np.select([apart == 1, apart == self._cols], [lower, self._squares + lower], -1)
+        return np.where(lower >= 0, face, -1)
 
     def _stranded(self) -> np.ndarray:
         """The pools whose water has no way to the next. On the way, it finds the `routes` that there are."""

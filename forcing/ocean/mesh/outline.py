@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from forcing.ocean.files import OceanFiles
 from forcing.ocean.mesh.elements import Elements, Matrix, cross, matrix, nearest
 from forcing.ocean.mesh.topology import Location, Topology
 
@@ -14,12 +13,13 @@ _LEAST_CROSSING = 0.35  # of the local current; currents beside a rough coast cr
 _LEAST_SLANT = 0.04  # the same, for a side that goes on from an open one
 _LEAST_SPEED = 0.15  # of the current in the whole mesh
 _OFFSHORE = 4.0  # times the depth of the shore
+_OLD_LINKS = ("FlowLink", "FlowLink_xu", "FlowLink_yu", "NetNode_x", "NetNode_y")
 _Flows = Iterable[tuple[np.ndarray, np.ndarray]]
 
 
-def marked_edges(files: OceanFiles, topology: Topology, meaning: str) -> np.ndarray | None:
+def marked_edges(topology: Topology, meaning: str) -> np.ndarray | None:
     """The nodes (edge, 2) of the edges that D-Flow FM's edge_type calls this; None if the files have no such flags."""
-    for flags in files.matching([f"{topology.name}_edge_type", "mesh2d_edge_type"]):
+    for flags in topology.files.matching([f"{topology.name}_edge_type", "mesh2d_edge_type"]):
         if topology.location(flags) == "edge":
             meanings = flags.text("flag_meanings").split() or ["internal_closed", "internal", "boundary"]
             codes = dict(zip(meanings, flags.numbers("flag_values").tolist() or range(3), strict=False))
@@ -27,9 +27,9 @@ def marked_edges(files: OceanFiles, topology: Topology, meaning: str) -> np.ndar
     return None
 
 
-def _old_flow_links(files: OceanFiles, topology: Topology) -> np.ndarray | None:
+def _old_flow_links(topology: Topology) -> np.ndarray | None:
     """In D-Flow FM's old layout, a link to a cell beyond the mesh lies on an open edge."""
-    found = [files.matching([name]) for name in ("FlowLink", "FlowLink_xu", "FlowLink_yu", "NetNode_x", "NetNode_y")]
+    found = [topology.files.matching([name]) for name in _OLD_LINKS]
     if not all(found) or not len(edges := topology.edges()):
         return None
     links, link_x, link_y, x, y = (variables[0].read() for variables in found)
@@ -37,17 +37,15 @@ def _old_flow_links(files: OceanFiles, topology: Topology) -> np.ndarray | None:
     return edges[nearest((x + 1j * y)[edges].mean(axis=1), (link_x + 1j * link_y)[is_open])]
 
 
-def _stated_edges(files: OceanFiles, topology: Topology) -> tuple[np.ndarray, str] | None:
+def _stated_edges(topology: Topology) -> tuple[np.ndarray, str] | None:
     """The nodes (edge, 2) of the open boundary, and what says so."""
-    if (edges := marked_edges(files, topology, "boundary")) is not None:
+    if (edges := marked_edges(topology, "boundary")) is not None:
         return edges, "the mesh's edge types"
-    if (edges := _old_flow_links(files, topology)) is not None:
+    if (edges := _old_flow_links(topology)) is not None:
         return edges, "FlowLink"
     for table in topology.listed("boundary_node_connectivity"):
         rows = max(table.sizes, key=lambda name: table.sizes[name])
-        for flags in (
-            v for v in table.header.variables.values() if list(v.sizes) == [rows] and v.text("flag_meanings")
-        ):
+        for flags in (v for v in table.header.variables.values() if list(v.sizes) == [rows]):
             meanings = zip(flags.text("flag_meanings").split(), flags.numbers("flag_values"), strict=False)
             if codes := [code for meaning, code in meanings if "open" in meaning]:
                 return topology.node_table(table, rows)[np.isin(flags.read(), codes)], flags.name
@@ -114,9 +112,8 @@ class _Outline:
             water += (weight_m2 @ elements.moved(water_m, location, "face")) ** 2
         out, local, depth_m, net, gross, passing = np.sqrt(sums)
         may_open = ~self._is_island & ~self._is_spit()
-        is_open = (
-            may_open & (out > _LEAST_CROSSING * local) & (net > 0.7 * gross) & (net > 0.5 * _LEAST_CROSSING * passing)
-        )
+        is_open = may_open & (out > _LEAST_CROSSING * local)
+        is_open &= (net > 0.7 * gross) & (net > 0.5 * _LEAST_CROSSING * passing)
         is_open &= out * np.sqrt(water) > _LEAST_SPEED * np.sqrt(flow) * depth_m
         is_deep = depth_m > max(_OFFSHORE * np.quantile(depth_m, 0.25), 0.5 * np.sqrt(water) / weight_m2.sum())
         is_even = (net > 0.9 * gross) & (out > _LEAST_SLANT * local) & (net > _LEAST_SLANT * passing)
@@ -127,18 +124,12 @@ class _Outline:
 
 
 def open_sides(
-    files: OceanFiles,
-    topology: Topology,
-    elements: Elements,
-    is_sea: np.ndarray,
-    is_used: np.ndarray,
-    location: Location,
-    flows: _Flows,
+    topology: Topology, elements: Elements, is_sea: np.ndarray, is_used: np.ndarray, location: Location, flows: _Flows
 ) -> tuple[np.ndarray, str]:
     """The open sides (triangle, side) of the faces in use, and how they were found. `flows` is read only at need."""
     outline, across = _Outline(elements, is_used), elements.face[elements.beyond]
-    nodes = files.matching(["obc_nodes", "i_obc_n", "nbdv"])  # FVCOM's and ADCIRC's, counted from 1
-    if stated := _stated_edges(files, topology):
+    nodes = topology.files.matching(["obc_nodes", "i_obc_n", "nbdv"])  # FVCOM's and ADCIRC's, counted from 1
+    if stated := _stated_edges(topology):
         is_open, source = outline.among(stated[0]), f"by {stated[1]}"
     elif nodes and all(nodes[0].sizes.values()):
         is_open, source = outline.joining(nodes[0].read() - 1), f"by {nodes[0].name}"

@@ -42,9 +42,8 @@ class Stereographic:
         half = point_m * self.turn / (2 * EARTH_RADIUS_M)
         x, y, z = np.moveaxis(np.stack([2 * half.real, 2 * half.imag, 1 - abs(half) ** 2], -1) @ self.axes, -1, 0)
         middle = np.arctan2(self.axes[2, 1], self.axes[2, 0])  # longitudes run on across the date line
-        return np.degrees(middle + np.angle((x + 1j * y) * np.exp(-1j * middle))), np.degrees(
-            np.arctan2(z, np.hypot(x, y))
-        )
+        longitude = middle + np.angle((x + 1j * y) * np.exp(-1j * middle))
+        return np.degrees(longitude), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
     def shrinking(self, point_m: np.ndarray) -> np.ndarray:
         """Metres on the ground for each on the plane."""
@@ -73,8 +72,11 @@ class Flat:
         return np.ones(point_m.shape, complex)
 
 
+Plane = Stereographic | Flat
+
+
 class PlacedMesh(NamedTuple):
-    plane: Stereographic | Flat
+    plane: Plane
     node_m: np.ndarray
     x_axis: np.ndarray | None  # at each node, the direction on the plane of the file's own x, if it has one
     is_inside: np.ndarray  # which nodes are in the region
@@ -120,9 +122,9 @@ def _stated_projection(files: OceanFiles) -> tuple[Any, str] | None:
 class NodePositions:
     """The nodes in degrees, or in the file's own x + i y, or both."""
 
-    def __init__(self, files: OceanFiles, topology: Topology, crs: str | None) -> None:
-        self._files, self._topology, self._crs = files, topology, crs
-        self._stated: tuple[Any, str] | None = _stated_projection(files)
+    def __init__(self, topology: Topology, crs: str | None) -> None:
+        self._files, self._topology, self._crs = topology.files, topology, crs
+        self._stated: tuple[Any, str] | None = _stated_projection(self._files)
         self.degrees: np.ndarray | None = None
         self.own_m: np.ndarray | None = None
         for pair in reversed(topology.pairs):

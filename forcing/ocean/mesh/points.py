@@ -7,8 +7,6 @@ import numpy as np
 
 from forcing.files.cf_axes import in_metres
 from forcing.files.netcdf import Variable
-from forcing.ocean.coverage import Holes
-from forcing.ocean.files import OceanFiles
 from forcing.ocean.mesh.elements import Elements, Matrix, averaging, nearest
 from forcing.ocean.mesh.fields import BLANK, is_height, layout_of
 from forcing.ocean.mesh.levels import Shares, VerticalCoordinates, shares_of
@@ -44,16 +42,10 @@ class MeshPoints:
     """Whatever is on edges is moved to the faces. Under a rigid lid, profiles are fitted to the depth at rest."""
 
     def __init__(
-        self,
-        files: OceanFiles,
-        topology: Topology,
-        elements: Elements,
-        vertical: VerticalCoordinates,
-        records: Records,
-        extent: Extent,
+        self, topology: Topology, elements: Elements, vertical: VerticalCoordinates, records: Records, extent: Extent
     ) -> None:
-        self._files, self._topology, self._elements, self._vertical = files, topology, elements, vertical
-        self._records, self._extent, self._holes = records, extent, Holes(files.notes)
+        self._files, self._topology, self._elements, self._vertical = topology.files, topology, elements, vertical
+        self._records, self._extent = records, extent
         bed = records.variables("bed")[0]
         self.location = self._topology.home(records.variables("sea_level")[0] if "sea_level" in records else bed)
         self._bed_m = self._read_bed(bed)
@@ -68,9 +60,8 @@ class MeshPoints:
         value = self._topology.read(bed, self._topology.home(bed)) * in_metres(bed)
         if (is_up := is_height(self._topology, bed)) is None:
             is_up = bool(np.nanmedian(value) < 0)
-            self._files.note(
-                f"{bed.name} does not say which way it points; positive {'up' if is_up else 'down'} is taken."
-            )
+            way = "up" if is_up else "down"
+            self._files.note(f"{bed.name} does not say which way it points; positive {way} is taken.")
         last = self._read("bed", (self._records.dates or [None])[-1]) * in_metres(bed)
         if not np.array_equal(last, value, equal_nan=True):
             self._files.note(f"{bed.name} changes in time, and its first record is held.")
@@ -148,9 +139,8 @@ class MeshPoints:
     def held_m(self, date: Any) -> np.ndarray:
         """The depth of water that a run has: to a bed that may be lifted, from a surface that may be still."""
         depth_m = self.water(date).depth_m
-        return (
-            (depth_m + self.floor_m - self._bed_m) * (depth_m > 0) if self._extent.surface_moves else self.floor_m
-        ).clip(0)
+        moving_m = (depth_m + self.floor_m - self._bed_m) * (depth_m > 0)
+        return (moving_m if self._extent.surface_moves else self.floor_m).clip(0)
 
     def _coordinate(self, variable: Variable, levels: str, date: Any, field: Variable) -> np.ndarray:
         """On a field's points. One that has no times is taken from the field's own file, if that has it."""
@@ -208,13 +198,12 @@ class MeshPoints:
         if is_wet.any() and np.isnan(value).all():
             raise InputError(f"{variable} is missing in all the water{when}, or its levels lie outside it.")
         if name == "temperature" and is_wet.any() and not np.any(abs(value) > 0):
-            self._holes.all_zero(variable.name, when)
+            self._files.note_all_zero(variable.name, when)
         is_needed[:, 0] |= is_wet & ~is_needed.any(axis=1)
         if name == "diffusivity":  # models leave it out at the surface and the bed
             is_needed &= abs(shares.level - 0.5) < 0.499
-        self._holes.count(
-            variable.name, int(np.isnan(value[is_needed]).sum()), int(is_needed.sum()), when, name in ("u", "v")
-        )
+        holes, points = int(np.isnan(value[is_needed]).sum()), int(is_needed.sum())
+        self._files.note_holes(variable.name, holes, points, when, name in ("u", "v"))
         value = filled(in_our_units(self._files, name, variable, value))
         has_water = is_wet if name in ("u", "v") else ~np.isnan(value[:, 0])
 

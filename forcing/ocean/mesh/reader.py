@@ -11,7 +11,7 @@ from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.mesh.carrying import ColumnFlow
-from forcing.ocean.mesh.columns import MeshColumns, usual_width_m
+from forcing.ocean.mesh.columns import MeshColumns
 from forcing.ocean.mesh.elements import Elements
 from forcing.ocean.mesh.fields import find_flags, find_on_mesh, layout_of
 from forcing.ocean.mesh.levels import BOTTOM_INDICES, Coordinate, VerticalCoordinates, describe
@@ -42,36 +42,26 @@ class MeshReader:
     def __init__(self, files: OceanFiles, keys: Forcing) -> None:
         self.files, self._keys = files, keys
         self.topology = topology = Topology(files)
-        self.positions, self._vertical = (
-            NodePositions(files, topology, keys.crs),
-            VerticalCoordinates(files, topology, keys),
-        )
-        fields = find_on_mesh(files, topology, keys.variables)
+        self.positions, self._vertical = NodePositions(topology, keys.crs), VerticalCoordinates(topology, keys)
+        fields = find_on_mesh(topology, keys.variables)
         self.bed = fields.pop("bed", None)
-        self.inventory = Inventory(
-            fields, f"{topology.model}, on an unstructured mesh", sea_level=fields.pop("sea_level", None)
-        )
+        sea_level, kind = fields.pop("sea_level", None), f"{topology.model}, on an unstructured mesh"
         lacking = [name for name in "uv" if name not in fields]
-        self.inventory.missing = [
-            f"{name} (a component of the current; or set forcing.variables.{name})" for name in lacking
-        ]
+        missing = [f"{name} (a component of the current; or set forcing.variables.{name})" for name in lacking]
         if self.bed is None:
-            self.inventory.missing.append("a bed (or set forcing.grid or forcing.variables.bed)")
-        self.inventory.missing += take_constants(files, keys, fields)
+            missing.append("a bed (or set forcing.grid or forcing.variables.bed)")
+        missing += take_constants(files, keys, fields)
         self._coordinates: dict[str, list[Coordinate]] = {}
         for name, variable in fields.items():
-            levels = layout_of(topology, variable, name).levels
-            self._coordinates[name] = self._vertical.of(variable, levels) if levels else []
-            if levels and variable.sizes[levels] > 1 and not self._coordinates[name]:
+            location, levels, _ = layout_of(topology, variable, name)
+            self._coordinates[name] = found = self._vertical.of(variable, levels) if levels else []
+            if levels and variable.sizes[levels] > 1 and not found:
                 hint = " (SCHISM's zcor, or its zCoordinates files)" * (topology.model == "SCHISM")
-                if (need := f"the depths of its levels along {levels}{hint}") not in self.inventory.missing:
-                    self.inventory.missing.insert(0, need)
-        if not lacking:
-            location, levels, _ = layout_of(topology, fields["u"], "u")
-            if self._coordinates["u"] or not levels:
-                self.inventory.kind += (
-                    f"; {describe(self._coordinates['u'], location, fields['u'].sizes.get(levels or ''))}"
-                )
+                if (need := f"the depths of its levels along {levels}{hint}") not in missing:
+                    missing.insert(0, need)
+            if name == "u" and not lacking and (found or not levels):
+                kind += f"; {describe(found, location, variable.sizes.get(levels or ''))}"
+        self.inventory = Inventory(fields, kind, missing, sea_level)
 
     @property
     def bed_source(self) -> str:
@@ -83,25 +73,23 @@ class MeshReader:
 
     def dates(self) -> list[Any]:
         helpers = {c.variable.name: c.variable for found in self._coordinates.values() for c in found}
-        helpers |= find_flags(self.files, self.topology)
+        helpers |= find_flags(self.topology)
         bottom = next(iter(self.files.matching(BOTTOM_INDICES)), None)
         named = {"bed": self.bed, "sea_level": self.inventory.sea_level, "bottom": bottom}
         helpers |= {name: variable for name, variable in named.items() if variable}
         self._records = Records(self.files, self._keys, self.inventory.fields, helpers)
-        self.files.used |= {
-            v.header for name in [*helpers, *self.inventory.fields] for v in self._records.variables(name)
-        }
+        for name in (*helpers, *self.inventory.fields):
+            self.files.used |= {variable.header for variable in self._records.variables(name)}
         return self._records.dates
 
     def select(self, extent: Extent) -> Plan:
         """Lay the columns that are read from now on."""
         files, dates = self.files, self._records.dates or [None]
         placed = self.positions.place(extent.place_deg, extent.region)
-        elements = Elements(placed.node_m, self.topology.corners())
-        if (dams := marked_edges(files, self.topology, "internal_closed")) is not None:
+        self._elements = elements = Elements(placed.node_m, self.topology.corners())
+        if (dams := marked_edges(self.topology, "internal_closed")) is not None:
             elements.wall_off(np.isin(elements.key, elements.key_of(*dams.T)))
-        self._elements = elements
-        self._points = MeshPoints(files, self.topology, elements, self._vertical, self._records, extent)
+        self._points = MeshPoints(self.topology, elements, self._vertical, self._records, extent)
         is_inside = elements.touching @ placed.is_inside > 0
         looked_at = _scattered(dates, np.clip(_MOST_VALUES_LOOKED_AT // elements.faces, *_SURFACES_LOOKED_AT))
         is_sea = self._points.sea(looked_at) & (elements.area_m2 > 0)
@@ -115,15 +103,13 @@ class MeshReader:
             when = f"in all the {len(looked_at)} records looked at" if len(looked_at) < len(dates) else "throughout"
             rigid = " or above the datum" * (not extent.surface_moves)
             files.note(f"{land} of the mesh's {is_inside.sum()} elements are dry {when}{rigid}, and are taken as land.")
-        columns = MeshColumns(
-            elements, is_used, placed.plane, extent.column_width_m or usual_width_m(elements, is_used)
-        )
+        columns = MeshColumns(elements, is_used, placed.plane, extent.column_width_m)
         self._carrier = carrier = ColumnFlow(elements, self._points, columns, self._turning(placed), extent)
         self._places = np.nonzero(carrier.rest_m > 0)
         files.note(carrier.losses(dates[0]))
         flows = map(carrier.depth_summed, self._affordable(dates, _FEWEST_FLOWS_LOOKED_AT))
         location = self.topology.home(self.inventory.fields["u"])
-        sides, source = open_sides(files, self.topology, elements, is_sea, is_used, location, flows)
+        sides, source = open_sides(self.topology, elements, is_sea, is_used, location, flows)
         if (is_open := columns.along(sides)).sum() == columns.is_wet.sum():
             raise InputError("Every column lies on the mesh's open boundary. Lower domain.column_width_m.")
         found = f"The open boundary has {is_open.sum()} columns" if is_open.any() else "The mesh has no open boundary"

@@ -48,7 +48,7 @@ def _declared(files: OceanFiles) -> tuple[str, dict[str, Any]]:
         if attributes.get("cf_role") == "mesh_topology"
         and files.matching([str(attributes.get("face_node_connectivity", "")).strip()])
     }
-    uses = [v.text("mesh") for header in files.headers for v in header.variables.values()]
+    uses = [variable.text("mesh") for variable in files.variables()]
     name = max(meshes, key=uses.count, default="")
     if len(meshes) > 1:
         files.note(f"Of the meshes {', '.join(meshes)}, {name} is used.")
@@ -63,11 +63,9 @@ class Topology:
     """The mesh's variables and dimensions. Only headers are read until a method asks for more."""
 
     def __init__(self, files: OceanFiles) -> None:
-        self._files = files
+        self.files = files
         self.name, self.attributes = _declared(files)
-        roles = [
-            v for h in files.headers for v in h.variables.values() if v.text("cf_role") == "face_node_connectivity"
-        ]
+        roles = [v for v in files.variables() if v.text("cf_role") == "face_node_connectivity"]
         found = self.listed("face_node_connectivity") + roles + files.matching([names.corners for names in _MODELS])
         corners = next((v for v in found if len(timeless_sizes(v)) == 2), None)
         if corners is None:
@@ -81,23 +79,15 @@ class Topology:
         self.model = "UGRID" if is_borrowed else usual.model
         self.pairs = self._node_positions(usual.positions.split())
         self._edges = next(iter(self.listed("edge_node_connectivity") + files.matching([usual.edges])), None)
-        self.dimensions: dict[Location, str] = {
-            "node": next(iter(timeless_sizes(self.pairs[0][0]))),
-            "face": self._along(corners, "face_dimension"),
-        }
-        self.sizes: dict[Location, int] = {
-            "node": self.pairs[0][0].sizes[self.dimensions["node"]],
-            "face": corners.sizes[self.dimensions["face"]],
-        }
-        if self._edges:
-            self.dimensions["edge"] = self._along(self._edges, "edge_dimension")
-            self.sizes["edge"] = self._edges.sizes[self.dimensions["edge"]]
+        tables: dict[Location, Variable | None] = {"node": self.pairs[0][0], "face": corners, "edge": self._edges}
+        self.dimensions = {at: self._along(table, f"{at}_dimension") for at, table in tables.items() if table}
+        self.sizes = {at: table.sizes[self.dimensions[at]] for at, table in tables.items() if table}
         files.used |= {corners.header, self.pairs[0][0].header}
         self._require_one_mesh()
 
     def listed(self, attribute: str) -> list[Variable]:
         """The variables that an attribute of the mesh names."""
-        found = (self._files.matching([name]) for name in str(self.attributes.get(attribute, "")).split())
+        found = (self.files.matching([name]) for name in str(self.attributes.get(attribute, "")).split())
         return [variables[0] for variables in found if variables]
 
     def _along(self, table: Variable, attribute: str) -> str:
@@ -110,23 +100,21 @@ class Topology:
         listed = self.listed("node_coordinates")
         pairs = list(zip(listed[::2], listed[1::2], strict=False))
         for names in zip(usual[::2], usual[1::2], strict=True):
-            x, y = (self._files.matching([name]) for name in names)
+            x, y = (self.files.matching([name]) for name in names)
             pairs += [(x[0], y[0])] if x and y else []
         pairs = [(y, x) if is_marked(x, "latitude", "Y") or _is_longitude(y) else (x, y) for x, y in pairs]
         pairs = [pair for pair in dict.fromkeys(pairs) if all(len(timeless_sizes(v)) == 1 for v in pair)]
         if not pairs:
             raise NoMeshError(
-                f"{self._files.label} has a mesh, but not the positions of its nodes. Give them in forcing.grid."
+                f"{self.files.label} has a mesh, but not the positions of its nodes. Give them in forcing.grid."
             )
         return [pair for pair in pairs if timeless_sizes(pair[0]) == timeless_sizes(pairs[0][0])]
 
     def _require_one_mesh(self) -> None:
         x = self.pairs[0][0]
         own = self.read(x, "node")
-        for header in self._files.headers:
-            is_alike = all(
-                header.sizes.get(name, self.sizes[at]) == self.sizes[at] for at, name in self.dimensions.items()
-            )
+        for header in self.files.headers:
+            is_alike = all(header.sizes.get(self.dimensions[at], size) == size for at, size in self.sizes.items())
             if is_alike and header is not x.header and (other := header.variables.get(x.name)) and self.location(other):
                 is_alike = np.allclose(self.read(other, "node"), own, rtol=1e-6, atol=0, equal_nan=True)
             if not is_alike:

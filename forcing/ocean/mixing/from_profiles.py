@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from forcing.atmosphere.air_water import VON_KARMAN
+from forcing.atmosphere.air_water import GRAVITY_M_PER_S2, VON_KARMAN
 from forcing.environment import ProfileWater, Water
 from forcing.geometry.grid import Grid
 from forcing.ocean.mixing.k_profile import stress_pa
@@ -17,7 +17,7 @@ from phytowalk_runtime.parameters import SECONDS_PER_DAY
 
 _LEVEL_M, _LEVELS, _SAMPLES = 2.0, (10, 150), 8  # a cast is averaged over levels, which calms its noise
 _MIXING_EFFICIENCY, _EKMAN, _BED_DRAG = 0.2, 0.7, 0.0025
-_GRAVITY_M_PER_S2, _EARTH_RADIANS_PER_S, _LEAST_CORIOLIS_PER_S = 9.81, 7.292115e-5, 1e-5
+_EARTH_RADIANS_PER_S, _LEAST_CORIOLIS_PER_S = 7.292115e-5, 1e-5
 _HOLDS_IN_A_GAP = 6
 _WIND_HOLD_S = 3 * 3600.0
 T = TypeVar("T")
@@ -44,11 +44,8 @@ def hold_s(*series: ProfileSeries) -> float:
 
 def held_water(grid: Grid, temperature: ProfileSeries, salinity: ProfileSeries) -> ProfileWater | StepwiseSeries[Water]:
     water = ProfileWater(grid, temperature, salinity)
-    return (
-        water
-        if temperature.is_steady and salinity.is_steady
-        else StepwiseSeries(water.at, hold_s(temperature, salinity))
-    )
+    is_steady = temperature.is_steady and salinity.is_steady
+    return water if is_steady else StepwiseSeries(water.at, hold_s(temperature, salinity))
 
 
 def _stirred(
@@ -65,10 +62,8 @@ def stirred_diffusivity(
     """Between even levels: the walls' neutral diffusivity, in series with what their energy can mix (Osborn 1980)."""
     level_m = bed_m / len(density)
     stable = (np.maximum.accumulate(density) + np.minimum.accumulate(density[::-1])[::-1]) / 2  # overturns are neutral
-    n_squared, depth_m = (
-        _GRAVITY_M_PER_S2 * np.diff(stable) / (stable[0] * level_m),
-        level_m * np.arange(1, len(density)),
-    )
+    n_squared = GRAVITY_M_PER_S2 * np.diff(stable) / (stable[0] * level_m)
+    depth_m = level_m * np.arange(1, len(density))
     coriolis_per_s = max(abs(2 * _EARTH_RADIANS_PER_S * math.sin(math.radians(latitude_deg))), _LEAST_CORIOLIS_PER_S)
     above = _stirred(depth_m, bed_m, math.sqrt(stress_pa(wind_m_per_s) / stable[0]), coriolis_per_s)
     below = _stirred(bed_m - depth_m, bed_m, math.sqrt(_BED_DRAG) * tidal_m_per_s, coriolis_per_s)
@@ -92,12 +87,9 @@ def mixing_from_profiles(
     interval_s = min(hold_s(temperature, salinity), _WIND_HOLD_S if callable(wind_m_per_s) else math.inf)
 
     def at(time_s: float) -> Profiles:
-        density = density_kg_per_m3(
-            *(series.at(time_s).at(samples_m).mean(axis=1) for series in (temperature, salinity))
-        )
+        water = (series.at(time_s).at(samples_m).mean(axis=1) for series in (temperature, salinity))
         wind = wind_m_per_s(time_s) if callable(wind_m_per_s) else wind_m_per_s
-        return Profiles(
-            faces_m, background_m2_per_s + stirred_diffusivity(density, bed_m, wind, tidal_m_per_s, latitude_deg)[None]
-        )
+        stirred = stirred_diffusivity(density_kg_per_m3(*water), bed_m, wind, tidal_m_per_s, latitude_deg)
+        return Profiles(faces_m, background_m2_per_s + stirred[None])
 
     return StepwiseSeries(at, interval_s)

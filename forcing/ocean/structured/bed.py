@@ -8,6 +8,7 @@ from forcing.files.cf_axes import clock_of, in_metres, timeless_sizes
 from forcing.files.netcdf import Variable
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.protocol import thickness_at_rest_m
+from forcing.ocean.roles import TRACERS
 from forcing.ocean.structured.land import Witness
 from forcing.ocean.structured.levels import Depths, VerticalGrid, cell_thickness, stated_bottoms_m, top_down
 from forcing.ocean.structured.points import Centres
@@ -19,6 +20,7 @@ from phytowalk_runtime.errors import InputError
 _MASKS = ("mask_rho", "tmask", "hFacC", "maskC", "tmaskutil", "wet", "top_level", "bottom_level", "mbathy", "kmt")
 _LEVEL_COUNTS = ("bottom_level", "mbathy", "kmt")
 _DEEPEST_M = 11_500
+_VANISHED_M = 1e-3
 _DEEPEST_FLAT_M = 10.0  # no tide falls further
 
 
@@ -26,6 +28,22 @@ class Bed(NamedTuple):
     depth_m: np.ndarray  # (y, x), at rest; 0 on land
     floor_m: np.ndarray  # under the datum
     reach_m: dict[str, np.ndarray]  # by witness: the nominal depth from which its fixed levels are under the bed
+
+    def levels(self, vertical: VerticalGrid, name: str, variable: Variable, date: Any) -> tuple[Depths, np.ndarray]:
+        """A field's levels over each centre in the window's band, and which of them are in the water."""
+        band = vertical.window.band
+        bed_m = self.depth_m[band]
+        depths = vertical.depths(variable, date, bed_m, self.floor_m[band])
+        is_wet = np.broadcast_to((bed_m > 0)[..., None], depths.centre_m.shape)
+        if depths.nominal_m is not None and self.reach_m:
+            least_m = np.min(list(self.reach_m.values()), axis=0)
+            reach_m = self.reach_m.get(name, least_m) if name in TRACERS else least_m
+            is_wet = is_wet & (depths.nominal_m < reach_m[band, :, None])
+        if depths.nominal_m is not None and name == "diffusivity":  # on the bed itself, models write 0 for nothing
+            is_wet = is_wet & (depths.centre_m < np.maximum(bed_m, 1.001 * depths.centre_m[..., 0])[..., None])
+        if depths.edge_m is not None:
+            is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
+        return depths, is_wet
 
 
 class _Profile(NamedTuple):
@@ -128,10 +146,8 @@ class BedFinder:
         has_top = cells is not None or window.team.any(nominal_m[0] <= thickness_m[..., 0].max())
         if is_open.shape[2] != thickness_m.shape[-1] or not has_top:
             return None
-        bed_m, self.source = (
-            (thickness_m * (is_open if thickness_m.ndim == 1 else is_open > 0)).sum(axis=2),
-            variable.name,
-        )
+        bed_m = (thickness_m * (is_open if thickness_m.ndim == 1 else is_open > 0)).sum(axis=2)
+        self.source = variable.name
         clock = clock_of(variable)
         if thickness_m.ndim > 1 and clock and clock.units and not variable.name.endswith("_0"):
             if surface := self._vertical.sea_level():
@@ -144,13 +160,11 @@ class BedFinder:
         cells = self._open_cells(window, has_value.shape[2])
         if cells is None or depths.nominal_m is None:
             return has_value
-        is_open, own_m = cells
+        (is_open, own_m), nominal_m = cells, depths.nominal_m
         if own_m is None:
-            is_whole = (
-                is_open.shape[2] == has_value.shape[2] > 1 and depths.nominal_m[0] <= np.diff(depths.nominal_m)[0]
-            )
+            is_whole = is_open.shape[2] == has_value.shape[2] > 1 and nominal_m[0] <= np.diff(nominal_m)[0]
             return has_value & (is_open > 0) if is_whole else has_value
-        return has_value & (is_open > 0)[..., np.abs(depths.nominal_m[:, None] - own_m).argmin(axis=1)]
+        return has_value & (is_open > 0)[..., np.abs(nominal_m[:, None] - own_m).argmin(axis=1)]
 
     def _uncovered(self, window: Window, variable: Variable, has_value: np.ndarray, is_wet: np.ndarray) -> np.ndarray:
         """The columns whose water reaches the first level that has any."""
@@ -173,9 +187,8 @@ class BedFinder:
         self._files.note(f"There is no bathymetry, so the bed lies {where} the last wet level.")
         if cut := window.count(is_wet & runs_out.all(axis=0)):
             self._files.note(f"In {cut} columns the deepest level holds water, so the sea may be deeper than that.")
-        return np.where(
-            runs_out.all(axis=0), np.max(bottoms_m, axis=0), np.where(runs_out, np.inf, bottoms_m).min(axis=0)
-        )
+        shallowest_m = np.where(runs_out, np.inf, bottoms_m).min(axis=0)
+        return np.where(runs_out.all(axis=0), np.max(bottoms_m, axis=0), shallowest_m)
 
     def find(self, window: Window, witnesses: dict[str, Witness], date: Any, surface: SurfaceRecords | None) -> Bed:
         """Given a moving `surface`, it keeps the flats: columns that are dry at first, or above the datum.
@@ -200,9 +213,8 @@ class BedFinder:
             has_value = self._with_masked_cells(window, has_value[..., depths.order], depths)
             profiles.append(_Profile(variable, depths, has_value))
             if depths.nominal_m is not None:
-                reach_m[name] = window.whole(
-                    np.where(has_value[..., -1], np.inf, _bottom_m(depths.nominal_m, _count(has_value)))
-                )
+                bottom_m = _bottom_m(depths.nominal_m, _count(has_value))
+                reach_m[name] = window.whole(np.where(has_value[..., -1], np.inf, bottom_m))
                 is_wet &= self._uncovered(window, variable, has_value, is_wet)
                 bed_m = self._summed_m(window, has_value, depths.nominal_m) if bed_m is None else bed_m
             elif depths.edge_m is not None and bed_m is None:

@@ -27,19 +27,15 @@ class Witnesses(NamedTuple):
 
     def tracers(self, names: list[str], date: Any) -> dict[str, Witness]:
         centred = [*names, *["u"] * (self.components.arakawa == "A")]
-        first = {
-            name: (record.variable, self.window.read(*record))
-            for name in centred
-            if (record := self.records.at(name, date))
-        }
+        records = {name: self.records.at(name, date) for name in centred}
+        first = {name: (record.variable, self.window.read(*record)) for name, record in records.items()}
         witnesses = {}
         for name in names:
             variable, value = first[name]
             alike = [_is_nothing(*other) for other in first.values() if self.are_on_same_levels(variable, other[0])]
-            has_value, is_zero = np.isfinite(value), np.all(alike, axis=0)
-            witnesses[name] = Witness(
-                variable, has_value & ~is_zero if self.window.any(has_value & ~is_zero) else has_value
-            )
+            has_value = np.isfinite(value)
+            is_water = has_value & ~np.all(alike, axis=0)
+            witnesses[name] = Witness(variable, is_water if self.window.any(is_water) else has_value)
         return witnesses
 
     def _around(self, name: str, date: Any) -> list[np.ndarray]:

@@ -123,18 +123,18 @@ def cell_thickness(files: OceanFiles, centres: Centres) -> Variable | None:
 
 class VerticalGrid:
     def __init__(self, files: OceanFiles, centres: Centres, keys: Forcing) -> None:
-        self._files, self._centres, self._keys = files, centres, keys
+        self.files, self._centres, self._keys = files, centres, keys
         self.scheme = cache(self._scheme)
         self._stretch: tuple[np.ndarray, np.ndarray] | None = None
 
     def _scheme(self, variable: Variable) -> np.ndarray | Terrain | Moving | None:
         z = field_axes(variable).z
-        terrain = terrain_of(self._files, variable, z, self._keys) if z else None
+        terrain = terrain_of(self.files, variable, z, self._keys) if z else None
         if terrain and not terrain.missing:
             return terrain
         if named := self._listed(variable, variable.text("coordinates").split()):
             return named
-        if terrain is None and (fixed_m := fixed_depths_m(self._files, variable)) is not None:
+        if terrain is None and (fixed_m := fixed_depths_m(self.files, variable)) is not None:
             return fixed_m
         return self._listed(variable, ["z_rho", "z_w", "depth", "z"]) or terrain or self._layers(variable)
 
@@ -142,7 +142,7 @@ class VerticalGrid:
         z = field_axes(variable).z
         heights = [
             other
-            for other in self._files.matching(names)
+            for other in self.files.matching(names)
             if other.sizes.get(z or "") == variable.sizes.get(z or "", 0)
             and (other.standard_name in _HEIGHT_MEANINGS or re.match("z|dep", other.name) or other.text("positive"))
         ]
@@ -151,10 +151,10 @@ class VerticalGrid:
 
     def _layers(self, variable: Variable) -> Moving | None:
         count = variable.sizes.get(field_axes(variable).z or "", 0)
-        edges = self._centres.among(self._files.matching(["e"]), has_levels=True)
+        edges = self._centres.among(self.files.matching(["e"]), has_levels=True)
         if edges and edges.sizes[field_axes(edges).z or ""] in (count, count + 1):
             return Moving(edges, "edges")
-        thick = _thickness(self._files, self._centres, [], ["h", "thknss", "e3t_0"])
+        thick = _thickness(self.files, self._centres, [], ["h", "thknss", "e3t_0"])
         if thick and thick.sizes[field_axes(thick).z or ""] in (count, count - 1):
             return Moving(thick, "thicknesses")
         return None
@@ -176,7 +176,7 @@ class VerticalGrid:
     def sea_level(self, beside: Variable | None = None) -> Variable | None:
         """To place levels with; or, `beside` a field, the best on that field's time axis, which may go unused."""
         given = self._keys.variables.sea_level
-        found_all = candidates(self._files, "sea_level", given)
+        found_all = candidates(self.files, "sea_level", given)
         if beside:
             found_all.sort(key=lambda other: not other.sizes.keys() - timeless_sizes(other) <= beside.sizes.keys())
         if found := self._centres.among(found_all, has_levels=False):
@@ -196,13 +196,13 @@ class VerticalGrid:
 
     def select(self, window: Window, records: Records, tracer: Variable) -> None:
         """NEMO's partial cells, and its levels that follow the bed, are not at their nominal depths."""
-        self._window, self._records, self._stretch = window, records, None
+        self.window, self.records, self._stretch = window, records, None
         nominal_m = self.scheme(tracer)
         if not isinstance(nominal_m, np.ndarray):
             return
-        stated = self._centres.among(self._files.matching(["gdept_0", "gdept"]), has_levels=True)
-        if source := stated or cell_thickness(self._files, self._centres):
-            true_m, own_m = top_down(self._files, window, source)
+        stated = self._centres.among(self.files.matching(["gdept_0", "gdept"]), has_levels=True)
+        if source := stated or cell_thickness(self.files, self._centres):
+            true_m, own_m = top_down(self.files, window, source)
             true_m = in_metres(source) * (true_m if stated else np.cumsum(true_m, axis=2) - true_m / 2)
             own_m = np.sort(nominal_m) if own_m is None else own_m
             apart_m = np.diff(own_m, prepend=-own_m[0])
@@ -215,7 +215,7 @@ class VerticalGrid:
         self, variable: Variable, date: Any, bed_m: np.ndarray | None, floor_m: np.ndarray | None = None
     ) -> Depths:
         """Of its levels over the columns' centres. Only levels that follow the bed need it, as a plan has it."""
-        scheme, shape = self.scheme(variable), (len(self._window.rows), len(self._window.cols))
+        scheme, shape = self.scheme(variable), (len(self.window.rows), len(self.window.cols))
         if isinstance(scheme, np.ndarray):
             nominal_m = np.sort(scheme)
             centre_m = np.broadcast_to(nominal_m, (*shape, len(scheme)))
@@ -230,7 +230,7 @@ class VerticalGrid:
         if scheme is None or scheme.missing or bed_m is None:
             raise InputError(f"{variable.header.path} lacks {', '.join(self.missing(variable)) or 'a bed'}.")
         centre_m = scheme.depth_m(np.where(bed_m > 0, bed_m, np.nan)[..., None])
-        order = _downward(centre_m, self._window)
+        order = _downward(centre_m, self.window)
         centre_m = centre_m[..., order]
         if np.any(centre_m[..., 1:] < centre_m[..., :-1]):
             raise InputError(f"{variable}: its vertical formula makes levels cross. Check its terms and the bed.")
@@ -238,20 +238,20 @@ class VerticalGrid:
 
     def _moving(self, scheme: Moving, count: int, date: Any, bed_m: Any, floor_m: Any) -> Depths:
         """They are stretched with the surface, back to rest."""
-        record = self._records.at(scheme.source.name, date)
-        value = self._window.read(*record) * in_metres(record.variable)
+        record = self.records.at(scheme.source.name, date)
+        value = self.window.read(*record) * in_metres(record.variable)
         surface_m: Any = 0.0
-        if "sea_level" in self._records:
-            surface = self._records.at("sea_level", date)
-            surface_m = np.nan_to_num(self._window.read(*surface)) * in_metres(surface.variable)
+        if "sea_level" in self.records:
+            surface = self.records.at("sea_level", date)
+            surface_m = np.nan_to_num(self.window.read(*surface)) * in_metres(surface.variable)
         if scheme.gives == "thicknesses":
             order = np.arange(count)
             below_m = np.cumsum(np.dstack([0 * value[..., :1], np.nan_to_num(value)]), axis=2)
             rest_m = below_m[..., -1:] - surface_m
         else:
-            is_height = self._window.is_negative(value)
+            is_height = self.window.is_negative(value)
             below_m = surface_m - value if is_height else value
-            below_m = np.fmax.accumulate(below_m[..., (order := _downward(below_m, self._window))], axis=2)
+            below_m = np.fmax.accumulate(below_m[..., (order := _downward(below_m, self.window))], axis=2)
             if scheme.gives == "centres":
                 share = 1 if bed_m is None else bed_m[..., None] / np.maximum(floor_m[..., None] + surface_m, 1e-3)
                 return Depths(order, below_m * share)

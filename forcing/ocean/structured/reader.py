@@ -5,23 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from forcing.files.gridded_series import (
-    FileRecord,
-)
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import Grid
-from forcing.ocean.coverage import Holes, shortfalls
+from forcing.ocean.coverage import shortfalls
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.protocol import Extent, Inventory, Plan, Section
 from forcing.ocean.records import Records
 from forcing.ocean.regrid import Levels, face_mean
-from forcing.ocean.roles import candidates, find_fields, take_constants
+from forcing.ocean.roles import TRACERS, candidates, find_fields, take_constants
 from forcing.ocean.structured.bed import BedFinder
 from forcing.ocean.structured.charting import read_chart
 from forcing.ocean.structured.currents import Components
 from forcing.ocean.structured.land import Witness, Witnesses
-from forcing.ocean.structured.levels import Depths, Moving, VerticalGrid
+from forcing.ocean.structured.levels import VerticalGrid
 from forcing.ocean.structured.points import field_axes, find_centres
 from forcing.ocean.structured.sea_columns import SeaColumns
 from forcing.ocean.structured.surface import SurfaceRecords, spread
@@ -29,9 +26,7 @@ from forcing.ocean.structured.terrain import Terrain, formula_terms
 from forcing.ocean.structured.window import Window, choose_window, require_three_columns
 from phytowalk_runtime.errors import InputError
 
-_TRACERS = ("temperature", "salinity")
 _FACES = ((0.0, 0.5), (0.5, 0.0))  # towards higher x, and higher y
-_VANISHED_M = 1e-3
 _MOST_RECORDS_LOOKED_AT, _MOST_VALUES_LOOKED_AT = 24, 5_000_000
 
 
@@ -39,7 +34,7 @@ class StructuredReader:
     """It is usable once its survey has nothing missing. What a user should know gathers in `files.notes`."""
 
     def __init__(self, files: OceanFiles, keys: Forcing) -> None:
-        self.files, self._keys, self._holes = files, keys, Holes(files.notes)
+        self.files, self._keys = files, keys
         fields = find_fields(files, keys.variables)
         self._levels_of_sea: SurfaceRecords | None = None
         self._surface: SurfaceRecords | None = None  # the same, if it is to move
@@ -65,15 +60,14 @@ class StructuredReader:
         self._centres = centres = find_centres(files, placing, beds)
         require_three_columns(*centres.shape)
         self._vertical = VerticalGrid(files, centres, self._keys)
-        self._bed = BedFinder(files, centres, self._vertical, beds)
-        if given and self._bed.stated is None:
+        self._bed_finder = BedFinder(files, centres, self._vertical, beds)
+        if given and self._bed_finder.stated is None:
             raise InputError(f"forcing.variables.bed is {given}, which is not a 2-D field on the temperature's points.")
         missing = [need for variable in fields.values() for need in self._vertical.missing(variable)]
         is_roms = levels == "s_rho"
-        if isinstance(self._vertical.scheme(u), Terrain) and self._bed.stated is None:
-            missing.append(
-                "h (or set forcing.grid)" if is_roms else "a bed (or set forcing.grid or forcing.variables.bed)"
-            )
+        if isinstance(self._vertical.scheme(u), Terrain) and self._bed_finder.stated is None:
+            bed = "h (or set forcing.grid)" if is_roms else "a bed (or set forcing.grid or forcing.variables.bed)"
+            missing.append(bed)
         if centres.positions is None:
             names = "lon_rho and lat_rho" if is_roms else f"longitude and latitude on {', '.join(centres.anchor.plan)}"
             missing.append(f"{names} (or set forcing.grid)")
@@ -124,19 +118,19 @@ class StructuredReader:
         self._surface = self._levels_of_sea if extent.surface_moves else None
         if self._surface:
             self._surface.select(block)
-        self._bed_m, self._floor_m, self._reach_m = self._bed.find(self._window, witnesses, dates[0], self._surface)
-        if not self._bed_m.any():
+        self._bed = self._bed_finder.find(self._window, witnesses, dates[0], self._surface)
+        if not self._bed.depth_m.any():
             names = " and ".join(witness.variable.name for witness in witnesses.values())
             raise InputError(
                 f"{files.label} has no water{' in domain.region' * bool(region)}: no column has {names}, and a depth"
                 f" by {self.bed_source}."
             )
-        self._lifted_m = bed_m, floor_m = np.minimum([self._bed_m, self._floor_m], extent.deepest_m or np.inf)
+        self._lifted_m = bed_m, floor_m = np.minimum([self._bed.depth_m, self._bed.floor_m], extent.deepest_m or np.inf)
         self._note_short_levels(dates, bed_m)
         for header in files.note_unread():
             self._centres.require_related(header)
         if team.size == 1:  # else the rows are still to be divided
-            row, col = np.nonzero(self._bed_m > 0)
+            row, col = np.nonzero(self._bed.depth_m > 0)
             self._read_at(row, col, slice(None))
         film_m = self._surface.film_m(floor_m, bed_m > 0) if self._surface else None
         return Plan(self._chart, bed_m, floor_m, film_m=film_m)
@@ -146,8 +140,7 @@ class StructuredReader:
         self._vertical.select(window, self._records, self._tracer)
 
     def _read_at(self, row: np.ndarray, col: np.ndarray, own: slice) -> None:
-        places, water = (row - self._window.band.start, col), (self._bed_m, self._floor_m, self._surface)
-        self._sea = SeaColumns(self.files, self._holes, self._records, self._window, self._depths, places, own, *water)
+        self._sea = SeaColumns(self._vertical, self._bed, self._surface, (row - self._window.band.start, col), own)
 
     def narrow_to(self, grid: Grid) -> None:
         if grid.part.is_divided:
@@ -157,12 +150,12 @@ class StructuredReader:
 
     @property
     def bed_source(self) -> str:
-        return self._bed.source
+        return self._bed_finder.source
 
     def _witnesses(self, dates: list[Any]) -> dict[str, Witness]:
         witnesses = Witnesses(self._records, self._window, self.components, self._are_on_same_levels)
-        has_mask, has_bed = self._bed.has_mask, self._bed.stated is not None
-        if tracers := [name for name in _TRACERS if name in self.inventory.fields]:
+        has_mask, has_bed = self._bed_finder.has_mask, self._bed_finder.stated is not None
+        if tracers := [name for name in TRACERS if name in self.inventory.fields]:
             found = witnesses.tracers(tracers, dates[0])
             own_m, *others_m = (self._vertical.scheme(self._records.at(n, dates[0]).variable) for n in ("u", *tracers))
             end_m = max((depth_m.max() for depth_m in others_m if isinstance(depth_m, np.ndarray)), default=np.inf)
@@ -181,41 +174,23 @@ class StructuredReader:
             return np.array_equal(one, other)
         return _level_count(first) == _level_count(second)
 
-    def _depths(self, name: str, record: FileRecord, date: Any) -> tuple[Depths, np.ndarray, bool]:
-        """And which of the levels over each centre are in the water, and whether they move."""
-        band, bed_m = self._window.band, self._bed_m[self._window.band]
-        depths = self._vertical.depths(record.variable, date, bed_m, self._floor_m[band])
-        is_wet = np.broadcast_to((bed_m > 0)[..., None], depths.centre_m.shape)
-        if depths.nominal_m is not None and self._reach_m:
-            least_m = np.min(list(self._reach_m.values()), axis=0)
-            reach_m = self._reach_m.get(name, least_m) if name in _TRACERS else least_m
-            is_wet = is_wet & (depths.nominal_m < reach_m[band, :, None])
-        if depths.nominal_m is not None and name == "diffusivity":  # on the bed itself, models write 0 for nothing
-            is_wet = is_wet & (depths.centre_m < np.maximum(bed_m, 1.001 * depths.centre_m[..., 0])[..., None])
-        if depths.edge_m is not None:
-            is_wet = is_wet & (np.diff(depths.edge_m, axis=2) > _VANISHED_M)
-        return depths, is_wet, isinstance(self._vertical.scheme(record.variable), Moving)
-
-    def _level_sets(self, dates: list[Any]) -> list[tuple[str, FileRecord, Any]]:
-        """Each field's first record on each set of levels that its files have."""
-        firsts: dict[tuple[str, Any], tuple[str, FileRecord, Any]] = {}
-        for name, date in product(self.inventory.fields, dates):
-            record = self._records.at(name, date)
-            scheme = self._vertical.scheme(record.variable)
-            levels = scheme.tobytes() if isinstance(scheme, np.ndarray) else _level_count(record.variable)
-            firsts.setdefault((name, levels), (name, record, date))
-        return list(firsts.values())
-
     def _note_short_levels(self, dates: list[Any], bed_m: np.ndarray) -> None:
+        """In each field's first record on each set of levels that its files have."""
         window, bed_m, lacks = self._window, bed_m[self._window.band], []
         sea = np.zeros(bed_m.shape, bool)
         sea[window.own] = bed_m[window.own] > 0
-        for name, record, date in self._level_sets(dates):
-            depths, is_wet, _ = self._depths(name, record, date)
+        firsts: dict[tuple[str, Any], tuple[Variable, Any]] = {}
+        for name, date in product(self.inventory.fields, dates):
+            variable = self._records.at(name, date).variable
+            scheme = self._vertical.scheme(variable)
+            levels = scheme.tobytes() if isinstance(scheme, np.ndarray) else _level_count(variable)
+            firsts.setdefault((name, levels), (variable, date))
+        for (name, _), (variable, date) in firsts.items():
+            depths, is_wet = self._bed.levels(self._vertical, name, variable, date)
             level_m = depths.centre_m if depths.edge_m is None else depths.edge_m
             is_wet = is_wet if depths.edge_m is None else np.ones(level_m.shape, bool)
             texts = shortfalls(level_m[sea], is_wet[sea], bed_m[sea], " (or set domain.max_depth_m)", window.joined)
-            lacks += [(record.variable.name, f", from {date}," * (date != dates[0]) + f" {text}") for text in texts]
+            lacks += [(variable.name, f", from {date}," * (date != dates[0]) + f" {text}") for text in texts]
         self.files.note_alike(lacks)
 
     def scalar(self, name: str, date: Any) -> Levels:
@@ -257,7 +232,7 @@ class StructuredReader:
     def look_over(self, dates: list[Any]) -> None:
         """Read records now, so that their faults are known before a run: all of a small set, or else an even spread."""
         fields = self.inventory.fields
-        size = self._bed_m.size * sum(map(_level_count, fields.values()))
+        size = self._bed.depth_m.size * sum(map(_level_count, fields.values()))
         for date in spread(dates, min(_MOST_RECORDS_LOOKED_AT, max(_MOST_VALUES_LOOKED_AT // size, 1))):
             self.currents(date)
             for name in [name for name in fields if name not in ("u", "v")]:

@@ -1,23 +1,17 @@
 """Reads a structured grid's records in the columns of the sea alone, and checks what they hold."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcing.files.gridded_series import (
-    FileRecord,
-)
 from forcing.files.netcdf import Variable
-from forcing.ocean.coverage import Holes
-from forcing.ocean.files import OceanFiles
-from forcing.ocean.records import Records
 from forcing.ocean.regrid import Levels, face_mean, kept_once
 from forcing.ocean.roles import in_our_units
-from forcing.ocean.structured.levels import Depths
+from forcing.ocean.structured.bed import Bed
+from forcing.ocean.structured.levels import Moving, VerticalGrid
 from forcing.ocean.structured.points import Offset
 from forcing.ocean.structured.surface import SurfaceRecords
-from forcing.ocean.structured.window import Window
+from forcing.ocean.structured.window import Indices
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.stages import Stage
 from phytowalk_runtime.workers import share
@@ -58,21 +52,11 @@ class SeaColumns:
     """
 
     def __init__(
-        self,
-        files: OceanFiles,
-        holes: Holes,
-        records: Records,
-        window: Window,
-        depths_of: Callable[[str, FileRecord, Any], tuple[Depths, np.ndarray, bool]],
-        places: tuple[np.ndarray, np.ndarray],
-        own: slice,
-        bed_m: np.ndarray,
-        floor_m: np.ndarray,
-        surface: SurfaceRecords | None,
+        self, vertical: VerticalGrid, bed: Bed, surface: SurfaceRecords | None, places: Indices, own: slice
     ) -> None:
-        self._files, self._holes, self._records, self._window = files, holes, records, window
-        self._depths_of, self.places, self._own = depths_of, places, own
-        self._is_sea, self._floor_m, self._surface = bed_m[window.band] > 0, floor_m, surface
+        self._files, self._records, self._window = vertical.files, vertical.records, vertical.window
+        self._vertical, self._bed, self._surface, self.places, self._own = vertical, bed, surface, places, own
+        self._is_sea = bed.depth_m[self._window.band] > 0
         (row, col), count = places, len(places[0])
         number = np.pad(self._on_map(np.arange(count), -1), (0, 1), constant_values=-1)
         self.following = [np.where(n < 0, np.arange(count), n) for n in (number[row, col + 1], number[row + 1, col])]
@@ -85,11 +69,11 @@ class SeaColumns:
 
     def placed(self, name: str, date: Any, face: int | None) -> PlacedLevels:
         """On the centres, or on the faces across x (0) or y (1). Levels that do not move are kept for each file."""
-        record = self._records.at(name, date)
-        variable, found = self._still.get((name, face), (None, None))
-        if found and variable is record.variable:
+        variable = self._records.at(name, date).variable
+        kept_for, found = self._still.get((name, face), (None, None))
+        if found and kept_for is variable:
             return found
-        (order, depth_m, edge_m, _), is_wet, moves = self._depths_of(name, record, date)
+        (order, depth_m, edge_m, _), is_wet = self._bed.levels(self._vertical, name, variable, date)
         if face is not None:
             # A layer that has vanished on one side still flows on the other.
             is_wet = face_mean(1.0 * is_wet, 1 - face) > (0.9 if edge_m is None else 0)
@@ -97,16 +81,16 @@ class SeaColumns:
             depth_m, edge_m = face_mean(depth_m, 1 - face), None if edge_m is None else face_mean(edge_m, 1 - face)
         depth_m, is_wet = (np.ascontiguousarray(values[self.places]) for values in (depth_m, is_wet))
         found = PlacedLevels(order, depth_m, None if edge_m is None else edge_m[self.places], is_wet)
-        if not moves:
+        if not isinstance(self._vertical.scheme(variable), Moving):
             found = found._replace(depth_m=kept_once(depth_m, (other.depth_m for _, other in self._still.values())))
-            self._still[name, face] = record.variable, found
+            self._still[name, face] = variable, found
         return found
 
     def _is_covered(self, date: Any, face: int | None) -> np.ndarray:
         """Where a value is needed."""
         is_covered = self._is_sea
         if self._surface:
-            is_covered = is_covered & ~self._surface.may_be_dry(date, self._floor_m)[self._window.band]
+            is_covered = is_covered & ~self._surface.may_be_dry(date, self._bed.floor_m)[self._window.band]
         if face is not None:
             is_covered = is_covered & np.roll(is_covered, -1, 1 - face)
             is_covered.swapaxes(0, 1 - face)[-1] = False
@@ -137,7 +121,7 @@ class SeaColumns:
             value = window.from_nearest(self._on_map(value, np.nan), *gaps)[self.places]  # for films
             holes, points = look_over()
         if name == "temperature" and not self._any((tally[_LEAST] < 0) | (tally[_MOST] > 0)):
-            self._holes.all_zero(variable.name, when)
-        self._holes.count(variable.name, holes, points, when, is_current)
+            self._files.note_all_zero(variable.name, when)
+        self._files.note_holes(variable.name, holes, points, when, is_current)
         extremes = tally[_LEAST].min(initial=np.inf), tally[_MOST].max(initial=-np.inf)
         return Levels(placed.depth_m, in_our_units(self._files, name, variable, value, extremes), placed.edge_m)

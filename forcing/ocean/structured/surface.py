@@ -71,8 +71,6 @@ class SurfaceRecords:
         def lesser(value: np.ndarray, axis: int) -> np.ndarray:
             return np.minimum(value, np.roll(value, -1, axis))
 
-        def section(axis: int) -> Section:
-            between = face_mean if follows_bed else lesser
-            return Section(between(bed_m, axis), between(floor_m, axis) + face_mean(level_m, axis))
-
-        return section(1), section(0)
+        between = face_mean if follows_bed else lesser
+        x, y = (Section(between(bed_m, axis), between(floor_m, axis) + face_mean(level_m, axis)) for axis in (1, 0))
+        return x, y

@@ -16,6 +16,7 @@ from forcing.ocean.keys import Forcing
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.unused import used
 
+_BY_LEVEL = ("s", "c", "sigma", "zlev")
 _LENGTHS = ("depth_c", "zlev", "z1", "z2", "href")
 
 
@@ -121,8 +122,8 @@ def _roms_levels(constant: _Constants, sizes: dict[str, int], z: str) -> tuple[n
     return s, curve
 
 
-def _stated_transform(constant: _Constants, header: Header) -> int | None:
-    if (given := constant("Vtransform")) is not None:
+def _stated_transform(files: OceanFiles, header: Header) -> int | None:
+    if (given := _Constants(files, header, asks_others=False)("Vtransform")) is not None:
         return round(given.item())
     hints = [v.standard_name for name in ("s_rho", "s_w") if (v := header.variables.get(name))]
     text = " ".join([*hints, str(header.attributes.get("VertCoordType")), ""])
@@ -136,9 +137,7 @@ def _roms(files: OceanFiles, variable: Variable, z: str, keys: Forcing) -> Terra
     s, curve = _roms_levels(own, header.sizes, z)
     if curve is None:
         s, curve = _roms_levels(anywhere, header.sizes, z)
-    stated = next(
-        filter(None, (_stated_transform(_Constants(files, h, False), h) for h in (header, *files.headers))), None
-    )
+    stated = next(filter(None, (_stated_transform(files, other) for other in (header, *files.headers))), None)
     used("forcing.vtransform")
     if keys.vtransform and stated and keys.vtransform != stated:
         files.note(f"forcing.vtransform replaces the files' own transform, {stated}.")
@@ -163,9 +162,7 @@ def terrain_of(files: OceanFiles, variable: Variable, z: str, keys: Forcing) -> 
     (needed, formula), constant = _FORMULAS[meaning], _Constants(files, variable.header)
     terms = {needed[0]: z} | terms
     values = {
-        term: constant(
-            terms[term], size=count if term in ("s", "c", "sigma", "zlev") else 1, is_length=term in _LENGTHS
-        )
+        term: constant(terms[term], size=count if term in _BY_LEVEL else 1, is_length=term in _LENGTHS)
         for term in needed
         if term in terms
     }

@@ -13,6 +13,8 @@ from forcing.ocean.structured.points import Map, Offset, field_axes
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.mpi.team import ALONE, Team
 
+Indices = tuple[np.ndarray, np.ndarray]  # rows and columns
+
 
 @dataclass(frozen=True)
 class Window:
@@ -70,16 +72,14 @@ class Window:
         """A variable on the centres, as (y, x, level). One without levels gets a single one."""
         return self.shifted(variable, at, (0, 0))
 
-    def _indices(self, shift: Offset) -> tuple[np.ndarray, np.ndarray]:
+    def _indices(self, shift: Offset) -> Indices:
         y, x = (
             np.arange(own[0] + int(np.floor(by)), own[-1] + int(np.ceil(by)) + 1)
             for own, by in zip((self.rows, self.cols), shift, strict=True)
         )
         return y, self._wrapped(x)
 
-    def columns(
-        self, variable: Variable, at: Picks, shift: Offset, places: tuple[np.ndarray, np.ndarray], levels: np.ndarray
-    ) -> np.ndarray:
+    def columns(self, variable: Variable, at: Picks, shift: Offset, places: Indices, levels: np.ndarray) -> np.ndarray:
         """As `shifted`, but (column, level): at these rows and columns, and with its levels in this order."""
         axes = field_axes(variable)
         if not axes.z or any(by % 1 for by in shift):
