@@ -48,9 +48,8 @@ def _marks(kinds: tuple[str, ...]) -> dict[str, set[str]]:
 def is_marked(variable: Variable, *kinds: str) -> bool:
     """Whether its attributes say that it is a coordinate of one of cf-xarray's kinds."""
     marks = _marks(kinds)
-    return any(
-        variable.text(name).lower().replace(" ", "_") in marks[name] for name in marks.keys() & variable.attributes
-    )
+    stated = marks.keys() & variable.attributes
+    return any(variable.text(name).lower().replace(" ", "_") in marks[name] for name in stated)
 
 
 def in_metres(variable: Variable) -> float:
@@ -62,11 +61,7 @@ def in_metres(variable: Variable) -> float:
 
 @_remembered
 def _clocks(header: Header) -> list[Variable]:
-    short = [
-        variable
-        for variable in header.variables.values()
-        if len(variable.sizes) == 1 or (not variable.sizes and variable.units)
-    ]
+    short = [v for v in header.variables.values() if len(v.sizes) == 1 or (not v.sizes and v.units)]
     return [variable for variable in short if _is_called_time(variable) or is_dated(variable)]
 
 
@@ -97,10 +92,18 @@ def clock_of(variable: Variable) -> Variable | None:
     )
 
 
+def timed_sizes(variable: Variable) -> dict[str, int]:
+    """The dimension of its clock, if it has one."""
+    return clock.sizes if (clock := clock_of(variable)) else {}
+
+
+def record_count(variable: Variable) -> int:
+    return max(timed_sizes(variable).values(), default=1)
+
+
 def timeless_sizes(variable: Variable) -> dict[str, int]:
     """Its dimensions but time, which joining files often adds to what never changes."""
-    clock = clock_of(variable)
-    timed = clock.sizes if clock else {}
+    timed = timed_sizes(variable)
     return {name: size for name, size in variable.sizes.items() if name not in timed and name.lower() not in _CLOCKS}
 
 
@@ -159,13 +162,13 @@ class Positions(NamedTuple):
         """MOM's axes, which are not the positions where its grid is curved."""
         return self.are_axes and bool(re.search("nominal|[tu]cell", self.latitude.text("long_name")))
 
+    def _degrees(self, variable: Variable) -> np.ndarray:
+        values = variable.read([name for name in self.plan if name in variable.sizes])
+        return np.degrees(values) if variable.units.startswith("rad") else values
+
     def read(self) -> tuple[np.ndarray, np.ndarray]:
         """Both (y, x), in degrees. NaN where a model that skips land wrote one placeholder for both."""
-        longitude, latitude = (
-            (np.degrees if variable.units.startswith("rad") else np.asarray)(variable.read(order))
-            for variable in (self.longitude, self.latitude)
-            for order in [[name for name in self.plan if name in variable.sizes]]
-        )
+        longitude, latitude = self._degrees(self.longitude), self._degrees(self.latitude)
         if self.are_axes:
             longitude, latitude = np.broadcast_arrays(longitude, latitude[:, None])
             return longitude, latitude

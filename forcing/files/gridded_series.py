@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from forcing.files.cf_axes import clock_of, timeless_sizes
+from forcing.files.cf_axes import clock_of, timed_sizes, timeless_sizes
 from forcing.files.cf_time import is_dated, read_times
 from forcing.files.netcdf import Variable
 from phytowalk_runtime.errors import InputError
@@ -29,11 +29,10 @@ def untimed_error(variable: Variable) -> InputError:
 
 def checked_clock(variable: Variable) -> Variable | None:
     """None only if the variable has a single record."""
-    clock = clock_of(variable)
-    untimed = variable.sizes.keys() - timeless_sizes(variable) - set(clock.sizes if clock else ())
+    untimed = variable.sizes.keys() - timeless_sizes(variable) - timed_sizes(variable).keys()
     if any(variable.sizes[name] > 1 for name in untimed):
         raise untimed_error(variable)
-    return clock
+    return clock_of(variable)
 
 
 def stands_for_interval(variable: Variable, if_unstated: bool) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forcing.atmosphere.gridded.quantities import VERSIONS, WeatherQuantity
-from forcing.files.cf_axes import axes_of, clock_of, positions_on
+from forcing.files.cf_axes import axes_of, positions_on, record_count, timed_sizes
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, on_sphere
 from forcing.geometry.sphere import Places, nearest_points, widest_step
@@ -15,10 +15,6 @@ from phytowalk_runtime.errors import InputError
 _REACH_M = 50_000.0  # how far weather is carried from a lone point, or over a product's mask
 _LONE_STEP_DEG = 0.5
 _VALUES_AT_ONCE, _BLOCKS_KEPT = 200_000, 3
-
-
-def _plan(variable: Variable) -> tuple[str, ...]:
-    return (axes_of(variable) or ())[:2]
 
 
 def positions_of(variable: Variable) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -34,11 +30,9 @@ def positions_of(variable: Variable) -> tuple[np.ndarray, np.ndarray, bool]:
 
 def read_block(variable: Variable, records: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """Values (record, y, x) as the file has them."""
-    clock = clock_of(variable)
-    picks = dict(zip(_plan(variable), (rows, cols), strict=False)) | dict.fromkeys(
-        clock.sizes if clock else (), records
-    )
-    order = [name for name in (VERSIONS, *(clock.sizes if clock else ()), *_plan(variable)) if name in variable.sizes]
+    timed, plan = timed_sizes(variable), (axes_of(variable) or ())[:2]
+    picks = dict(zip(plan, (rows, cols), strict=False)) | dict.fromkeys(timed, records)
+    order = [name for name in (VERSIONS, *timed, *plan) if name in variable.sizes]
     return np.fmax.reduce(variable.read(order, picks).reshape(-1, len(records), len(rows), len(cols)))
 
 
@@ -130,8 +124,7 @@ class AtPlaces:
         self._stencil = lru_cache(2)(lambda variable: stencil_of(variable, places, notes))
 
     def _read(self, variable: Variable, first: int, size: int) -> np.ndarray:
-        stencil, clock = self._stencil(variable), clock_of(variable)
-        records = np.arange(first, min(first + size, max(clock.sizes.values(), default=1) if clock else 1))
+        stencil, records = self._stencil(variable), np.arange(first, min(first + size, record_count(variable)))
         read = read_block(variable, records, stencil.rows, stencil.cols).reshape(len(records), -1)
         corners = np.where(stencil.weight > 0, self._quantity.in_our_unit(variable, read)[:, stencil.corners], 0)
         return (corners * stencil.weight).sum(axis=1) / stencil.weight.sum(axis=0)

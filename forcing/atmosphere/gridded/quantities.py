@@ -11,12 +11,7 @@ from forcing.atmosphere.surface_tables import SURFACE_COLUMNS
 from forcing.files.calendars import Calendar
 from forcing.files.cf_axes import axes_of, clock_of, timeless_sizes
 from forcing.files.cf_time import is_dated, read_times
-from forcing.files.gridded_series import (
-    in_calendar,
-    one_series,
-    read_bounds,
-    stands_for_interval,
-)
+from forcing.files.gridded_series import in_calendar, one_series, read_bounds, stands_for_interval
 from forcing.files.netcdf import Header, Variable
 from forcing.files.units import conversion, factor, known_units
 from forcing.files.usual_names import gridded_names
@@ -47,7 +42,7 @@ class WeatherQuantity:
 
     def __init__(self, name: str, variables: Sequence[Variable], notes: list[str]) -> None:
         self.name, self.first, self.column = name, variables[0], SURFACE_COLUMNS[name]
-        self.is_total = self._is_total(self.first)
+        self.is_total, self.notes = self._is_total(self.first), notes
         if any(self._is_total(variable) != self.is_total for variable in variables):
             raise InputError(f"The files of weather.path differ in the kind of {self.first.name}.")
 

@@ -50,11 +50,8 @@ class WeatherFiles:
 
     def taken(self) -> list[str]:
         """In words, each variable and how it is read."""
-        return [
-            f"{quantity.first.name} as {name}" + f" ({said})" * bool(said)
-            for name, quantity in self.quantities.items()
-            for said in [self.intervals[name].said]
-        ]
+        how = {name: f" ({intervals.said})" * bool(intervals.said) for name, intervals in self.intervals.items()}
+        return [f"{quantity.first.name} as {name}{how[name]}" for name, quantity in self.quantities.items()]
 
     def span(self) -> tuple[datetime, datetime]:
         """The period that all cover. The hour before a first stamp is left out, so that a run starts at that stamp."""
@@ -73,10 +70,9 @@ class WeatherFiles:
 
     @files_kept_open()
     def fields(self, places: Places, start: datetime, repeats: bool) -> dict[str, Field]:
-        fields = {
-            name: Field(quantity, self.intervals[name], places, start, repeats, self._notes)
-            for name, quantity in self.quantities.items()
-        }
+        fields = {}
+        for name, quantity in self.quantities.items():
+            fields[name] = Field(quantity, self.intervals[name], places, start, repeats)
         self._notes += [f"{self.label}: read {', '.join(self.taken())}.", *self.gaps()]
         if repeats and any(fields[name].cycle_s % SECONDS_PER_DAY for name in SHORTWAVES if name in fields):
             self._notes.append(

@@ -27,16 +27,10 @@ class Field:
     """One quantity, linear in time between the middles of its records. Times are seconds since `start`."""
 
     def __init__(
-        self,
-        quantity: WeatherQuantity,
-        intervals: Intervals,
-        places: Places,
-        start: datetime,
-        repeats: bool,
-        notes: list[str],
+        self, quantity: WeatherQuantity, intervals: Intervals, places: Places, start: datetime, repeats: bool
     ) -> None:
         self.quantity, self.places, self.repeats = quantity, places, repeats
-        self._values, self._is_running = AtPlaces(quantity, places, notes), intervals.is_running
+        self._values, self._is_running = AtPlaces(quantity, places, quantity.notes), intervals.is_running
         self._start_s = quantity.seconds(quantity.calendar.date(start))
         # A sum that never restarts gives nothing until its second record.
         self._skipped = int(quantity.is_total and intervals.starts_s[0] == intervals.ends_s[0])

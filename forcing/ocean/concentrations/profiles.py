@@ -7,8 +7,8 @@ import numpy as np
 from forcing.files.cf_axes import in_metres
 from forcing.files.netcdf import Variable
 from forcing.geometry.grid import EARTH_RADIUS_M, on_sphere
-from forcing.geometry.sphere import nearest_points, span, widest_step
-from forcing.ocean.concentrations.variables import lone_depths, without_time
+from forcing.geometry.sphere import Places, nearest_points, span, widest_step
+from forcing.ocean.concentrations.variables import without_time
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
 from forcing.ocean.records import Records
@@ -44,7 +44,8 @@ class LoneProfile:
 class NearestProfiles:
     """Only the part of the grid near the columns is read. Its levels are those of the file's first record."""
 
-    def __init__(self, files: OceanFiles, variable: Variable, shape: Variable, wanted: np.ndarray) -> None:
+    def __init__(self, files: OceanFiles, variable: Variable, at: Mapping[str, int], places: Places) -> None:
+        shape, wanted = without_time(variable, at), on_sphere(*places) * EARTH_RADIUS_M
         self._variable, self._axes, self._wanted = variable, field_axes(shape), wanted
         centres = Centres(files, points_of(shape))
         if centres.positions is None:
@@ -60,9 +61,8 @@ class NearestProfiles:
                 f" all columns take it, up to {away_km:,.0f} km away."
             )
         middle = wanted.mean(axis=0)
-        is_near = (
-            np.linalg.norm(points - middle, axis=2) <= np.linalg.norm(wanted - middle, axis=1).max() + self._reach_m
-        )
+        radius_m = np.linalg.norm(wanted - middle, axis=1).max() + self._reach_m
+        is_near = np.linalg.norm(points - middle, axis=2) <= radius_m
         is_near[is_near] = nearest_points(wanted[None], True, points[is_near]).away[:, 0] < self._reach_m
         if not is_near.any():
             raise self._too_far()
@@ -99,12 +99,3 @@ class NearestProfiles:
         first = np.where(away_m == away_m[:, :1], row * has_values.shape[1] + col, has_values.size).min(axis=1)
         nearest = np.divmod(first, has_values.shape[1])
         return self._depths.centre_m[nearest], values[nearest]
-
-
-def profiles_of(
-    files: OceanFiles, variable: Variable, at: Mapping[str, int], longitude_deg: np.ndarray, latitude_deg: np.ndarray
-) -> LoneProfile | NearestProfiles:
-    if depths := lone_depths(variable):
-        return LoneProfile(files, variable, depths)
-    wanted = on_sphere(longitude_deg, latitude_deg) * EARTH_RADIUS_M
-    return NearestProfiles(files, variable, without_time(variable, at), wanted)

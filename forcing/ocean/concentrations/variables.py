@@ -10,12 +10,7 @@ import numpy as np
 
 from forcing.files.cf_axes import axes_of, clock_of, is_marked, timeless_sizes
 from forcing.files.cf_time import is_dated, read_times
-from forcing.files.gridded_series import (
-    checked_clock,
-    one_series,
-    record_dates,
-    stands_for_interval,
-)
+from forcing.files.gridded_series import checked_clock, one_series, record_dates, stands_for_interval
 from forcing.files.netcdf import Header, Variable
 from forcing.files.units import factor
 from forcing.files.usual_names import gridded_names
@@ -107,10 +102,8 @@ def _undated_records(
     """Those of a climatology, or the one record that has no time. None if they have dates."""
     beside = variable.header.variables
     if clock is None and _MONTH in variable.sizes and _MONTH in beside:
-        return [
-            ConcentrationRecord(variable, {_MONTH: n}, month=month - 0.5)
-            for n, month in enumerate(beside[_MONTH].read())
-        ]
+        months = beside[_MONTH].read() - 0.5
+        return [ConcentrationRecord(variable, {_MONTH: n}, month=month) for n, month in enumerate(months)]
     if clock is None:
         return [ConcentrationRecord(variable, {})]
     places = [dict.fromkeys(clock.sizes, n) for n in range(max(clock.sizes.values(), default=1))]
