@@ -77,17 +77,16 @@ class Ocean:
         """Each field is freed before the next is read, unless the mixing is derived from them."""
         grid, date, keys = self._grid, self._dates[index], self._forcing
         constants = {"temperature": keys.temperature_celsius, "salinity": keys.salinity}
+        thickness_m = grid.geometry.thickness_m
         if "diffusivity" in self._reader.inventory.fields:
             faces = self._faces(date, self._reader.currents(date))
-            means = [
-                self._scalar(name, date, value).means(grid.geometry.thickness_m) for name, value in constants.items()
-            ]
+            means = [self._scalar(name, date, value).means(thickness_m) for name, value in constants.items()]
             return _in_singles(faces, means, self._files_mixing(date))
         currents, water = self._reader.currents(date), [self._scalar(n, date, value) for n, value in constants.items()]
         celsius, salinity = (levels._replace(value=filled(levels.value)) for levels in water)
         water_m = self.water_m(index)[grid.part.held]
         mixing = self._derived.at(date, self.times_s[index], list(currents), celsius, salinity, water_m)
-        means = [levels.means(grid.geometry.thickness_m) for levels in water]
+        means = [levels.means(thickness_m) for levels in water]
         return _in_singles(self._faces(date, currents), means, mixing)
 
     def _faces(self, date: Any, currents: tuple[Levels, Levels]) -> Faces:

@@ -28,10 +28,9 @@ class DerivedMixing:
     @cached_property
     def _file_wind(self) -> FileWind | str:
         """Or why there is none. A wind that cannot be read does not stop files that are otherwise sound."""
-        if (parts := find_wind(self._reader.files)) is None:
-            return "No wind is known."
         try:
-            return FileWind(self._reader.files, parts, self._reader.inventory.fields["u"], self._grid.whole)
+            found = find_wind(self._reader.files, self._reader.inventory.fields["u"], self._grid.whole)
+            return found or "No wind is known."
         except InputError as error:
             return f"The files' wind is not used ({str(error).rstrip('.')})."
 
@@ -39,7 +38,8 @@ class DerivedMixing:
         if self._weather.wind_at(0.0) is not None:
             wind = "The wind is the weather's, at the time of each record."
         elif isinstance(found := self._file_wind, FileWind):
-            wind = f"The wind is from the files' {found.parts}; weather.table or weather.path replaces it."
+            names = " and ".join(part.name for part in found.parts)
+            wind = f"The wind is from the files' {names}; weather.table or weather.path replaces it."
         else:
             wind = f"{found} {ASSUMED_WIND_M_PER_S:g} m/s is assumed; weather.table or weather.path gives the true one."
         if self._background is None:
@@ -58,7 +58,7 @@ class DerivedMixing:
         if (wind := self._weather.wind_at(time_s)) is not None:
             return stress_pa(np.abs(wind))
         if isinstance(found := self._file_wind, FileWind):
-            return found.size_at(date) if found.parts.unit == "Pa" else stress_pa(found.size_at(date))
+            return found.size_at(date) if found.unit == "Pa" else stress_pa(found.size_at(date))
         return stress_pa(ASSUMED_WIND_M_PER_S)
 
     def at(

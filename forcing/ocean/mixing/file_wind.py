@@ -1,6 +1,6 @@
 """The strength of the wind or its stress, where structured ocean files carry it beside their currents."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -40,33 +40,25 @@ _MOST = {"m/s": 120.0, "Pa": 50.0}
 _NEIGHBOURS = 4  # of which the nearest with a value is taken, since a face at the coast has none
 
 
-class WindParts(NamedTuple):
-    variables: list[Variable]
-    unit: str  # m/s or Pa
-
-    def __str__(self) -> str:
-        return " and ".join(variable.name for variable in self.variables)
-
-
-def find_wind(files: OceanFiles) -> WindParts | None:
+def find_wind(files: OceanFiles, current: Variable, grid: Grid) -> "FileWind | None":
     for unit, choices in (("m/s", _WINDS), ("Pa", _STRESSES)):
         for choice in choices:
             found = [[v for v in files.matching([name], [name]) if v.header in files.used] for name in choice.split()]
             if all(found):
-                return WindParts([variables[0] for variables in found], unit)
+                return FileWind(files, [variables[0] for variables in found], unit, current, grid)
     return None
 
 
 class FileWind:
     """Only its size is read, so it needs no turning. InputError says why some parts cannot be used."""
 
-    def __init__(self, files: OceanFiles, parts: WindParts, current: Variable, grid: Grid) -> None:
-        self.parts = parts
-        self._records = Records(files, Forcing(), {"u": current} | {v.name: v for v in parts.variables}, {})
+    def __init__(self, files: OceanFiles, parts: list[Variable], unit: str, current: Variable, grid: Grid) -> None:
+        self.parts, self.unit = parts, unit  # m/s or Pa
+        self._records = Records(files, Forcing(), {"u": current} | {v.name: v for v in parts}, {})
         columns = on_sphere(grid.chart.longitude_deg, grid.chart.latitude_deg)[grid.row, grid.col]
         reach = 2 * grid.geometry.width_m.max(axis=1) / EARTH_RADIUS_M
-        self._nearest = [_nearest(files, variable, columns, reach) for variable in parts.variables]
-        for first in parts.variables:
+        self._nearest = [_nearest(files, variable, columns, reach) for variable in parts]
+        for first in parts:
             for variable in self._records.variables(first.name):
                 self._scale(variable)
                 if timeless_sizes(variable) != timeless_sizes(first):
@@ -74,23 +66,23 @@ class FileWind:
         self.size_at(next(iter(self._records.dates), None))
 
     def _scale(self, variable: Variable) -> float:
-        if not (found := variable.units and conversion(variable.units, self.parts.unit)):
-            raise InputError(f"{variable} has the unit {variable.units!r}, which is not one of {self.parts.unit}.")
+        if not (found := variable.units and conversion(variable.units, self.unit)):
+            raise InputError(f"{variable} has the unit {variable.units!r}, which is not one of {self.unit}.")
         return found[0]
 
     def size_at(self, date: Any) -> np.ndarray:
         """For each column, in the parts' unit."""
         parts = []
-        for first, nearest in zip(self.parts.variables, self._nearest, strict=True):
+        for first, nearest in zip(self.parts, self._nearest, strict=True):
             variable, at = self._records.at(first.name, date)
             block = {name: np.arange(index.min(), index.max() + 1) for name, index in nearest.items()}
             near = variable.read(list(block), at | block)[tuple(index - index.min() for index in nearest.values())]
             parts.append(filled(near)[:, 0] * self._scale(variable))
         size = np.sqrt(np.nansum(np.square(parts), axis=0))
-        if np.isnan(parts).all(axis=0).any() or size.max() > _MOST[self.parts.unit]:
+        if np.isnan(parts).all(axis=0).any() or size.max() > _MOST[self.unit]:
             raise InputError(
                 f"{variable} is missing over some of the water{f' at {date}' * bool(date)}, or is over"
-                f" {_MOST[self.parts.unit]:g} {self.parts.unit}. Give the wind in weather.table or weather.path."
+                f" {_MOST[self.unit]:g} {self.unit}. Give the wind in weather.table or weather.path."
             )
         return size
 
