@@ -1,5 +1,5 @@
 """What a model is given: grid and sea bed, sunlight, mixing, currents, sources, and the readers of their files."""
 
-import phytowalk_runtime  # noqa: F401  (it checks the packages, and answers to their old module names)
+import phytowalk_runtime  # noqa: F401  (it checks the packages)
 
 __all__: list[str] = []

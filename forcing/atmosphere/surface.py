@@ -1,5 +1,6 @@
 """Everything that drives a column from above, at any times. What is neither given nor derivable is an error."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -89,35 +90,27 @@ class SurfaceForcing:
         if is_computed and self.is_bulk and is_measured and not {"longwave_w_per_m2", "cloud_fraction"} & set(curves):
             notes.append("The weather has no long-wave and no cloud, so cloud is estimated from each day's sunlight.")
 
+    def _not_used(self, because: str, keys: Sequence[str], columns: Sequence[str] = ()) -> None:
+        in_tables = [name for name in columns if name in self._curves and name not in self.keys.constants()]
+        not_used(because, *(f"weather.{name}" for name in keys), columns=in_tables)
+
     def _pass_over_keys(self, is_computed: bool) -> None:
-        def weather(*names: str) -> list[str]:
-            return [f"weather.{name}" for name in names]
-
-        def columns(*names: str) -> list[str]:
-            return [name for name in names if name in self._curves and name not in self.keys.constants()]
-
         if not is_computed:
-            keys = weather(*AIR_COLUMNS, "air_height_m", "air_offset_kelvin", "heat_fluxes", "transfer_factor")
-            not_used("heat_flux_w_per_m2 is given", *keys, columns=columns(*AIR_COLUMNS))
+            keys = [*AIR_COLUMNS, "air_height_m", "air_offset_kelvin", "heat_fluxes", "transfer_factor"]
+            self._not_used("heat_flux_w_per_m2 is given", keys, AIR_COLUMNS)
         elif humidities := [name for name in HUMIDITIES if name in self._curves]:
             not_used(f"{humidities[0]} is given", columns=humidities[1:])
         if "stress_east_pa" in self._curves:
-            not_used("the stress is given", *weather("wind_exposure"))
+            self._not_used("the stress is given", ["wind_exposure"])
         if not is_computed and "stress_east_pa" in self._curves:
-            not_used(
-                "the stress and the heat flux are given",
-                *weather("wind_height_m", "wind_m_per_s"),
-                columns=columns("wind_m_per_s"),
-            )
+            keys = ["wind_height_m", "wind_m_per_s"]
+            self._not_used("the stress and the heat flux are given", keys, ["wind_m_per_s"])
         if is_computed and not self.is_bulk:
-            not_used("weather.heat_fluxes is lakesim", *weather("air_height_m"), columns=columns("longwave_w_per_m2"))
+            self._not_used("weather.heat_fluxes is lakesim", ["air_height_m"], ["longwave_w_per_m2"])
         sets_sky = is_computed and self.is_bulk and "longwave_w_per_m2" not in self._curves
         if self.sunshine.source != "cloud_fraction" and not sets_sky:
-            not_used(
-                "neither the sunlight nor the long-wave is estimated",
-                *weather("cloud_fraction"),
-                columns=columns("cloud_fraction"),
-            )
+            cloud = ["cloud_fraction"]
+            self._not_used("neither the sunlight nor the long-wave is estimated", cloud, cloud)
 
     def _sky(self, times_s: np.ndarray, air_celsius: np.ndarray, vapour_pa: np.ndarray) -> np.ndarray:
         curves = self._curves

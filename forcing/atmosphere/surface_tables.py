@@ -105,7 +105,7 @@ class SurfaceTables:
             times_s, columns = series.seconds(start), dict(series.columns)
             winds = {name for name in columns if name.startswith("wind_")}
             if winds - {"wind_m_per_s"} or (winds and self._needs_direction):
-                vectors = np.asarray(wind_vectors(file, series))
+                vectors = wind_vectors(file, series)
                 # Speed is interpolated by itself, or a turning wind would drop between records.
                 columns = {"wind_m_per_s": np.abs(vectors), "toward": vectors} | columns
             curves |= {name: Curve(times_s, series.filled(values), repeats) for name, values in columns.items()}

@@ -42,7 +42,7 @@ class Weather:
         return self.wind_m_per_s.at(time_s) if self.wind_m_per_s else None
 
 
-def wind_vectors(file: TableFile, series: Series) -> np.ndarray | None:
+def wind_vectors(file: TableFile, series: Series) -> np.ndarray:
     columns = series.columns
     given = {name for name in columns if name.startswith("wind_")}
     if given == {"wind_m_per_s", "wind_from_deg"}:
@@ -50,8 +50,6 @@ def wind_vectors(file: TableFile, series: Series) -> np.ndarray | None:
         wind[columns["wind_m_per_s"] == 0] = 0  # a calm has no direction
     elif given == {"wind_east_m_per_s", "wind_north_m_per_s"}:
         wind = columns["wind_east_m_per_s"] + 1j * columns["wind_north_m_per_s"]
-    elif not given:
-        return None
     else:
         raise InputError(
             f"{file.path}: wind needs wind_m_per_s with wind_from_deg, or wind_east_m_per_s with wind_north_m_per_s."

@@ -15,6 +15,7 @@ from phytowalk_runtime.errors import InputError
 
 _PROCESSING = re.compile(r"|Smp|Avg|Tot|Min|Max|Std|WVc|TMn|TMx|SMM|Med")  # a Campbell logger's fourth line
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
+_TIME = re.compile(r"date|time", re.I)
 _RDB_FORMAT = re.compile(r"\d+[sdn]")
 _GOTM_BLOCK = re.compile(r"\s*(\d{4}[-/]\d\d[-/]\d\d\s+\d\d:\d\d:\d\d)\s+(\d+)\s+[12]\s*")
 _SHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
@@ -83,9 +84,7 @@ def _guess_header(lines: list[str], separators: str) -> tuple[int, str] | None:
         best = None
         for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
             cells = _titles(line, separator)
-            is_over_depths = (
-                len(cells) > 2 and re.match(r"date|time", cells[0], re.I) and all(map(is_number, cells[1:]))
-            )
+            is_over_depths = len(cells) > 2 and _TIME.match(cells[0]) and all(map(is_number, cells[1:]))
             is_names = len(cells) > 1 and all(cells[1:]) and (is_over_depths or not _has_data(cells))
             if is_names and _fits(lines, index, separator):
                 best = best if best is not None and index - best <= 2 else index

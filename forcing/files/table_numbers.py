@@ -44,9 +44,7 @@ def _has_commas(rows: list[list[str]]) -> bool:
 
 def _decimal_mark(cells: list[str], rows: list[list[str]]) -> str:
     """A mark is the decimal one if any number in the table has it where it could not group thousands."""
-    if not _has_commas(rows):
-        return "."
-    if not any("," in cell or _GROUPED["."].fullmatch(cell) for cell in cells):
+    if not (_has_commas(rows) and any("," in cell or _GROUPED["."].fullmatch(cell) for cell in cells)):
         return "."
     numbers = [cell for row in (cells, *rows) for cell in row if is_number(cell) and type(cell) is str]
     telling = [cell for cell in numbers if not any(grouped.fullmatch(cell) for grouped in _GROUPED.values())]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -57,6 +58,14 @@ def _clocks(cells: list[str], is_hour: bool) -> list[str]:
     return [clock(cell) for cell in cells]
 
 
+def _day_of_year(year: str, day: str) -> str:
+    """As a date; or, if there is no such day, in words that will be refused."""
+    with suppress(ValueError):
+        if (found := datetime.strptime(f"{year} {day}", "%Y %j")).year == int(year):
+            return f"{found:%Y-%m-%d}"
+    return f"day {day} of {year}"
+
+
 class TimeColumns:
     """A date in one column or in parts, and perhaps a time of day in one or in parts."""
 
@@ -73,12 +82,10 @@ class TimeColumns:
         found: dict[str, int] = {}
         for part in parts:
             free = (place for place in self._free if place not in (*self.places.values(), *found.values()))
-            place = next(
-                (p for p in free if re.fullmatch(_PARTS[part], self._headings[p]) and not self._is_date(p)), -1
-            )
-            if place < 0:
+            named = [p for p in free if re.fullmatch(_PARTS[part], self._headings[p]) and not self._is_date(p)]
+            if not named:
                 return False
-            found[part] = place
+            found[part] = named[0]
         self.places |= found
         return True
 
@@ -134,14 +141,7 @@ class TimeColumns:
         years = [str(datetime.strptime(y, "%y").year) if re.fullmatch(r"\d\d", y) else y for y in self._cells("year")]
         if "month" in self.places:
             return list(map("-".join, zip(years, self._cells("month"), self._cells("day"), strict=True)))
-        days = []
-        for year, day in zip(years, self._cells("day_of_year"), strict=True):
-            try:
-                found = datetime.strptime(f"{year} {day}", "%Y %j")
-                days.append(f"{found:%Y-%m-%d}" if found.year == int(year) else f"day {day} of {year}")
-            except ValueError:
-                days.append(f"day {day} of {year}")
-        return days
+        return list(map(_day_of_year, years, self._cells("day_of_year")))
 
     def texts(self) -> list[str]:
         """Each row's parts, put together."""
@@ -190,7 +190,6 @@ class TimeColumns:
         return is_date(first) or not is_number(first) or bool(self._counted_from())
 
     def _stamps(self, texts: list[str], order: str | None) -> dict[str, tuple[datetime, str]]:
-        first_row = {text: row for row, text in reversed(list(enumerate(texts)))}
         orders = [order] if order else max(map(orders_for, texts[:: len(texts) // 50 + 1]), key=len)
         found: dict[str, dict[str, tuple[datetime, str]]] = {}
         reached = 0
@@ -201,7 +200,7 @@ class TimeColumns:
                     stamps[text] = parse_stamp(text, tried)
                 found[tried] = stamps
             except (ValueError, OverflowError):
-                reached = max(reached, first_row[text])
+                reached = max(reached, texts.index(text))
         if not found:
             raise CellError(reached, "which is not a date; write it as 2020-03-25 14:30")
         # With slashes a short year is all but always last, unless the rows lie closer together with it first.
@@ -210,7 +209,7 @@ class TimeColumns:
             found.pop("year-first", None)
         stamps, *others = found.values()
         if doubtful := [text for text in stamps if any(other[text] != stamps[text] for other in others)]:
-            raise CellError(first_row[doubtful[0]], f"which may be {' or '.join(found)}", "date_order")
+            raise CellError(texts.index(doubtful[0]), f"which may be {' or '.join(found)}", "date_order")
         return stamps
 
     def zone_named(self) -> str:

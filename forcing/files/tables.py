@@ -128,7 +128,7 @@ class Table:
 
     def __init__(self, file: TableFile, layout: TableLayout, wanted: Mapping[str, TableColumn]) -> None:
         self.file, self.path, self.lines, self.layout, self.wanted = file, file.path, layout.lines, layout, wanted
-        self._notes: dict[str, str] = {}  # each, and the column that it is about
+        self._notes = dict.fromkeys(layout.notes, "")  # each, and the column that it is about
         self._assumed_units: dict[str, str] = {}
         self.suspects: dict[str, list[float]] = {}  # values that look like codes, but could be real
         self._headings = [heading(name_and_unit(title)[0]) for title in layout.titles]
@@ -151,8 +151,6 @@ class Table:
         for name in self.names:
             if name not in self.guessed:
                 self._place(name)
-        for note in layout.notes:
-            self.note(note)
 
     def note(self, text: str, about: str = "") -> None:
         self._notes[text] = about
@@ -234,11 +232,9 @@ class Table:
             return found
         if column.unit in _RATES and self.has_time and (per_second := factor(f"{unit}/s", column.unit)):
             apart_s = np.diff(np.unique(self.clock.utc)) / np.timedelta64(1, "s")
-            if len(apart_s) and np.mean(apart_s == np.median(apart_s)) > 0.5:
-                self.note(
-                    f"{self.title(name)} is taken as the total over each {np.median(apart_s) / 3600:.4g} h.", name
-                )
-                return per_second / np.median(apart_s), 0.0
+            if len(apart_s) and np.mean(apart_s == (usual_s := np.median(apart_s))) > 0.5:
+                self.note(f"{self.title(name)} is taken as the total over each {usual_s / 3600:.4g} h.", name)
+                return per_second / usual_s, 0.0
         return self.file.factor(name, unit, column.unit), 0.0
 
     def _blank_codes(self, name: str, values: np.ndarray, least: float, most: float) -> None:
@@ -248,11 +244,8 @@ class Table:
             if codes:
                 self.note(f"in {self.title(name)}, {_listed(codes)} cannot be real, and is taken as a gap.", name)
             if self.suspects[name]:
-                self.note(
-                    f"in {self.title(name)}, {_listed(self.suspects[name])} could be real, and is kept."
-                    f" If it marks a gap, set {self.file.key('missing')}.",
-                    name,
-                )
+                kept = f"in {self.title(name)}, {_listed(self.suspects[name])} could be real, and is kept."
+                self.note(f"{kept} If it marks a gap, set {self.file.key('missing')}.", name)
         values[np.isin(values, codes)] = math.nan
 
     def unchecked_numbers(self, name: str, to_ours: tuple[float, float] | None = None) -> np.ndarray:
@@ -275,10 +268,8 @@ class Table:
             hint += f", and another unit in {self.file.key('units.' + name)}" if hint and column.unit else ""
             raise self.fault(int(np.argmax(outside)), name, problem + hint)
         if count := int(np.sum(values < column.least)):
-            self.note(
-                f"{count:,} values of {self.title(name)} are a little under {column.least:g}, and are raised to it.",
-                name,
-            )
+            low = f"{count:,} values of {self.title(name)} are a little under {column.least:g}"
+            self.note(f"{low}, and are raised to it.", name)
         return np.where(values < column.least, column.least, values)
 
     def is_dated(self) -> bool:

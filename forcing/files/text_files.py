@@ -72,10 +72,8 @@ def _with_cells_joined(lines: list[str]) -> list[str]:
 
 
 def _has_numbers(page: Any) -> bool:
-    cells = (
-        cell for row in page.iter_rows(min_row=2, max_row=min(page.max_row, 600), values_only=True) for cell in row
-    )
-    return any(re.fullmatch(r"[-+]?\d[\d.,eE+-]*", str(cell)) for cell in cells)
+    rows = page.iter_rows(min_row=2, max_row=min(page.max_row, 600), values_only=True)
+    return any(re.fullmatch(r"[-+]?\d[\d.,eE+-]*", str(cell)) for row in rows for cell in row)
 
 
 def is_spreadsheet(path: Path) -> bool:

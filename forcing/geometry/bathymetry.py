@@ -31,16 +31,13 @@ class Soundings(NamedTuple):
 
 def _from_table(file: TableFile, notes: list[str]) -> Soundings:
     height = "depth_m" if "depth_m" in file.options.columns else "elevation_m"
-    path, table = (
-        file.path,
-        read_table(file, _POSITIONS | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))}),
-    )
+    table = read_table(file, _POSITIONS | {height: TableColumn("m", other_names=(*_ELEVATION, *_DEPTH))})
     longitude, col = np.unique(table.numbers("lon"), return_inverse=True)
     latitude, row = np.unique(table.numbers("lat"), return_inverse=True)
     points = len(longitude) * len(latitude)
     if len(row) != points or len(np.unique(row * len(longitude) + col)) != points:
         raise InputError(
-            f"{path} is not a full grid: its {len(longitude)} longitudes and {len(latitude)} latitudes need"
+            f"{file.path} is not a full grid: its {len(longitude)} longitudes and {len(latitude)} latitudes need"
             f" {points} rows, one for each point (land too), and it has {len(row)}."
         )
     depth = np.empty((len(latitude), len(longitude)))

@@ -262,18 +262,16 @@ class Grid:
         """Spread (..., column, layer) out to (..., layer, y, x)."""
         mapped = np.full((*field.shape[:-2], *self.shape), land, field.dtype)
         in_field, in_map = self._wet_places
-        for values, spread in zip(
-            field.reshape(-1, self.volume_m3.size), mapped.reshape(-1, math.prod(self.shape)), strict=True
-        ):
+        fields, maps = field.reshape(-1, self.volume_m3.size), mapped.reshape(-1, math.prod(self.shape))
+        for values, spread in zip(fields, maps, strict=True):
             spread[in_map] = values.take(in_field)
         return mapped
 
     @cached_property
     def _wet_places(self) -> tuple[np.ndarray, np.ndarray]:
         layer, column = np.nonzero(self.volume_m3.T > 0)
-        return column * self.shape[0] + layer, np.ravel_multi_index(
-            (layer, self.row[column], self.col[column]), self.shape
-        )
+        in_map = np.ravel_multi_index((layer, self.row[column], self.col[column]), self.shape)
+        return column * self.shape[0] + layer, in_map
 
 
 def single_column(depth_m: float, layers_m: list[float], longitude_deg: float, latitude_deg: float) -> Grid:

@@ -71,7 +71,7 @@ class Temperature(Parameters):
     """Below the thermocline."""
 
 
-def _step_down(depth_m: np.ndarray, middle_m: float, scale_m: float) -> np.ndarray:
+def _step_down(depth_m: np.ndarray, middle_m: float | np.ndarray, scale_m: float) -> np.ndarray:
     return 0.5 * (1 - np.tanh((depth_m - middle_m) / scale_m))
 
 
@@ -93,10 +93,6 @@ def seasonal_temperature(temperature: Temperature, start: datetime, latitude_deg
     phase, depth_m = np.interp(northern, _STRATIFIED_DAYS, [0, 1, 2]), 6 * temperature.summer_depth_m * _NODES[::2]
     warming = (temperature.mixed_layer_celsius - temperature.deep_celsius) * np.sin(np.pi / 2 * phase) ** 2
     bases_m = temperature.summer_depth_m * (1 + 3 * np.maximum(phase - 1, 0) ** 2)
-    records = [
-        single_profile(
-            depth_m, temperature.deep_celsius + celsius * _step_down(depth_m, base_m, temperature.summer_depth_m / 4)
-        )
-        for celsius, base_m in zip(warming, bases_m, strict=True)
-    ]
-    return YearlySeries(records, days * SECONDS_PER_DAY, start)
+    warm_shares = _step_down(depth_m, bases_m[:, None], temperature.summer_depth_m / 4)
+    celsius = temperature.deep_celsius + warming[:, None] * warm_shares
+    return YearlySeries([single_profile(depth_m, week) for week in celsius], days * SECONDS_PER_DAY, start)

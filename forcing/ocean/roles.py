@@ -16,7 +16,7 @@ from phytowalk_runtime.unused import not_used
 
 class Role(NamedTuple):
     meanings: tuple[str, ...]  # standard names, the best first
-    names: tuple[str, ...]
+    names: str  # the usual ones, the best first
     word: str  # a usual name counts only if any standard name has this in it
     unit: str = "m"
     plausible: tuple[float, float] = (-np.inf, np.inf)
@@ -28,60 +28,47 @@ _FLOORS = ("", "_below_geoid", "_below_sea_level", "_below_mean_sea_level", "_be
 ROLES = {
     "u": Role(
         ("eastward_sea_water_velocity", "sea_water_x_velocity", "x_sea_water_velocity"),
-        ("u", "uo", "uoce", "vozocrtx", "uvel", "water_u", "u_eastward", "evel", "uvelmass"),
+        "u uo uoce vozocrtx uvel water_u u_eastward evel uvelmass",
         "veloc|current|momentum",
         "m/s",
         (-15, 15),
     ),
     "v": Role(
         ("northward_sea_water_velocity", "sea_water_y_velocity", "y_sea_water_velocity"),
-        ("v", "vo", "voce", "vomecrty", "vvel", "water_v", "v_northward", "nvel", "vvelmass"),
+        "v vo voce vomecrty vvel water_v v_northward nvel vvelmass",
         "veloc|current|momentum",
         "m/s",
         (-15, 15),
     ),
     "temperature": Role(
         ("sea_water_potential_temperature", "sea_water_temperature", "sea_water_conservative_temperature"),
-        ("temp", "temperature", "thetao", "water_temp", "votemper", "toce", "theta", "pot_temp"),
+        "temp temperature thetao water_temp votemper toce theta pot_temp",
         "temp|theta",
         "degC",
         (-5, 50),
     ),
     "salinity": Role(
         ("sea_water_salinity", "sea_water_practical_salinity", "sea_water_absolute_salinity"),
-        ("salt", "salinity", "so", "vosaline", "soce", "s"),
+        "salt salinity so vosaline soce s",
         "sal",
         "psu",
         (-1, 300),
     ),
     "diffusivity": Role(
         tuple(f"ocean_vertical_{kind}diffusivity" for kind in ("heat_", "tracer_", "", "salt_")),
-        (
-            "AKt",
-            "AKs",
-            "kz",
-            "avt",
-            "difvho",
-            "votkeavt",
-            "avs",
-            "difvso",
-            "Kd_heat",
-            "Kd_interface",
-            "KPPdiffT",
-            "nuh",
-        ),
+        "AKt AKs kz avt difvho votkeavt avs difvso Kd_heat Kd_interface KPPdiffT nuh",
         "diffus",
         "m2/s",
         (-10, 1e3),
     ),
     "bed": Role(
         (*(f"sea_floor_depth{datum}" for datum in _FLOORS), "model_sea_floor_depth_below_geoid"),
-        ("h", "deptho", "Depth", "ht", "depth_ocean", "bathy_metry", "bathy_meter", "bathymetry", "bathy", "D"),
+        "h deptho Depth ht depth_ocean bathy_metry bathy_meter bathymetry bathy D",
         "depth|floor|bathy|topo",
     ),
     "sea_level": Role(
         ("sea_surface_height_above_geoid", "sea_surface_height_above_mean_sea_level", "sea_surface_height"),
-        ("zeta", "zos", "ssh", "sossheig", "surf_el", "sea_level", "eta_t", "ETAN", "Eta"),
+        "zeta zos ssh sossheig surf_el sea_level eta_t ETAN Eta",
         "surface",
     ),
 }
@@ -93,7 +80,7 @@ def candidates(files: OceanFiles, name: str, given: str | None) -> list[Variable
     if given:
         return files.named(given, f"forcing.variables.{name}")
     role = ROLES[name]
-    usual = [usual.lower() for usual in role.names]
+    usual = role.names.lower().split()
 
     def rank(variable: Variable) -> tuple[bool, int, int]:
         meaning, name = plain_meaning(variable), variable.name.lower()
@@ -103,7 +90,7 @@ def candidates(files: OceanFiles, name: str, given: str | None) -> list[Variable
         is_stated = bool(re.search("[a-z]_[a-z]", meaning))
         return not is_stated or bool(re.search(role.word, meaning) and not re.search(_NOT_THE_SEAS, meaning))
 
-    return sorted((v for v in files.matching(role.names, role.meanings) if agrees(plain_meaning(v))), key=rank)
+    return sorted((v for v in files.matching(usual, role.meanings) if agrees(plain_meaning(v))), key=rank)
 
 
 def single_depth(variable: Variable) -> Variable | None:

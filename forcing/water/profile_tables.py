@@ -53,11 +53,8 @@ def _profile(
         return single_profile(depth_m[rows] + _JUMP_M * repeated, values[rows])
     if rule is None:
         mends = f"sort the rows to mark a jump, add a `time` column, or set {table.file.key('repeated')}"
-        raise table.fault(
-            rows[np.argmax(repeated)],
-            "depth_m",
-            f"which has several {'diffusivities' if name in MIXING_COLUMNS else 'values'}; {mends}",
-        )
+        several = "diffusivities" if name in MIXING_COLUMNS else "values"
+        raise table.fault(rows[np.argmax(repeated)], "depth_m", f"which has several {several}; {mends}")
     levels_m, level = np.unique(depth_m[written], return_inverse=True)
     return single_profile(levels_m, one_for_each(table, name, values[written], level, "depth_m", rule))
 

@@ -1,6 +1,7 @@
 """Rivers and sewage outfalls: nutrient loads from monthly values or a table."""
 
-from datetime import datetime
+from calendar import monthrange
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -68,10 +69,8 @@ def nearest_column(grid: Grid, source: Source) -> int | None:
 
 
 def _middle_of_month(months_since_year_zero: int) -> datetime:
-    first, following = (
-        datetime(months // 12, months % 12 + 1, 1) for months in (months_since_year_zero, months_since_year_zero + 1)
-    )
-    return first + (following - first) / 2
+    year, month = divmod(months_since_year_zero, 12)
+    return datetime(year, month + 1, 1) + timedelta(days=monthrange(year, month + 1)[1] / 2)
 
 
 class Loads:

@@ -91,9 +91,8 @@ def _breaks(times_s: np.ndarray, run: RunTime) -> list[str]:
 def _shortfall(times_s: np.ndarray, run: RunTime, remedy: str) -> list[str]:
     if times_s[0] <= 0 and times_s[-1] >= run.length_s:
         return []
-    asked = (
-        f"the run, {_label(0, run)} to {_label(run.length_s, run)}" if run.length_s else f"the start, {_label(0, run)}"
-    )
+    start = _label(0, run)
+    asked = f"the run, {start} to {_label(run.length_s, run)}" if run.length_s else f"the start, {start}"
     return [f"runs from {_label(times_s[0], run)} to {_label(times_s[-1], run)}, and does not cover {asked}; {remedy}"]
 
 
