@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forcing.files.dates import is_date
-from forcing.files.frames import columns_of
+from forcing.files.in_memory.frames import columns_of
 from forcing.files.inputs import InMemory, Input
 from forcing.files.table_numbers import GAP_WORDS, is_number
 from forcing.files.text_files import read_lines, split
@@ -15,6 +15,7 @@ from phytowalk_runtime.errors import InputError
 
 _PROCESSING = re.compile(r"|Smp|Avg|Tot|Min|Max|Std|WVc|TMn|TMx|SMM|Med")  # a Campbell logger's fourth line
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
+_TIME = re.compile(r"date|time", re.I)
 _RDB_FORMAT = re.compile(r"\d+[sdn]")
 _GOTM_BLOCK = re.compile(r"\s*(\d{4}[-/]\d\d[-/]\d\d\s+\d\d:\d\d:\d\d)\s+(\d+)\s+[12]\s*")
 _SHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
@@ -83,9 +84,7 @@ def _guess_header(lines: list[str], separators: str) -> tuple[int, str] | None:
         best = None
         for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
             cells = _titles(line, separator)
-            is_over_depths = (
-                len(cells) > 2 and re.match(r"date|time", cells[0], re.I) and all(map(is_number, cells[1:]))
-            )
+            is_over_depths = len(cells) > 2 and _TIME.match(cells[0]) and all(map(is_number, cells[1:]))
             is_names = len(cells) > 1 and all(cells[1:]) and (is_over_depths or not _has_data(cells))
             if is_names and _fits(lines, index, separator):
                 best = best if best is not None and index - best <= 2 else index
@@ -95,17 +94,20 @@ def _guess_header(lines: list[str], separators: str) -> tuple[int, str] | None:
 
 
 def _seek_header(lines: list[str], separators: str, merit: Callable[[list[str]], int]) -> tuple[int, str] | None:
-    """A title or a comment may name columns too, so a line that is neither, and names the most, comes first."""
-    found: list[tuple[bool, bool, int, int, int]] = []
+    """A title or a comment may name columns too, so a line that is neither, and names the most, comes first.
+
+    A line such as `,flow` has an untitled column, as pandas writes its index. It is not one name over `2020-03-01,5`.
+    """
+    found: list[tuple[bool, bool, int, int, bool, int]] = []
     for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
         for rank, separator in enumerate(separators):
-            if count := merit(_titles(line, separator)):
+            if count := merit(titles := _titles(line, separator)):
                 fits = _fits(lines, index, separator)
                 if fits or separator != " " or not re.search("[\t;,]", line):  # else it is a word within a name
-                    found.append((not fits, line.lstrip().startswith("#"), -count, index, rank))
+                    found.append((not fits, line.lstrip().startswith("#"), -count, index, titles[0] != "", rank))
         if found and min(found)[:2] == (False, False) and index > min(found)[3] + 20:
             break
-    return (min(found)[3], separators[min(found)[4]]) if found else None
+    return (min(found)[3], separators[min(found)[-1]]) if found else None
 
 
 def _units_below(lines: list[str], index: int, separator: str, width: int) -> tuple[list[str], int]:
