@@ -53,10 +53,10 @@ def weekly_casts(records: dict[str, np.ndarray], path: Path) -> dict[str, object
     return {"temperature.profiles": path, "temperature.salinity_profiles": path}
 
 
-def main() -> None:
-    logging.disable(logging.WARNING)
+def computed_and_estimates(data: Path) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(shutil.copytree(sys.argv[1], Path(scratch, "flex")))
+        folder = Path(shutil.copytree(data, Path(scratch, "flex")))
+        folder.chmod(0o755)
         records = phytowalk.simulate(shutil.copy(Path(__file__).parent / "sites/flex.toml", folder))
         observed: dict[str, object] = {
             "temperature.profiles": folder / "tprof.dat",
@@ -70,18 +70,27 @@ def main() -> None:
             "the observed profiles": derived(folder, observed),
             "the best constant": np.full_like(computed, np.exp(np.log(computed).mean())),
         }
+    return computed, estimates
+
+
+def skill(estimate: np.ndarray, computed: np.ndarray) -> tuple[float, ...]:
+    """A row of the table."""
+    miss, upper = np.log10(estimate / computed), DEPTH_M < THERMOCLINE_M
+    barrier = np.log10((1 / computed[:, upper]).sum(axis=1) / (1 / estimate[:, upper]).sum(axis=1))
+    shares = (np.mean(abs(miss) < np.log10(factor)) for factor in (3, 10))
+    error, barrier_error = (np.sqrt(np.mean(logs**2)) for logs in (miss, barrier))
+    return 10 ** np.median(miss), *shares, error, 10 ** np.median(barrier), barrier_error
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    computed, estimates = computed_and_estimates(Path(sys.argv[1]))
     print(
         "| From | Median ratio | Within 3 | Within 10 | Error of log10 | The thermocline's conductance: median, error |"
     )
     print("|---" * 6 + "|")
     for name, estimate in estimates.items():
-        miss, upper = np.log10(estimate / computed), DEPTH_M < THERMOCLINE_M
-        barrier = np.log10((1 / computed[:, upper]).sum(axis=1) / (1 / estimate[:, upper]).sum(axis=1))
-        shares = " | ".join(f"{np.mean(abs(miss) < np.log10(factor)):.0%}" for factor in (3, 10))
-        print(
-            f"| {name} | {10 ** np.median(miss):.2g} | {shares} | {np.sqrt(np.mean(miss**2)):.2f} |"
-            f" {10 ** np.median(barrier):.2g}, {np.sqrt(np.mean(barrier**2)):.2f} |"
-        )
+        print("| {} | {:.2g} | {:.0%} | {:.0%} | {:.2f} | {:.2g}, {:.2f} |".format(name, *skill(estimate, computed)))
     figure = Figure((12, 3.4), layout="constrained")
     panels = figure.subplots(1, 3, sharey=True)
     for panel, (name, values) in zip(panels, ({"computed": computed} | estimates).items(), strict=False):

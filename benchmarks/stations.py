@@ -55,6 +55,7 @@ class Site(NamedTuple):
 
 def lay_out(data: Path, output: Path, name: str) -> Site:
     folder = Path(shutil.copytree(data / FOLDERS[name], output / name, dirs_exist_ok=True))
+    folder.chmod(0o755)
     return Site(*(Path(shutil.copy(SITES / f"{name}{ending}.toml", folder)) for ending in ("", "-observations")))
 
 
@@ -119,35 +120,51 @@ def resampled_rmse(squares: pd.Series) -> np.ndarray:
     return np.sqrt(seasons.sum().to_numpy()[drawn].sum(axis=1) / seasons.count().to_numpy()[drawn].sum(axis=1))
 
 
-def with_interval(value: float, draws: np.ndarray, form: str = ".2f") -> str:
-    return "{:{f}} ({:{f}} to {:{f}})".format(value, *np.percentile(draws, [2.5, 97.5]), f=form)
+def interval(value: float, draws: np.ndarray) -> tuple[float, ...]:
+    return value, *np.percentile(draws, [2.5, 97.5])
+
+
+def in_words(interval: tuple[float, ...], form: str = ".2f") -> str:
+    return "{:{f}} ({:{f}} to {:{f}})".format(*interval, f=form)
 
 
 def rmse(squares: pd.Series) -> float:
     return float(np.sqrt(squares.mean()))
 
 
-def ersem_rmse(site: Site, name: str, table: pd.DataFrame) -> str:
-    if name not in MG_PER_UM:
-        return ""
+def ersem_rmse(site: Site, name: str, table: pd.DataFrame) -> float:
     model = pd.read_csv(site.scenario.parent / "MODEL_ersem_surface_2024.csv", index_col="date", parse_dates=True)
     days = table.index.get_level_values("time").normalize()
     values = model["nox_uM" if name == "nitrate" else "silicate_uM"].reindex(days).to_numpy()
-    return f"{np.sqrt(np.nanmean((values - table['observed'].to_numpy()) ** 2)):.2f}"
+    return float(np.sqrt(np.nanmean((values - table["observed"].to_numpy()) ** 2)))
+
+
+def rmse_interval(table: pd.DataFrame) -> tuple[float, ...]:
+    return interval(rmse(squared_errors(table)), resampled_rmse(squared_errors(table)))
+
+
+def gap_interval(le: pd.DataFrame, lae: pd.DataFrame) -> tuple[float, ...]:
+    own, other = squared_errors(le), squared_errors(lae)
+    return interval(rmse(other) - rmse(own), resampled_rmse(other) - resampled_rmse(own))
+
+
+def baselines(table: pd.DataFrame) -> tuple[float, float]:
+    """The RMSE of climatology, and of a constant."""
+    return rmse(squared_errors(table, ["climatology"])), table["observed"].std(ddof=0)
+
+
+def seed_scatter(table: pd.DataFrame) -> float:
+    return float(np.sqrt(table[list(SEEDS)].var(axis=1).mean()))
 
 
 def print_skill(label: str, site: Site, le: dict[str, pd.DataFrame], lae: dict[str, pd.DataFrame] | None) -> None:
     for name, table in le.items():
-        own, cells = squared_errors(table), ["", ""]
+        cells = [in_words(rmse_interval(table)), "", ""]
         if lae:
-            other = squared_errors(lae[name])
-            gap = rmse(other) - rmse(own), resampled_rmse(other) - resampled_rmse(own)
-            cells = [with_interval(rmse(other), resampled_rmse(other)), with_interval(*gap, "+.2f")]
-        seeds = table[[seed for seed in SEEDS if seed in table]]
-        baselines = rmse(squared_errors(table, ["climatology"])), table["observed"].std(ddof=0)
-        cells += [f"{value:.2f}" for value in (*baselines, np.sqrt(seeds.var(axis=1).mean()))]
-        ersem = ersem_rmse(site, name, table) if label.endswith("2010") else ""
-        print(f"| {label}, {name} | {with_interval(rmse(own), resampled_rmse(own))} | {' | '.join(cells)} | {ersem} |")
+            cells[1:] = in_words(rmse_interval(lae[name])), in_words(gap_interval(table, lae[name]), "+.2f")
+        cells += [f"{value:.2f}" for value in (*baselines(table), seed_scatter(table))]
+        ersem = f"{ersem_rmse(site, name, table):.2f}" if label.endswith("2010") and name in MG_PER_UM else ""
+        print(f"| {label}, {name} | {' | '.join(cells)} | {ersem} |")
 
 
 def distance_moved(site: Site, variant: str, values: Values) -> tuple[float, np.ndarray]:
@@ -200,19 +217,24 @@ def draw(scored: dict[str, tuple[dict[str, pd.DataFrame], ...]], path: Path) -> 
     figure.savefig(path)
 
 
-def main() -> None:
-    logging.disable(logging.WARNING)
-    data, output = map(Path, sys.argv[1:3])
-    sites = {name: lay_out(data, output, name) for name in FOLDERS}
-    values = fit_all(sites, output) if sys.argv[3:] == ["fit"] else stored(sites)
+def hindcasts(sites: dict[str, Site], values: dict[str, Values]) -> dict[str, tuple[dict[str, pd.DataFrame], ...]]:
+    """The pairs of LE and of LAE, for each site and period."""
     twins = [values[variant] | {"variant": variant} for variant in ("le", "lae")]
     later = {"time.start": "2015-01-01", "time.days": 1826}
-    scored = {
+    return {
         "L4 2007 to 2010": tuple(pairs(sites["l4"], keys) for keys in twins),
         "L4 2015 to 2019": tuple(pairs(sites["l4"], keys | later) for keys in twins),
         "North Sea": tuple(pairs(sites["north-sea"], keys) for keys in twins),
         "BATS 2013 to 2017": (pairs(sites["bats"], values["bats"], period=("2013-01-01", "2017-12-31")), {}),
     }
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    data, output = map(Path, sys.argv[1:3])
+    sites = {name: lay_out(data, output, name) for name in FOLDERS}
+    values = fit_all(sites, output) if sys.argv[3:] == ["fit"] else stored(sites)
+    scored = hindcasts(sites, values)
     print("| RMSE | LE | LAE | LAE less LE | Climatology | A constant | Seed noise | ERSEM |\n" + "|---" * 8 + "|")
     for label, (le, lae) in scored.items():
         print_skill(label, sites["l4"], le, lae)
@@ -220,7 +242,7 @@ def main() -> None:
     for key, start in measured().items():
         print(f"| {key} | {start:.3g} | {values['le'][key]:.3g} | {values['lae'][key]:.3g} |")
     for variant in ("le", "lae"):
-        moved = with_interval(*distance_moved(sites["l4"], variant, values[variant]))
+        moved = in_words(interval(*distance_moved(sites["l4"], variant, values[variant])))
         print(f"{variant} moved the cells' rates by a factor of {moved}.")
     draw({label: runs for label, runs in scored.items() if "2015" not in label}, output / "stations.png")
 

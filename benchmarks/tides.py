@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from tidal_seas import Estuary, Thacker, as_roms, exact_paths, inert_keys, paths
 
 ROUNDS = 5
+BASINS = Thacker(1000, 20), Thacker(500, 40), Thacker(250, 80)
 
 
 class Region(Estuary):
@@ -44,25 +45,33 @@ def followed(folder: Path, sea: Any, keys: dict[str, Any]) -> tuple[np.ndarray, 
     return paths(run(folder, inert_keys(sea, folder / "sea.nc") | keys).path)
 
 
-def bay(folder: Path) -> None:
+def bay_errors(folder: Path) -> tuple[float, float]:
+    """Of the excursions: the median, and that which nine in ten are under."""
     times_s, got, _ = followed(folder, sea := Estuary(head_m=4.0), {"ensembles.per_metre": 2})
     exact = exact_paths(sea, got[0].real + 1j * (got[0].imag // 500 * 500 + 250), times_s)
     inside = (exact.real.max(axis=0) < 5500) & (exact.real.min(axis=0) > -5000)
     errors = abs(np.ptp(got.real[:, inside], axis=0) / np.ptp(exact.real[:, inside], axis=0) - 1)
-    print(
-        f"Sloping bay: excursions are off by {np.median(errors):.1%}; 9 in 10 by under {np.quantile(errors, 0.9):.1%}"
-    )
+    return np.median(errors), np.quantile(errors, 0.9)
+
+
+def bay(folder: Path) -> None:
+    print("Sloping bay: excursions are off by {:.1%}; 9 in 10 by under {:.1%}".format(*bay_errors(folder)))
+
+
+def thacker_paths(folder: Path, sea: Thacker) -> tuple[np.ndarray, np.ndarray, float]:
+    """Ours, the exact ones, and the mean over cells of each path's greatest error."""
+    keys = {"ensembles.per_metre": 0.3, "domain.layers_m": [5.0], "transport.walk": "implicit"}
+    times_s, got, cells = followed(folder, sea, keys)
+    is_wet = abs(got[0] - sea.orbit_m) < sea.radius_m
+    got, exact = got[:, is_wet], exact_paths(sea, got[0, is_wet], times_s)
+    return got, exact, np.average(abs(got - exact).max(axis=0) / (2 * sea.orbit_m), weights=cells[is_wet])
 
 
 def thacker(folder: Path) -> None:
     figure, panels = plt.subplots(1, 3, figsize=(13, 4.6), layout="constrained", sharey=True)
-    for panel, sea in zip(panels, (Thacker(1000, 20), Thacker(500, 40), Thacker(250, 80)), strict=True):
-        keys = {"ensembles.per_metre": 0.3, "domain.layers_m": [5.0], "transport.walk": "implicit"}
-        times_s, got, cells = followed(folder, sea, keys)
-        is_wet = abs(got[0] - sea.orbit_m) < sea.radius_m
-        got, exact = got[:, is_wet], exact_paths(sea, got[0, is_wet], times_s)
-        errors = abs(got - exact).max(axis=0) / (2 * sea.orbit_m)
-        text = f"columns of {sea.width_m:g} m, {sea.records} records: {np.average(errors, weights=cells[is_wet]):.1%}"
+    for panel, sea in zip(panels, BASINS, strict=True):
+        got, exact, error = thacker_paths(folder, sea)
+        text = f"columns of {sea.width_m:g} m, {sea.records} records: {error:.1%}"
         print(f"Thacker, mean greatest error with {text}")
         shown = np.random.default_rng(1).choice(got.shape[1], 25, replace=False)
         for places, style in ((exact, {"color": "0.75", "linewidth": 3}), (got, {"color": "C3", "linewidth": 0.8})):

@@ -21,8 +21,11 @@ def run(years: int, **keys: object) -> dict[str, np.ndarray]:
     return records | {"seconds_a_year": np.array((time.process_time() - began) / years)}
 
 
-def summary(records: dict[str, np.ndarray], first_year: int, last_year: int) -> str:
-    """Variances are those within layers, pooled over the cells, which is what merging would lower."""
+def soundness(records: dict[str, np.ndarray], first_year: int, last_year: int) -> tuple[int, int, list[float]]:
+    """The fewest and most ensembles, and each trait's CV.
+
+    Variances are those within layers, pooled over the cells, which is what merging would lower.
+    """
     days = slice(365 * (first_year - 1) + 1, 365 * last_year + 1)
     cells, count = records["fields/cells"][days], records["totals/ensembles"][days].sum(axis=1)
     spreads = [
@@ -31,8 +34,22 @@ def summary(records: dict[str, np.ndarray], first_year: int, last_year: int) -> 
         )
         for t in TRAITS
     ]
+    return count.min(), count.max(), spreads
+
+
+def summary(records: dict[str, np.ndarray], first_year: int, last_year: int) -> str:
+    fewest, most, spreads = soundness(records, first_year, last_year)
     figures = [*(f"{cv:.3f}" for cv in spreads), f"{records['seconds_a_year']:.1f}"]
-    return f"{count.min():,} to {count.max():,} | {' | '.join(figures)}"
+    return f"{fewest:,} to {most:,} | {' | '.join(figures)}"
+
+
+def surface_noise(*seeds: dict[str, np.ndarray]) -> dict[str, float]:
+    """Of one run, from two: DIN in uM, and chlorophyll in log10."""
+    records, noise = min(len(run["time"]) for run in seeds), {}
+    for name, scale in (("din", lambda mg: mg / 14.007), ("chlorophyll", lambda mg: np.log10(mg.clip(0.01)))):
+        one, two = (scale(run[f"fields/{name}"][:records, 0]) for run in seeds)
+        noise[name] = float(np.sqrt(np.mean((one - two) ** 2) / 2))
+    return noise
 
 
 def main() -> None:
@@ -44,9 +61,8 @@ def main() -> None:
         print(f"| the default | {first} to {last} | {summary(long, first, last)} |")
     larger = run(SHORT_YEARS, **{"ensembles.per_metre": 100})
     print(f"| ten times as large | {SHORT_YEARS} | {summary(larger, SHORT_YEARS, SHORT_YEARS)} |")
-    for name, scale in (("din", lambda mg: mg / 14.007), ("chlorophyll", lambda mg: np.log10(mg.clip(0.01)))):
-        one, two = (scale(records[f"fields/{name}"][: len(other["time"]), 0]) for records in (long, other))
-        print(f"The noise of one run's surface {name} is {np.sqrt(np.mean((one - two) ** 2) / 2):.2f}.")
+    for name, noise in surface_noise(long, other).items():
+        print(f"The noise of one run's surface {name} is {noise:.2f}.")
 
 
 if __name__ == "__main__":
