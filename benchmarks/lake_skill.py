@@ -7,11 +7,9 @@ import math
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 import phytowalk
-from experiments.analysis.scores import Score
-from forcing.files.series import read_series
-from forcing.files.tables import Column, TableFile, TableOptions
 
 SITES = Path(__file__).parent / "sites"
 FITTED = {
@@ -31,11 +29,40 @@ def laid_out(name: str, data: Path, out: Path) -> Path:
     return Path(shutil.copy(SITES / f"{name}.toml", out / "inputs"))
 
 
-def show(label: str, scored: Score) -> None:
+def show(label: str, scored: Any) -> None:
     errors = f"RMSE {scored.rmse:.2f} C, bias {scored.bias:+.2f} C"
     if math.isfinite(scored.climatology_rmse):
         errors += f"; climatology's {scored.climatology_rmse:.2f} C"
     print(f"{label:<32} {errors}; {scored.count:,} observations", flush=True)
+
+
+def feeagh_scores(data: Path, out: Path, fitted: dict[str, float]) -> dict[str, Any]:
+    """Of one run, by the years that are scored. Without values it is the unfitted lake."""
+    scenario, label = laid_out("feeagh", data / "lakes", out), "fitted" if fitted else "unfitted"
+    observed, result, scores = scenario.with_name("feeagh_temperature.csv"), out / f"{label}.h5", {}
+    print(phytowalk.run(phytowalk.load_scenario(scenario, fitted), result, overwrite=True))
+    for period in (FITTING, TESTING) if fitted else ((FITTING[0], TESTING[1]), TESTING):
+        years = f"{period[0][:4]}-{period[1][:4]}"
+        scores[years] = phytowalk.score(result, observed, out / f"{label}-{years}", period=period, overwrite=True)
+    return scores
+
+
+def langtjern_score(data: Path, out: Path) -> Any:
+    scenario, result = laid_out("langtjern", data / "lakes", out), out / "unfitted.h5"
+    print(phytowalk.run(scenario, result, overwrite=True))
+    return phytowalk.score(result, scenario.with_name("langtjern_temperature.csv"), out / "unfitted", overwrite=True)
+
+
+def flex_scores(data: Path, out: Path) -> dict[str, Any]:
+    scenario, result, surface = laid_out("flex", data / "column/flex1976", out), out / "flex.h5", out / "surface.csv"
+    print(phytowalk.run(scenario, result, overwrite=True))
+    lines = scenario.with_name("sst.dat").read_text().strip().splitlines()
+    rows = [f"{day.replace('/', '-')} {time},0,{celsius}" for day, time, celsius in map(str.split, lines)]
+    surface.write_text("\n".join(["time,depth_m,temperature", *rows]))
+    return {
+        label: phytowalk.score(result, observed, out / label, field="temperature", overwrite=True)
+        for label, observed in (("surface", surface), ("profiles", scenario.with_name("tprof.dat")))
+    }
 
 
 def feeagh(data: Path, out: Path) -> None:
@@ -45,31 +72,18 @@ def feeagh(data: Path, out: Path) -> None:
     fit = phytowalk.fit(early, observed, FITTED, out / "fit", period=FITTING, threads=1, resume=True, progress=True)
     print(fit, flush=True)
     for label, keys in (("unfitted", {}), ("fitted", fit.values)):
-        result = out / f"{label}.h5"
-        print(phytowalk.run(phytowalk.load_scenario(scenario, keys), result, overwrite=True))
-        for period in (FITTING, TESTING) if keys else ((FITTING[0], TESTING[1]), TESTING):
-            years = f"{period[0][:4]}-{period[1][:4]}"
-            scored = phytowalk.score(result, observed, out / f"{label}-{years}", period=period, overwrite=True)
+        for years, scored in feeagh_scores(data, out, keys).items():
             show(f"Feeagh, {label}, {years}", scored)
 
 
 def langtjern(data: Path, out: Path) -> None:
-    scenario, result = laid_out("langtjern", data / "lakes", out), out / "unfitted.h5"
-    print(phytowalk.run(scenario, result, overwrite=True))
-    observed = scenario.with_name("langtjern_temperature.csv")
-    show("Langtjern, unfitted", phytowalk.score(result, observed, out / "unfitted", overwrite=True))
+    show("Langtjern, unfitted", langtjern_score(data, out))
 
 
 def flex(data: Path, out: Path) -> None:
-    scenario, result, surface = laid_out("flex", data / "column/flex1976", out), out / "flex.h5", out / "surface.csv"
-    print(phytowalk.run(scenario, result, overwrite=True))
-    file = TableFile(scenario.with_name("sst.dat"), options=TableOptions(header=["time", "celsius"]))
-    sst = read_series(file, {"celsius": Column("degC")})
-    rows = [f"{date},0,{celsius}" for date, celsius in zip(sst.dates, sst.columns["celsius"], strict=True)]
-    surface.write_text("\n".join(["time,depth_m,temperature", *rows]))
-    for label, observed in (("surface", surface), ("profiles", scenario.with_name("tprof.dat"))):
-        show(f"FLEX, {label}", phytowalk.score(result, observed, out / label, field="temperature", overwrite=True))
-    ensembles = Path(shutil.copy(SITES / "flex-column.toml", scenario.parent))
+    for label, scored in flex_scores(data, out).items():
+        show(f"FLEX, {label}", scored)
+    ensembles = laid_out("flex-column", data / "column/flex1976", out)
     print(phytowalk.compare(ensembles, out / "le-lae", threads=1, overwrite=True))
 
 
