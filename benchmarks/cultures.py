@@ -1,15 +1,17 @@
 """Fits cells to real cultures, and scores them on rows held back. Run: python cultures.py DATA OUT [CULTURE ...]
 
 DATA holds cultures/*.csv. Each fit has a folder under OUT, and is resumed if it is there. docs/cultures.md gives the
-method and the results.
+method and the results. Each culture's values.toml is its part of culture_fits/fitted.toml, which the tests score.
 """
 
 import itertools
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 from culture_fits.cases import CULTURES, Culture, Split
 from culture_fits.figures import draw
 
@@ -19,6 +21,8 @@ import phytowalk
 MODELS = {"geider": ("geider", "le"), "paper": ("broekhuizen", "le"), "geider-lae": ("geider", "lae")}
 MEAN = "mean of the fitted rows"
 UNUSED_SEEDS = range(100, 105)
+STORED = Path(__file__).parent / "culture_fits/fitted.toml"
+Values = dict[str, dict[str, dict[str, float]]]  # by model and split
 
 
 def flask(culture: Culture, model: str):
@@ -102,30 +106,65 @@ def persistence(pairs: pd.DataFrame) -> pd.DataFrame:
     return own[own["part"] == "held back"].assign(model="last fitted value")
 
 
-def benchmark(name: str, data: Path, out: Path) -> None:
+def laid_out(name: str, data: Path, out: Path) -> Culture:
     (out / "inputs").mkdir(parents=True, exist_ok=True)
-    culture, values, parts = CULTURES[name](data / "cultures", out / "inputs"), {}, []
-    for model, split in itertools.product(MODELS, culture.splits):
-        folder = out / model / split.name.replace(" ", "-")
-        if model == "geider-lae" and "sizes" not in culture.reading["variables"]:
-            values[model, split.name] = values["geider", split.name]  # in bulk it is the same model, as its scores show
-        else:
-            values[model, split.name] = fitted_values(culture, model, split, folder)
-        parts.append(scored_pairs(culture, model, split, values[model, split.name], folder))
+    return CULTURES[name](data / "cultures", out / "inputs")
+
+
+def folder_of(model: str, split: Split, out: Path) -> Path:
+    return out / model / split.name.replace(" ", "-")
+
+
+def fit_all(culture: Culture, out: Path) -> Values:
+    """In bulk LAE is the same model as LE, as its scores show, so it is fitted only where there are sizes."""
+    models = [model for model in MODELS if model != "geider-lae" or "sizes" in culture.reading["variables"]]
+    return {
+        model: {s.name: fitted_values(culture, model, s, folder_of(model, s, out)) for s in culture.splits}
+        for model in models
+    }
+
+
+def stored(name: str) -> Values:
+    return tomllib.loads(STORED.read_text(encoding="utf-8"))[name]
+
+
+def all_pairs(name: str, culture: Culture, values: Values, out: Path) -> pd.DataFrame:
+    """Of each model, and of the baselines."""
+    parts = [
+        scored_pairs(culture, model, s, values.get(model, values["geider"])[s.name], folder_of(model, s, out))
+        for model, s in itertools.product(MODELS, culture.splits)
+    ]
     pairs = pd.concat(parts, ignore_index=True)
-    draw(name, pairs, out.with_suffix(".png"))
     second = {"skeletonema": [regression], "isochrysis": [persistence]}.get(name, [])
-    pairs = pd.concat([pairs, *(guess(pairs) for guess in (baseline, *second))], ignore_index=True)
+    return pd.concat([pairs, *(guess(pairs) for guess in (baseline, *second))], ignore_index=True)
+
+
+def in_other_seeds(culture: Culture, model: str, values: Values, out: Path) -> pd.DataFrame:
+    [split] = culture.splits
+    runs = {seed: values[model][split.name] | {"seed": seed} for seed in UNUSED_SEEDS[1:]}
+    return pd.concat(
+        scored_pairs(culture, model, split, keys, out / "seeds").assign(model=f"{model}, seed {seed}")
+        for seed, keys in runs.items()
+    )
+
+
+def held_back_skill(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Of all splits together."""
+    return skill(pairs[pairs["part"] == "held back"].assign(split="all"))
+
+
+def benchmark(name: str, data: Path, out: Path) -> None:
+    culture = laid_out(name, data, out)
+    values = fit_all(culture, out)
+    (out / "values.toml").write_text(tomli_w.dumps({name: values}), encoding="utf-8")
+    pairs = all_pairs(name, culture, values, out)
+    draw(name, pairs[pairs["model"].isin(MODELS)], out.with_suffix(".png"))
     pairs.to_csv(out / "pairs.csv", index=False)
-    tables = [pd.DataFrame(values), skill(pairs)]
+    tables = [pd.DataFrame({(m, s): own for m in values for s, own in values[m].items()}), skill(pairs)]
     if name == "skeletonema":
-        tables.append(skill(pairs[pairs["part"] == "held back"].assign(split="all four")))
+        tables.append(held_back_skill(pairs))
     if name == "prochlorococcus":
-        [split] = culture.splits
-        for seed in UNUSED_SEEDS[1:]:
-            again = scored_pairs(culture, "geider", split, values["geider", split.name] | {"seed": seed}, out / "seeds")
-            pairs = pd.concat([pairs, again.assign(model=f"geider, seed {seed}")], ignore_index=True)
-        tables.append(diel_cycle(pairs))
+        tables.append(diel_cycle(pd.concat([pairs, in_other_seeds(culture, "geider", values, out)], ignore_index=True)))
     print(f"\n{name}", *(table.to_string(float_format="{:.3g}".format) for table in tables), sep="\n\n", flush=True)
 
 
