@@ -6,7 +6,7 @@ LE is the mean of two seeds, with three times the usual ensembles in a column. I
 import logging
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,7 @@ WATERS: dict[str, tuple[str, dict[str, Any]]] = {
     "`culture`, as a chemostat": ("culture", {"culture.dilution_per_day": 0.5}),
 }
 PER_METRE = {"column": 300, "station": 100, "culture": 4000}
+GRIDDED = ("eulerian", "extended-eulerian")
 
 
 def totals(scenario: Any, keys: dict[str, Any]) -> np.ndarray:
@@ -49,27 +50,41 @@ def totals(scenario: Any, keys: dict[str, Any]) -> np.ndarray:
     return np.array([found[f"totals/{name}"][-1] for name in ("net_carbon_production", "divisions")])
 
 
+class Accuracy(NamedTuple):
+    le: np.ndarray  # (seed, measure, taxon)
+    ratios: np.ndarray  # (column of the table, taxon)
+    moved: np.ndarray  # by a quarter of the step, in each gridded variant
+
+
+def accuracy(base: str, keys: dict[str, Any]) -> Accuracy:
+    scenario = phytowalk.load_scenario(base, keys)
+    seeds = np.array([totals(scenario, {"seed": seed, "ensembles.per_metre": PER_METRE[base]}) for seed in (1, 2)])
+    le, step_minutes = seeds.mean(axis=0), scenario.value_of("time.step_minutes")
+    usual, finer = (
+        np.array([totals(scenario, {"variant": variant, "time.step_minutes": minutes}) for variant in GRIDDED])
+        for minutes in (step_minutes, step_minutes / 4)
+    )
+    moved = np.abs(finer[:, 0] / usual[:, 0] - 1).max(axis=1)
+    return Accuracy(seeds, np.array([usual[0, 0] / le[0], *(usual[1] / le)]), moved)
+
+
+def jitter(base: str, keys: dict[str, Any]) -> float:
+    """How far a tiny change moves the classes' totals, as a share: their scatter over four first nitrates, pooled."""
+    scenario = phytowalk.load_scenario(base, keys | {"variant": "extended-eulerian"})
+    din = scenario.value_of("initial.din_mg_per_m3") * (1 + 1e-4 * np.arange(4))
+    logs = np.log([totals(scenario, {"initial.din_mg_per_m3": float(own)}) for own in din])
+    return float(np.sqrt(logs.var(axis=0, ddof=1).mean()))
+
+
 def main() -> None:
     logging.getLogger("phytowalk").setLevel(logging.ERROR)
     waters = WATERS | {f"`{Path(path).name}`": ("column", {"forcing.path": path}) for path in sys.argv[1:2]}
     print("| Water and cells | `eulerian`'s carbon | The classes' carbon | Their divisions | A quarter of the step |")
     print("|---|---|---|---|---|")
-    for name, (base, keys) in waters.items():
-        scenario = phytowalk.load_scenario(base, keys)
-        le = np.mean(
-            [totals(scenario, {"seed": seed, "ensembles.per_metre": PER_METRE[base]}) for seed in (1, 2)], axis=0
-        )
-        usual, finer = (
-            np.array(
-                [
-                    totals(scenario, {"variant": v, "time.step_minutes": minutes})
-                    for v in ("eulerian", "extended-eulerian")
-                ]
-            )
-            for minutes in (scenario.time.step_minutes, scenario.time.step_minutes / 4)
-        )
-        ratios = [", ".join(f"{ratio:.3f}" for ratio in own) for own in (usual[0, 0] / le[0], *(usual[1] / le))]
-        moved = ", ".join(f"{share:.1%}" for share in np.abs(finer[:, 0] / usual[:, 0] - 1).max(axis=1))
+    for name, water in waters.items():
+        found = accuracy(*water)
+        ratios = [", ".join(f"{ratio:.3f}" for ratio in own) for own in found.ratios]
+        moved = ", ".join(f"{share:.1%}" for share in found.moved)
         print(f"| {name} | {' | '.join(ratios)} | {moved} |", flush=True)
 
 
