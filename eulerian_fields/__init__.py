@@ -1,5 +1,5 @@
 """What is solved on a grid: transport, nutrients and detritus, and underwater light."""
 
-import phytowalk_runtime  # noqa: F401  (it checks the packages, and answers to their old module names)
+import phytowalk_runtime  # noqa: F401  (it checks the packages)
 
 __all__: list[str] = []

@@ -45,6 +45,9 @@ class BaseScenario(Time):
             raise ValueError(f"base is {self.base}, which cannot be a {kind}; these can: {', '.join(bases)}")
         return self
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and dict(self) == dict(other)  # strays change no run
+
     @property
     def is_gridded(self) -> bool:
         """Whether its variant has no particles, and so draws no random numbers."""

@@ -10,6 +10,7 @@ from forcing.files.cf_axes import axes_of, positions_on, timeless_sizes
 from forcing.files.netcdf import Variable, is_netcdf, read_header
 from forcing.files.tables import TableColumn, TableFile, read_table
 from forcing.geometry.grid import MapFrame
+from forcing.geometry.sphere import in_region
 from phytowalk_runtime.errors import InputError
 
 _POSITIONS = {
@@ -134,8 +135,8 @@ def read_bathymetry(
     path, notes = file.path, [] if notes is None else notes
     survey = read_survey(file, notes)
     if region:
-        in_x = (survey.longitude_deg - region[0]) % 360 <= (region[1] - region[0]) % 360
-        in_y = (survey.latitude_deg >= region[2]) & (survey.latitude_deg <= region[3])
+        in_x = in_region(region, survey.longitude_deg, np.array(region[2]))
+        in_y = in_region(region, np.array(region[0]), survey.latitude_deg)
         survey = Soundings(survey.longitude_deg[in_x], survey.latitude_deg[in_y], survey.depth_m[np.ix_(in_y, in_x)])
     if min(survey.depth_m.shape) < 2 or not np.all(np.abs(survey.latitude_deg) <= 90):
         raise InputError(

@@ -61,6 +61,7 @@ class Forcing(Parameters):
     crs: str | None = Field(default=None, examples=["EPSG:2193"])
     """The projection of a mesh in metres. Without one, domain.longitude_deg and latitude_deg place its middle."""
     variables: Variables = Variables()
+    """The files' names for their variables."""
 
     _as_utc = field_validator("time_origin", mode="before")(as_utc)
 

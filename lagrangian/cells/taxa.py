@@ -181,7 +181,19 @@ class Taxon(Parameters):
         return next((part for part in ("physiology", "division") if hasattr(getattr(self, part), name)), None)
 
     def value_of(self, key: str) -> Any:
-        """One of `PARAMETERS`; None if this kind of cell has no such thing."""
+        """The value of a parameter that can be heritable, whichever part holds it.
+
+        Parameters
+        ----------
+        key : str
+            As it is spelt under ``taxa.NAME``. The value is None if this kind of cell has no such parameter.
+
+        Examples
+        --------
+        >>> import phytowalk
+        >>> phytowalk.Taxon(mortality_per_day=0.03).value_of("mortality_per_day")
+        0.03
+        """
         holder = self._holder(key.partition(".")[0])
         return reduce(lambda part, name: getattr(part, name, None), key.split("."), getattr(self, holder or "", self))
 

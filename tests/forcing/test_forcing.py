@@ -169,7 +169,7 @@ def test_gotm_output_supplies_depth_period_place_temperature_and_mixing(run, tmp
         ("nuh", {}, "lacks nuh"),
         (None, {"time.days": 3}, "covers days 0 to 2"),
         (None, {"time.start": "2001-05-31"}, "covers days 1 to 3"),
-        (None, {"domain.depth_m": 50}, "supplies the depth"),
+        (None, {"domain.depth_m": 50}, "depth_m applies only without forcing.path"),
     ],
 )
 def test_gotm_output_that_does_not_fit_is_refused(tmp_path, leave_out, keys, message):

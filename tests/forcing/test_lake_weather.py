@@ -110,7 +110,6 @@ NO_HEADER = {"initial_water.temperature_profiles": "2000-07-01 00:00:00 3 2\n-1 
         (NO_HEADER, "tables.temperature.header"),
         (NO_HEADER | {"tables.temperature.header": ["time", "depth_m", "temperature_celsius"]}, "fewer than 3"),
         ({"time.step_minutes": 60}, "Keep it to 30"),
-        ({"biology.enabled": False, "initial.oxygen_g_per_m3": 1}, "only with biology.enabled"),
         ({"initial_water.snow_m": 0.1}, "needs ice"),
         ({"initial_water.ice_m": 0.1, "weather.ice": False}, "Keep one"),
         ({"variant": "le", "biology.enabled": False}, "needs biology.enabled"),
@@ -120,6 +119,11 @@ NO_HEADER = {"initial_water.temperature_profiles": "2000-07-01 00:00:00 3 2\n-1 
 def test_bad_input_is_named(scenario, keys, message):
     with pytest.raises(phytowalk.InputError, match=message):
         phytowalk.check(scenario(keys))
+
+
+def test_a_species_that_is_given_without_biology_is_named(scenario, caplog):
+    phytowalk.check(scenario({"biology.enabled": False, "initial.oxygen_g_per_m3": 1}))
+    assert "Not used, because biology.enabled is false: initial.oxygen_g_per_m3." in caplog.text
 
 
 def test_column_takes_the_lakes_temperature_mixing_and_light(scenario):

@@ -69,7 +69,7 @@ def test_check_says_the_width_and_the_keys_that_are_not_used(tmp_path, caplog):
     text = said("ugrid.nc", keys)
     assert "96 columns 500 m wide. They have 100.00% of its area, and 100.00% of its volume" in text
     assert "longitudes and latitudes: forcing.crs." in text
-    assert "grid of their own: domain.column_width_m, forcing.crs." in said("z.nc", keys)
+    assert "grid of their own: forcing.crs, domain.column_width_m." in said("z.nc", keys)
     assert "Not used" not in said("z.nc", {})
 
 

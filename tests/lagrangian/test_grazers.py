@@ -178,7 +178,7 @@ def test_what_cannot_be_is_refused():
     for base, keys, message in (
         ("shelf", {"bed.kind": "open"}, "only a column"),
         ("column", {"grazers.a.growth_efficiency": 0.8}, "must not sum to over 1"),
-        ("column", {f"grazers.{name}.holling_type": 2 for name in "abcde"}, "up to 4 grazers"),
+        ("column", {f"grazers.{name}.holling_type": 2 for name in "abcde"}, "5 grazers, and may be at most 4"),
     ):
         with pytest.raises(InputError, match=message):
             load_scenario(base, keys)

@@ -124,7 +124,7 @@ def test_every_element_closes_and_every_cell_stays_a_possible_one(run, tmp_path,
         assert end - start == pytest.approx(booked_gain_mg(file, element), abs=1e-10 * start), element
     fields = file["fields"]
     assert all(fields[name][:].min() >= 0 for name in ("din", "drsi", "dip", "cells", "carbon", "chlorophyll"))
-    is_alive, taxon = fields["cells"][:, 0] > 0, load_scenario(base, keys).value_of(f"taxa.{file['taxon'].asstr()[0]}")
+    is_alive, taxon = fields["cells"][:, 0] > 0, load_scenario(base, keys).taxa[file["taxon"].asstr()[0]]
     assert fields["mark_mean"][:, 0][is_alive] == pytest.approx(-3, rel=1e-9)
     weight_mg, quota = fields["weight_mean"][1:, 0][is_alive[1:]], fields["n_quota_mean"][:, 0][is_alive]
     assert taxon.starvation_mg_c < weight_mg.min() and weight_mg.max() < 1.5 * taxon.fission_mg_c  # some seeded are
