@@ -163,7 +163,7 @@ def scale(rounds: int, folder: Path) -> None:
 
 
 def install_read_only(folder: Path) -> None:
-    for package in ("phytowalk_runtime", "forcing", "eulerian_fields", "lagrangian", "experiments"):
+    for package in ("phytowalk_runtime", "forcing", "eulerian_fields", "lagrangian", "experiments", "phytowalk"):
         shutil.copytree(HERE.parent / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
     compileall.compile_dir(folder, quiet=1)  # as pip does
     for path in folder.rglob("*"):
@@ -172,7 +172,7 @@ def install_read_only(folder: Path) -> None:
 
 def seconds_until(phrases: list[str], arguments: list[str], install: Path, cache: Path) -> list[float]:
     """When the command first says each phrase, in their order."""
-    command, seconds, began = [sys.executable, "-m", "experiments", *arguments], [], time.perf_counter()
+    command, seconds, began = [sys.executable, "-m", "phytowalk", *arguments], [], time.perf_counter()
     environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache)}
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, cwd=install, env=environment

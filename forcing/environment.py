@@ -6,15 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from forcing.atmosphere import sunlight
 from forcing.atmosphere.lamp import Lamp
-from forcing.atmosphere.sunlight import (
-    LocalDays,
-    Suns,
-    seconds_into_day,
-    spread_by_sun,
-    sun_height,
-    surface_par_umol_per_m2_per_s,
-)
 from forcing.atmosphere.weather import Weather, WeatherSeries
 from forcing.files.calendars import Calendar
 from forcing.files.series import Curve
@@ -70,7 +63,7 @@ class Environment:
     horizontal_mixing_m2_per_s: float
     flow: Flow | None
     loads: Loads
-    suns: Suns | None = None  # of the columns, unless all have that of `longitude_deg` and `latitude_deg`
+    suns: sunlight.Suns | None = None  # of the columns, unless all have that of `longitude_deg` and `latitude_deg`
     lamp: Lamp | None = None  # in place of any sun
     ice_m: Curve | None = None  # where the mixing is computed; `weather` is already shaded by it
     _mean_heights: dict[int, Any] = field(default_factory=dict, init=False, repr=False)  # of the latest days
@@ -81,7 +74,7 @@ class Environment:
     def solar_days_at_start(self) -> np.ndarray:
         """Each column's local mean solar time, as a share of the day."""
         longitude_deg = self.suns.longitude_deg if self.suns else np.full(self.grid.columns, self.longitude_deg)
-        return seconds_into_day(self.start) / SECONDS_PER_DAY + longitude_deg / 360
+        return sunlight.seconds_into_day(self.start) / SECONDS_PER_DAY + longitude_deg / 360
 
     def sun_height(self, time_s: float) -> float | np.ndarray:
         """One for all columns, or one for each."""
@@ -89,7 +82,7 @@ class Environment:
             return self.lamp.height(time_s)
         if self.suns:
             return self.suns.heights(self.moment(time_s))
-        return sun_height(self.moment(time_s), self.longitude_deg, self.latitude_deg)
+        return sunlight.sun_height(self.moment(time_s), self.longitude_deg, self.latitude_deg)
 
     def surface_par_umol_per_m2_per_s(self, time_s: float) -> float | np.ndarray:
         """One for all columns, or one for each."""
@@ -98,7 +91,7 @@ class Environment:
             return self.lamp.par_at(time_s)
         if weather.par_umol is None:
             cloud = self._held(weather.cloud_fraction, time_s) if weather.cloud_fraction else self.cloud_fraction
-            return surface_par_umol_per_m2_per_s(self.sun_height(time_s), cloud)
+            return sunlight.surface_par_umol_per_m2_per_s(self.sun_height(time_s), cloud)
         if not weather.par_is_daily_mean:
             return self._held(weather.par_umol, time_s)
         return self._through_the_day(weather.par_umol, time_s)
@@ -121,9 +114,12 @@ class Environment:
         """Each column's day begins at its own midnight. A map across the date line keeps the date of its middle."""
         middle_deg = (self.longitude_deg + 180) % 360 - 180
         apart_deg = (self.suns.longitude_deg - middle_deg + 180) % 360 - 180 if self.suns else 0.0
-        middle, days = LocalDays(self.start, middle_deg), LocalDays(self.start, middle_deg + apart_deg).of(time_s)
+        middle, days = (
+            sunlight.LocalDays(self.start, middle_deg),
+            sunlight.LocalDays(self.start, middle_deg + apart_deg).of(time_s),
+        )
         height, par = np.maximum(self.sun_height(time_s), 0), 0.0
         for day in range(int(np.min(days)), int(np.max(days)) + 1):
             mean, mean_height = self._held(daily_mean, middle.row_s(day)), self._mean_height(day, middle.noon_s(day))
-            par += (days == day) * spread_by_sun(mean, height, mean_height, _SAMPLES_A_DAY)
+            par += (days == day) * sunlight.spread_by_sun(mean, height, mean_height, _SAMPLES_A_DAY)
         return par

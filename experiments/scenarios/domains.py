@@ -319,3 +319,6 @@ class Ocean(Sea, Forcing):
         moves = has_sea_level and (self.boundaries == "open" if self.sea_level is None else self.sea_level == "file")
         place_deg = self.longitude_deg, self.latitude_deg
         return Extent(self.region, self.max_depth_m, self.column_width_m, place_deg, moves)
+
+
+AnyDomain = Column | WeatherColumn | GotmColumn | Shelf | Ocean | Flask

@@ -8,19 +8,7 @@ from pydantic import Field, model_validator
 
 from eulerian_fields.chemistry import Detritus
 from eulerian_fields.grazers import MOST_GRAZERS, Grazer
-from experiments.scenarios.domains import (
-    Boundary,
-    Column,
-    Domain,
-    Flask,
-    GotmColumn,
-    IdealWater,
-    Ocean,
-    OpenWater,
-    Sea,
-    Shelf,
-    WeatherColumn,
-)
+from experiments.scenarios import domains
 from experiments.scenarios.scenario import BaseScenario
 from forcing.idealised.stratification import Pycnocline
 from forcing.water.initial_water import PROFILE_COLUMNS
@@ -55,7 +43,7 @@ class Scenario(BaseScenario):
     variant: Literal["le", "lae", "bo-le", "bo-lae", "eulerian", "extended-eulerian"] = "le"
     """le keeps each ensemble's state, lae averages it per control volume, and bo- is biomass-only. eulerian is an
     ordinary gridded model, and extended-eulerian a grid with cell numbers and classes of cell."""
-    domain: Column | WeatherColumn | GotmColumn | Shelf | Ocean | Flask = Column()
+    domain: domains.AnyDomain = domains.Column()
     """The water, and all that drives it."""
     ensembles: Sampling = needing("particles", default=Sampling())
     """How many ensembles stand for the cells."""
@@ -74,7 +62,7 @@ class Scenario(BaseScenario):
 
     @classmethod
     def _usual(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        domain = given["domain"] if isinstance(given.get("domain"), Domain) else Column
+        domain = given["domain"] if isinstance(given.get("domain"), domains.Domain) else domains.Column
         return {"base": domain.bases[0], **domain.usual}
 
     def _given(self) -> dict[str, Any]:
@@ -110,13 +98,13 @@ class Scenario(BaseScenario):
         return ""
 
     @property
-    def water(self) -> OpenWater:
+    def water(self) -> domains.OpenWater:
         """The domain as it is run, which for a flask is a column of one layer."""
-        return self.domain.as_column() if isinstance(self.domain, Flask) else self.domain
+        return self.domain.as_column() if isinstance(self.domain, domains.Flask) else self.domain
 
     @property
-    def boundary(self) -> Boundary:
-        return self.domain.boundary if isinstance(self.domain, Sea) else Boundary()
+    def boundary(self) -> domains.Boundary:
+        return self.domain.boundary if isinstance(self.domain, domains.Sea) else domains.Boundary()
 
     @property
     def present_grazers(self) -> dict[str, Grazer]:
@@ -129,14 +117,14 @@ class Scenario(BaseScenario):
     def features(self) -> dict[str, tuple[Any, str]]:
         rules, biology, sample, water = VARIANTS[self.variant], self.biology, self.ensembles, self.domain
         rebalances = sample.rebalance_lae and rules.averages and biology.equilibrate == "all"
-        has_layer = isinstance(water, IdealWater) and (
+        has_layer = isinstance(water, domains.IdealWater) and (
             isinstance(water.mixing, Pycnocline) or not (water.temperature.profiles or water.temperature.summer_depth_m)
         )
         return super().features() | {
             "division": (rules.divides, "biomass-only cells all have one weight, and neither divide nor starve"),
             "averaging": (rules.averages, "only the lae and bo-lae variants average"),
             "phosphorus": (self.has_phosphorus, "no taxon has a phosphorus table"),
-            "depth": (not isinstance(water, Flask), "nothing in a flask shades, sinks or swims"),
+            "depth": (not isinstance(water, domains.Flask), "nothing in a flask shades, sinks or swims"),
             "mixed layer": (has_layer, "neither the mixing nor the temperature has that layer"),
             "sigmoids in cells": (not all(t.makes_chlorophyll for t in self.taxa.values()), "Geider's cells have none"),
             "midpoint to choose": (None in (biology.photosynthesis_midpoint, biology.uptake_midpoint), "both are set"),

@@ -16,15 +16,7 @@ from typing import Any, BinaryIO
 from filelock import Timeout
 
 from experiments.scenarios.versions import require_known_format
-from experiments.storage.frames import (
-    ChunkedArray,
-    Stored,
-    as_frame,
-    facts_of,
-    read_frames,
-    stored_frames,
-    write_frames,
-)
+from experiments.storage import frames
 from phytowalk_runtime.errors import InputError
 from phytowalk_runtime.locks import held
 from phytowalk_runtime.stored import DamagedError, Frame
@@ -50,17 +42,20 @@ class Checkpoint:
         self._record_bytes = 0
 
     def save(
-        self, facts: dict[str, Any], new_records: Iterable[Frame], state: Iterable[Frame | tuple[str, ChunkedArray]]
+        self,
+        facts: dict[str, Any],
+        new_records: Iterable[Frame],
+        state: Iterable[Frame | tuple[str, frames.ChunkedArray]],
     ) -> None:
         with self._records.open("ab") as file:
             file.truncate(self._record_bytes)  # of what a kill left behind
-            write_frames(new_records, file.write)
+            frames.write_frames(new_records, file.write)
             _to_disk(file)
         record_bytes, draft = self._records.stat().st_size, self._state.with_suffix(".new")
         try:
             with draft.open("wb") as file:
-                header = as_frame("checkpoint", {"record_bytes": record_bytes, **facts})
-                write_frames(chain([header], state), file.write)
+                header = frames.as_frame("checkpoint", {"record_bytes": record_bytes, **facts})
+                frames.write_frames(chain([header], state), file.write)
                 _to_disk(file)
             draft.replace(self._state)
         finally:
@@ -69,25 +64,25 @@ class Checkpoint:
 
     def facts(self) -> dict[str, Any]:
         with self._state.open("rb") as file:
-            header = next(read_frames(file, self._state.stat().st_size), None)
+            header = next(frames.read_frames(file, self._state.stat().st_size), None)
         if header is None:
             raise DamagedError("its state is empty")
-        facts = facts_of(header[1])
+        facts = frames.facts_of(header[1])
         require_known_format(facts["format_version"], self.folder)
         self._record_bytes = facts["record_bytes"]
         return facts
 
-    def state(self) -> Iterator[Stored]:
+    def state(self) -> Iterator[frames.Stored]:
         with self._state.open("rb") as file:
-            frames = stored_frames(file, self._state.stat().st_size)
-            next(frames).whole()
-            yield from frames
+            stored = frames.stored_frames(file, self._state.stat().st_size)
+            next(stored).whole()
+            yield from stored
 
     def records(self) -> Iterator[Frame]:
         if not self._records.exists():
             raise DamagedError("its records are missing")
         with self._records.open("rb") as file:
-            yield from read_frames(file, self._record_bytes)
+            yield from frames.read_frames(file, self._record_bytes)
 
     def discard(self) -> None:
         for file in (self._state, self._records, self._state.with_suffix(".new")):

@@ -3,16 +3,8 @@
 from functools import cache
 from typing import Any
 
+from forcing.files import gridded_series
 from forcing.files.cf_axes import clock_of
-from forcing.files.gridded_series import (
-    FileRecord,
-    checked_clock,
-    in_calendar,
-    one_series,
-    record_dates,
-    stands_for_interval,
-    untimed_error,
-)
 from forcing.files.netcdf import Variable
 from forcing.ocean.files import OceanFiles
 from forcing.ocean.keys import Forcing
@@ -41,8 +33,8 @@ class Records:
     def __contains__(self, name: str) -> bool:
         return name in self._fields
 
-    def at(self, name: str, date: Any) -> FileRecord:
-        return self._records[name].get(date) or FileRecord(self._fields[name], {})
+    def at(self, name: str, date: Any) -> gridded_series.FileRecord:
+        return self._records[name].get(date) or gridded_series.FileRecord(self._fields[name], {})
 
     def variables(self, name: str) -> list[Variable]:
         """One for each file that a field is read from."""
@@ -51,12 +43,14 @@ class Records:
     def _read_dates(self, clock: Variable) -> list[Any]:
         """Fields that share a clock keep the same times, so one that is a mean speaks for all."""
         fields = clock.header.variables.values()
-        are_means = any(stands_for_interval(field, False) and clock_of(field) is clock for field in fields)
-        dates = record_dates(clock, self._keys.time_origin, are_means, self._files.note)
+        are_means = any(
+            gridded_series.stands_for_interval(field, False) and clock_of(field) is clock for field in fields
+        )
+        dates = gridded_series.record_dates(clock, self._keys.time_origin, are_means, self._files.note)
         self._calendar = self._calendar or next((date.calendar for date in dates), "")
-        return in_calendar(clock, dates, self._calendar)
+        return gridded_series.in_calendar(clock, dates, self._calendar)
 
-    def _gather(self, first: Variable, is_field: bool) -> dict[Any, FileRecord]:
+    def _gather(self, first: Variable, is_field: bool) -> dict[Any, gridded_series.FileRecord]:
         alike = [
             variable
             for variable in self._files.matching([first.name])
@@ -64,8 +58,8 @@ class Records:
         ]
         parts = []
         for variable in alike:
-            if clock := checked_clock(variable):
+            if clock := gridded_series.checked_clock(variable):
                 parts.append((variable, clock, self._dates(clock)))
             elif is_field and len(alike) > 1:
-                raise untimed_error(variable)
-        return one_series(parts, self._files.note) if parts else {}
+                raise gridded_series.untimed_error(variable)
+        return gridded_series.one_series(parts, self._files.note) if parts else {}

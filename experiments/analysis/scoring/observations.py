@@ -9,20 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from experiments.analysis.scoring import observed_tables
 from experiments.analysis.scoring.filters import cells_of, chosen_rows, numbers_of, place_titles
 from experiments.analysis.scoring.measurements import Measurement
 from experiments.analysis.scoring.model_profiles import ScoredRun
-from experiments.analysis.scoring.observed_tables import (
-    OPTIONS_PREFIX,
-    depths_m,
-    elapsed_days,
-    observations_file,
-    observed_column,
-    observed_field,
-    open_table,
-    with_column,
-    with_elapsed_time,
-)
 from experiments.analysis.scoring.quantities import Counterpart, quantity
 from experiments.analysis.scoring.units import Unit, model_unit, unit_in_title, without_logarithm
 from experiments.scenarios.dotted import flattened
@@ -181,7 +171,7 @@ def _times(table: Table, asked: Measurement) -> tuple[Rows, str]:
         start_day = asked.start_day
         since = f"in the run, which starts on its day {start_day:g}" if start_day else "since the run's start"
         table.note(f"its {table.heading('time')} is taken as time {since}.")
-        return {"day": elapsed_days(table)}, sampling or "instant"
+        return {"day": observed_tables.elapsed_days(table)}, sampling or "instant"
     if asked.start_day:
         raise InputError(f"--start-day applies only to days or hours since a start, which {table.path} does not give.")
     if sampling in AT_THE_END:
@@ -199,7 +189,7 @@ def _times(table: Table, asked: Measurement) -> tuple[Rows, str]:
 def _depths(table: Table, what: Counterpart, rows: Rows) -> Rows:
     if what.group == "fields" or what.is_by_depth:
         is_profiled = what.is_by_depth and what.group == "fields"
-        found = depths_m(table, rows.get("time", rows.get("day")) if is_profiled else None)
+        found = observed_tables.depths_m(table, rows.get("time", rows.get("day")) if is_profiled else None)
         if found is None and what.is_by_depth:
             where = "at the surface" if is_profiled else "of the whole column"
             key = table.file.key("columns.depth_m")
@@ -255,23 +245,27 @@ def _unchosen(rows: Rows, asked: Measurement, path: Input) -> dict[str, np.ndarr
 
 
 def _opened(name: str, asked: Measurement, path: Input, run: ScoredRun) -> tuple[Table, Counterpart, list[str]]:
-    file = observations_file(path, asked.options)
+    file = observed_tables.observations_file(path, asked.options)
     if file.options.repeated:
         raise InputError(f"{file.key('repeated')} does not apply: every row of observations is scored.")
-    file = with_column(file, "value", asked.column) if asked.column else file
+    file = observed_tables.with_column(file, "value", asked.column) if asked.column else file
     fields = {path[len("fields/") :]: v.units for path, v in run.variables.items() if path.startswith("fields/")}
-    what = quantity(run, asked.field or observed_field(file, fields), asked.taxon)
-    classes, column = _class_titles(file, asked, what), observed_column(what.field, what.unit.above)
+    what = quantity(run, asked.field or observed_tables.observed_field(file, fields), asked.taxon)
+    classes, column = _class_titles(file, asked, what), observed_tables.observed_column(what.field, what.unit.above)
     names = ("share", "fraction") if classes else (*column.other_names, heading(what.field.rpartition("/")[2]))
     names = column.other_names if what.bottom and not classes else names
-    return open_table(file, column._replace(other_names=(*names, *[heading(name)] * bool(name)))), what, classes
+    return (
+        observed_tables.open_table(file, column._replace(other_names=(*names, *[heading(name)] * bool(name)))),
+        what,
+        classes,
+    )
 
 
 def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) -> ObservedVariable:
     with gathering_unused() as unused:
         whole, what, classes = _opened(name, asked, path, run)
     table, left_out = chosen_rows(whole, asked.where, asked.station)
-    table = with_elapsed_time(table)
+    table = observed_tables.with_elapsed_time(table)
     rows, floor = _values(table, name, asked, what, bool(classes))
     times, sampling = _times(table, asked)
     rows |= times | _depths(table, what, times) | {key: numbers_of(table, title) for key, title in asked.keys.items()}
@@ -288,9 +282,9 @@ def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) ->
         in_any_year &= ~applies | (reason == "outside the chosen period")
     if "error" in rows and (bad := kept & ~(rows["error"] > 0)).any():
         raise InputError(f"{table.path}, line {table.lines[np.argmax(bad)]}: {asked.error} must be above 0.")
-    options = flattened(whole.file.options.model_dump(exclude_defaults=True), OPTIONS_PREFIX)
+    options = flattened(whole.file.options.model_dump(exclude_defaults=True), observed_tables.OPTIONS_PREFIX)
     if "day" in rows:
-        options.pop(f"{OPTIONS_PREFIX}units.time", None)
+        options.pop(f"{observed_tables.OPTIONS_PREFIX}units.time", None)
     notes = list(dict.fromkeys(whole.notes + table.notes + unused.notes(unused.reasons_for(options))))
     chosen, every_year = subset(rows, kept), subset(rows, in_any_year)
     return ObservedVariable(name or what.field, asked, what, sampling, chosen, every_year, floor, left_out, notes)
