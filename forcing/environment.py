@@ -114,10 +114,8 @@ class Environment:
         """Each column's day begins at its own midnight. A map across the date line keeps the date of its middle."""
         middle_deg = (self.longitude_deg + 180) % 360 - 180
         apart_deg = (self.suns.longitude_deg - middle_deg + 180) % 360 - 180 if self.suns else 0.0
-        middle, days = (
-            sunlight.LocalDays(self.start, middle_deg),
-            sunlight.LocalDays(self.start, middle_deg + apart_deg).of(time_s),
-        )
+        middle = sunlight.LocalDays(self.start, middle_deg)
+        days = sunlight.LocalDays(self.start, middle_deg + apart_deg).of(time_s)
         height, par = np.maximum(self.sun_height(time_s), 0), 0.0
         for day in range(int(np.min(days)), int(np.max(days)) + 1):
             mean, mean_height = self._held(daily_mean, middle.row_s(day)), self._mean_height(day, middle.noon_s(day))

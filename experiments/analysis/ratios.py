@@ -148,6 +148,5 @@ def estimate(rows: list[Row], measure: str, caveat: Caveat) -> Estimate:
     if not is_finding or measure.startswith(("lowest", "highest")):  # noise alone moves an extreme away from 1
         verdict = ""
     run, reference, taxon = (str(rows[0][key]) for key in ("run", "reference", "taxon"))
-    return Estimate(
-        run, reference, taxon, measure, len(ratios), mean, mean - half, mean + half, verdict, caveat.text, is_finding
-    )
+    interval = mean, mean - half, mean + half
+    return Estimate(run, reference, taxon, measure, len(ratios), *interval, verdict, caveat.text, is_finding)

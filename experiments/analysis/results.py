@@ -111,11 +111,8 @@ class Result(StoredRun):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path)
         self._datasets: dict[str, xr.Dataset] = {}
-        self._series = {
-            path.partition("/")[2]: stored.name.split("/")[1:]
-            for path, stored in self.variables.items()
-            if path.startswith(("totals/", "budget/"))
-        }
+        series = [path for path in self.variables if path.startswith(("totals/", "budget/"))]
+        self._series = {path.partition("/")[2]: self.variables[path].name.split("/")[1:] for path in series}
 
     def close(self) -> None:
         """Close the file, as the end of a ``with`` block does.

@@ -24,11 +24,8 @@ def effective_size(cells: np.ndarray, squared_cells: np.ndarray) -> np.ndarray:
 
 def weighted_summary(values: np.ndarray, cells: np.ndarray) -> dict[str, float]:
     """The statistics of all the cells, as if each had been listed."""
-    sample = {
-        "cells": cells.sum(),
-        "ensembles": len(cells),
-        "effective_size": float(effective_size(cells.sum(), (cells**2).sum())),
-    }
+    effective = float(effective_size(cells.sum(), (cells**2).sum()))
+    sample = {"cells": cells.sum(), "ensembles": len(cells), "effective_size": effective}
     if not len(cells):
         return dict.fromkeys(["mean", "sd", "cv", *_QUANTILES], np.nan) | sample
     mean = values[0] + np.average(values - values[0], weights=cells)  # so that identical cells have no spread at all

@@ -45,9 +45,8 @@ class LocalCores:
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
         """Each task's index with its result or Failure, as it ends."""
-        futures = {
-            self._threads.submit(self._processes.call, cloudpickle.dumps(t)): index for index, t in enumerate(tasks)
-        }
+        pickled = map(cloudpickle.dumps, tasks)
+        futures = {self._threads.submit(self._processes.call, task): index for index, task in enumerate(pickled)}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
 
@@ -80,9 +79,8 @@ class DaskCluster:
         return 1
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        futures = {
-            self._client.submit(_on_worker, cloudpickle.dumps(t), pure=False): index for index, t in enumerate(tasks)
-        }
+        pickled = map(cloudpickle.dumps, tasks)
+        futures = {self._client.submit(_on_worker, task, pure=False): index for index, task in enumerate(pickled)}
         for future in self._dask.as_completed(list(futures), loop=self._client.loop):
             try:
                 outcome = future.result()

@@ -32,11 +32,8 @@ class Solution(NamedTuple):
 def judged(shares: np.ndarray, slopes: np.ndarray, misfit: float, is_idle: np.ndarray, trouble: str) -> Solution:
     """A key is loose if, by the slopes, the others can make up for its moving by half its range."""
     sizes, is_loose = np.linalg.norm(slopes, axis=0), np.zeros(len(shares), bool)
-    alike = [
-        (one, other)
-        for one, other in itertools.combinations(np.flatnonzero(~is_idle).tolist(), 2)
-        if abs(slopes[:, one] @ slopes[:, other]) > _ALIKE * sizes[one] * sizes[other]
-    ]
+    pairs = itertools.combinations(np.flatnonzero(~is_idle).tolist(), 2)
+    alike = [(a, b) for a, b in pairs if abs(slopes[:, a] @ slopes[:, b]) > _ALIKE * sizes[a] * sizes[b]]
     bound = ["lower" if share < _ON_BOUND else "upper" if share > 1 - _ON_BOUND else "" for share in shares]
     for key in np.flatnonzero(~is_idle):
         rest, moved = np.arange(len(shares)) != key, slopes[:, key] * np.copysign(0.5, 0.5 - shares[key])
@@ -68,15 +65,8 @@ def solve(errors: Errors, start: np.ndarray, max_steps: int) -> Solution:
         return slopes / scale
 
     # The cube is moved to [1, 2], because scipy sizes its first step and its tolerance by the distance from 0.
-    found = optimize.least_squares(
-        lambda shifted: errors([shifted - 1])[0] / scale,
-        start + 1,
-        jacobian,
-        bounds=(1, 2),
-        ftol=1e-6,
-        xtol=1e-5,
-        max_nfev=max_steps + 1,
-    )
+    limits = {"bounds": (1, 2), "ftol": 1e-6, "xtol": 1e-5, "max_nfev": max_steps + 1}
+    found = optimize.least_squares(lambda shifted: errors([shifted - 1])[0] / scale, start + 1, jacobian, **limits)
     shares, slopes, left = found.x - 1, found.jac, np.linalg.norm(found.fun)
     # scipy also reports success when noise has shrunk its steps to nothing, so ask the slopes what is left to gain.
     promised = np.linalg.norm(optimize.lsq_linear(slopes, -found.fun, (-shares, 1 - shares)).fun)

@@ -163,10 +163,8 @@ def _summary(
 
 def _indices(design: SamplingDesign, rows: list[Row], outputs: Iterable[str]) -> list[Row]:
     """Replicates are averaged first."""
-    means = {
-        name: np.array([row[name] for row in rows], float).reshape(len(design.points), -1).mean(axis=1)
-        for name in outputs
-    }
+    by_point = {name: np.array([row[name] for row in rows], float).reshape(len(design.points), -1) for name in outputs}
+    means = {name: values.mean(axis=1) for name, values in by_point.items()}
     if skipped := [name for name, values in means.items() if not design.varies(values)]:
         LOG.warning(f"No indices for outputs that never vary, or that some run lacks: {', '.join(skipped)}.")
     return [{"output": name} | row for name in means if name not in skipped for row in design.indices(means[name])]

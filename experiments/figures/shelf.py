@@ -108,10 +108,7 @@ def shelf_figures(runs: dict[str, Result]) -> Iterator[tuple[str, Figure]]:
     def ratio(name: str, taxon: str, record: int) -> np.ndarray:
         return divide(_surface(lae, name, taxon, record), _surface(le, name, taxon, record))
 
-    columns = [
-        (taxon, f"ratio of {name}", parts.ratio_scale(), partial(ratio, name, taxon))
-        for name in ("cells", "carbon")
-        for taxon in taxa
-    ]
+    panels = [(name, taxon) for name in ("cells", "carbon") for taxon in taxa]
+    columns = [(taxon, f"ratio of {name}", parts.ratio_scale(), partial(ratio, name, taxon)) for name, taxon in panels]
     yield "figure-4", _atlas(le, "LAE / LE in the top 20 m (grey: no cells in LE)", columns)
     yield "figure-5", _series(runs, taxa)

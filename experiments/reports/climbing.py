@@ -90,10 +90,8 @@ class Climber:
         keys |= {"variant": model.variant, "classes": {"weight": model.weights, "quota": model.quotas}}
         keys |= {} if layers.is_own else {"domain.layers_m": layers.thickness_m()}
         label, first_seed = f"{model} on {layers}" + f", with {change}" * bool(change), self._scenario.seed
-        runs = [
-            self._run(keys | {"seed": seed}, label + f", seed {seed}" * (model == _LE))
-            for seed in range(first_seed, first_seed + (self._seeds if model == _LE else 1))
-        ]
+        seeds = range(first_seed, first_seed + (self._seeds if model == _LE else 1))
+        runs = [self._run(keys | {"seed": seed}, label + f", seed {seed}" * (model == _LE)) for seed in seeds]
         values, seconds = zip(*runs, strict=True)
         return Trial(model, layers, np.array(values), float(np.median(seconds)))
 

@@ -78,9 +78,8 @@ def _report(
     first, recorded = replicates[0], [run.measures() for runs in replicates for run in runs]
     measures = [name for name in recorded[0] if all(name in own for own in recorded)]
     taxa = compared_taxa(run for runs in replicates for run in runs)
-    rows = [
-        row for n, own in enumerate(replicates, 1) for run in own for row in ratio_rows(run, own[0], n, measures, taxa)
-    ]
+    pairs = [(run, own[0], n) for n, own in enumerate(replicates, 1) for run in own]
+    rows = [row for pair in pairs for row in ratio_rows(*pair, measures, taxa)]
     doubts = {
         (run.label, name): caveats([(runs[place], runs[0]) for runs in replicates], taxon)
         for place, run in enumerate(first[1:], 1)
@@ -236,11 +235,8 @@ def compare(
             setups[label].require_runnable(member)
         endings = ["", *(f"-{number}" for number in range(2, replicates + 1))]
         plan = [{label: folder / f"{label}{ending}.h5" for label in members} for ending in endings]
-        results = {
-            path: load_scenario(members[label], {"seed": base.seed + n})
-            for n, paths in enumerate(plan)
-            for label, path in paths.items()
-        }
+        seeded = [(path, label, base.seed + n) for n, paths in enumerate(plan) for label, path in paths.items()]
+        results = {path: load_scenario(members[label], {"seed": seed}) for path, label, seed in seeded}
         require_disk(results, setup, resume)
         if team.is_lead:
             claim_runs([*results, *(folder / name for name in (*_REPORTS, _JOURNAL))], base, overwrite, resume)

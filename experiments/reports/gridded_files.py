@@ -65,9 +65,8 @@ def _grid_and_fields(reader: StructuredReader | MeshReader, scenario: Any, dates
         reader.files.note(f"Only the largest sea is kept; {others} other wet regions are taken as land.")
     fields, first = reader.inventory.fields, dict(zip("uv", reader.currents(dates[0]), strict=True))
     first |= {name: reader.scalar(name, dates[0]) for name in fields if name not in first}
-    along_x, along_y = (
-        value_range(side_m.round(2 * bool(side_m.min() < 10)), "m") for side_m in (chart.dx_m, chart.dy_m)
-    )
+    sides_m = chart.dx_m, chart.dy_m
+    along_x, along_y = (value_range(side_m.round(2 * bool(side_m.min() < 10)), "m") for side_m in sides_m)
     size, levels = f"{bed_m.shape[1]} by {bed_m.shape[0]} columns", first["u"].value.shape[1]
     return [
         ("grid", f"{size}, {np.sum(bed_m > 0)} wet; {levels} levels"),

@@ -77,9 +77,6 @@ def describe_products(headers: Sequence[Header]) -> tuple[list[tuple[list[Input]
     lit = [h for h in gridded if any(variables_of(name, [h]) for group in LIGHT_AND_WIND for name in group)]
     taken = [header for header in nutrients + lit if not find_fields(OceanFiles([header.path]), Variables())]
     weather = [header for header in lit if header in taken and header not in nutrients]
-    reports = [
-        ([header.path for header in own], describe(own))
-        for own, describe in ((weather, _weather), (nutrients, _nutrients))
-        if own
-    ]
+    kinds = (weather, _weather), (nutrients, _nutrients)
+    reports = [([header.path for header in own], describe(own)) for own, describe in kinds if own]
     return reports, [header for header in headers if header not in taken]

@@ -52,12 +52,8 @@ def require_same_run(result: Path, stored: dict[str, Any], scenario: BaseScenari
         remedy += f" It began with the defaults of format {version}, which --set format_version={version} restores."
     free = {"time.days", "checkpoint.every_hours", "format_version"}
     free |= {key for key, _ in stored["inputs"]} & {key for key, _ in now["inputs"]}
-    changes = [
-        f"{key} was {was!r} and is now {is_now!r}"
-        for key in dict.fromkeys([*before, *after])
-        for was, is_now in [(before.get(key, "unset"), after.get(key, "unset"))]
-        if was != is_now and key not in free
-    ]
+    both = {key: (before.get(key, "unset"), after.get(key, "unset")) for key in before | after if key not in free}
+    changes = [f"{key} was {was!r} and is now {is_now!r}" for key, (was, is_now) in both.items() if was != is_now]
     if changes:
         more = f", and {len(changes) - 3} more keys differ" * (len(changes) > 3)
         raise InputError(f"{result} cannot be resumed: {'; '.join(changes[:3])}{more}. {remedy}")

@@ -1,5 +1,6 @@
 """What the scenarios of every model share."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -117,10 +118,8 @@ class BaseScenario(Time):
             for key, files in self._inputs().items()
             if files and key not in ("forcing.path", "forcing.grid", "weather.path")
         }
-        return {
-            role: [TableFile(file, role, self.tables.get(role, TableOptions())) for file in files]
-            for role, files in roles.items()
-        }
+        options = defaultdict(TableOptions, self.tables)
+        return {role: [TableFile(file, role, options[role]) for file in files] for role, files in roles.items()}
 
     def table_file(self, role: str) -> TableFile | None:
         return self.table_files().get(role, [None])[0]

@@ -93,9 +93,8 @@ class LakeSetup(TwinSetup):
 
     def require_runnable(self, scenario: LakeScenario) -> None:
         basin = self.physics.basin
-        self.period.require_step(
-            column_weather.longest_step_s(basin) / 60, f"for turbulence in layers of {basin.layer_m:.3g} m"
-        )
+        longest_minutes = column_weather.longest_step_s(basin) / 60
+        self.period.require_step(longest_minutes, f"for turbulence in layers of {basin.layer_m:.3g} m")
         self.require_memory(scenario)
 
     def size(self, scenario: LakeScenario) -> Size:

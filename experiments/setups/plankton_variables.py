@@ -116,9 +116,8 @@ def _fields_of(variable: CellVariable) -> Variables:
     }
     if variable == CHLOROPHYLL or not variable.is_amount:
         return moments
-    return {
-        variable.name: Variable(_TAXON_CELL, _per_m3(variable.units), f"phytoplankton {variable.meaning}")
-    } | moments
+    amount = Variable(_TAXON_CELL, _per_m3(variable.units), f"phytoplankton {variable.meaning}")
+    return {variable.name: amount} | moments
 
 
 def _averaging(processes: dict[str, tuple[str, str]]) -> Variables:

@@ -48,9 +48,8 @@ class ResultLayout(NamedTuple):
         def older(variables: Mapping[str, Variable]) -> dict[str, Variable]:
             return {name: variable for name, variable in variables.items() if variable.since_format <= version}
 
-        record, logs = (
-            {group: older(variables) for group, variables in part.items()} for part in (self.record, self.logs)
-        )
+        record = {group: older(variables) for group, variables in self.record.items()}
+        logs = {group: older(variables) for group, variables in self.logs.items()}
         totals = self.record["totals"]
         record["totals"] |= {old: totals[new] for old, new in RENAMED_TOTALS.items() if new in totals and version < 3}
         return self._replace(record=record, snapshot=older(self.snapshot), logs=logs)

@@ -138,9 +138,8 @@ def _moved(own: np.ndarray, old: _Share | None, team: Team, new: _Share | None) 
     if old is None or new is None:
         return own
     had, wanted, along = old.by_rank[team.rank], new.by_rank[team.rank], own.swapaxes(0, old.axis)
-    outgoing = {
-        rank: along[within(common, had)] for rank, theirs in enumerate(new.by_rank) if (common := overlap(had, theirs))
-    }
+    shared = {rank: overlap(had, theirs) for rank, theirs in enumerate(new.by_rank)}
+    outgoing = {rank: along[within(common, had)] for rank, common in shared.items() if common}
     arrived = team.exchange(outgoing, [rank for rank, theirs in enumerate(old.by_rank) if overlap(wanted, theirs)])
     return np.concatenate([along[:0], *arrived]).swapaxes(0, old.axis)
 

@@ -139,12 +139,8 @@ def exchange(
         longwave = -4.0 * STEFAN_BOLTZMANN * water_kelvin**3 * warmth
     air_flow = air_kg_per_m3 * transfer * stirring
     sensible = -air_flow * AIR_HEAT_J_PER_KG_PER_K * warmth
-    return (
-        air_kg_per_m3 * drag * wind**2,
-        longwave,
-        sensible,
-        -air_flow * latent_heat_j_per_kg(water_celsius) * moisture,
-    )
+    latent = -air_flow * latent_heat_j_per_kg(water_celsius) * moisture
+    return air_kg_per_m3 * drag * wind**2, longwave, sensible, latent
 
 
 def convective_depth_m(depth_m: np.ndarray, celsius: np.ndarray, cooling_kelvin_m: float) -> float:

@@ -72,12 +72,8 @@ def _is_called_time(variable: Variable) -> bool:
 def clock_of(variable: Variable) -> Variable | None:
     """The times of its records: a variable along one of its dimensions, or else a scalar of its file."""
     named = variable.text("coordinates").split()
-    clocks = [
-        clock
-        for clock in _clocks(variable.header)
-        if clock.sizes.keys() <= variable.sizes.keys()
-        and (clock.sizes or clock.name in named or _is_called_time(clock))
-    ]
+    fitting = [clock for clock in _clocks(variable.header) if clock.sizes.keys() <= variable.sizes.keys()]
+    clocks = [clock for clock in fitting if clock.sizes or clock.name in named or _is_called_time(clock)]
     return min(
         clocks,
         key=lambda clock: (
@@ -210,10 +206,8 @@ def positions_on(header: Header, plan: tuple[str, str], named: str = "", hint: s
             default=None,
         )
 
-    pairs = (
-        (best("longitude", set(plan)), best("latitude", set(plan))),
-        (best("longitude", {plan[1]}), best("latitude", {plan[0]})),
-    )
+    curved = best("longitude", set(plan)), best("latitude", set(plan))
+    pairs = curved, (best("longitude", {plan[1]}), best("latitude", {plan[0]}))
     return [Positions(longitude, latitude, plan) for longitude, latitude in pairs if longitude and latitude]
 
 

@@ -111,12 +111,8 @@ def _tidied(unit: str) -> str:
 def _meanings(word: str) -> list[str]:
     """Files are careless of case, so 'Mg/L' is milligrams; but a flow in ML is megalitres."""
     lower = word.lower()
-    listed = [
-        found.expand(meaning).replace("w*", "W*")
-        for pattern, meanings in _MEANINGS.items()
-        if (found := re.fullmatch(pattern, lower))
-        for meaning in meanings
-    ]
+    matches = [(found, own) for pattern, own in _MEANINGS.items() if (found := re.fullmatch(pattern, lower))]
+    listed = [found.expand(meaning).replace("w*", "W*") for found, meanings in matches for meaning in meanings]
     return list(dict.fromkeys([*listed, lower, word, lower.replace("_", " ")]))
 
 

@@ -15,9 +15,8 @@ class MixedGridsError(InputError):
 
 def plain_meaning(variable: Variable) -> str:
     """Its standard name, less the suffix that CROCO adds."""
-    return (
-        variable.standard_name.partition("_at_")[0] if "_location" in variable.standard_name else variable.standard_name
-    )
+    name = variable.standard_name
+    return name.partition("_at_")[0] if "_location" in name else name
 
 
 class OceanFiles:

@@ -51,11 +51,8 @@ class Records:
         return gridded_series.in_calendar(clock, dates, self._calendar)
 
     def _gather(self, first: Variable, is_field: bool) -> dict[Any, gridded_series.FileRecord]:
-        alike = [
-            variable
-            for variable in self._files.matching([first.name])
-            if variable is first or (variable.name == first.name and variable.header not in self._files.grids)
-        ]
+        named = [variable for variable in self._files.matching([first.name]) if variable.name == first.name]
+        alike = [variable for variable in named if variable is first or variable.header not in self._files.grids]
         parts = []
         for variable in alike:
             if clock := gridded_series.checked_clock(variable):

@@ -254,11 +254,8 @@ def _opened(name: str, asked: Measurement, path: Input, run: ScoredRun) -> tuple
     classes, column = _class_titles(file, asked, what), observed_tables.observed_column(what.field, what.unit.above)
     names = ("share", "fraction") if classes else (*column.other_names, heading(what.field.rpartition("/")[2]))
     names = column.other_names if what.bottom and not classes else names
-    return (
-        observed_tables.open_table(file, column._replace(other_names=(*names, *[heading(name)] * bool(name)))),
-        what,
-        classes,
-    )
+    titles = (*names, heading(name)) if name else tuple(names)
+    return observed_tables.open_table(file, column._replace(other_names=titles)), what, classes
 
 
 def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) -> ObservedVariable:

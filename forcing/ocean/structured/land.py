@@ -52,9 +52,8 @@ class Witnesses(NamedTuple):
         u = self.records.at("u", dates[0]).variable
 
         def anywhere(test: Callable[[Variable, np.ndarray], np.ndarray], dates: list[Any]) -> np.ndarray:
-            fields = [
-                (name, date, self.records.at(name, date).variable) for name in "uv" for date in dict.fromkeys(dates)
-            ]
+            days = dict.fromkeys(dates)
+            fields = [(name, date, self.records.at(name, date).variable) for name in "uv" for date in days]
             alike = [field for field in fields if self.are_on_same_levels(u, field[2])]
             return np.any([test(v, value) for name, date, v in alike for value in self._around(name, date)], axis=0)
 

@@ -161,11 +161,8 @@ def terrain_of(files: OceanFiles, variable: Variable, z: str, keys: Forcing) -> 
         return None
     (needed, formula), constant = _FORMULAS[meaning], _Constants(files, variable.header)
     terms = {needed[0]: z} | terms
-    values = {
-        term: constant(terms[term], size=count if term in _BY_LEVEL else 1, is_length=term in _LENGTHS)
-        for term in needed
-        if term in terms
-    }
+    sizes = {term: count if term in _BY_LEVEL else 1 for term in needed if term in terms}
+    values = {term: constant(terms[term], size=size, is_length=term in _LENGTHS) for term, size in sizes.items()}
     missing = [terms.get(term, f"the term {term} of {z}") for term in needed if values.get(term) is None]
     if "nsigma" in terms and not missing and not np.isnan(values["sigma"]).any():  # type: ignore[arg-type]
         if (nsigma := constant(terms["nsigma"])) is None:
