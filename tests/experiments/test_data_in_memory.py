@@ -93,7 +93,10 @@ def test_data_gives_the_run_that_its_file_gives(key):
 def test_a_run_on_a_frame_resumes_and_sweeps_and_its_record_says_what_to_give_again():
     frame = pd.read_csv(StringIO(KZ))
     scenario = phytowalk.Scenario(
-        domain=phytowalk.Column(mixing=frame), ensembles=phytowalk.Sampling(per_metre=1), days=1
+        domain=phytowalk.Column(mixing=frame),
+        ensembles=phytowalk.Sampling(per_metre=1),
+        output=phytowalk.Output(ensembles_every_hours=12),  # a leg's end has a snapshot
+        days=1,
     )
     phytowalk.run(scenario.replace(days=0.5), "legs.h5")
     with pytest.raises(InputError, match=r"mixing\.table was"):

@@ -213,6 +213,13 @@ def test_bathymetry_is_the_same_from_any_layout_and_keeps_the_largest_sea(tmp_pa
     np.testing.assert_allclose(read_bathymetry(tmp_path / "b.nc", 5000)[0], bed_m)
 
 
+@pytest.mark.parametrize("west", [-180, 0])
+def test_a_region_round_the_globe_keeps_every_longitude(tmp_path, west):
+    file = TableFile(write_survey_table(tmp_path / "a.csv", *survey(20.0)))
+    whole, region = (bathymetry.read_bathymetry(file, 5000, own)[0] for own in (None, [west, west + 360, 0, 20]))
+    np.testing.assert_array_equal(region, whole)
+
+
 def test_sources_outside_a_bathymetry_are_noted_if_built_in_and_refused_if_not(run, tmp_path):
     keys = {"domain.bathymetry": write_survey_table(tmp_path / "a.csv", *survey(20.0)), "time.days": 0.25}
     file = run("shelf", keys)

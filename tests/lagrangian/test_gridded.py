@@ -128,8 +128,10 @@ def test_every_element_closes_and_every_cell_stays_a_possible_one(run, tmp_path,
     assert fields["mark_mean"][:, 0][is_alive] == pytest.approx(-3, rel=1e-9)
     weight_mg, quota = fields["weight_mean"][1:, 0][is_alive[1:]], fields["n_quota_mean"][:, 0][is_alive]
     assert taxon.starvation_mg_c < weight_mg.min() and weight_mg.max() < 1.5 * taxon.fission_mg_c  # some seeded are
-    assert quota.min() > 0.9 * taxon.nitrogen.min_quota_mg_per_mg_c
-    assert quota.max() < 1.25 * taxon.nitrogen.max_quota_mg_per_mg_c  # in the dark a full cell loses only carbon
+    assert quota.min() > 0.9 * taxon.physiology.nitrogen.min_quota_mg_per_mg_c
+    assert (
+        quota.max() < 1.25 * taxon.physiology.nitrogen.max_quota_mg_per_mg_c
+    )  # in the dark a full cell loses only carbon
 
 
 @pytest.mark.slow

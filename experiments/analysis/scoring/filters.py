@@ -44,7 +44,7 @@ def numbers_of(table: Table, title: str) -> np.ndarray:
         numbers = parse_numbers(cells, table.layout.rows, table.file.options.decimal_mark, True)
     except CellError as error:
         mend = f"; set {table.file.key(error.option)}" * bool(error.option)
-        place = f"{table.path}, line {table.lines[error.row]}"
+        place = table.where(error.row)
         raise InputError(f"{place}: {title} is {cells[error.row]!r}, {error.problem}{mend}.") from None
     return np.where(np.isin(numbers, table.file.options.missing or []), np.nan, numbers)
 

@@ -102,10 +102,8 @@ class _Sharing:
         ways: list[tuple[int, _Route]] = [(source, [])]
         moves = (1, 0, 1), (-1, -1, -1), (self._cols, self._squares, 1), (-self._cols, self._squares - self._cols, -1)
         for _ in range(_MOST_STEPS):
-            steps = [(at, way, *move) for at, way in ways for move in moves]
-            ways = [
-                (at + by, [*way, (at + face, sign)]) for at, way, by, face, sign in steps if self._is_open[at + face]
-            ]
+            steps = [(at + by, way, at + face, sign) for at, way in ways for by, face, sign in moves]
+            ways = [(to, [*way, (face, sign)]) for to, way, face, sign in steps if self._is_open[face]]
             if arrived := [way for at, way in ways if at == target]:
                 shares: dict[int, float] = defaultdict(float)
                 for face, sign in (step for way in arrived for step in way):
