@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes on two busy cores: let them share bytecode, and keep no idle BLAS threads.
+export PYTHONDONTWRITEBYTECODE :=
+export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: install demo quick test validate lint wheel oldest keys
 

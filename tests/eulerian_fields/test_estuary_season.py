@@ -94,7 +94,7 @@ def verdicts(folder, name):
     return {row["claim"]: row["agrees"] == "yes" for row in rows}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "figures", "expected"),
     [
@@ -117,7 +117,7 @@ def test_a_study_draws_its_figures_and_gives_a_reason_for_each_miss(tmp_path, na
         phytowalk.reproduce(name, tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_cloern_study_scores_the_observed_springs(tmp_path, shared_data):
     phytowalk.reproduce("cloern", tmp_path, data=shared_data / "estuary" / "sfbay_profiles.csv")
     assert (tmp_path / "cloern-springs.png").exists()

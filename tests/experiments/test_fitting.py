@@ -107,7 +107,7 @@ def test_keyed_runs_and_two_variables_are_fitted_and_a_broken_fit_is_resumed(tmp
     assert (resumed.values, resumed.runs) == (whole.values, whole.runs) and whole.runs / 4 < resumed.kept < whole.runs
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_particle_run_is_fitted_to_within_its_noise(observed, tmp_path):
     """The observations are of the grid model, and the particles only sample it."""
     keys = TINY | {"variant": "le", "ensembles.per_metre": 200, "transport.walk": "implicit", GRAZING: 2.5}

@@ -86,7 +86,7 @@ def assert_same_on(counts, cases, folder):
             assert contents(job["path"]) == expected[name], (name, count)
 
 
-@pytest.mark.parametrize("count", [2, 3, pytest.param(7, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [2, *(pytest.param(count, marks=pytest.mark.long) for count in (3, 7))])
 def test_several_processes_give_the_bits_of_one(tmp_path, count):
     seas = {"shelf": SHELF, "tide": drying_tide(tmp_path), "geider": GEIDER}
     cases = {f"{sea}-{variant}": keys | {"variant": variant} for sea, keys in seas.items() for variant in ("le", "lae")}
@@ -106,6 +106,7 @@ def test_several_processes_give_the_bits_of_one(tmp_path, count):
         assert (is_dry.any(axis=0) & ~is_dry.all(axis=0)).sum() > 50
 
 
+@pytest.mark.long
 def test_so_do_the_options_that_look_at_the_whole_map_and_each_kind_of_file(tmp_path):
     cases = {"crowded": CROWDED, "coast": coast(tmp_path), "steady": SHELF | {"ensembles.steady": True}}
     for model in (look_alikes.nemo, look_alikes.mitgcm, look_alikes.mom6, look_alikes.pop):
@@ -116,6 +117,7 @@ def test_so_do_the_options_that_look_at_the_whole_map_and_each_kind_of_file(tmp_
         assert file.attrs["steps_at_cap"] > 3 and len(np.unique(file["histories/id"])) > 80
 
 
+@pytest.mark.long
 def test_the_map_is_divided_afresh_to_follow_the_ensembles(tmp_path):
     keys, path = patch_of_cells(tmp_path), tmp_path / "3.h5"
     seen = run_jobs(3, tmp_path, {"patch": {"keys": keys, "path": path, "impatient": True}})["patch"]
@@ -126,6 +128,7 @@ def test_the_map_is_divided_afresh_to_follow_the_ensembles(tmp_path):
     assert {name for name in expected if found[name] != expected[name]} <= {"@notes"}
 
 
+@pytest.mark.long
 def test_four_processes_each_hold_little_over_a_quarter(tmp_path):
     write_region(tmp_path / "region.nc", 160, 24, 2)
     keys = {"forcing.path": tmp_path / "region.nc", "ensembles.per_metre": 0.5, "time.days": 1 / 32}
@@ -136,6 +139,7 @@ def test_four_processes_each_hold_little_over_a_quarter(tmp_path):
     assert peaks[4] < 0.35 * peaks[1]
 
 
+@pytest.mark.long
 def test_a_run_that_stops_or_fails_on_some_processes_ends_the_same_on_others(tmp_path):
     path, expected = tmp_path / "a.h5", contents(go(CROWDED, tmp_path / "b.h5"))
     job = {"keys": CROWDED, "path": path, "resume": True}
@@ -162,6 +166,7 @@ def command(*words, keys=SHELF):
     return "-m", "phytowalk", *words, *(f"--set={key}={str(value).lower()}" for key, value in keys.items())
 
 
+@pytest.mark.long
 def test_the_command_outlives_sigterm_and_a_killed_process(tmp_path):
     keys, path = SHELF | {"time.days": 6, "checkpoint.every_hours": 6}, tmp_path / "a.h5"
     words, state = command("run", "shelf", "-o", path, "--resume", keys=keys), tmp_path / "a.h5.checkpoint/state"
@@ -185,6 +190,7 @@ def test_the_command_outlives_sigterm_and_a_killed_process(tmp_path):
     assert contents(path) == expected
 
 
+@pytest.mark.long
 def test_compare_is_shared_and_speaks_once(tmp_path):
     words = command("compare", "shelf", "-o", tmp_path / "out", "--variants=le,eulerian")
     status, out, _ = ended(launch(2, *words))

@@ -120,7 +120,7 @@ def test_plot_draws_a_column_and_a_frame_for_each_record(cli):
     assert cli("plot", "calm.h5")[0] == cli("plot", "calm/series.png", "-o", "no")[0] == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shelf_study_reports_its_runs_ratios_and_keeps_the_runs(tmp_path):
     keys = {"domain.column_width_m": 25_000, "time.days": 0.5}
     (findings,) = phytowalk.reproduce("shelf", tmp_path, overrides=keys)

@@ -79,7 +79,7 @@ def signal_at_call(monkeypatch, owner, name, count, number):
     monkeypatch.setattr(owner, name, counted)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_runs_killed_at_random_moments_and_in_mid_write_end_as_the_unbroken_one(unbroken, tmp_path, monkeypatch):
     (scenario, expected, seconds), random = unbroken, np.random.default_rng(1)
     # Each with fewer calls than a run makes: amid a record, a checkpoint's frames, its syncing, and the closing.

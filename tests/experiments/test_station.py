@@ -114,13 +114,13 @@ def l4_score(shared_data, tmp_path_factory):
     return phytowalk.score(*site_in(tmp_path_factory.mktemp("l4"), shared_data / "stations/l4", "l4"), threads=1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_l4_beats_ersem_on_silicate_and_a_constant_on_the_rest(l4_score):
     assert l4_score["silicate"].rmse / 28.085 < 1.46
     assert l4_score["nitrate"].r2 > 0 and l4_score["chlorophyll"].r2 > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="a known miss: see docs/hindcasts.md")
 def test_l4_beats_ersem_on_nitrate(l4_score):
     assert l4_score["nitrate"].rmse / 14.007 < 1.77

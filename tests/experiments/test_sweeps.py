@@ -205,7 +205,7 @@ def dask_process(role, folder, *arguments, **environment):
         process.wait()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     from distributed import Client
 

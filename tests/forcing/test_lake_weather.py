@@ -196,14 +196,14 @@ def errors_at(name, result, start, folder):
     return model((seen.day, seen.depth)) - seen.celsius
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_feeagh_unfitted(shared_data, tmp_path):
     result = phytowalk.simulate(site("feeagh", shared_data / "lakes", tmp_path, {}))
     errors = errors_at("feeagh", result, "2010", tmp_path)
     assert len(errors) > 30_000 and np.sqrt(np.mean(errors**2)) < 1.5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_langtjern_unfitted_and_under_its_ice(shared_data, tmp_path):
     result = phytowalk.simulate(site("langtjern", shared_data / "lakes", tmp_path, {}))
     errors = errors_at("langtjern", result, "2013-05-24", tmp_path)

@@ -241,7 +241,7 @@ def test_threads_that_share_the_reading_and_the_booking_give_one_threads_bits(ru
     assert one == three
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_length_of_the_forcing(tmp_path):
     def peak(records):
         path = saved(tmp_path, z_levels(hours=np.arange(records) / 4, shape=(60, 60)).astype("f4"), f"{records}.nc")
@@ -274,7 +274,7 @@ REAL = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", REAL)
 def test_real_flows_keep_inert_ensembles_uniform_and_budgets_closed(run, shared_data, name):
     keys = {"forcing.path": shared_data / "ocean" / name, "time.days": REAL[name]}

@@ -26,9 +26,9 @@ def is_converged(usual, refined):
     return np.all(np.abs(refined.mean(axis=0) - usual.mean(axis=0)) <= allowed)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("water", [{}, POOR], ids=["rich", "poor"])
-@pytest.mark.parametrize("variant", ["le", *(pytest.param(name, marks=pytest.mark.long) for name in ("lae", "bo-le"))])
+@pytest.mark.parametrize("variant", ["le", "lae", "bo-le"])
 def test_carbon_and_divisions_are_converged_in_step_ensembles_and_layers(run, variant, water):
     """LAE averages within its layers, so they are part of its definition."""
     keys = water | {"variant": variant, "time.days": 12}
@@ -39,7 +39,7 @@ def test_carbon_and_divisions_are_converged_in_step_ensembles_and_layers(run, va
         assert not is_converged(usual, productions(run, "column", keys | PAPER_LAYERS))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_on_thick_layers_lae_depends_on_how_often_it_averages_and_not_otherwise_on_the_step(run):
     def carbon(change):
         keys = PAPER_LAYERS | {
@@ -55,7 +55,7 @@ def test_on_thick_layers_lae_depends_on_how_often_it_averages_and_not_otherwise_
     assert carbon({"time.step_minutes": 7.5}) > 1.05 * usual
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_quota_dependence_bo_le_converges_to_the_eulerian_twin(run):
     keys = {"biology.quota_dependence": False, "time.days": 4, "domain.depth_m": 80, "output.every_hours": 24}
     gaps = []
@@ -69,7 +69,7 @@ def test_without_quota_dependence_bo_le_converges_to_the_eulerian_twin(run):
     assert np.all(np.array(gaps[-1]) < 0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run):
     def measures(merge):
         rows_of_measures = []
@@ -90,7 +90,7 @@ def test_merging_keeps_production_and_trait_variance_within_replicate_noise(run)
     assert np.all(np.abs(difference[1:]) < noise[1:])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_rebalancing_holds_laes_count_and_leaves_its_production(run):
     def measures(rebalance):
         keys = {"domain.column_width_m": 25_000, "ensembles.per_metre": 2, "variant": "lae", "time.days": 12}

@@ -168,7 +168,7 @@ def test_an_unsound_rate_stops_the_run_by_name(rate, message):
         phytowalk.simulate(load_scenario("culture", {"taxa.alga.own_state.toxin": rate, "time.days": 0.1}))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_traits_plot_and_compare_draw_every_variable(tmp_path):
     keys = EVERYTHING | {"time.days": 0.5, "ensembles.per_metre": 3, "diagnostics.follow_per_taxon": 1}
     phytowalk.compare(load_scenario("column", keys), tmp_path)

@@ -13,13 +13,13 @@ def gap(name, keys):
     return particles["totals/mean_chlorophyll"] / grid["totals/mean_chlorophyll"] - 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["koseff-calm", "cloern", "koseff-uniform"])
 def test_the_twin_stays_within_3_percent_of_the_grid(name):
     assert np.abs(gap(name, {})).max() < 0.03
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cloern", "koseff-uniform", "koseff-calm"])
 def test_the_gap_shrinks_with_more_particles(name):
     def typical_gap(per_metre):

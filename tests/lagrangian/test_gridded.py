@@ -70,7 +70,7 @@ WATERS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("water", WATERS)
 def test_the_default_classes_have_les_carbon_and_divisions(water):
     """LE's noise here is under 0.5%. benchmarks/gridded_accuracy.py tries many more waters."""
@@ -82,7 +82,7 @@ def test_the_default_classes_have_les_carbon_and_divisions(water):
     assert ratios[2] == pytest.approx(1, abs=0.08)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("variant", "water"), [*itertools.product(GRIDDED, ({}, POOR)), ("eulerian", STILL)])
 def test_a_quarter_of_the_step_moves_carbon_by_under_a_hundredth(variant, water):
     keys = water | {"variant": variant, "time.days": 15, "domain.layers_m": [2.0], "domain.depth_m": 80}

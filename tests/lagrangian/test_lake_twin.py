@@ -22,7 +22,7 @@ def test_mixing_spreads_particles_by_volume(bowl):
     assert_counts_match(counts, np.interp(np.arange(12) + 0.5, [0, 4, 12], [30, 10, 1]))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("sinking_m_per_day", [1.0, -1.0])
 def test_the_twin_agrees_with_the_grid_and_keeps_its_books(bowl, sinking_m_per_day):
     keys = bowl | {"time.days": 5, "time.step_minutes": 6, "domain.layer_count": 60, "initial.seeded_depth_m": 6}
