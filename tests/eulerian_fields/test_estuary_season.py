@@ -75,7 +75,7 @@ def test_the_synthetic_season_has_the_papers_mean_attenuation_and_says_what_it_i
     assert "Synthetic" in file.attrs["notes"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_compare_shows_particles_beside_the_grid(tmp_path):
     comparison = phytowalk.compare(load_scenario("cloern", {"time.days": 1, "ensembles.per_metre": 500}), tmp_path)
     with xr.open_datatree(tmp_path / "le.h5") as particles, xr.open_datatree(tmp_path / "eulerian.h5") as grid:

@@ -217,7 +217,7 @@ def test_koseffs_tidal_cases_with_blests_bed():
     assert calm["depth"][calm["fields/chlorophyll"][48].argmax()] == pytest.approx(0.93, abs=0.025)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_extrapolated_bed_creeps_towards_the_resistance_one_as_the_grid_is_refined():
     keys = {"time.days": 1, "time.step_minutes": 0.18}
     converged = mean("koseff-tidal", keys)[-1]

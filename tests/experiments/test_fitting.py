@@ -81,7 +81,7 @@ def test_a_fit_cannot_gain_by_leaving_observations_out(observed, tmp_path):
         phytowalk.fit(scenario, observed, {"domain.depth_m": (3, 9)}, tmp_path, threads=1, **READING)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_keyed_runs_and_two_variables_are_fitted_and_a_broken_fit_is_resumed(tmp_path):
     rows, scenario = (
         ["murk,day,mean (ug/l),grazed (mg m-2)"],

@@ -23,7 +23,7 @@ def production(scenario, **keys):
     return simulate(load_scenario(scenario, keys))["totals/net_carbon_production"][-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_each_rung_is_the_run_that_it_names_and_a_finished_ladder_is_not_run_again(tmp_path, monkeypatch):
     scenario = load_scenario("column", SMALL)
     comparison = phytowalk.compare(scenario, tmp_path, explain=True)
@@ -112,7 +112,7 @@ def test_a_change_within_the_noise_is_not_called_real_and_a_net_loss_is_judged_b
     assert ladder.table()[0][1:5] == ["a production", "a divisions", "b stock", "b divisions"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_false_transfer_is_stated_where_it_is_fast_and_is_that_of_the_formula(tmp_path):
     keys = {"time.days": 0.5, "ensembles.per_metre": 2, "mixing.constant_m2_per_s": 1e-3}
     thick, thin = (

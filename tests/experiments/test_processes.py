@@ -31,6 +31,7 @@ GEIDER |= {"taxa.alga.daughter_share": 0.4, "taxa.alga.phosphorus": PHOSPHORUS, 
 CROWDED = SHELF | {"ensembles.cap_factor": 1.02, "ensembles.merge": True, "ensembles.merge_every_hours": 3}
 CROWDED |= {"diagnostics.follow_per_taxon": 40, "grazers.small.initial_mg_c_per_m3": 20, "bed.kind": "sediment"}
 CROWDED |= {"biology.benthic_grazing_m_per_day": 5, "variant": "bo-le", "checkpoint.every_hours": 4}
+STORM = {"day": 0.5, "set": {"currents.wind_m_per_s": 12}, "add": {"din_mg_per_m3": 20}, "depth_m": [0, 7]}
 
 
 def go(keys, path, **options):
@@ -86,7 +87,12 @@ def assert_same_on(counts, cases, folder):
             assert contents(job["path"]) == expected[name], (name, count)
 
 
-@pytest.mark.parametrize("count", [2, *(pytest.param(count, marks=pytest.mark.long) for count in (3, 7))])
+def test_two_processes_give_the_bits_of_one_through_a_change(tmp_path):
+    assert_same_on([2], {"changed": SHELF | {"changes.storm": STORM}}, tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("count", [2, 3, 7])
 def test_several_processes_give_the_bits_of_one(tmp_path, count):
     seas = {"shelf": SHELF, "tide": drying_tide(tmp_path), "geider": GEIDER}
     cases = {f"{sea}-{variant}": keys | {"variant": variant} for sea, keys in seas.items() for variant in ("le", "lae")}
@@ -97,8 +103,7 @@ def test_several_processes_give_the_bits_of_one(tmp_path, count):
         "taxa.alga.like": "small_diatom",
     }
     cases |= {"eulerian": SHELF | {"variant": "eulerian"}, "classes": seas["tide"] | classes}
-    storm = {"day": 0.5, "set": {"currents.wind_m_per_s": 12}, "add": {"din_mg_per_m3": 20}, "depth_m": [0, 7]}
-    cases |= {"changed": SHELF | {"changes.storm": storm}}
+    cases |= {"changed": SHELF | {"changes.storm": STORM}}
     assert_same_on([count], cases, tmp_path)
     with h5py.File(tmp_path / f"shelf-le-{count}.h5") as shelf, h5py.File(tmp_path / f"tide-le-{count}.h5") as tide:
         assert len(shelf["splits/id"]) > 100 and shelf["fields/carbon"].compression
@@ -199,6 +204,7 @@ def test_compare_is_shared_and_speaks_once(tmp_path):
     assert (tmp_path / "out/summary.csv").read_text() == (tmp_path / "one/summary.csv").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("option", "words"), [("--set=time.dais=1", "time.dais"), ("--threds=2", "No such option"), ("--threads=0", "1024")]
 )
@@ -215,6 +221,7 @@ def test_without_mpi4py_it_says_so_once_and_runs_nothing(tmp_path):
     assert not list(tmp_path.glob("a.h5*"))
 
 
+@pytest.mark.long
 def test_processes_with_commands_of_their_own_each_make_their_own_run(tmp_path):
     script = "import os, sys; from experiments.cli import main; sys.argv[-1] += os.environ['PMI_RANK']; main()"
     assert ended(launch(2, "-c", script, "run", "cloern", "-o", tmp_path / "a"))[0] == 0

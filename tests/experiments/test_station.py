@@ -126,7 +126,7 @@ def test_l4_beats_ersem_on_nitrate(l4_score):
     assert l4_score["nitrate"].rmse / 14.007 < 1.77
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("site", "folder"), [("bats", "bats"), ("north-sea", "north_sea_2020")])
 def test_a_site_runs_beside_its_data_and_meets_its_observations(shared_data, tmp_path, site, folder):
     scenario, observations = site_in(tmp_path, shared_data / "stations" / folder, site)

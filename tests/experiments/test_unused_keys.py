@@ -227,7 +227,7 @@ def verdict(scenario, usual, key, may_be_silent):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("run", [pytest.param(run, marks=[pytest.mark.long] * (run not in BUILTIN)) for run in RUNS])
 def test_a_key_changes_the_result_or_is_named(run):
     base, overrides, pattern = RUNS[run]
     scenario, pattern = load_scenario(base, overrides), "" if os.environ.get("PHYTOWALK_EVERY_KEY") else pattern

@@ -218,7 +218,7 @@ def written(layout, folder):
     return keys | {"forcing.path": [saved(part, f"part-{number}") for number, part in enumerate(parts)]}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:saving variable")
 @settings(
     max_examples=int(os.environ.get("PHYTOWALK_DRAWS", 40)),

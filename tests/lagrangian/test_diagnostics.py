@@ -104,7 +104,7 @@ def diatom_silicon_uptake(cell):
     return 0.4 * 2 ** ((cell.celsius - 20) / 10) * cell.drsi_mg_per_m3 / (cell.drsi_mg_per_m3 + 30) * appetite
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("variant", ["le", "eulerian", "extended-eulerian"])
 def test_own_functions_that_restate_the_built_in_rates_give_the_built_in_run(run, variant):
     keys = {"variant": variant, "time.days": 1, "ensembles.per_metre": 5, "temperature.deep_celsius": 17}

@@ -68,7 +68,7 @@ def test_a_uniform_tracer_stays_uniform(run, boundaries):
     np.testing.assert_allclose(file["fields/cells"][-1, 0][wet], 3e8, rtol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("walk", ["metropolis", "visser", "implicit"])
 def test_inert_ensembles_stay_uniform_by_volume_on_the_closed_shelf(run, walk):
     keys = {"domain.boundaries": "closed", "domain.column_width_m": 10_000, "ensembles.per_metre": 3, "time.days": 8}
