@@ -118,12 +118,13 @@ def rounded(keys: Any) -> Any:
 def derived(group: str, volume_um3: float, fits: dict[str, Regression]) -> dict[str, Any]:
     """What is not measured is the flask's alga's, or for moving, shading, dying and silicon, the paper's taxa's."""
     trait = {name: fit.at(group, volume_um3) for name, fit in fits.items()}
-    alga = phytowalk.load_scenario("culture").value_of("taxa.alga")
-    paper = phytowalk.load_scenario("column").value_of(
-        "taxa.dinoflagellate" if group == "dinoflagellate" else "taxa.diatom"
-    )
+    flask: Any = phytowalk.load_scenario("culture")
+    column: Any = phytowalk.load_scenario("column")
+    alga, paper = flask.taxa["alga"], column.taxa["dinoflagellate" if group == "dinoflagellate" else "diatom"]
     carbon_mg, full, chl_quota = 1e-9 * carbon_pg(group, volume_um3), trait["greatest N:C"], trait["Chl:C in dim light"]
-    fixed_per_growth = (1 + alga.biosynthesis_mg_c_per_mg_n * full) * 24 / LIGHT_HOURS  # while the lamp is on
+    fixed_per_growth = (
+        (1 + alga.physiology.biosynthesis_mg_c_per_mg_n * full) * 24 / LIGHT_HOURS
+    )  # while the lamp is on
     moves = group in ("diatom", "dinoflagellate")
     keys: dict[str, Any] = {
         "physiology": "geider",
@@ -132,15 +133,15 @@ def derived(group: str, volume_um3: float, fits: dict[str, Regression]) -> dict[
         "fission_mg_c": carbon_mg / 0.75,
         "starvation_mg_c": carbon_mg / 0.75 * alga.starvation_mg_c / alga.fission_mg_c,
         "max_photosynthesis_per_day": trait["greatest growth"] * fixed_per_growth
-        + alga.basal_respiration_per_day * 24 / LIGHT_HOURS,
+        + alga.physiology.basal_respiration_per_day * 24 / LIGHT_HOURS,
         "alpha_mg_c_m2_per_mg_chl_mol": trait["growth's slope in dim light"] * fixed_per_growth / 0.0864 / chl_quota,
         "chlorophyll_mg_per_mg_c": chl_quota / 2,
         "max_chlorophyll_mg_per_mg_n": chl_quota / full,
-        "basal_respiration_per_day": alga.basal_respiration_per_day,
+        "basal_respiration_per_day": alga.physiology.basal_respiration_per_day,
         "mortality_per_day": paper.mortality_per_day,
         "attenuation_m2_per_mg_c": paper.attenuation_m2_per_mg_c,
-        "upward_m_per_day": paper.upward_m_per_day * moves,
-        "downward_m_per_day": paper.downward_m_per_day * moves,
+        "upward_m_per_day": paper.motion.upward_m_per_day * moves,
+        "downward_m_per_day": paper.motion.downward_m_per_day * moves,
         "nitrogen": {
             "min_quota_mg_per_mg_c": trait["least N:C"],
             "max_quota_mg_per_mg_c": full,
@@ -149,7 +150,7 @@ def derived(group: str, volume_um3: float, fits: dict[str, Regression]) -> dict[
         },
     }
     if group == "diatom":
-        keys["silicon"] = paper.silicon.model_dump(exclude_defaults=True, exclude={"max_excretion_per_day"})
+        keys["silicon"] = paper.physiology.silicon.model_dump(exclude_defaults=True, exclude={"max_excretion_per_day"})
     for use in (keys[name] for name in ("nitrogen", "silicon") if name in keys):  # so that a quota can stay full
         needed = use["max_quota_mg_per_mg_c"] * trait["greatest growth"] * 24 / LIGHT_HOURS
         use["max_uptake_per_day"] = max(use["max_uptake_per_day"], needed)
