@@ -140,7 +140,7 @@ def _classes(table: Table, name: str, titles: list[str], asked: Measurement, wha
         scale, offset = _conversion(table, title, stated, what, {what.unit: 1.0}, key)
         rows[edge] = numbers * scale + offset
     if (empty := ~(rows["lower"] < rows["upper"])).any():
-        raise InputError(f"{table.where(np.argmax(empty))}: {titles[0]} must be under {titles[1]}.")
+        raise InputError(f"{table.where(int(np.argmax(empty)))}: {titles[0]} must be under {titles[1]}.")
     return rows
 
 
@@ -278,7 +278,7 @@ def _of_one_table(name: str, asked: Measurement, path: Input, run: ScoredRun) ->
         kept &= ~applies
         in_any_year &= ~applies | (reason == "outside the chosen period")
     if "error" in rows and (bad := kept & ~(rows["error"] > 0)).any():
-        raise InputError(f"{table.where(np.argmax(bad))}: {asked.error} must be above 0.")
+        raise InputError(f"{table.where(int(np.argmax(bad)))}: {asked.error} must be above 0.")
     options = flattened(whole.file.options.model_dump(exclude_defaults=True), observed_tables.OPTIONS_PREFIX)
     if "day" in rows:
         options.pop(f"{observed_tables.OPTIONS_PREFIX}units.time", None)
